@@ -88,12 +88,14 @@ def test_posteriors_under_stated_priors_agree_with_stan(kind, monkeypatch):
     [
         ("structure", "rates_ponds"),
         ("structure", "effort_"),
+        pytest.param("structure", "unknown_sex", marks=pytest.mark.thorough),
+        ("structure", "missing_"),
         pytest.param("structure", "posterior_rates", marks=pytest.mark.thorough),
         ("families", "recruitment_"),
         ("families", "gross_"),
     ],
 )
-def test_rates_effort_recruitment_and_gross_numbers_agree_with_their_sources(cases, kind, monkeypatch):
+def test_further_structures_agree_with_their_sources(cases, kind, monkeypatch):
     monkeypatch.setattr("sys.argv", ["check.py", str(REFERENCE / f"{cases}.json"), "--only", kind])
     assert not runpy.run_path(str(REFERENCE / "check.py"))["main"]()
 

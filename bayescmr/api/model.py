@@ -125,7 +125,7 @@ class Model(Immutable):
         """
         if information == "expected" and not self._specification.bound.has_expected_information:
             raise ModelError(
-                "With random effects, classes or uncertain states there is only the observed information. "
+                "With random effects, classes, gaps or uncertain states there is only the observed information. "
                 "Leave out information=."
             )
         self._require_releases()

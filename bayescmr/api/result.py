@@ -104,7 +104,8 @@ class Shown(Immutable):
 
         Args:
             parameter: a real or derived parameter. By default all.
-            kind: ``"estimates"``, ``"coefficients"``, ``"transitions"`` or ``"residuals"``; for a posterior also
+            kind: ``"estimates"``, ``"coefficients"``, ``"transitions"`` or ``"residuals"``; ``"missing"`` for the
+                inferred values, with a covariate as the ``parameter``; for a posterior also
                 ``"predictive"``, ``"prior"``, ``"prior_predictive"``, ``"trace"`` or ``"rank"``.
             x: the variable along which estimates are drawn: by default an individual covariate, or else time.
             ax: axes to draw on, one for each panel.
@@ -184,6 +185,16 @@ class Estimates(Shown, Generic[_Model]):
         likeliest path, and ``count`` is the number of animals. A posterior's are means over at most 400 draws.
         """
         return self._record.state_probabilities()
+
+    def inferred_values(self) -> pd.DataFrame:
+        """What each gap that ``missing`` names probably held, given the histories.
+
+        An animal's gap has its ``row`` of the data, counted from 0, with its ``history`` and ``count``; a time
+        covariate's has its ``time``. For a number, ``estimate`` and ``sd`` describe the value. For a group, there is a
+        row for each ``level``, and ``estimate`` is its probability. For animals, a fit takes its parameters as known,
+        and a posterior averages over at most 400 draws.
+        """
+        return self._record.inferred_values()
 
 
 def findings_of(result: Shown) -> "Findings":

@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Array, Bools, Floats, Ints, pool_rows, totals
+from ..core.arrays import Array, Bools, Floats, Ints, pool_rows, sort_keys, totals
 from ..core.errors import ModelError
 from ..data.histories import CaptureHistories
 from ..data.history_text import UNSAMPLED, as_text
@@ -193,15 +193,15 @@ def with_new_effects(
     A smooth is a part of the truth, and not chance, so it stays as it is if the study ``keeps_curves``.
     """
     redrawn = [each for each in coordinates.shared.random if not (keeps_curves and isinstance(each.grouping, Smooth))]
-    if not redrawn:
+    places = np.concatenate([*(each.deviates.ravel() for each in redrawn), coordinates.latent])
+    if not len(places):
         return free
     if rng is None:
         raise ModelError(
-            "Shared random effects are drawn anew for each study, so there are no exact expected counts. Leave out "
-            "expected=True, or use a model that has that term as a factor."
+            "Shared random effects, and the values at unmeasured times, are drawn anew for each study, so there are no "
+            "exact expected counts. Leave out expected=True, or use a model that has that term as a factor."
         )
     drawn = free.copy()
-    places = np.concatenate([each.deviates.ravel() for each in redrawn])
     drawn[places] = rng.standard_normal(len(places))
     return drawn
 
@@ -217,6 +217,7 @@ def simulate_histories(bound: BoundModel, values: Floats, rng: np.random.Generat
             "At these values survival plus recovery is above 1, so no animals can be simulated. Use the posterior, or "
             "fit the job's data with Multistate(data, p=0), which both keep within that limit."
         )
+    bound = bound.with_gaps_drawn(values, rng)
     if (own_data := bound.simulated(values, rng)) is not None:
         return own_data
     stats = bound.stats
@@ -238,7 +239,7 @@ def simulate_histories(bound: BoundModel, values: Floats, rng: np.random.Generat
         ends = _followed_with_census(bound, census, values, losses, rng, marked)
     if bound.is_of_histories:
         ends = _pooled(ends)
-    return _as_histories(stats, bound.design.variables.covariates if bound.design.variables else stats.covariates, ends)
+    return _as_histories(stats, bound.recorded_covariates, ends)
 
 
 def _followed(
@@ -330,8 +331,8 @@ def _pooled(ends: list[_End]) -> list[_End]:
 
 
 def _measured(stats: Statistics, unit: Ints) -> list[Array]:
-    """The values of each numeric covariate for these units."""
-    return [column.to_numpy()[unit] for _, column in stats.covariates.select_dtypes("number").items()]
+    """The values of each covariate that makes no cohorts, for these units."""
+    return [key[unit] for key in sort_keys(stats.covariates.drop(columns=list(stats.cohort_groups)))]
 
 
 def _as_histories(stats: Statistics, covariates: pd.DataFrame, ends: list[_End]) -> CaptureHistories:

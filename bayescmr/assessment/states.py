@@ -28,6 +28,11 @@ def state_table(bound: BoundModel, data: CaptureHistories, kernel: Kernel, point
     if stats.origin is None or not bound.chain.n_steps:
         lacking = "Known fates hide no state" if stats.known_fates else "A summary has no animal's whole history"
         raise ModelError(f"{lacking}, so there are no state probabilities. They are for capture histories.")
+    if stats.completions:
+        raise ModelError(
+            "There are no state probabilities for a model with gaps in its animals' covariates. Use a model without "
+            "missing=; or for an unknown group, make the groups the states of a Multievent model."
+        )
     texts = np.array(history_labels(data), object)[stats.origin.rows]
     history, unit = pool_rows([strata.first_of_unit, texts.astype(str)], len(texts))
     finite = mixture.finite if mixture else np.zeros(1, np.int64)

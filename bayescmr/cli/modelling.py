@@ -106,6 +106,14 @@ def _initial_age(text: str) -> Any:
     return values.label(text)
 
 
+def _missing(text: str) -> list[Any]:
+    """The covariates with gaps, from text such as ``mass,sex=U``. A name may come again with another code."""
+    if (given := values.literal(text)) is not None:
+        return given if isinstance(given, list) else [given]
+    items = [item.partition("=") for item in values.names(text)]
+    return [{name.strip(): values.label(code)} if equals else name for name, equals, code in items]
+
+
 def _c_hat(text: str) -> float | str:
     return "auto" if text.strip().lower() == "auto" else values.number(text)
 
@@ -164,6 +172,9 @@ model_options = bundle(
         ),
         option(
             "--initial-age", "AGE", _initial_age, "The age at marking: a number, a column or stage=chick:0,adult:2."
+        ),
+        option(
+            "--missing", "NAME[=CODE],...", _missing, "Covariates whose gaps are modelled: mass,sex=U.", repeats=True
         ),
         _named("--links", "PARAMETER=LINK", str, "logit, probit, cloglog, loglog, log, sin or identity."),
         option("--priors", "PARAMETER=PRIOR", _priors, "'phi=Beta(8,2)', 'phi[mass]=Normal(0,1)' or flat.", True),

@@ -10,6 +10,8 @@ import pandas as pd
 from .arrays import plain_number
 
 Label: TypeAlias = int | float | str
+# The level of a group that an animal has if its cell was left empty.
+BLANK = "(blank)"
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 

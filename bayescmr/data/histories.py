@@ -36,7 +36,7 @@ class CaptureHistories(FrameConstructors):
             occasion without sampling.
         counts: animals per row, 1 by default. Fractions are allowed; a negative count is a loss on capture.
         covariates: columns with a value per row. Numbers are individual covariates, NaN where they are not known;
-            text and categoricals are groups.
+            text and categoricals are groups, with the level ``"(blank)"`` where they are not known.
         ldld: the histories are live-dead pairs.
         recoveries: instead of pairs, ``(interval, site)`` or ``None`` for each row, with intervals counted from 1.
         states, sites: all the labels in order, where some may not occur in these rows. With ``states``, the
@@ -290,6 +290,11 @@ def rows_of_units(data: CaptureHistories, units: Ints) -> Bools:
 def with_rows(data: CaptureHistories, keep: Bools) -> CaptureHistories:
     """The data of some rows, with no record of a filter."""
     return data._with_rows(keep)  # noqa: SLF001
+
+
+def units_of(data: CaptureHistories) -> Ints:
+    """The unit of the sufficient statistics that each row belongs to."""
+    return data._unit  # noqa: SLF001
 
 
 def history_labels(data: CaptureHistories) -> list[str]:

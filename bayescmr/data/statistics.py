@@ -14,6 +14,7 @@ import pandas as pd
 
 from ..core.arrays import Bools, Floats, Ints, multinomial_maximum, pool_rows, sort_keys, totals
 from ..core.labels import Label
+from .completions import Completions
 from .origin import Origin
 
 NEVER = -1
@@ -71,7 +72,9 @@ class Statistics:
     ``"totals"``, where the releases are just one arrangement that has those totals. Only histories have an ``origin``.
     ``doubts`` are on what a model has had to assume about them. With ``known_fates``, each release is one interval in
     which an animal was watched. ``unsampled`` is ``None`` if every dot comes before its animal's marking, where a
-    likelihood has no use for it, but ``dots`` has them even then.
+    likelihood has no use for it, but ``dots`` has them even then. With ``completions``, an animal that has a gap in a
+    covariate is in several units, of which only the first has its count. Whether an animal's group is known may follow
+    from its captures, so the groups that are ``pooled`` make no cohorts.
     """
 
     kind: Literal["histories", "releases", "totals"]
@@ -94,6 +97,8 @@ class Statistics:
     doubts: tuple[str, ...] = ()
     known_fates: bool = False
     outset: Outset = Outset.RELEASE
+    completions: Completions | None = None
+    pooled: tuple[str, ...] = ()
 
     @cached_property
     def groups(self) -> pd.DataFrame:
@@ -101,15 +106,20 @@ class Statistics:
         return self.covariates.select_dtypes("category")
 
     @cached_property
+    def cohort_groups(self) -> pd.DataFrame:
+        """The ``groups`` whose animals are counted apart."""
+        return self.groups.drop(columns=list(self.pooled)) if self.pooled else self.groups
+
+    @cached_property
     def group_codes(self) -> dict[str, tuple[Ints, list[Any]]]:
-        """For each of the ``groups``, every unit's code and the levels that the codes stand for."""
-        arrays = {str(name): column.array for name, column in self.groups.items()}
+        """For each of the ``cohort_groups``, every unit's code and the levels that the codes stand for."""
+        arrays = {str(name): column.array for name, column in self.cohort_groups.items()}
         return {name: (each.codes.astype(np.int64), each.categories.tolist()) for name, each in arrays.items()}
 
     @cached_property
     def group(self) -> Ints:
         """The number of each unit's combination of groups."""
-        return pool_rows(sort_keys(self.groups), len(self.counts))[0]
+        return pool_rows(sort_keys(self.cohort_groups), len(self.counts))[0]
 
     @cached_property
     def captures(self) -> Ints:

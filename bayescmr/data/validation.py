@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..core.arrays import Array, Bools, Floats, Ints
 from ..core.errors import DataError, warn
-from ..core.labels import Label, as_label
+from ..core.labels import BLANK, Label, as_label
 from ..core.limits import check_limit
 from .history_text import UNSAMPLED
 from .origin import Places
@@ -121,7 +121,8 @@ def checked_counts(counts: Any, n_rows: int, where: Where) -> Floats:
 def checked_covariates(covariates: Mapping[str, Any] | pd.DataFrame | None, n_rows: int, where: Where) -> pd.DataFrame:
     """A table with a float column for each numeric covariate and a categorical one for each group.
 
-    A number may be NaN: only a model can tell whether it is needed.
+    A number may be NaN, and a group that is not given becomes the level ``BLANK``: only a model can tell whether
+    either is needed.
     """
     columns: dict[str, Any] = {}
     for name, values in ({} if covariates is None else covariates).items():
@@ -132,9 +133,11 @@ def checked_covariates(covariates: Mapping[str, Any] | pd.DataFrame | None, n_ro
             raise DataError(f"Covariate {name!r} has {len(column)} values for {n_rows} histories. Give one for each.")
         numeric = column.dtype.kind in "iufb" or _holds_numbers(str(name), column, where)
         column = pd.Series(column.to_numpy(float, na_value=np.nan)) if numeric else column.astype(pd.CategoricalDtype())
-        missing = np.isinf(column.to_numpy()) if numeric else column.isna().to_numpy()
-        problem = f"covariate {name!r} has no value. Fill it in, drop the animal, or leave this covariate out."
-        refuse(missing, where, lambda _, problem=problem: problem)  # type: ignore[misc]
+        if numeric:
+            problem = f"covariate {name!r} has no value. Fill it in, drop the animal, or leave this covariate out."
+            refuse(np.isinf(column.to_numpy()), where, lambda _, problem=problem: problem)  # type: ignore[misc]
+        elif column.isna().any():
+            column = column.cat.set_categories([*dict.fromkeys([*column.cat.categories, BLANK])]).fillna(BLANK)
         # Levels that come to the same label are merged, since two categories cannot share a name.
         if not numeric and len(set(map(as_label, column.cat.categories))) < len(column.cat.categories):
             column = column.astype(object).map(as_label).astype("category")

@@ -81,14 +81,7 @@ def _product(factors: Sequence[Factor]) -> str:
 
 def _tiled(parameter: Parameter, n_classes: int) -> Parameter:
     """The parameter with all its elements once for each class in turn, and the class as the variable ``mixture``."""
-    n_elements = len(parameter.time)
-    element = np.tile(np.arange(n_elements), n_classes)
-    class_of_element = np.repeat(np.arange(n_classes), n_elements)
-    arrays: dict[str, Any] = {}
-    for name in "time", "lag", "sampling", "reference", "tied":
-        values = getattr(parameter, name)
-        if np.ndim(values) > 0:
-            arrays[name] = values[element]
-    variables = {name: column[element] for name, column in parameter.variables.items()}
-    variables[MIXTURE] = Column(class_of_element, np.arange(n_classes) + 1.0, factor=True)
-    return replace(parameter, variables=variables, **arrays)
+    tiled = parameter.repeated(n_classes)
+    class_of_element = np.repeat(np.arange(n_classes), len(parameter.time))
+    classes = Column(class_of_element, np.arange(n_classes) + 1.0, factor=True)
+    return replace(tiled, variables={**tiled.variables, MIXTURE: classes})

@@ -2,16 +2,17 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..core.arguments import is_number
-from ..core.arrays import Bools, Ints
+from ..core.arrays import Bools, Floats, Ints
 from ..core.columns import Column
 from ..core.errors import ModelError, choices
+from ..core.labels import Label
 from .formula.formulas import Formula, parse_formula
 from .links import IDENTITY, LINKS, LOG, LOGIT, MLOGIT, Link
 
@@ -40,6 +41,7 @@ class Parameter:
         is_share: the elements are shares of a whole, with one more that is no element: a multinomial logit over time.
         is_crossed: the formula holds for each cell of a set apart.
         has_animal_column: the data have a covariate called animal, and so ``(1 | animal)`` groups by that.
+        shifts: by time covariate with gaps, how many of its SDs each element adds to the stand-in of a gap.
     """
 
     name: str
@@ -63,12 +65,23 @@ class Parameter:
     is_share: bool = False
     is_crossed: bool = False
     has_animal_column: bool = True
+    shifts: Mapping[str, Floats] = field(default_factory=dict)
 
     @property
     def formula(self) -> Formula | None:
         """The parsed formula, or ``None`` if a number fixes the parameter."""
         formula = formula_of(self.name, self.given, self.has_animal_column)
         return formula.crossed(self.across[0]) if formula and self.across and self.is_crossed else formula
+
+    def repeated(self, n_times: int) -> "Parameter":
+        """The parameter with all its elements so many times in turn."""
+        element = np.tile(np.arange(len(self.time)), n_times)
+        arrays: dict[str, Any] = {}
+        for name in "time", "lag", "sampling", "reference", "tied":
+            values = getattr(self, name)
+            if np.ndim(values) > 0:
+                arrays[name] = values[element]
+        return replace(self, variables={name: column[element] for name, column in self.variables.items()}, **arrays)
 
 
 @dataclass(frozen=True)
@@ -92,6 +105,7 @@ class ModelOptions:
     initial_age: Any = None
     links: Mapping[str, str] = field(default_factory=dict)
     fixed: Sequence[Mapping[str, Any]] = ()
+    missing: Mapping[str, Sequence[Label]] = field(default_factory=dict)
     classes: int = 1
     version_1: bool = False
     separate_rows: bool = False

@@ -273,7 +273,9 @@ def _columns(
     set_apart = [real.columns[name].codes != ABSENT for name in real.columns if name not in (*wanted, across)]
     set_apart += [real.columns[name].codes == ABSENT for name in others]
     is_unsampled = of_each(real.notes, lambda note: note.is_unsampled, bool)
-    sampled = np.flatnonzero(~is_unsampled & ~(real.fixed & np.any(set_apart, axis=0)))
+    # At a time when a covariate was not measured, there is no value to predict at.
+    is_unmeasured = np.any([real.columns[name].codes == ABSENT for name in variables.stand_ins if name in others], 0)
+    sampled = np.flatnonzero(~is_unsampled & ~is_unmeasured & ~(real.fixed & np.any(set_apart, axis=0)))
     kind, first = pool_rows([real.columns[name].codes[sampled] for name in others], len(sampled))
     examples = sampled[first]
     pooled = widest_pooling(real.notes[sampled], kind, {name: real.columns[name] for name in others})

@@ -14,6 +14,7 @@ from .finite_classes import MIXTURE, WEIGHTS, in_classes
 from .formula.aliasing import doubts_on_aliasing
 from .formula.formulas import ANIMAL
 from .links import LOG, LOGLOG
+from .missing.model import Missing
 from .parameters import Fixed, ModelOptions, Parameter, about, chosen_links, fixed_values
 from .placement import Placed, place_parameter, place_shares
 from .records import DesignSource, Listing, Predictor, Real, Summands
@@ -43,6 +44,7 @@ class Design:
     by_class: dict[str, Ints] = field(default_factory=dict)
     source: DesignSource | None = None
     listing: Listing | None = None
+    missing: Missing = field(default_factory=Missing)
 
     @property
     def estimated(self) -> list[Parameter]:
@@ -166,18 +168,26 @@ def make_design(parameters: Sequence[Parameter], stats: Statistics, options: Mod
     variables, doubts = _checked_variables(rules_of, stats, options)
 
     graph = ExpressionGraph(options.separate_rows)
+    missing = Missing.of(variables, graph)
     design = Design(variables.strata(), graph, [], [], {}, parameters, rules, (), variables)
     for parameter in parameters:
-        table = make_table(parameter, rules_of[parameter], variables, design.strata)
+        widened = missing.widened(parameter, rules_of[parameter], links[parameter.name], variables)
+        table = make_table(widened, rules_of[parameter], variables, design.strata)
         if parameter.is_share:
-            placed = place_shares(graph, parameter, table)
+            placed = place_shares(graph, widened, table)
         else:
             length = 1.0 if options.version_1 else parameter.length
-            placed = place_parameter(graph, parameter, table, links[parameter.name], length)
+            placed = place_parameter(graph, widened, table, links[parameter.name], length)
+        if widened is not parameter:
+            placed = missing.narrowed(graph, parameter, table, placed, design.strata, stats.completions)
         add_placed(design, parameter, placed, options.classes)
         if table.matrix is not None:
             doubts += doubts_on_aliasing(parameter.name, table.matrix.terms, table.matrix.vanished)
-    return replace(design, doubts=list(dict.fromkeys(doubts)))
+    missing = missing.finished(graph, variables)
+    for real, predictor in missing.parameters:
+        design.reals.append(real)
+        design.predictors.append(predictor)
+    return replace(design, doubts=list(dict.fromkeys(doubts)), missing=missing)
 
 
 class _Mention(NamedTuple):

@@ -135,9 +135,14 @@ class Predictor:
         bounds_text: the words that end the description of the prior.
         is_given: the prior is in the user's PyMC model.
         is_count: the values are numbers of animals.
-        log_prior: for a positive rate, the centre and scale of the default prior on its log.
+        log_prior: for a positive rate, the centre and scale of the default prior on its log; and for a number that
+            is unbounded, of that on the number itself.
         part_of: the parameter whose rows show the values, if that has another predictor too and so this another name.
         link_codes: the kernel's code of each value's link, if they differ. ``link`` then only sets the priors' scale.
+        is_unbounded: the values are any numbers.
+        is_of_covariate: the values describe a covariate with gaps, and not the animals' fates.
+        is_latent: the values are standard normal deviates, which are no parameters.
+        known_rows: if some of the matrix's rows are at trial values of a covariate with gaps, the others.
     """
 
     name: str
@@ -159,6 +164,36 @@ class Predictor:
     log_prior: tuple[float, float] | None = None
     link_codes: Ints | None = None
     part_of: str = ""
+    is_unbounded: bool = False
+    is_of_covariate: bool = False
+    is_latent: bool = False
+    known_rows: Ints | None = None
+
+    def at_known_rows(self) -> "Predictor":
+        """The predictor with only its ``known_rows``, which are the ones that priors and users' values describe."""
+        if self.known_rows is None:
+            return self
+        # The spare last place is for the reference cells, whose row is -1.
+        number = np.full(self.matrix.x.shape[0] + 1, -1)
+        number[self.known_rows] = np.arange(len(self.known_rows))
+        is_kept = (number[self.row] >= 0) | (self.row < 0)
+        sizes = self.set_sizes
+        if sizes is not None:
+            is_whole = np.logical_and.reduceat(is_kept, np.cumsum(sizes) - sizes)
+            is_kept, sizes = is_whole.repeat(sizes), sizes[is_whole]
+        return replace(
+            self,
+            matrix=self.matrix.with_rows(self.known_rows),
+            positions=self.positions[is_kept],
+            row=number[self.row[is_kept]],
+            real_row=self.real_row[is_kept],
+            low=self.low[is_kept],
+            span=self.span[is_kept],
+            start=self.start[is_kept],
+            set_sizes=sizes,
+            cell=None if self.cell is None else self.cell[is_kept],
+            known_rows=np.arange(len(self.known_rows)),
+        )
 
     @property
     def interval_text(self) -> str:

@@ -13,6 +13,7 @@ from ..core.columns import Column
 from ..core.errors import DataError, ModelError
 from ..core.limits import check_limit
 from ..core.names import with_ours
+from ..data.completions import KNOWN
 from ..data.histories import CaptureHistories
 from ..data.statistics import NEVER, Releases, Statistics
 from ..design.finite_classes import WEIGHTS
@@ -28,6 +29,7 @@ from .parts.beginning import Beginning
 from .parts.derived import Derived
 from .parts.mixture import FEWEST_NODES, Events, Mixture, own_numbers
 from .parts.pim import PIM
+from .unmarked.census import refuse_gaps_among_the_unmarked
 
 _ROUNDING = 1e-6
 
@@ -148,12 +150,14 @@ class BoundModel:
     def _all_unit_terms(self) -> tuple[Terms, Ints, Ints]:
         """The binomial terms for one animal of each unit, with each term's unit and time.
 
-        They are the family's extra terms, and at time -1 the draw of each animal's finite class.
+        They are the family's extra terms, and at time -1 the draws of each animal's finite class, and of its
+        covariates that have gaps.
         """
         terms, unit, time = self.extra_terms.by_unit
-        drawn = np.flatnonzero(self.class_of_unit != ONE)
+        chances = np.array([self.class_of_unit, *self.design.missing.chances.values()])
+        which, drawn = np.nonzero(chances != ONE)
         every = Terms(
-            np.append(terms.position, self.class_of_unit[drawn]),
+            np.append(terms.position, chances[which, drawn]),
             np.append(terms.successes, np.ones(len(drawn))),
             np.append(terms.failures, np.zeros(len(drawn))),
         )
@@ -168,6 +172,7 @@ class BoundModel:
             *self.chain,
             self.segments.arrays.position,
             self._all_unit_terms[0].position,
+            self.design.missing.densities,
             *(each.positions for each in self.design.reals),
         ]
         used += [each.positions for each in self.derived] + [x.positions for each in self.derived for x in each.reals]
@@ -245,18 +250,38 @@ class BoundModel:
 
     @cached_property
     def mixture(self) -> Mixture | None:
-        """The classes to sum over for each animal, or ``None`` without lifelong classes and ``(1
-
-        animal)``.
-        """
+        """What is summed over for each animal: its lifelong class, its own effect and its gaps, if it has any."""
         n_classes = self.design.n_classes if self.keeps_classes else 1
-        if not self.design.by_animal and n_classes == 1:
+        if not self.design.by_animal and n_classes == 1 and not self.stats.completions:
             return None
+        if self.beginning.census or self.beginning.arrivals is not None:
+            refuse_gaps_among_the_unmarked(self.stats)
         kernel = self.kernel(Coordinates([]), self.cells)
         mixture = Mixture.of(self.design, self.stats, self.n_nodes, n_classes, self.events, kernel)
         # Each value takes several numbers to describe.
         check_limit("cells in a table", 8 * len(mixture.weights) * kernel.n_values, "The mixture", ModelError)
         return mixture
+
+    def with_gaps_drawn(self, values: Floats, rng: np.random.Generator | None) -> Self:
+        """The model whose counts share out each animal with gaps among its completions, as they are distributed."""
+        if (completions := self.stats.completions) is None:
+            return self
+        counts = completions.drawn(self.stats.counts, self.chances_of_completions(values), rng)
+        return replace(self, stats=replace(self.stats, counts=counts))
+
+    def chances_of_completions(self, values: Floats) -> Floats:
+        """For each unit, the chance of what fills its gaps, before anything is seen of its history."""
+        assert self.stats.completions is not None
+        choices, chances = self.stats.completions.choice, self.design.missing.chances
+        return np.prod([np.where(choices[name] == KNOWN, 1, values[own]) for name, own in chances.items()], axis=0)
+
+    @property
+    def recorded_covariates(self) -> pd.DataFrame:
+        """The covariates that simulated animals have: those of the units, with the gaps that the model describes."""
+        if self.design.variables is None:
+            return self.stats.covariates
+        with_gaps = {name: self.stats.covariates[name] for name in self.design.missing.chances}
+        return self.design.variables.covariates.assign(**with_gaps)
 
     def without_random_effects(self, shared_too: bool) -> Self:
         """The model without ``(1
@@ -281,10 +306,15 @@ class BoundModel:
         ``relaxed`` limits, unless it ``has_every_limit``.
         """
         populations = self.beginning.populations(census)
+        known = self.design.missing.densities
         if cells is None and (mixture := self.mixture):
-            arrays = kernel_arrays(self.design, coordinates, (mixture.nodes, mixture.own_numbers))
+            classes = (mixture.nodes, mixture.own_numbers) if mixture.has_classes else None
+            arrays = kernel_arrays(self.design, coordinates, classes)
             mixed = mixture.pooled(self.stats.counts)
-            return Kernel.assemble(*arrays, self.chain, self.cells, self.terms, mixed, populations, self.segments)
+            return Kernel.assemble(
+                *arrays, self.chain, self.cells, self.terms, mixed, populations, self.segments, known
+            )
+        known = known if cells is None else known[:0]
         cells = self.cells if cells is None else cells
         terms = self.terms if terms is None else terms
         segments = self.segments if cells is self.cells else NO_SEGMENTS
@@ -292,7 +322,9 @@ class BoundModel:
         relaxed = [] if has_every_limit else self.relaxed
         if relaxed:
             graph = graph._replace(limited=np.setdiff1d(graph.limited, relaxed))
-        kernel = Kernel.assemble(predictors, priors, graph, self.chain, cells, terms, None, populations, segments)
+        kernel = Kernel.assemble(
+            predictors, priors, graph, self.chain, cells, terms, None, populations, segments, known
+        )
         return replace(kernel, relaxed=relaxed) if relaxed else kernel
 
     def passes_limits(self, values: Floats) -> bool:
@@ -320,13 +352,14 @@ class BoundModel:
     def has_expected_information(self) -> bool:
         return not (
             self.design.by_class
+            or self.design.missing.names
             or self.has_uncertain_states
             or any(each.matrix.random for each in self.design.predictors)
         )
 
     @property
     def saturated_log_likelihood(self) -> float:
-        return self.stats.saturated_log_likelihood + self.beginning.saturated
+        return self.stats.saturated_log_likelihood + self.beginning.saturated + self.design.missing.saturated
 
     @property
     def effective_sample_size(self) -> float:

@@ -21,6 +21,8 @@ from ..design.covariates.effort import plain_calendar
 from ..design.covariates.time_tables import plain_time_covariates
 from ..design.covariates.variables import as_modelled
 from ..design.finite_classes import in_other_form, weights
+from ..design.missing.animals import with_completions
+from ..design.missing.keyword import plain_missing
 from ..design.parameters import ModelOptions, Parameter, with_state_letters
 from ..design.reals import Design, make_design
 from .bound import BoundModel
@@ -198,6 +200,8 @@ class FormulaFamily(Family):
       ``"identity"``.
     - ``priors``: ``"flat"``, or by parameter a prior, or priors by the name of a coefficient or row.
     - ``fixed``: entries such as ``{"parameter": "p", "value": 0, "time": [7, 17]}``.
+    - ``missing``: the covariates whose gaps are modelled, as ``["mass", "rain"]``; or with the code that stands for a
+      gap, as ``{"sex": "U"}``.
 
     A number in place of a formula fixes the whole parameter.
     """
@@ -209,6 +213,7 @@ class FormulaFamily(Family):
     initial_age: float | str | Mapping[str, Mapping[Any, float]] | None = None
     links: Mapping[str, str] | None = None
     fixed: Sequence[Mapping[str, Any]] | None = None
+    missing: str | Sequence[str | Mapping[str, Any]] | Mapping[str, Any] | None = None
 
     @classmethod
     def suits(cls, data: CaptureData) -> bool:
@@ -267,6 +272,7 @@ class FormulaFamily(Family):
         return replace(
             self,
             fixed=with_state_letters(self.fixed, states),
+            missing=plain_missing(self.missing),
             time_covariates=by_time if version_1 else plain_time_covariates(by_time, stats, states),
             effort=None if self.effort is None else self._checked_effort(stats, states),
         )
@@ -289,7 +295,8 @@ class FormulaFamily(Family):
 
     def bind(self, data: CaptureData, version_1: bool, separate_rows: bool) -> BoundModel:
         options = ModelOptions.of(self.keywords, version_1, separate_rows)
-        return self.model(as_modelled(self.statistics(data), options, self.keywords.values()), options)
+        stats = as_modelled(self.statistics(data), options, self.keywords.values())
+        return self.model(with_completions(stats, options), options)
 
     def model(self, stats: Statistics, options: ModelOptions) -> BoundModel:
         return self.chain(stats, make_design(self.all_parameters(stats), stats, options))

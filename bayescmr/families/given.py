@@ -6,6 +6,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from ..core.errors import ModelError
+from ..core.labels import listed
 from ..design.dimensions import distinct_labels
 from ..design.formula.matrices import Matrix
 from ..design.formula.terms import Term
@@ -21,6 +23,12 @@ def with_given(bound: BoundModel, names: Collection[str]) -> BoundModel:
     ``bound`` must have been built with separate rows.
     """
     design = bound.design
+    for name in names:
+        if name in design.missing.at_nodes or any(name == real.name for real, _ in design.missing.parameters):
+            raise ModelError(
+                f"{name} is part of the model for the gaps in {listed(design.missing.names)}, so a PyMC model cannot "
+                "set it. Give it a formula or a prior."
+            )
     given = [real for real in design.reals if real.name in names]
     known = np.concatenate([np.empty(0, np.int64), *(real.positions for real in given)])
     wanted = bound.used_positions

@@ -123,10 +123,12 @@ def find_redundancy(
         for f0, caught, seen in zip(census.f0, census.caught, census.seen, strict=True):
             slopes = 1 / np.array([seen + values[f0], values[caught]])
             gradients.append(kernel.gradient_of(free, totals(np.array([f0, caught]), seen * slopes, kernel.n_values)))
+    for density in bound.design.missing.densities:
+        gradients.append(kernel.gradient_of(free, (np.arange(kernel.n_values) == density) / values[density]))
     fixed = np.eye(kernel.size)[:, candidates]
     _, sizes, directions = np.linalg.svd(np.array(gradients) @ fixed, full_matrices=False)
     null = fixed @ directions[sizes <= 1e-8 * max(sizes.max(initial=0), 1)].T
-    return Redundancy(free, null, len(coordinates.deviates), _spread_null(coordinates, free, rng))
+    return Redundancy(free, null, len(coordinates.integrated), _spread_null(coordinates, free, rng))
 
 
 def _spread_null(coordinates: Coordinates, free: Floats, rng: np.random.Generator) -> Floats:

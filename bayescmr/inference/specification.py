@@ -147,12 +147,16 @@ class Specification:
 
     @cached_property
     def stated_priors(self) -> Stated:
-        names = [predictor.name for predictor in self.bound.design.predictors]
+        names = [predictor.name for predictor in self.bound.design.predictors if not predictor.is_latent]
         return stated_priors(self.family.priors, names)
 
     @property
     def prior_statements(self) -> dict[str, Sequence[PriorStatement]]:
-        return {basis.predictor.name: basis.statements for basis in self.prior_coordinates.bases}
+        return {
+            basis.predictor.name: basis.statements
+            for basis in self.prior_coordinates.bases
+            if not basis.predictor.is_latent
+        }
 
     @property
     def priors_in_words(self) -> dict[str, str]:
@@ -232,7 +236,7 @@ class Specification:
         coordinates, kernel = (
             (self.prior_coordinates, self._mode_kernel) if with_prior else (self.coordinates, self.kernel)
         )
-        laplace = Laplace(kernel, coordinates.deviates) if coordinates.has_shared_effects else None
+        laplace = Laplace(kernel, coordinates.integrated) if len(coordinates.integrated) else None
         return coordinates, Objective(kernel, with_prior, laplace=laplace)
 
     def maximise(
@@ -248,7 +252,7 @@ class Specification:
         ``initial`` has values by parameter for the first start. With ``refine``, the result may have more quadrature
         nodes.
         """
-        if (size := len(self.coordinates.deviates)) > (most := LIMITS["random effects in a fit"]):
+        if (size := len(self.coordinates.integrated)) > (most := LIMITS["random effects in a fit"]):
             raise ModelError(
                 f"This model has {size:,} random effects, and a fit can take {most}. Use sample(); or, if each is one "
                 "animal's, (1 | animal) on data that have no covariate of that name."

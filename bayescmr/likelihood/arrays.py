@@ -218,12 +218,14 @@ class Segments(NamedTuple):
 class MixtureClasses(NamedTuple):
     """The classes of a mixture, if there is any ``log_weight``. The values then come in a block for each class.
 
-    ``events`` has a row per distinct history: how often it counts in each cell, and then as a success and as a failure
-    in each binomial term.
+    A row of ``events`` has how often a history counts in each cell, and then as a success and as a failure in each
+    binomial term. Distinct history h has the rows from ``first_row[h]`` up to ``first_row[h + 1]``: one for each way
+    to fill the gaps in its covariates.
     """
 
     log_weight: Floats1
     events: SparseRows
+    first_row: Ints1
 
 
 class Populations(NamedTuple):
@@ -245,7 +247,8 @@ class ModelArrays(NamedTuple):
     """Everything that compiled code reads of a model, except the counts.
 
     ``term_position`` has the position of each binomial term's probability. ``batches`` are those of the module
-    ``batching``, if there are any.
+    ``batching``, if there are any. ``known_values`` has the positions of the densities of time covariates' values,
+    which are factors of the likelihood whatever the counts.
     """
 
     predictors: Predictors
@@ -258,6 +261,7 @@ class ModelArrays(NamedTuple):
     populations: Populations
     segments: Segments
     batches: Nested
+    known_values: Ints1
 
 
 unpack = unpacker(ModelArrays)

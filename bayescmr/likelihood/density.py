@@ -28,6 +28,12 @@ def log_likelihood(values: Floats, packed: Packed, counts: Floats, adjoint: Floa
         total = of_mixture(values, packed, counts, adjoint)
     else:
         total = one_class(values, packed, counts, adjoint, zeros(len(counts)))
+    for i in range(len(model.known_values)):
+        density = values[model.known_values[i]]
+        if not density > 0.0:
+            return -math.inf
+        total += math.log(density)
+        adjoint[model.known_values[i]] += 1.0 / density
     return total + of_census(values, packed, adjoint) if len(model.populations.seen) else total
 
 

@@ -29,7 +29,8 @@ from .posterior.priors import log_prior
 
 # A further term of an objective: given the values and their adjoint, it adds its gradient to that and returns itself.
 Extra: TypeAlias = Callable[[Floats, Floats], float]
-_NO_CLASSES = MixtureClasses(np.empty(0), SparseRows(np.zeros(1, np.int64), np.empty(0, np.int64), np.empty(0)))
+_NONE = np.empty(0, np.int64)
+_NO_CLASSES = MixtureClasses(np.empty(0), SparseRows(np.zeros(1, np.int64), _NONE, np.empty(0)), _NONE)
 NO_STEPS = EffectSteps._make(np.empty((len(EffectSteps._fields), 0), np.int64))
 NO_POPULATIONS = Populations._make(np.empty((len(Populations._fields), 0), np.int64))
 
@@ -69,6 +70,7 @@ class Kernel:
         mixed: tuple[MixtureClasses, Floats] | None = None,
         populations: Populations = NO_POPULATIONS,
         segments: SegmentCounts = NO_SEGMENTS,
+        known_values: Ints = _NONE,
     ) -> "Kernel":
         """Pack a model's arrays and its counts. ``mixed`` has the classes of a mixture, and its histories' counts."""
         if mixed is None:
@@ -89,6 +91,7 @@ class Kernel:
             populations=populations,
             segments=segments.arrays,
             batches=batched,
+            known_values=known_values,
         )
         packed = pack(arrays)
         n_cells = len(cells.counts) + len(segments.counts)

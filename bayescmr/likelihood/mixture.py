@@ -5,6 +5,9 @@
 An event e is a cell, a segment, or one side of a binomial term. The gradient of the one-class likelihood is linear in
 its counts, so the same recursion gives the mixture's: in class k, a history counts n_h times its share,
 w_k L_k(h) / L(h).
+
+If an animal has a gap in a covariate, L_k(h) is a sum over the values that could fill it. The chance of each value is
+one of its events.
 """
 
 import math
@@ -47,22 +50,30 @@ event_logs_for_python = linking(event_logs)
 
 @inner
 def _share_out(classes: MixtureClasses, h: int, count: float, logs: Floats, shares: Floats, weighted: Floats) -> float:
-    """Add the animals of history h to each class's ``weighted`` counts of events, and return log L(h)."""
+    """Add the animals of history h to each class's ``weighted`` counts of events, and return log L(h).
+
+    ``shares`` is working space, as ``(row of the history, class)``.
+    """
     events, top, total = classes.events, -math.inf, 0.0
-    for k in range(len(shares)):
-        log = classes.log_weight[k]
-        for j in range(events.start[h], events.start[h + 1]):
-            log += events.weight[j] * logs[k, events.column[j]]
-        shares[k] = log if log < math.inf else -math.inf
-        top = shares[k] if shares[k] > top else top
+    first, n_classes = classes.first_row[h], len(classes.log_weight)
+    n_rows = classes.first_row[h + 1] - first
+    for r in range(n_rows):
+        for k in range(n_classes):
+            log = classes.log_weight[k]
+            for j in range(events.start[first + r], events.start[first + r + 1]):
+                log += events.weight[j] * logs[k, events.column[j]]
+            shares[r, k] = log if log < math.inf else -math.inf
+            top = shares[r, k] if shares[r, k] > top else top
     if top == -math.inf:
         return top
-    for k in range(len(shares)):
-        shares[k] = math.exp(shares[k] - top) if shares[k] > top - 50.0 else 0.0
-        total += shares[k]
-    for k in range(len(shares)):
-        for j in range(events.start[h], events.start[h + 1]):
-            weighted[k, events.column[j]] += events.weight[j] * shares[k] * (count / total)
+    for r in range(n_rows):
+        for k in range(n_classes):
+            shares[r, k] = math.exp(shares[r, k] - top) if shares[r, k] > top - 50.0 else 0.0
+            total += shares[r, k]
+    for r in range(n_rows):
+        for k in range(n_classes):
+            for j in range(events.start[first + r], events.start[first + r + 1]):
+                weighted[k, events.column[j]] += events.weight[j] * shares[r, k] * (count / total)
     return top + math.log(total)
 
 
@@ -75,7 +86,12 @@ def log_likelihood(values: Floats, packed: Packed, counts: Floats, adjoint: Floa
     model = unpack(packed)
     n_classes = len(model.classes.log_weight)
     n_events = len(model.cells.step) + len(model.segments.start) - 1 + 2 * len(model.term_position)
-    logs, weighted, shares, total = zeros((n_classes, n_events)), zeros((n_classes, n_events)), zeros(n_classes), 0.0
+    most_rows = 1
+    for h in range(len(counts)):
+        n_rows = model.classes.first_row[h + 1] - model.classes.first_row[h]
+        most_rows = n_rows if n_rows > most_rows else most_rows
+    logs, weighted = zeros((n_classes, n_events)), zeros((n_classes, n_events))
+    shares, total = zeros((most_rows, n_classes)), 0.0
     event_logs(values, packed, logs)
     for h in range(len(counts)):
         if counts[h] != 0.0:

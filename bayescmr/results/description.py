@@ -23,6 +23,7 @@ from ..design.reals import Design
 from ..families.bound import BoundModel
 from ..families.family import PriorsLike
 from ..inference.specification import Specification
+from . import missing_words
 
 __all__ = ["Description", "Fixed", "Form", "Scaling", "clock_word", "structure"]
 
@@ -137,6 +138,7 @@ class Description:
                 *_on_reading(data.reading, design, subject),
                 *family.statements(bound),
                 *_on_covariates(design, subject),
+                *missing_words.statements(bound, subject, has_draws),
             ],
             scalings=_scalings(design),
             lengths=uneven,
@@ -349,7 +351,7 @@ def _model_facts(specification: Specification, links: Mapping[str, str], lengths
             facts.append(("Fixed", f"{rule.parameter} = {rule.value:g} at {places}"))
         elif isinstance(formulas.get(rule.parameter), str):
             facts.append(("Fixed", f"{rule.parameter} = {rule.value:g}"))
-    facts += _covariate_facts(design)
+    facts += _covariate_facts(design) + missing_words.facts(specification.bound, subject_of(specification.data))
     if lengths:
         facts.append(("Lengths", f"{listed(f'{length:.4g}' for length in lengths)}; phi is per unit of time"))
     return facts

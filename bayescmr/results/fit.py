@@ -21,6 +21,7 @@ from ..core.arrays import Array, Bools, Floats, Ints, plain_number
 from ..core.errors import ModelError
 from ..core.facts import Facts
 from ..core.labels import listed
+from ..data.histories import CaptureHistories
 from ..design.finite_classes import WEIGHTS
 from ..design.notes import Interval, Status, are_void, changed, has_status
 from ..design.parameterisation.coordinates import Coordinates
@@ -166,12 +167,12 @@ class FitResult(Result):
 
     @property
     def doubts(self) -> list[str]:
-        n_coefficients = self.kernel.size - len(self.coordinates.deviates)
+        n_coefficients = self.kernel.size - len(self.coordinates.integrated)
         doubts = self.model_doubts + describe_flags(
             self._brief[0]["note"].to_numpy(), n_coefficients, self.n_parameters
         )
         doubts += self.count_doubts + self._class_doubts
-        if self.coordinates.random:
+        if self.coordinates.random or len(self.coordinates.latent):
             doubts += doubts_on_spreads(self.coefficients, self.coordinates) + doubts_on_laplace(self.maximum)
         if len(self.maximum.best.objective.pinned):
             doubts.append(
@@ -413,7 +414,10 @@ class FitResult(Result):
 def assumptions_of(specifications: Sequence[Specification]) -> Assumptions:
     """What models of one family and one data set assume, for the verdict on their fit."""
     first = specifications[0]
-    return Assumptions.of(first.data, first.family.assumptions, [each.bound for each in specifications])
+    data = first.data
+    if isinstance(data, CaptureHistories) and (pooled := {name.casefold() for name in first.bound.stats.pooled}):
+        data = data.drop(*(name for name in data.groups if name.casefold() in pooled))
+    return Assumptions.of(data, first.family.assumptions, [each.bound for each in specifications])
 
 
 def _unpickled(with_prior: bool, optima: PlainOptima, specification: Specification, **settings: Any) -> FitResult:

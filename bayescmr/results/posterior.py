@@ -167,7 +167,9 @@ class PosteriorResult(Result):
     def doubts(self) -> list[str]:
         table = self._checked
         doubts = self._graver_doubts + describe_flags(table["note"].to_numpy(), 0, 0)
-        if len(weak := np.flatnonzero(table[self._overlap_column] > _OVERLAP)):
+        # The value at an unmeasured time has no prior but the distribution of the other times.
+        is_latent = table["parameter"].isin([real.name for real in self.bound.design.missing.values_at_gaps.values()])
+        if len(weak := np.flatnonzero((table[self._overlap_column] > _OVERLAP) & ~is_latent)):
             # Any coefficients come first in that table, and have no overlap.
             few = Rows.of(self._checked_reals, self.kernel)
             labels = few.labels(weak - (len(table) - sum(few.sizes)))

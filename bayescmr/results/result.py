@@ -16,6 +16,8 @@ from ..assessment.doubts.groups import doubts_on_groups
 from ..assessment.doubts.outdated import outdated
 from ..assessment.doubts.random_effects import doubts_on_model
 from ..assessment.doubts.sufficiency import doubts_on_data
+from ..assessment.doubts.unknown_covariates import doubts_on_unknown_covariates
+from ..assessment.inferred_values import inferred_values
 from ..assessment.states import state_table
 from ..core.arrays import Floats
 from ..core.columns import Column
@@ -37,6 +39,7 @@ from ..inference.rows import Rows, derived_rows
 from ..inference.selection import Catalogue, Selector, coefficient_rows
 from ..inference.specification import Specification
 from ..likelihood.kernel import Kernel
+from . import missing_words
 from .description import Description, clock_word, single_variables, time_unit
 from .reported import Reported
 
@@ -189,6 +192,7 @@ class Result(Reported):
             *self.bound.design.doubts,
             *(doubts_on_groups(self.specification, self.maximum) if self.maximum and heeds_groups else []),
             *(doubts_on_baselines(self.coordinates) if self.uses_priors else []),
+            *doubts_on_unknown_covariates(self.bound, self.kernel, self.central),
             *earlier,
             *random,
             *doubts_on_heterogeneity(self.specification, self.maximum),
@@ -228,7 +232,8 @@ class Result(Reported):
             "single": sorted(single_variables(self.bound)),
             "covariates": sorted({*self.covariates, *map(str, stats.groups)} - {*_ALWAYS_OURS, *RESULT_COLUMNS}),
             "has_sessions": bool(stats.secondary),
-            "meanings": self.specification.family.meanings_for(stats),
+            "meanings": self.specification.family.meanings_for(stats)
+            | missing_words.meanings(self.bound, subject_of(self.specification.data)),
             "has_unit_intervals": all(length == 1 for length in stats.intervals or ()),
         }
 
@@ -284,6 +289,12 @@ class Result(Reported):
 
     def state_probabilities(self) -> pd.DataFrame:
         return state_table(self.bound, cast(CaptureHistories, self.specification.data), self.kernel, self.few_points)
+
+    def inferred_values(self) -> pd.DataFrame:
+        data = cast(CaptureHistories, self.specification.data)
+        reals = list(self.bound.design.missing.values_at_gaps.values())
+        estimates = self.table(Rows.of(reals, self.kernel)) if reals else pd.DataFrame()
+        return inferred_values(self.bound, data, self.kernel, self.few_points, estimates)
 
     def function_of_derived(
         self, function: Callable[[Values], Any], scale: str | None, catalogue: Catalogue

@@ -80,7 +80,7 @@ def log_densities(posterior: PosteriorResult) -> LogDensities | None:
     if posterior.specification.given:
         return None
     prior = np.array([kernel.add_prior(free, np.zeros(len(free))) for free in points])
-    prior += np.square(points[:, posterior.coordinates.deviates]).sum(axis=1) / 2
+    prior += np.square(points[:, posterior.coordinates.integrated]).sum(axis=1) / 2
     prior -= _stretch_of_spreads(posterior, points)
     for horseshoe in posterior.coordinates.horseshoes:
         prior -= horseshoe.log_density_below_top(points)

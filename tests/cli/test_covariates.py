@@ -39,6 +39,26 @@ def test_options_give_the_model_of_the_keywords(command, line, keywords):
     assert cmr.load("fit.nc").neg2lnl == pytest.approx(expected.neg2lnl, abs=1e-8)
 
 
+def test_gaps_are_modelled_from_the_command_and_from_a_set(command):
+    voles = cmr.read("voles.inp").covariates
+    rows = {"ch": cmr.read("voles.inp").histories, "n": cmr.read("voles.inp").counts}
+    rows |= {
+        "sex": voles["sex"].astype(str).mask(voles.index % 3 == 0, "U"),
+        "mass": voles["mass"].mask(voles.index % 4 == 0),
+    }
+    pd.DataFrame(rows).to_csv("gaps.csv", index=False)
+    Path("set.toml").write_text(
+        'model = "cjs"\n[defaults]\nmissing = ["mass", {sex = "U"}]\n[grid]\nphi = ["~1", "~sex + mass"]\n'
+    )
+    reading = "fit gaps.csv --groups sex --covariates mass"
+    assert "missing" in command.error(f"{reading} --phi ~mass")
+    command.text(f"{reading} --phi ~sex+mass --missing mass,sex=U --save fit.nc")
+    data = cmr.read("gaps.csv", groups=["sex"], covariates=["mass"])
+    expected = cmr.CJS(data, phi="~sex + mass", missing={"mass": None, "sex": "U"}).fit()
+    assert cmr.load("fit.nc").neg2lnl == pytest.approx(expected.neg2lnl, abs=1e-8)
+    assert f"{expected.aicc:.2f}" in command.text(f"{reading} --set set.toml")
+
+
 def test_filters_come_before_assignments_unless_they_read_them(command):
     text = command.text("fit voles.inp --filter 'z < 1' --assign 'z=scale(mass)' --filter 'mass > 28' --save fit.nc")
     expected = cmr.read("voles.inp").filter("mass > 28").assign(z="scale(mass)").filter("z < 1")

@@ -111,7 +111,6 @@ def test_multistate_data_with_sessions_can_be_shown():
         (["1?"], {}, "character '\\?'"),
         (["10"], {"counts": [np.nan]}, "not a number of animals"),
         (["10"], {"counts": [0]}, "every count is 0"),
-        (["10", "11"], {"covariates": {"sex": ["F", None]}}, "row 2: covariate 'sex' has no value"),
         (["10", "11"], {"covariates": {"mass": [1, float("inf")]}}, "row 2: covariate 'mass' has no value"),
         (["101"], {"ldld": True}, "two characters per occasion"),
         (["1101"], {"ldld": True}, "more than once"),

@@ -42,6 +42,8 @@ def matching_positions(name: str, models: Sequence[BoundModel]) -> Matching:
     for until in (bound.pims[name].until for bound in models):
         if until is not None:
             is_reached &= pim.time < joint.latest_of(until)[:, None]
+    if stats.completions:
+        is_reached &= ~stats.completions.is_node[joint.example_unit, None]
     stratum, element = np.nonzero(is_reached)
     classes = np.arange(max(bound.design.n_classes for bound in models))
     positions = []

@@ -49,7 +49,7 @@ class Nesting:
         self.free = arbitrary_point(coordinates, kernel)
         self.by_class = bound.kernel_by_class(coordinates)
         self.values = self.by_class.values(self.free)
-        self.has_cells = bound.follows_marked_cohorts and not bound.design.by_class
+        self.has_cells = bound.follows_marked_cohorts and not (bound.design.by_class or bound.design.missing.names)
 
     @cached_property
     def terms(self) -> Terms:

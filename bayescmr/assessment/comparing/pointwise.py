@@ -16,6 +16,10 @@ def unit_log_likelihoods(
     bound: BoundModel, kernel: Kernel, points: Floats, units: Ints | slice = slice(None)
 ) -> Floats:
     """The log likelihood of one animal of each unit, as ``(draw, unit)``. An effect of its own is integrated out."""
+    if (mixture := bound.mixture) and mixture.completions:
+        every, animal = bound.events.table, mixture.completions.animal[units]
+        logs = [mixture.over_completions(values, every)[0][animal] for values in map(kernel.values, points)]
+        return np.reshape(logs, (len(points), len(animal)))
     table = bound.events.table[units]
     positions = bound.terms.position
     result = np.empty((len(points), table.shape[0]))
@@ -33,6 +37,8 @@ def informative_units(bound: BoundModel) -> Ints:
     """The units whose likelihood is not a constant 1."""
     if bound.stats.kind == "totals":
         raise ModelError("LOO and WAIC leave out animals, which a SURGE file does not hold. Read the histories.")
+    if completions := bound.stats.completions:
+        return np.arange(completions.n_recorded)
     return np.union1d(np.append(bound.stats.releases.unit, bound.segments.unit), bound.extra_terms.by_unit.unit)
 
 

@@ -99,7 +99,7 @@ def _shift_of_binomials(maximum: Estimation) -> _Shift | None:
     if maximum.best.objective.with_prior or n_coefficients < len(bound.beginning.estimated_f0):
         return None
     kernel = bound.kernel(coordinates, census="poisson")
-    laplace = Laplace(kernel, coordinates.deviates) if coordinates.has_shared_effects else None
+    laplace = Laplace(kernel, coordinates.integrated) if len(coordinates.integrated) else None
     [other, *_] = find_optima(bound, coordinates, Objective(kernel, laplace=laplace), (1, 1), 0, None)
     rows = _compared_rows(maximum)
     if not other.converged:

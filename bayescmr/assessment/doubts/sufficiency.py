@@ -173,7 +173,7 @@ def _covariates_in_formulas(bound: BoundModel) -> list[str]:
     used = design.explanatory_variables
     for varying in design.variables.changing.values() if design.variables else ():
         used.update(source for source in varying.sources if source)
-    return [name for name in bound.stats.covariates if name in used]
+    return [name for name in bound.stats.covariates if name in used and name not in bound.stats.pooled]
 
 
 def _follows_from_captures(codes: Ints, n_captures: Ints, stats: Statistics) -> bool:

@@ -131,10 +131,11 @@ def _uses(bound: BoundModel, variables: set[str]) -> set[str]:
 
 
 def _has_heterogeneity(bound: BoundModel) -> bool:
-    """Whether the model lets animals differ: by class, random effect, individual covariate or cohort."""
+    """Whether the model lets animals differ: by class, random effect, covariate, unknown group or cohort."""
     covariates = bound.design.strata.covariates.values()
     is_individual = bound.design.by_animal or any(not column.factor for column in covariates)
-    return bool(bound.design.by_class or is_individual or _uses(bound, _BY_MARKING - _BY_AGE))
+    has_pooled_groups = bound.design.strata.covariates.keys() & set(bound.stats.pooled)
+    return bool(bound.design.by_class or has_pooled_groups or is_individual or _uses(bound, _BY_MARKING - _BY_AGE))
 
 
 def _hides_animals(bound: BoundModel) -> bool:

@@ -35,6 +35,22 @@ def replicated_encounters(
     bound: BoundModel, kernel: Kernel, points: Floats, unit: Ints, rng: np.random.Generator
 ) -> Ints:
     """The encounters of a new animal like one of each ``unit``, as ``(draw, animal)``."""
+    if (completions := bound.stats.completions) is None:
+        return _encounters(bound, kernel, points, unit, rng)
+    # An animal with a gap is another unit in each draw. The animals of one unit take its completions in any order.
+    counts = np.zeros((len(points), len(unit)), np.int16)
+    sizes = np.bincount(unit, minlength=len(completions.animal)).astype(float)
+    by_animal = np.argsort(completions.animal, kind="stable")
+    for draw, point in enumerate(points):
+        drawn = completions.drawn(sizes, bound.chances_of_completions(kernel.values(point)), rng)
+        completed = by_animal.repeat(np.round(drawn[by_animal]).astype(np.int64))
+        counts[draw, np.lexsort((rng.random(len(unit)), unit))] = _encounters(
+            bound, kernel, point[None], completed, rng
+        )
+    return counts
+
+
+def _encounters(bound: BoundModel, kernel: Kernel, points: Floats, unit: Ints, rng: np.random.Generator) -> Ints:
     stats, releases = bound.stats, bound.stats.releases
     order = np.lexsort((-releases.time, releases.unit))
     first = np.full(len(stats.counts), -1)

@@ -187,8 +187,10 @@ def goodness_of_fit(
     expected = table.expected(values)
     pearson, g, df = _statistics_by_cohort(table, merged, observed, expected)
     total_pearson, total_g = float(pearson.sum()), float(g.sum())
-    # The cells are conditional on the number caught, and f0 is estimated from that.
-    n_counts = sum(len(each.matrix.names) for each in estimation.bound.design.predictors if each.is_count)
+    # The cells are conditional on the number caught, and f0 is estimated from that. So is the distribution of a
+    # covariate with gaps from its known values.
+    outside = [x for x in estimation.bound.design.predictors if x.is_count or (x.is_of_covariate and not x.is_latent)]
+    n_counts = sum(len(each.matrix.names) for each in outside)
     total_df = int(df.sum()) - estimation.redundancy.rank + n_counts
 
     null_pearson, null_g = simulate_null(estimation, table, merged) if df.any() else np.zeros((2, len(df), 1))
@@ -285,7 +287,8 @@ def _on_surviv(statistic: float, pearson: _Test, g: _Test) -> str:
 def by_history(estimation: Estimation) -> bool:
     """Whether the deviance from the saturated model of histories measures this model's fit."""
     bound = estimation.bound
-    return bound.stats.kind == "histories" and bound.tests_histories and not has_individual_covariates(estimation)
+    has_own_values = has_individual_covariates(estimation) or bound.stats.completions is not None
+    return bound.stats.kind == "histories" and bound.tests_histories and not has_own_values
 
 
 def bootstrap_statistic(estimation: Estimation, of_histories: bool, table: CellTable | None = None) -> float:

@@ -94,6 +94,8 @@ def _why_undefined(estimation: Estimation) -> str:
     assert stats.lost is not None
     if not (bound.follows_marked_cohorts and bound.keeps_classes):
         return "this likelihood is not one multinomial for each cohort of marked animals"
+    if bound.design.missing.names:
+        return "the likelihood is also that of the covariates with gaps"
     if has_individual_covariates(estimation):
         return "with individual covariates each animal is a cohort of its own"
     if estimation.coordinates.has_shared_effects:

@@ -108,7 +108,7 @@ def _numbers_rows(table: InputTable, column: InputColumn) -> bool:
 def covariate_table(table: InputTable, variables: Sequence[Variable], animal: Ints, first: Ints) -> dict[str, Any]:
     """Each animal's values. ``animal`` numbers the rows' animals, and ``first`` is the row of each one's marking.
 
-    A declared column must be complete. Any other is left out if it is not, with a warning unless some were declared.
+    A declared column keeps its blanks. Any other with a blank is left out, with a warning unless some were declared.
     But numbered columns such as mass1 and mass2 are one covariate that changes, which is blank where it is not needed.
     """
     columns: dict[str, Any] = {}
@@ -134,7 +134,7 @@ def covariate_table(table: InputTable, variables: Sequence[Variable], animal: In
         if levels is None:
             columns[variable.name] = kept
         elif variable.levels is not None or column.ordered or variable.declared or not _identifies(kept):
-            group = pd.Categorical.from_codes(kept.astype(np.int64), pd.Index(levels))
+            group = pd.Categorical.from_codes(np.nan_to_num(kept, nan=-1).astype(np.int64), pd.Index(levels))
             columns[variable.name] = group if variable.levels else group.remove_unused_categories()
         else:
             table.ignore([column.position], "text that differs for every animal")
@@ -218,10 +218,15 @@ def _per_animal(
             f"use its value at marking, or columns={{'state': {column.header!r}}} if it is the state."
         ),
     )
+    is_unknown_at_marking = varies & ~known[first]
+    if variable.declared and known.any():
+        return np.where(is_unknown_at_marking, np.nan, some), [not_numbers]
+    keyword = "covariates" if variable.levels is None else "groups"
+    remedy = f"Fill it in, or give {keyword}=[{name!r}] to keep it with its blanks." if known.any() else "Fill it in."
     lacking = _Fault(
         "lacking",
-        (np.isnan(some) & (not may_lack)) | (varies & ~known[first]),
+        (np.isnan(some) & (not may_lack)) | is_unknown_at_marking,
         lambda position: column.where(int(first[position])),
-        lambda _: f"covariate {name!r} has no value. Fill it in, or remove the animal, to use it in a model.",
+        lambda _: f"covariate {name!r} has no value. {remedy}",
     )
     return some, [not_numbers, changing, lacking]

@@ -178,7 +178,7 @@ class TimeCovariate:
         return (
             f"time_covariates[{self.name!r}] has no value for {place}, which {parameter.name} "
             f"needs. Add it, or fix {parameter.name} there. The data's times run from {self.times[0]} to "
-            f"{self.times[-1]}."
+            f"{self.times[-1]}. If it was not measured, leave it blank and give missing=[{self.name!r}]."
         )
 
 
@@ -251,7 +251,9 @@ def _column(name: str, values: Mapping[str, Any]) -> Column:
     """A column of numbers or labels. The keys of ``values`` describe their places, for error messages."""
     for place, value in values.items():
         if not (isinstance(value, str | bool | np.bool_) or is_number(value)):
-            raise ModelError(f"time_covariates[{name!r}]: {place} is {value!r}. Give a number or a label.")
+            is_blank = pd.api.types.is_scalar(value) and pd.isna(value)
+            other = f" If it was not measured, give missing=[{name!r}]." if is_blank else ""
+            raise ModelError(f"time_covariates[{name!r}]: {place} is {value!r}. Give a number or a label.{other}")
     if any(isinstance(value, str) for value in values.values()):
         codes, levels = pd.factorize(np.array([str(as_label(value)) for value in values.values()], object))
         return Column.of_labels(list(levels), codes)

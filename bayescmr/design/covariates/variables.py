@@ -14,17 +14,20 @@ import pandas as pd
 from ...core.arrays import Floats, Ints, pool_rows
 from ...core.columns import Column
 from ...core.errors import ModelError, choices
+from ...core.labels import BLANK
 from ...core.names import RESULT_COLUMNS
 from ...data.statistics import Outset, Statistics
 from ...data.validation import checked_intervals
 from ..finite_classes import MIXTURE
 from ..formula.groupings import Axis
 from ..formula.random_terms import CLOCKS
+from ..missing.animals import as_if_known
+from ..missing.stand_ins import StandIns, with_stand_ins
 from ..parameters import ModelOptions, Parameter
 from ..strata import BY_COHORT, BY_RELEASE, Strata, make_strata
 from .effort import EFFORT, Effort
 from .initial_ages import InitialAge, age_source
-from .time_covariates import TimeCovariate, time_covariates_of
+from .time_covariates import TimeCovariate
 from .timing import ages, elapsed_times, interval_lengths, intervals_from_labels, typical_interval
 from .varying import Varying, completed
 
@@ -106,7 +109,8 @@ def capture(name: str, given: Any, stats: Statistics, first: int = 1) -> Paramet
 class Variables:
     """The design variables of one set of data, of which a model has ``used`` some.
 
-    ``covariates`` are those of ``stats``, completed where an animal was no longer followed.
+    ``covariates`` are those of ``stats``, completed where an animal was no longer followed. Where ``missing``
+    names an animal's covariate, both have each completion's values; where it names one of time, it has ``stand_ins``.
     """
 
     stats: Statistics
@@ -116,11 +120,13 @@ class Variables:
     initial_age: InitialAge | None
     used: frozenset[str]
     version_1: bool
+    stand_ins: dict[str, StandIns]
 
     @classmethod
     def of(cls, stats: Statistics, options: ModelOptions, uses: Mapping[Parameter, Collection[str]]) -> "Variables":
         """The variables of these data. ``uses`` has the names that each parameter's formula and rules read."""
-        by_time = time_covariates_of(options.time_covariates, stats, by_position=options.version_1)
+        stats = as_if_known(stats)
+        by_time, stand_ins = with_stand_ins(stats, options)
         if options.effort is not None:
             if EFFORT in by_time:
                 raise ModelError("effort is given, and is among the time_covariates too. Give it only as effort=.")
@@ -135,7 +141,7 @@ class Variables:
         if options.effort is not None:
             # Whatever the formulas use, animals that were surveyed differently have different chances of capture.
             used |= set(by_time[EFFORT].keys)
-        return cls(stats, covariates, by_time, varying, initial_age, used, options.version_1)
+        return cls(stats, covariates, by_time, varying, initial_age, used, options.version_1, stand_ins)
 
     @property
     def effort(self) -> Effort | None:
@@ -185,11 +191,15 @@ class Variables:
         that say where each value holds.
         """
         keys = {key for name in names for key in self.keys(name, parameter)}
-        by_time = parameter.formula is not None and "time" in parameter.formula.variables
         if not keys:
             return set(parameter.kept)
-        is_by_session = "occasion" in parameter.variables and not by_time
-        return keys | {"session" if is_by_session else "time", *parameter.kept}
+        return keys | {self.clock_of(parameter), *parameter.kept}
+
+    @staticmethod
+    def clock_of(parameter: Parameter) -> str:
+        """The variable that names the times of a parameter's rows."""
+        by_time = parameter.formula is not None and "time" in parameter.formula.variables
+        return "session" if "occasion" in parameter.variables and not by_time else "time"
 
     @cached_property
     def _elapsed(self) -> Floats:
@@ -275,10 +285,12 @@ class Variables:
     def _check_none_missing(self, name: str) -> None:
         """Refuse a variable that rests on a covariate of which some animal has no value."""
         for source in sorted(self.sources([name]) & set(self.stats.covariates.columns)):
-            if len(missing := np.flatnonzero(self.stats.covariates[source].isna())):
+            values = self.stats.covariates[source]
+            if len(missing := np.flatnonzero(values.isna() | values.isin([BLANK]))):
+                condition = f"{source} != {BLANK!r}" if source in self.stats.groups else f"!is.na({source})"
                 raise ModelError(
-                    f"{self.stats.animal(missing)} has no value of {source!r}. Fill it in, or leave such animals out "
-                    f"with data.filter('!is.na({source})')."
+                    f"{self.stats.animal(missing)} has no value of {source!r}. Give missing=[{source!r}] to model such "
+                    f"gaps, fill them in, or leave those animals out with data.filter({condition!r})."
                 )
 
     def in_order(self, names: Sequence[str]) -> list[str]:
@@ -314,7 +326,10 @@ class Variables:
             return strata.covariates[name][stratum]
         if name in self.by_time:
             keys = {key: self.column(key, parameter, strata, stratum, element) for key in self.keys(name, parameter)}
-            return self.by_time[name].column(parameter, element, keys)
+            column = self.by_time[name].column(parameter, element, keys)
+            if name in parameter.shifts:
+                return self.stand_ins[name].shifted(column, parameter.shifts[name][element])
+            return column
         if name in self.varying:
             return self.varying[name].column[strata.example_unit[stratum], time]
         if name == BY_RELEASE:
@@ -345,6 +360,7 @@ class Variables:
 
         A row is a unit: the animals that share a history and all covariates. If any of these covariates changes over
         time, a unit has a row for every time at which all the changing ones are known and enter its likelihood.
+        An animal with a gap in any of them has no row.
         """
         changing = {name: self.varying[name] for name in names if name in self.varying}
         columns = {}
@@ -358,7 +374,10 @@ class Variables:
         for name in names:
             if name not in changing:
                 columns[name] = Column.of_series(self.covariates[name])[unit_of_row]
-        return {name: columns[name] for name in names}, self.stats.counts[unit_of_row]
+        rows = np.arange(len(unit_of_row))
+        if completions := self.stats.completions:
+            rows = rows[~completions.lacks(list(names))[unit_of_row] & (unit_of_row < completions.n_recorded)]
+        return {name: columns[name][rows] for name in names}, self.stats.counts[unit_of_row[rows]]
 
     def mean(self, name: str) -> float:
         """The mean of an individual covariate over the animals."""
@@ -382,4 +401,6 @@ class Variables:
         columns = {name: column(name) for name in [*names, *places]}
         codes = [each.codes for each in columns.values()]
         rows = pool_rows(codes, len(codes[0]))[1]
+        for name in self.stand_ins.keys() & set(names):
+            rows = rows[np.isin(columns[name][rows].values, self.stand_ins[name].known)]
         return {name: columns[name][rows] for name in names}, np.ones(len(rows))

@@ -60,6 +60,18 @@ class Matrix:
         """The matrix of these columns alone, without random terms or offsets."""
         return Matrix(self.x[:, columns], [self.terms[k] for k in columns], row=self.row, axes=self.axes)
 
+    def with_rows(self, rows: Ints) -> "Matrix":
+        """The matrix of these rows alone, which are in increasing order, without random terms."""
+        assert self.row is not None
+        entries = np.flatnonzero(np.isin(self.row, rows))
+        return Matrix(
+            self.x[rows],
+            self.terms,
+            row=np.searchsorted(rows, self.row[entries]),
+            axes=[[codes[entries] for codes in axis] for axis in self.axes],
+            offsets=None if self.offsets is None else self.offsets[rows],
+        )
+
     def alike(self, chosen: Bools) -> Iterator[tuple[Ints, Ints]]:
         """For each way in which rows differ, such as time, the pairs of ``chosen`` rows that do not differ in that way.
 

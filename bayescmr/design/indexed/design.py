@@ -109,7 +109,7 @@ def _variables(
         used.add(GROUP)
     if any(each.is_by_cohort for each in parameters):
         used.add("cohort")
-    return Variables(stats, stats.covariates, {}, varying, None, frozenset(used), version_1=False)
+    return Variables(stats, stats.covariates, {}, varying, None, frozenset(used), version_1=False, stand_ins={})
 
 
 def _group_of_stratum(strata: Strata, groups: Sequence[str]) -> Column:

@@ -146,6 +146,9 @@ def make_basis(
     if predictor.is_given:
         block = PriorBlock(f"{name}_given", code.FLAT, np.zeros(n_rows))
         return Basis(predictor, np.arange(n_rows), *no_effects, np.zeros(n_rows), [block], [PriorStatement("given")])
+    if predictor.is_latent:
+        block = PriorBlock(f"{name}_z", code.NORMAL, np.zeros(n_rows))
+        return Basis(predictor, np.arange(0), np.eye(n_rows), np.zeros(n_rows), np.zeros(n_rows), [block], [])
     start = np.zeros(n_rows)
     modelled = predictor.row != UNUSED
     start[predictor.row[modelled]] = predictor.start[modelled]
@@ -156,9 +159,10 @@ def make_basis(
     # Under its default prior, a survival's own coordinate describes a typical interval.
     weights = np.zeros(len(own.rows)) if predictor.length == 1 else own.by_default[own.rows].astype(float)
     basis = Basis(own.predictor, own.rows, *no_effects, weights, own.prior_blocks, own.statements)
+    known = own.predictor.at_known_rows()
     if len(own.rows) < n_rows:
-        basis = _with_effects(basis, CoefficientPriors(own.predictor, targets, n_encounters), start, default)
-    basis = replace(basis, offset=basis.offset + against_offsets(matrix, targets.coefficients))
+        basis = _with_effects(basis, CoefficientPriors(known, targets, n_encounters), start, default)
+    basis = replace(basis, offset=basis.offset + against_offsets(known.matrix, targets.coefficients))
     random = random_effects(own.predictor, targets, basis.size, ties)
     return replace(
         basis,
@@ -189,9 +193,11 @@ def _checked_own_blocks(predictor: Predictor, targets: Targets) -> list[Ints]:
 
 def _with_effects(basis: Basis, stated: CoefficientPriors, start: Floats, default: Default) -> Basis:
     """The basis with coordinates for the rows that have none of their own. ``start`` has a value for each row."""
-    predictor = basis.predictor
+    predictor = stated.predictor
     rest = np.ones(len(start), bool)
     rest[basis.own] = False
+    if (known := basis.predictor.known_rows) is not None:
+        rest, start = rest[known], start[known]
     effects = _effects(predictor, rest, stated, default)
     beta = predictor.matrix.fit(np.where(rest, predictor.link.apply(start), 0))
     w = np.linalg.lstsq(effects.mix, beta - effects.offset)[0]

@@ -124,6 +124,20 @@ class Coordinates:
         """The coordinates of the random effects that animals share. They are not parameters of the likelihood."""
         return np.concatenate([np.empty(0, np.int64), *(each.deviates.ravel() for each in self.random)])
 
+    @cached_property
+    def latent(self) -> Ints:
+        """The coordinates of a covariate's values at unmeasured times, which are standard normal too."""
+        return np.flatnonzero([basis.predictor.is_latent for basis in self.bases for _ in range(basis.size)])
+
+    @property
+    def integrated(self) -> Ints:
+        """The coordinates over which a fit integrates."""
+        return np.append(self.deviates, self.latent)
+
+    @property
+    def _with_coefficients(self) -> list[Basis]:
+        return [basis for basis in self.bases if not basis.predictor.is_latent]
+
     @property
     def has_shared_effects(self) -> bool:
         return bool(len(self.deviates))
@@ -131,7 +145,7 @@ class Coordinates:
     @property
     def is_fixed_effect(self) -> Bools:
         """Whether each coordinate stands for a formula's coefficients, not for a random effect or a scale."""
-        sizes = [0 if basis.predictor.is_given else basis.n_fixed for basis in self.bases]
+        sizes = [0 if x.predictor.is_given or x.predictor.is_latent else x.n_fixed for x in self.bases]
         parts = [np.arange(basis.size) < size for basis, size in zip(self.bases, sizes, strict=True)]
         return np.concatenate([np.empty(0, bool), *parts])
 
@@ -171,7 +185,7 @@ class Coordinates:
             return list(zip(self.listing.parameters, map(str, self.listing.terms), strict=True))
         return [
             (basis.predictor.name, term)
-            for basis in self.bases
+            for basis in self._with_coefficients
             for term in [*basis.predictor.matrix.names, *(name for each in basis.random for name in each.names)]
         ]
 
@@ -182,7 +196,7 @@ class Coordinates:
             return list(self.listing.terms)
         return [
             term
-            for basis in self.bases
+            for basis in self._with_coefficients
             for term in [*basis.predictor.matrix.terms, *(term for each in basis.random for term in each.terms)]
         ]
 
@@ -190,16 +204,19 @@ class Coordinates:
         """The coefficients as the formulas code them, for each row of ``points``."""
         parts: list[Floats] = [np.empty((len(points), 0))]
         for basis, free in self.split(points):
-            parts.append(fixed_effects(basis, free))
+            if not basis.predictor.is_latent:
+                parts.append(fixed_effects(basis, free))
             parts += [each.spreads(free) for each in basis.random]
         return np.hstack(parts) @ self.listing.weights.T if self.listing else np.hstack(parts)
 
     def coefficient_scales(self) -> Floats:
         """How far each coefficient moves when the linear predictors move by about 1."""
         parts = [np.empty(0)]
-        for basis in self.bases:
+        for basis in self._with_coefficients:
             matrix = basis.predictor.matrix
             unit = max(1, 1 / basis.predictor.length)
+            if basis.predictor.is_unbounded and basis.predictor.log_prior:
+                _, unit = basis.predictor.log_prior
             parts.append(
                 np.linalg.norm(matrix.whitener, axis=1) * np.sqrt(matrix.x.shape[0] / len(matrix.names)) * unit
             )

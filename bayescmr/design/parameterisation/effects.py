@@ -204,7 +204,9 @@ def _by_axis(matrix: Matrix, rest: Bools, effects: Floats) -> list[Floats]:
 
 def _line(predictor: Predictor, linear: bool) -> float:
     """The length of interval that a straight line must allow for: 1 where the projection does that instead."""
-    return 1 if predictor.link is LOGIT and not linear else predictor.length
+    # The projection is over all of a matrix's rows, which are more than those that the priors describe.
+    is_projected = predictor.link is LOGIT and not linear and predictor.known_rows is None
+    return 1 if is_projected else predictor.length
 
 
 def _centre_and_scale(predictor: Predictor, length: float) -> tuple[float, float]:
@@ -239,6 +241,8 @@ def _scaled(
     if has_mean:
         shown = Prior("Logistic", float(f"{centre:.3g}"), float(f"{scales[0] * scale:.3g}"))
         mean = PriorStatement("mean", shown, detail=f" {predictor.link.name}{over}", is_default=True)
+        if predictor.is_of_covariate:
+            mean = PriorStatement("number" if predictor.is_unbounded else "log", shown, is_default=True)
     weights = 1 / (n_rows * scales**2) if is_projected else np.zeros(len(scales))
     offset = directions[:, 0] * centre if has_mean else np.zeros(len(directions))
     return Effects(directions * (scales * scale), offset, weights, mean, rest)

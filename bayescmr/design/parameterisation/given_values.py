@@ -9,6 +9,7 @@ import numpy as np
 from ...core.arguments import is_number
 from ...core.arrays import Floats
 from ...core.errors import ModelError, choices
+from ..formula.terms import INTERCEPT
 from ..links import LOG, LOGIT
 from ..reals import Design, Predictor, Real
 from ..tables import UNUSED
@@ -27,11 +28,13 @@ def free_for(design: Design, coordinates: Coordinates, given: Any, exact: bool) 
     names = [basis.predictor.part_of or basis.predictor.name for basis in coordinates.bases]
     if not isinstance(given, Mapping):
         raise ModelError(f"Give values by parameter, such as {{'phi': 0.7, 'p': [0.4, 0.5]}}, not {given!r}.")
-    reals = {real.name: real for real in design.reals}
+    latent = [basis.predictor.name for basis in coordinates.bases if basis.predictor.is_latent]
+    reals = {real.name: real for real in design.reals if real.name not in latent}
     for name in given:
         if name not in reals:
-            raise ModelError(f"This model has no parameter {name!r}. {choices(name, names)}")
-    if exact and (missing := [name for name in dict.fromkeys(names) if name not in given]):
+            valid = [each for each in names if each not in latent]
+            raise ModelError(f"This model has no parameter {name!r}. {choices(name, valid)}")
+    if exact and (missing := [name for name in dict.fromkeys(names) if name not in {*given, *latent}]):
         raise ModelError(f"Give values for {', '.join(missing)} too, or fix them in the model.")
     parts = [
         _part(basis, reals[name], given[name], exact) if name in given else start
@@ -44,6 +47,8 @@ def _part(basis: Basis, real: Real, given: Any, exact: bool) -> Floats:
     """One predictor's coordinates, from its coefficients by name or from the values of its rows."""
     if isinstance(given, Mapping) or basis.random:
         return _from_coefficients(basis, real, given)
+    if basis.predictor.is_unbounded:
+        return _from_coefficients(basis, real, {INTERCEPT: np.ravel(given)[0] if np.size(given) == 1 else given})
     return _from_values(basis, real, given, exact)
 
 
@@ -58,7 +63,7 @@ def _from_coefficients(basis: Basis, real: Real, given: Any) -> Floats:
 
 def _from_values(basis: Basis, real: Real, given: Any, exact: bool) -> Floats:
     """The coordinates nearest to the values ``given`` for the rows. If ``exact``, they must give those values."""
-    predictor = basis.predictor
+    predictor = basis.predictor.at_known_rows()
     matrix = predictor.matrix
     shares = inside_range(basis, _shares_of_span(predictor, real, given, exact))
     # A row with a free value of its own has its logit or log as a coordinate, whatever the link.
@@ -76,6 +81,8 @@ def _from_values(basis: Basis, real: Real, given: Any, exact: bool) -> Floats:
             f"The formula for {real.name} cannot produce these values. Give its coefficients instead, by name: "
             f"{', '.join(matrix.names)}."
         )
+    if predictor.known_rows is not None:
+        return free_of_coefficients(basis, matrix.fit(eta - matrix.shift))
     return free_of_rows(basis, _by_matrix_row(predictor, as_coordinates)[basis.own], eta)
 
 

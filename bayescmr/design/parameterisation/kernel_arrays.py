@@ -41,7 +41,7 @@ def kernel_arrays(
         part, from_coefficients = predictor_arrays(basis, n_free, n_coefficients)
         parts.append(part)
         reals.append(predictor.positions)
-        if not (predictor.link.bounded or predictor.positive):
+        if not (predictor.link.bounded or predictor.positive or predictor.is_unbounded):
             limited.append(predictor.positions[from_coefficients])
         n_coefficients += len(part.offset)
         if any(effect.grouping.is_animal for effect in basis.random):

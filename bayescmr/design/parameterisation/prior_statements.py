@@ -9,7 +9,7 @@ from ..formula.terms import Term
 from .prior_classes import Prior
 
 Subject: TypeAlias = Literal[
-    "value", "log", "mean", "effects", "each effect", "coefficient", "baseline", "spread", "given"
+    "value", "number", "log", "mean", "effects", "each effect", "coefficient", "baseline", "spread", "given"
 ]
 
 
@@ -45,7 +45,7 @@ class PriorStatement:
                 words = f" for {self.row}"
             case "value" if self.is_default:
                 words = " on each row" if self.prior is None else " on each value"
-            case "value" | "given":
+            case "value" | "number" | "given":
                 words = ""
             case "effects" if self.prior:
                 words = f" on standardised effects, which together have SD {self.prior.sigma:.3g}"

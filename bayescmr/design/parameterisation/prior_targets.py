@@ -50,6 +50,8 @@ def targets_of(predictor: Predictor, stated: Mapping[Key, Prior]) -> Targets:
 
 def _place(targets: Targets, predictor: Predictor, key: str, prior: Prior) -> None:
     name, names = predictor.name, predictor.matrix.names
+    if predictor.is_unbounded and key not in (EVERY, INTERCEPT):
+        raise ModelError(f"priors: {name} is one number, and has no {key!r}. Give its prior without a key.")
     if key.startswith("rho("):
         if prior.name in ("LKJ", "Dirichlet"):
             raise ModelError(f"priors: {prior!r} does not suit {key} of {name}. Use Uniform, Beta or TruncatedNormal.")
@@ -60,7 +62,7 @@ def _place(targets: Targets, predictor: Predictor, key: str, prior: Prior) -> No
         targets.values[key] = prior
     elif key.startswith("cor("):
         raise ModelError(f"priors: {prior!r} does not suit {key} of {name}. Use LKJ(eta).")
-    elif key in names or (key == EVERY and prior.curve.lower == -math.inf):
+    elif key in names or (key == EVERY and (prior.curve.lower == -math.inf or predictor.is_unbounded)):
         _check_coefficient(predictor, key, prior)
         _add_coefficient(targets, name, key, prior)
     elif key.startswith("sd(") or (key == EVERY and _is_for_sds(predictor, prior)):

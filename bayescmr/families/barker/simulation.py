@@ -43,7 +43,10 @@ def simulate_reports(
     weights = bound.mixture.weights if bound.mixture else np.ones(1)
     by_class = values.reshape(len(weights), -1).clip(min=0)
     dots = [] if stats.unsampled is None else list(stats.unsampled.T)
-    kind, unit = pool_rows([*sort_keys(stats.covariates), stats.cohort, losses.at_marking, *dots], len(stats.counts))
+    kind, unit = pool_rows(
+        [*sort_keys(stats.covariates), stats.cohort, losses.at_marking, *dots, bound.design.strata.first_of_unit],
+        len(stats.counts),
+    )
     hidden = np.zeros((len(unit), len(weights), 3))
     shares = weights * by_class[:, bound.class_of_unit[unit]].T
     hidden[..., HERE] = _divided(totals(kind, stats.counts), shares, rng)
@@ -81,7 +84,7 @@ def _divided(counts: Floats, chances: Floats, rng: np.random.Generator | None) -
 
 def _as_histories(bound: BoundModel, sets: _Histories) -> BarkerHistories:
     stats = bound.stats
-    assert stats.cohort is not None and bound.design.variables is not None
+    assert stats.cohort is not None
     captures = np.pad(np.isin(sets.outcomes[:, :-1], [CAUGHT, BOTH]), [(0, 0), (1, 0)]).astype(np.int8)
     captures[np.arange(len(captures)), stats.cohort[sets.unit]] = 1
     if stats.unsampled is not None:
@@ -90,7 +93,7 @@ def _as_histories(bound: BoundModel, sets: _Histories) -> BarkerHistories:
     return BarkerHistories(
         as_barker_pairs(captures, reports),
         np.where(sets.is_lost, -1, 1) * sets.hidden.sum(axis=(1, 2)),
-        covariates=bound.design.variables.covariates.iloc[sets.unit],
+        covariates=bound.recorded_covariates.iloc[sets.unit],
         times=stats.times,
         intervals=stats.intervals,
     )

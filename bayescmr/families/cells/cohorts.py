@@ -11,7 +11,8 @@ from scipy.linalg import block_diag
 
 from ...core.arrays import Bools, Floats, Ints, pool_rows, totals
 from ...core.columns import Column
-from ...core.labels import Label, label_text
+from ...core.errors import ModelError
+from ...core.labels import Label, label_text, listed
 from ...data.statistics import Statistics
 from ...design.columns import stacked_column
 from ...likelihood.observations import Terms
@@ -69,9 +70,18 @@ def pool_parts(
     return example, totals(part, counts), sparse.csr_array(entries, shape=(n_cohorts, len(example)))
 
 
+def refuse_tests_with_gaps(stats: Statistics) -> None:
+    """Raise ``ModelError`` if animals have gaps, for a family whose cohorts cannot be summed over those."""
+    if stats.completions:
+        raise ModelError(
+            f"This family has no cells to test when the gaps in {listed(stats.completions.choice)} are modelled. Test "
+            "the same model on the animals that have no gap, without missing=."
+        )
+
+
 def cohort_labels(stats: Statistics, unit: Ints, names: list[str], time: Ints, state: Ints) -> list[Labels]:
     """The label, time and state of each cohort. Its label is its name, followed by the group of its ``unit``."""
-    levels = [column.iloc[unit].tolist() for _, column in stats.groups.items()]
+    levels = [column.iloc[unit].tolist() for _, column in stats.cohort_groups.items()]
     groups = [", ".join(label_text(each[row]) for each in levels) for row in range(len(unit))]
     return [
         (f"{name} {group}".strip(), stats.times[t], stats.states[s])

@@ -126,7 +126,7 @@ class Multinomials(ExtraTerms):
         within = self.start if self.cohort is None else self.cohort
         cohort, first = pool_rows([self.stats.group[self.unit], within], len(self.unit))
         kinds = [self._rows[0]]
-        if mixture and (len(self.cohort_names) > 1 or self.row is not None):
+        if mixture and (len(self.cohort_names) > 1 or self.row is not None or mixture.completions):
             # What was seen of an animal before a later trial tells something of its class.
             kinds.append(self.unit)
         example, sizes, gather = pool_parts(cohort, kinds, self._counts, len(first))

@@ -6,24 +6,27 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Floats
+from ...core.arrays import Floats, Ints, pool_rows
 from ...core.columns import Column
 from ...data.statistics import NO_RELEASES, Releases, Statistics
 from ...design.covariates.variables import capture
+from ...design.missing.animals import evenly_completed
 from ...design.parameters import Parameter
 from ...design.reals import Design
 from ...likelihood.expression_graph import ONE, ZERO
 from ...likelihood.observations import Terms
 from ..bound import BoundModel
-from ..cells.cohorts import Cohorts, TermTable, cohort_labels
+from ..cells.cohorts import Cohorts, TermTable, cohort_labels, refuse_tests_with_gaps
 from ..cells.multinomials import ExtraTerms, UnitTerms
 from ..cells.patterns import CaptureProbabilities, pattern_cohorts
+from ..parts.derived import Derived
 from ..parts.mixture import Mixture
 from ..parts.pim import PIM
 from ..unmarked.abundance import ConditionalAbundance, FullAbundance
 from ..unmarked.census import group_columns, refuse_individual_covariates
 from ..unmarked.first_captures import FirstCaptureModel, capture_matrix
 from ..unmarked.totals import with_totals
+from ..unmarked.with_gaps import abundance_with_gaps
 
 # With fewer animals, nearly all the patterns would be pooled into one cell.
 _FEWEST_PER_PATTERN = 3
@@ -91,6 +94,7 @@ class _ClosedTerms(ExtraTerms):
         """Cohorts whose cells are whole capture patterns, which show heterogeneity far better than an m-array does."""
         model = self.model
         stats = model.stats
+        refuse_tests_with_gaps(stats)
         stratum = model.design.strata.first_of_unit
         start = 0 * model.group_example
         weights = mixture.weights if mixture else np.ones(1)
@@ -117,6 +121,17 @@ def closed_parameters(stats: Statistics, p: Any, c: Any) -> list[Parameter]:
     return [replace(first, time=time, sampling=time, variables={"recapture": recapture})]
 
 
+def _conditional_abundance(stats: Statistics, design: Design, p_star: Ints) -> Derived:
+    """The number of animals in each group and in all, from the position of each unit's p*."""
+    known = evenly_completed(stats)
+    columns = group_columns(known, pool_rows([known.group], len(p_star))[1])
+    if stats.completions:
+        catches = known.group, np.arange(len(p_star)), p_star
+        return abundance_with_gaps(stats, design.graph, columns, catches, shows_p_star=False, differs_by_class=False)
+    abundance = ConditionalAbundance.of(columns, stats.group, p_star, stats.counts, None, shows_p_star=False)
+    return with_totals(abundance, stats, design.graph)
+
+
 def closed_model(stats: Statistics, design: Design) -> BoundModel:
     """Build the closed model, with the full likelihood if the ``design`` has f0, and otherwise the conditional one."""
     graph, positions = design.graph, design.positions
@@ -126,10 +141,7 @@ def closed_model(stats: Statistics, design: Design) -> BoundModel:
     pims = {"p": PIM.by_time(stats, p), "c": PIM.by_time(stats, c, 1)}
     model = replace(ClosedModel.of(stats, design, uncaught[:, :-1], p, np.full_like(c, ONE), c), pims=pims)
     if "f0" not in positions:
-        columns = group_columns(stats, model.group_example)
-        p_star = model.caught[design.strata.first_of_unit]
-        abundance = ConditionalAbundance.of(columns, stats.group, p_star, stats.counts, None, shows_p_star=False)
-        derived = [with_totals(abundance, stats, graph)]
+        derived = [_conditional_abundance(stats, design, model.caught[design.strata.first_of_unit])]
         return replace(model, derived=derived, likelihood_of="the histories in a closed population, given capture")
     refuse_individual_covariates(
         design, "Use likelihood='conditional', which needs the covariates of the caught alone."

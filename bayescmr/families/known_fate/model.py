@@ -12,13 +12,14 @@ from ...core.labels import some_listed
 from ...data.fates import FateHistories
 from ...data.statistics import NEVER, NO_RELEASES, Releases, Statistics
 from ...design.covariates.timing import interval_lengths
+from ...design.missing.animals import evenly_completed
 from ...design.reals import Design
 from ...likelihood.arrays import Chain
 from ..bound import BoundModel
 from ..cells.multinomials import Multinomials
 from ..parts.derived import Derived
 from ..parts.pim import PIM
-from .curve import survival_curve
+from .curve import SurvivalCurve, survival_curve
 from .simulation import intervals_survived, simulate_fates
 
 
@@ -81,7 +82,8 @@ class KnownFateModel(WatchedModel):
         )
 
     def derived_by(self, groups: Sequence[str]) -> Sequence[Derived]:
-        return [survival_curve(self.stats, self.design, self.survive, groups)]
+        curve = _curve(self.stats, self.design, self.survive, groups)
+        return [curve] if curve else []
 
     def simulated(self, values: Floats, rng: np.random.Generator | None) -> FateHistories:
         return simulate_fates(self, self.survive, values, rng)
@@ -90,22 +92,36 @@ class KnownFateModel(WatchedModel):
         return intervals_survived(self, self.survive, by_class, which, unit, rng)
 
 
+def _curve(stats: Statistics, design: Design, survive: Ints, groups: Sequence[str]) -> SurvivalCurve | None:
+    """The survival curve of each of these groups, unless it would hang on what fills the animals' gaps."""
+    curve = survival_curve(evenly_completed(stats), design, survive, groups)
+    if stats.completions is None or not stats.completions.choice.keys() & {*design.strata.covariates, *groups}:
+        return curve
+    is_mean = curve.at_risk.nnz > curve.at_risk.shape[0]
+    return None if is_mean or curve.with_late_entrants else curve
+
+
 def known_fate_model(stats: Statistics, design: Design) -> BoundModel:
     """Build the known-fate model. Its chain has no steps, and its survival curve is a derived parameter."""
     phi = design.positions["phi"]
     survive = design.graph.power(phi, design.graph.constant(interval_lengths(stats)))
-    curve = survival_curve(stats, design, survive, [name for name in design.strata.covariates if name in stats.groups])
+    curve = _curve(stats, design, survive, [name for name in design.strata.covariates if name in stats.groups])
     model = KnownFateModel(
         stats,
         design,
         chain_without_steps(len(phi)),
         {"phi": PIM.by_time(stats, phi)},
-        derived=[curve.with_positions(design.graph)],
+        derived=[curve.with_positions(design.graph)] if curve else [],
         survive=survive,
         likelihood_of="the fates of the animals watched",
     )
     remarks, doubts = [], []
-    if curve.with_late_entrants:
+    if curve is None:
+        remarks.append(
+            "There is no survival curve, since it would be a mean over animals whose covariates are not all known. For "
+            "animals of given covariates, multiply the values of phi from predict()."
+        )
+    elif curve.with_late_entrants:
         remarks.append(
             "survival is the chance of living from the start, for the animals that entered first. Those that entered "
             "later inform phi, but are no part of the curve."

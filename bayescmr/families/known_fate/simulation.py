@@ -18,7 +18,7 @@ def simulate_fates(bound: BoundModel, survive: Ints, values: Floats, rng: np.ran
     stats = bound.stats
     strata = bound.design.strata
     weights = bound.mixture.weights if bound.mixture else np.ones(1)
-    assert stats.cohort is not None and bound.design.variables is not None
+    assert stats.cohort is not None
     by_class = values.reshape(len(weights), -1)
     watching = _chances_of_watching(stats)
 
@@ -27,7 +27,7 @@ def simulate_fates(bound: BoundModel, survive: Ints, values: Floats, rng: np.ran
             return counts[..., None] * chances
         return 1.0 * rng.multinomial(counts.astype(np.int64), chances)
 
-    kind, unit = pool_rows([*sort_keys(stats.covariates), stats.cohort], len(stats.counts))
+    kind, unit = pool_rows([*sort_keys(stats.covariates), stats.cohort, strata.first_of_unit], len(stats.counts))
     entered = totals(kind, stats.counts)
     # A branch is the animals with one history so far. ``counts`` is (branch, class).
     counts = divided(entered if rng is None else np.round(entered), weights)
@@ -44,7 +44,7 @@ def simulate_fates(bound: BoundModel, survive: Ints, values: Floats, rng: np.ran
         unit = unit[branch]
         counts = split[branch, :, fate]
         fates = np.column_stack([fates[branch], np.array([UNWATCHED, SURVIVED, DIED], np.int8)[fate]])
-    covariates = bound.design.variables.covariates.iloc[unit]
+    covariates = bound.recorded_covariates.iloc[unit]
     return FateHistories(
         as_pairs(fates), counts.sum(axis=1), covariates=covariates, times=stats.times, intervals=stats.intervals
     )

@@ -16,6 +16,7 @@ from ...data.nests import NestStatistics
 from ...data.statistics import Statistics
 from ...design.covariates.timing import typical_interval
 from ...design.covariates.variables import survival
+from ...design.missing.animals import evenly_completed
 from ...design.parameters import Parameter
 from ...design.reals import Design
 from ...design.strata import BY_RELEASE
@@ -60,6 +61,7 @@ class NestSurvivalFamily(FormulaFamily):
         return nest_model(stats, design, self._schedule(stats), self.period)
 
     def _schedule(self, stats: Statistics) -> Schedule:
+        stats = evenly_completed(stats)
         assert isinstance(stats, NestStatistics)
         formula = survival("phi", self.phi, stats).formula
         follows_age = formula is not None and bool({"age", "Age"} & set(formula.variables))

@@ -221,6 +221,8 @@ def _column(design: Design, name: str, needs: _Needs, unit: Ints, start: Ints, d
         if (column.codes == ABSENT).any():
             lacking = variables.stats.times[days.time[column.codes == ABSENT].min()]
             raise ModelError(f"{name} has no value at time {lacking}. Give it one for every day.")
+        if name in variables.stand_ins and variables.stand_ins[name].are_among(column).any():
+            raise ModelError(f"{name} was not measured on every day. Use derive() to multiply the daily values of phi.")
         return column
     if name in _AGES:
         return Column.of_values(days.age, factor=name == "age")

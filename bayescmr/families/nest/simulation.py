@@ -20,7 +20,7 @@ def simulate_visits(
     ``survive`` has the positions of survival, as ``(stratum, day)``.
     """
     stats = bound.stats
-    assert stats.cohort is not None and bound.design.variables is not None
+    assert stats.cohort is not None
     day = np.arange(len(stats.times))
 
     def divided(counts: Floats, chances: Floats) -> Floats:
@@ -51,7 +51,7 @@ def simulate_visits(
     visits = np.where(is_visit[plan] & ~has_failed, ALIVE, 0).astype(np.int8)
     visits[has_failed & (day == failed_on[:, None])] = FAILED
 
-    covariates = bound.design.variables.covariates.iloc[unit[plan]]
+    covariates = bound.recorded_covariates.iloc[unit[plan]]
     history, first = pool_rows([*sort_keys(covariates), *visits.T], len(plan))
     return NestHistories(
         as_text(visits[first], CHARACTERS),

@@ -9,10 +9,11 @@ import numpy as np
 from scipy import sparse
 from scipy.special import roots_hermitenorm
 
-from ...core.arrays import Floats, Ints, totals
+from ...core.arrays import Floats, Ints, pool_rows, totals
 from ...core.errors import ModelError
 from ...core.labels import listed
 from ...core.limits import LIMITS
+from ...data.completions import Completions
 from ...data.statistics import Statistics
 from ...design.links import LOG, SIN
 from ...design.reals import Design, Predictor
@@ -66,6 +67,8 @@ class Mixture:
     ``nodes`` is ``(class, effect)``, the first being the median animal. ``kernel`` has the cells and terms.
 
     ``weights`` are the nodes' alone, since a finite class's is one of the events. ``finite`` is each one's number.
+
+    With ``completions``, it also sums over the units that fill an animal's gaps, and may have just one class.
     """
 
     nodes: Floats
@@ -73,6 +76,7 @@ class Mixture:
     finite: Ints
     events: Events
     kernel: Kernel
+    completions: Completions | None
 
     @classmethod
     def of(
@@ -81,7 +85,11 @@ class Mixture:
         _check(design, stats, kernel)
         nodes, weights = _quadrature(n_nodes, len(design.by_animal))
         finite, node = np.divmod(np.arange(n_classes * len(weights)), len(weights))
-        return cls(nodes[node], weights[node], finite, events, kernel)
+        return cls(nodes[node], weights[node], finite, events, kernel, stats.completions)
+
+    @property
+    def has_classes(self) -> bool:
+        return len(self.weights) > 1
 
     @property
     def own_numbers(self) -> Floats:
@@ -94,8 +102,17 @@ class Mixture:
         numbers = dict[bytes, int]()
         rows = (table.indices[a:b].tobytes() + table.data[a:b].tobytes() for a, b in pairwise(table.indptr))
         history = np.array([numbers.setdefault(row, len(numbers)) for row in rows])
-        table = table[np.unique(history, return_index=True)[1]]
-        classes = MixtureClasses(np.log(self.weights), SparseRows(table.indptr, table.indices, table.data))
+        units = np.unique(history, return_index=True)[1]
+        first_row = np.arange(len(units) + 1)
+        if self.completions:
+            # Two animals are alike if all their completions are.
+            numbers, by_animal = {}, self.completions.by_animal
+            history = np.array([numbers.setdefault(history[own].tobytes(), len(numbers)) for own in by_animal])
+            examples = [by_animal[each] for each in np.unique(history, return_index=True)[1]]
+            units, first_row = np.concatenate(examples), np.cumsum([0, *map(len, examples)])
+            history = history[self.completions.animal]
+        table = table[units]
+        classes = MixtureClasses(np.log(self.weights), SparseRows(table.indptr, table.indices, table.data), first_row)
         return classes, totals(history, counts)
 
     def by_class(self, values: Floats) -> Floats:
@@ -112,21 +129,48 @@ class Mixture:
             total = odds.sum(axis=1, keepdims=True)
             return (top + np.log(total))[:, 0], odds / total
 
+    def over_completions(self, values: Floats, table: sparse.csr_array) -> tuple[Floats, Floats]:
+        """The log likelihood of each recorded unit, and each completion's share of it. ``table`` has every unit."""
+        assert self.completions is not None
+        logs, animal = self.posterior(values, table)[0], self.completions.animal
+        top = np.full(self.completions.n_recorded, -1e300)
+        np.maximum.at(top, animal, logs)
+        odds = np.exp(logs - top[animal])
+        total = totals(animal, odds)
+        # A history that no completion allows says nothing of its gaps.
+        shares = np.where(total[animal] > 0, odds, 1)
+        with np.errstate(divide="ignore"):
+            return top + np.log(total), shares / totals(animal, shares)[animal]
+
     def averaged(self, chances: Callable[[Floats], Floats], unit: Ints, moment: Ints) -> Callable[[Floats], Floats]:
         """A function that averages ``chances``, which has a row for each of these units, over the classes.
 
-        The classes are weighted by what had been seen of each unit by its ``moment``.
+        The classes are weighted by what had been seen of each unit by its ``moment``. The completions of an animal
+        with gaps, which must all be among the units, are weighted by its whole history: the gap itself may follow from
+        what came later.
         """
         past = self.events.until(unit, moment)
 
         def mean(values: Floats) -> Floats:
             shares = self.posterior(values, past)[1].T
-            shares = np.where(shares > 1e-9, shares, 0)
+            # A past that these values rule out says nothing of the class.
+            shares = np.where(np.isnan(shares), self.weights[:, None], shares * (shares > 1e-9))
             pairs = zip(shares / shares.sum(axis=0), self.by_class(values), strict=True)
             with np.errstate(invalid="ignore"):
                 return np.sum([np.nan_to_num(share[:, None] * chances(own)) for share, own in pairs if share.any()], 0)
 
-        return mean if len(unit) else chances
+        if not len(unit):
+            return chances
+        if self.completions is None:
+            return mean
+        animal, _ = pool_rows([self.completions.animal[unit], moment], len(unit))
+        table = self.events.table
+
+        def mean_over_completions(values: Floats) -> Floats:
+            shares = self.over_completions(values, table)[1][unit]
+            return (sparse.csr_array((shares, (animal, np.arange(len(unit))))) @ mean(values))[animal]
+
+        return mean_over_completions
 
 
 def own_numbers(weights: Floats, finite: Ints) -> Floats:
@@ -151,6 +195,8 @@ def _quadrature(n_nodes: int, n_effects: int) -> tuple[Floats, Floats]:
 
 def _stays_in_range(predictor: Predictor, has_animal_effects: bool) -> bool:
     """Whether a parameter's link keeps it in range; and in order, however far an animal's effect shifts it."""
+    if predictor.is_unbounded:
+        return True
     if predictor.positive:
         return predictor.link is LOG
     return predictor.link.bounded and not (predictor.link is SIN and has_animal_effects)
@@ -164,6 +210,10 @@ def _check(design: Design, stats: Statistics, kernel: Kernel) -> None:
         raise ModelError(f"{what} needs each animal's whole history, which a summary lacks. Use the histories.")
     if len(design.by_animal) > 2:
         raise ModelError(f"(1 | animal) is on {names}, but two is the most that can be integrated out. Drop one.")
+    if not names and design.n_classes == 1:
+        if not design.missing.at_nodes:
+            return
+        what = f"gaps in a number in the formula for {listed(design.missing.at_nodes)}"
     if len(kernel.limited) or not all(_stays_in_range(each, bool(names)) for each in design.predictors):
         if names:
             what += f" on {names}"

@@ -13,6 +13,7 @@ from ...core.names import with_ours
 from ...data.statistics import Statistics
 from ...design.covariates.variables import BY_MARKING
 from ...design.links import LOGIT
+from ...design.missing.animals import evenly_completed
 from ...design.notes import Confounding, Status, changed, plain_notes
 from ...design.own_groups import groups_with_own
 from ...design.reals import Design, Real
@@ -23,6 +24,7 @@ from ..unmarked.abundance import ConditionalAbundance, FullAbundance
 from ..unmarked.census import Census, group_columns, refuse_individual_covariates
 from ..unmarked.leading_dots import complaint_of_leading_dots, unsampled_sessions
 from ..unmarked.totals import with_totals
+from ..unmarked.with_gaps import abundance_with_gaps
 from .classes import MixedSessions
 from .sessions import Sessions
 
@@ -32,6 +34,7 @@ _SOUGHT_ONLY = ("only of the animals that were looked for: others have dots for 
 
 def abundance_by_session(stats: Statistics, design: Design, sessions: Sessions, is_mixture: bool) -> dict[str, Any]:
     """The fields of a ``BoundModel`` that give p* and N for each group and session with captures."""
+    recorded, stats = stats, evenly_completed(stats)
     unit, session = sessions.patterns.unit, sessions.patterns.session
     state = sessions.stratum % len(stats.states)
     row, first = pool_rows([stats.group[unit], state, session], len(unit))
@@ -44,6 +47,17 @@ def abundance_by_session(stats: Statistics, design: Design, sessions: Sessions, 
     notes = _notes_on_totals(stats, design, sessions, first)
     notes = changed(notes, left_out.sum(axis=0)[session[first]] > 0, scope=_SOUGHT_ONLY)
     doubts = _doubts_on_left_out(stats, left_out)
+    if stats.completions:
+        derived = abundance_with_gaps(
+            recorded,
+            design.graph,
+            columns,
+            (row, unit, p_star),
+            shows_p_star=True,
+            differs_by_class=is_mixture,
+            notes=notes,
+        )
+        return {"derived": [_of_those_sought(derived, is_partial)], "doubts": doubts}
     if "f0" not in design.positions:
         units = unit if is_mixture else None
         abundance = ConditionalAbundance.of(columns, row, p_star, sessions.counts, units, shows_p_star=True)
@@ -101,7 +115,9 @@ def _doubts_on_left_out(stats: Statistics, left_out: Floats) -> list[str]:
 def _of_those_sought(abundance: Derived, is_partial: Bools) -> Derived:
     """The same rows, with a remark on each number of animals that ``is_partial``."""
     reals = [
-        replace(real, notes=changed(real.notes, is_partial, scope=_SOUGHT_ONLY)) if real.is_count else real
+        replace(real, notes=changed(real.notes, is_partial, scope=_SOUGHT_ONLY))
+        if real.is_count and not real.total_of
+        else real
         for real in abundance.reals
     ]
     return replace(abundance, reals=reals)

@@ -10,6 +10,7 @@ from scipy.special import gammaln
 from ...core.arrays import Bools, Floats, Ints
 from ...core.columns import Column
 from ...core.errors import ModelError
+from ...core.labels import listed
 from ...data.statistics import Statistics
 from ...design.parameters import Parameter
 from ...design.reals import Design
@@ -19,6 +20,7 @@ from ...likelihood.expression_graph import ONE, ZERO
 
 def never_caught(given: Any, stats: Statistics, sessions: int = 0) -> Parameter:
     """The parameter f0, the number never caught. By default each group, in each of the ``sessions``, has its own."""
+    refuse_gaps_among_the_unmarked(stats)
     names = [str(name) for name, column in stats.groups.items() if column.nunique() > 1]
     names = [name if name.isidentifier() else f"`{name}`" for name in names]
     if sessions:
@@ -93,6 +95,17 @@ class Census:
 def group_columns(stats: Statistics, unit: Ints) -> dict[str, Column]:
     """A column for each grouping variable, with its levels for these units."""
     return {str(name): Column.of_series(values)[unit] for name, values in stats.groups.items()}
+
+
+def refuse_gaps_among_the_unmarked(stats: Statistics) -> None:
+    """Raise ``ModelError`` if animals have gaps, for a model that counts those never seen or has recruits."""
+    if stats.completions:
+        names = listed(stats.completions.choice)
+        raise ModelError(
+            f"missing: this model also describes the animals that were never caught, whose {names} need not be "
+            "distributed as that of the marked ones. Use CJS, or the conditional likelihood of Closed or RobustDesign. "
+            "The gaps of a time covariate can be modelled here."
+        )
 
 
 def refuse_individual_covariates(design: Design, remedy: str) -> None:

@@ -62,7 +62,7 @@ class Estimation:
         # A census is an exception: its binomial curves a little even along a ridge of all the cells.
         if plain and not self.bound.beginning.census and (sizes > 10 * flatness(sizes)).all():
             no_directions = np.empty((len(sizes), 0))
-            return Redundancy(best.free, no_directions, len(self.coordinates.deviates), no_directions)
+            return Redundancy(best.free, no_directions, len(self.coordinates.integrated), no_directions)
         return find_redundancy(self.bound, self.coordinates, self.kernel)
 
     @cached_property

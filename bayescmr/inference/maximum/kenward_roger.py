@@ -99,6 +99,10 @@ def _curvature(estimation: Estimation, point: Floats, is_fixed: Bools) -> Floats
         of_prior = information(lambda x: _prior(estimation, x), point)
         of_prior -= kink_curvature(estimation.kernel, point, jacobian=False)
         curvature[:n_fixed, :n_fixed] += of_prior[np.ix_(is_fixed, is_fixed)]
+    else:
+        # The values at unmeasured times are among the fixed effects here, but are held by their distribution.
+        latent = np.flatnonzero(np.isin(order, estimation.coordinates.latent))
+        curvature[latent, latent] += 1
     sizes, vectors = np.linalg.eigh(curvature)
     return vectors * sizes.clip(min=0) @ vectors.T
 

@@ -41,7 +41,8 @@ class Limit(NamedTuple):
 class _Gauge:
     """One of the values, as its logit within [low, high] (its log, without an upper bound), growing to ``side``.
 
-    Survival is read over an interval of this ``length``.
+    Survival is read over an interval of this ``length``. A value without bounds is read as its distance from a centre,
+    in some unit: ``plain`` has the two.
     """
 
     position: int
@@ -49,10 +50,14 @@ class _Gauge:
     high: float
     side: int
     length: float
+    plain: tuple[float, float] | None = None
 
     def read(self, values: Floats) -> tuple[float, float]:
         """The gauge's reading at these values, and its slope."""
         value = values[self.position]
+        if self.plain:
+            centre, unit = self.plain
+            return self.side * (value - centre) / unit, self.side / unit
         bounded = self.high < np.inf
         typical = max(value, 0.0) ** self.length if self.length != 1 else value
         below = typical - self.low
@@ -101,7 +106,7 @@ class Profiler:
 
         It is NaN if the walk from the best maximum fails.
         """
-        gauge = _Gauge(position, low, high, side, length)
+        gauge = _Gauge(position, low, high, side, length, self._wald(position) if low == -np.inf else None)
         found = [self._walk(gauge, peak) for peak in self._peaks]
         if np.isnan(found[0].value):
             return found[0]
@@ -112,6 +117,12 @@ class Profiler:
             if side * other.value > side * furthest.value:
                 furthest = other
         return furthest._replace(value=float(np.clip(furthest.value, low, high)))
+
+    def _wald(self, position: int) -> tuple[float, float]:
+        """The value at ``position`` at the maximum, and ten of its standard errors."""
+        peak, kernel = self._peaks[0], self._plain.kernel
+        along = kernel.gradient_of(peak.free, 1.0 * (np.arange(kernel.n_values) == position))
+        return float(self._values(peak.free)[position]), 10 * float(np.sqrt(along @ peak.inverse @ along))
 
     def _near(self, free: Floats, weights: tuple[float, ...]) -> _Point:
         """The steadied mode near ``free``, which may lie too far out for any gradient to bring it back."""

@@ -58,10 +58,10 @@ def flatness(eigenvalues: Floats) -> float:
 
 def default_starts(bound: BoundModel, coordinates: Coordinates, kernel: Kernel) -> tuple[int, int]:
     """How many starts to try at once (more for sparser data), and the most that the model's size allows."""
-    size, encounters = max(kernel.size - len(coordinates.deviates), 1), max(bound.n_encounters, 1)
+    size, encounters = max(kernel.size - len(coordinates.integrated), 1), max(bound.n_encounters, 1)
     least = max(bound.starts, _STARTS_PER_MAXIMUM * (bound.design.n_classes - 1))
     # Laplace's approximation takes some evaluations for each random effect, and a mixture one for each class.
-    work = size * kernel.n_bytes * (1 + 30 * len(coordinates.deviates)) * (5 if kernel.is_mixture else 1)
+    work = size * kernel.n_bytes * (1 + 30 * len(coordinates.integrated)) * (5 if kernel.is_mixture else 1)
     least = min(least, _FEWEST_STARTS) if coordinates.random else least
     most = max(least, 2 if coordinates.random else 0, min(_MOST_STARTS, _WORK // work))
     return min(most, max(least, _FEWEST_STARTS, math.ceil(_SPARSENESS * size / encounters))), most

@@ -125,7 +125,7 @@ class Tabulator:
         found, size = self.estimation, self.estimation.kernel.size
         work = found.kernel.n_bytes * (5 if found.kernel.is_mixture else 1) + size**2
         # Laplace's approximation searches for the modes at every step, and its gradient is too rough for a quick walk.
-        inner = 100 + 30 * len(found.coordinates.deviates) if len(found.coordinates.deviates) else 1
+        inner = 100 + 30 * len(found.coordinates.integrated) if len(found.coordinates.integrated) else 1
         evaluations = len(found.optima) * (100 + 10 * size) * inner
         return evaluations * (4e-5 + 2e-9 * work)
 

@@ -11,12 +11,14 @@ from scipy import sparse
 
 from ...core.arrays import Bools, Floats, Ints, pool_rows, totals
 from ...core.columns import Column
+from ...data.completions import KNOWN
 from ...data.histories import CaptureHistories, history_labels
 from ...design.dimensions import distinct_labels
 from ...design.reals import Predictor, Real
 from ...design.tables import UNUSED
 from ...families.bound import BoundModel
 from ...likelihood.arrays import Chain
+from ...likelihood.expression_graph import ONE
 from ...likelihood.observations import Cells
 from ...likelihood.symbolic.tensors import (
     INVERSE_LINKS,
@@ -35,13 +37,14 @@ def add_histories(
     model: pm.Model,
     bound: BoundModel,
     data: CaptureHistories,
-    rows: Mapping[str, Tensor],
+    tensors: tuple[Mapping[str, Tensor], Mapping[str, Tensor]],
     sds: list[Tensor],
     plain: bool,
 ) -> Callable[[Ints], Tensor]:
     """Add the observed counts of histories to the ``model``, and return a function for its values.
 
-    ``rows`` has the median animal's real parameters, and ``sds`` the SDs of the effects among animals.
+    ``tensors`` has the median animal's real parameters: their rows, and for any that has values at the nodes of a
+    number with gaps, its rows with those. ``sds`` are the SDs of the effects among animals.
 
     The animals marked together are a multinomial over the histories that any of them had, and "any other". Where
     first captures are modelled, so are all the animals caught. The function that is returned gives the first class's
@@ -50,10 +53,17 @@ def add_histories(
     stats, strata = bound.stats, bound.design.strata
     assert stats.origin and stats.cohort is not None and stats.first_state is not None
     given = bound.beginning.given_part(stats.cohort, stats.first_state)
-    cohort, example = pool_rows([strata.first_of_unit, *given], len(stats.counts))
+    rows, at_nodes = tensors
+    keys, animal = [strata.first_of_unit, *given], np.arange(len(stats.counts))
+    if completions := stats.completions:
+        keys, animal = [*keys, completions.kind], completions.animal
+    cohort, example = pool_rows([key[animal] for key in keys], len(animal))
     texts = np.array(history_labels(data))[stats.origin.rows]
     history, unit = pool_rows([cohort, texts], len(cohort))
-    logs, values = _history_logs(bound, bound.events.table[unit], rows, sds, plain)
+    if completions:
+        logs, values = _logs_over_completions(bound, unit, {**rows, **at_nodes}, sds, plain)
+    else:
+        logs, values = _history_logs(bound, bound.events.table[unit], rows, sds, plain)
     released = bound.are_whole[unit]
     listed = sparse.csr_array((1.0 * released, (cohort[unit], np.arange(len(unit)))))
     columns = {}
@@ -61,7 +71,8 @@ def add_histories(
         columns["marked"] = Column.of_labels(stats.times, stats.cohort[example])
     if len(stats.states) > 1 and bound.beginning.first_states is None:
         columns["state"] = Column.of_labels(stats.states, stats.first_state[example])
-    cohorts = distinct_labels(bound.strata_table(strata.first_of_unit[example], **columns))
+    recorded = {name: stats.covariates[name].to_numpy()[example] for name in bound.design.missing.chances}
+    cohorts = distinct_labels(bound.strata_table(strata.first_of_unit[example], **columns).assign(**recorded))
     labels = [f"{cohorts[cohort[each]]}: {texts[each]}" for each in unit]
     model.add_coords({(dim := model.name_for("histories_history")): labels + [f"{x}: any other" for x in cohorts]})
     observed = np.append(totals(history, stats.counts), np.zeros(len(example)))
@@ -94,6 +105,24 @@ def _draw(owner: Ints, marked: Ints, logs: Floats, possible: Bools, rng: np.rand
     return counts
 
 
+def _logs_over_completions(
+    bound: BoundModel, unit: Ints, rows: Mapping[str, Tensor], sds: list[Tensor], plain: bool
+) -> tuple[Tensor, Callable[[Ints], Tensor]]:
+    """As ``_history_logs``, for these recorded units given their known covariates, with a sum over their gaps."""
+    completions = bound.stats.completions
+    assert completions is not None
+    ways = [completions.by_animal[each] for each in unit]
+    logs, values = _history_logs(bound, bound.events.table[np.concatenate(ways)], rows, sds, plain)
+    sizes = np.array(list(map(len, ways)))
+    # Each unit's completions are padded with a last log, which adds nothing to their sum.
+    index = np.full((len(unit), sizes.max()), sizes.sum())
+    index[np.arange(sizes.max()) < sizes[:, None]] = np.arange(sizes.sum())
+    total = pt.logsumexp(take(pt.concatenate([logs, [-1e30]]), index), axis=1)
+    for name, chances in bound.design.missing.chances.items():
+        total -= safe_log(values(np.where(completions.choice[name][unit] == KNOWN, chances[unit], ONE)))
+    return total, values
+
+
 def _history_logs(
     bound: BoundModel, events: sparse.csr_array, rows: Mapping[str, Tensor], sds: list[Tensor], plain: bool
 ) -> tuple[Tensor, Callable[[Ints], Tensor]]:
@@ -104,14 +133,20 @@ def _history_logs(
     design, mixture, cells = bound.design, bound.mixture, bound.cells
     nodes, weights = (mixture.nodes, mixture.weights) if mixture else (np.empty((1, 0)), np.ones(1))
     n_classes = len(weights)
-    shifts = {each.name: (each, sd * x) for each, sd, x in zip(design.by_animal, sds, nodes.T, strict=True)}
+    at_nodes = design.missing.at_nodes.values()
+    every = {real.name: real for real in design.reals} | {each.real.name: each.real for each in at_nodes if each.real}
+    wider = {each.predictor.name: each.predictor for each in at_nodes if each.predictor}
+    shifts = {
+        each.name: (wider.get(each.name, each), sd * x)
+        for each, sd, x in zip(design.by_animal, sds, nodes.T, strict=True)
+    }
     parts = [
         _shifted(real, rows[real.name], *shifts[real.name])
         if real.name in shifts
         else pt.broadcast_to(rows[real.name], (n_classes, len(real.fixed)))
-        for real in design.reals
+        for real in every.values()
     ]
-    known = design.graph.in_copies(np.concatenate([real.positions for real in design.reals]), n_classes).ravel()
+    known = design.graph.in_copies(np.concatenate([real.positions for real in every.values()]), n_classes).ravel()
     graph = design.graph.repeated(mixture.own_numbers) if mixture else design.graph
     reals = pt.specify_shape(pt.concatenate(parts, axis=1).ravel(), len(known))
     chain, copies = _copies_by_class(bound, n_classes)

@@ -27,6 +27,7 @@ from ..sampling.folding import Folding
 from ..specification import Specification
 from .census import add_census
 from .histories import add_histories
+from .known_values import add_known_values
 from .m_array import add_m_array
 from .priors import bounded_variable, can_be_bounded, prior_variable, shrunk_variable
 
@@ -45,7 +46,7 @@ def build_pymc_model(
     with pm.Model(name=name) as model:
         builder = _Builder(model, replace(specification, given=tuple(given)), given)
         blocks = [block.name for block in builder.coordinates.prior_blocks]
-        for key in [*reals, *blocks, "m_array", "histories", "n_caught"]:
+        for key in [*reals, *blocks, "m_array", "histories", "n_caught", "known_values"]:
             if model.name_for(key) in model.root.named_vars:
                 raise ModelError(
                     f"to_pymc: the PyMC model has a variable {model.name_for(key)!r} already. Rename it, or give this "
@@ -54,11 +55,14 @@ def build_pymc_model(
         rows = {key: builder.rows(key) for key in reals}
         if builder.bound.is_of_histories:
             sds = [model[each.variable("sd")] for each in builder.coordinates.random if each.grouping.is_animal]
-            values = add_histories(model, builder.bound, cast(CaptureHistories, specification.data), rows, sds, plain)
+            data = cast(CaptureHistories, specification.data)
+            values = add_histories(model, builder.bound, data, (rows, builder.rows_at_nodes()), sds, plain)
         else:
             values = add_m_array(model, builder.bound, rows, plain)
         if census := builder.bound.beginning.census:
             add_census(model, census, values, specification.is_poisson)
+        if builder.bound.design.missing.names:
+            add_known_values(model, builder.bound, values)
     return model
 
 
@@ -129,6 +133,11 @@ class _Builder:
         self._model.add_coords(coords)
         variable = pm.Deterministic(name, take(rows, grid.rows), dims=tuple(coords))
         return take(variable.ravel(), np.argsort(grid.rows.ravel()))
+
+    def rows_at_nodes(self) -> dict[str, Tensor]:
+        """The rows of each parameter that depends on a number with gaps, with those that results do not show."""
+        placed = self.bound.design.missing.at_nodes
+        return {name: self._values(each.real.positions, besides="") for name, each in placed.items() if each.real}
 
     def _values(self, positions: Ints, besides: str, linked: Callable[[Basis], Tensor] | None = None) -> Tensor:
         """The values at ``positions``, computed from the predictors and from all real parameters but ``besides``."""

@@ -52,7 +52,9 @@ def summarise_reals(rows: Rows, kernel: Kernel, free: Floats, prior: Floats | No
                 # Survival is taken over a typical interval, so that the unit of time does not move the bins.
                 both = kernel.values_at(prior, positions[part]), draws.reshape(-1, len(part))
                 powers = lengths[part] if (lengths != 1).any() else 1
-                shared = overlap(*(np.abs(values, order="F") ** powers for values in both))
+                shared = overlap(
+                    *(np.copysign(np.abs(values, order="F") ** powers, values, order="F") for values in both)
+                )
                 shared[np.ptp(both[0], axis=0) == 0] = np.nan
             yield table | {"overlap": np.where(table["sd"] > 0, shared, np.nan)}
 

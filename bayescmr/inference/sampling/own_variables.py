@@ -21,7 +21,7 @@ from .mixing import r_hat_and_bulk_ess
 
 # Of a variable with more values than this, such as a latent state for each animal, those that mix worst are kept.
 MOST_VALUES, _WORST = 2_000, 10
-_OUR_OBSERVED = "m_array", "histories", "n_caught"
+_OUR_OBSERVED = "m_array", "histories", "n_caught", "known_values"
 
 
 class OwnVariable(NamedTuple):
@@ -88,6 +88,8 @@ def own_model(idata: Any, name: str, specifications: Sequence[Specification], fr
     if not (variables or sampled.given):  # The model is ours alone, and we know its priors.
         return NO_OWN_MODEL
     deviates = {prefix + each.variable("z") for each in sampled.prior_coordinates.random}
+    latent = [basis for basis in sampled.prior_coordinates.bases if basis.predictor.is_latent]
+    deviates |= {prefix + block.name for basis in latent for block in basis.prior_blocks}
     if stated := [values for key, values in group_of(idata, "log_prior").items() if key not in deviates]:
         return OwnModel(variables, _total(stated, shape), other_data)
     return OwnModel(variables, _prior_by_difference(idata, sampled, free, other_data), other_data)
@@ -100,7 +102,7 @@ def _prior_by_difference(idata: Any, sampled: Specification, free: Floats, other
     if whole is None or whole.shape != free.shape[:2] or other_data is None:
         return None
     ours = np.array([[sampled.prior_kernel.evaluate(np.array(point))[0] for point in chain] for chain in free])
-    deviates = np.square(free[:, :, sampled.prior_coordinates.deviates]).sum(axis=2) / 2
+    deviates = np.square(free[:, :, sampled.prior_coordinates.integrated]).sum(axis=2) / 2
     return whole.to_numpy() - ours - other_data + deviates
 
 

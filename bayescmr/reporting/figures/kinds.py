@@ -15,6 +15,7 @@ from .checks import plot_predictive, plot_residuals
 from .coefficients import plot_coefficients
 from .draws import plot_draws
 from .estimates import plot_estimates
+from .inferred import plot_inferred
 from .prior_predictive import plot_prior_predictive
 from .transitions import plot_transitions
 
@@ -23,6 +24,7 @@ _KINDS = (
     "coefficients",
     "transitions",
     "residuals",
+    "missing",
     "predictive",
     "prior",
     "prior_predictive",
@@ -42,7 +44,7 @@ def plot_result(
     unused = [] if x is None else ["x"]
     if kind in _OF_THE_DATA and parameter:
         unused.append("parameter")
-    if kind in (*_OF_THE_DATA, "coefficients"):
+    if kind in (*_OF_THE_DATA, "coefficients", "missing"):
         unused += where
     if unused:
         raise ModelError(f"kind={kind!r} takes no {unused[0]}. Leave it out.")
@@ -52,6 +54,8 @@ def plot_result(
         raise ModelError(f"kind={kind!r} is of one model, not of an average. Draw it for one of the results.")
     if kind == "coefficients":
         return plot_coefficients(result, parameter, ax, labels)
+    if kind == "missing":
+        return plot_inferred(result, parameter, ax, labels)
     if kind == "residuals":
         return plot_residuals(result.check().cells, ax)
     if kind == "prior_predictive" and not isinstance(result, PosteriorResult):

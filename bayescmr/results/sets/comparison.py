@@ -14,6 +14,7 @@ from ...assessment.goodness.verdict import Verdict, verdict_on
 from ...core.arguments import check_choice, checked_c_hat
 from ...core.arrays import sort_keys
 from ...core.errors import BayescmrWarning, ModelError, warn
+from ...core.labels import listed
 from ...data.statistics import Statistics
 from ..description import structure
 from ..fit import FitResult, assumptions_of
@@ -125,6 +126,13 @@ def chosen_c_hat(named: Mapping[str, Result], c_hat: float | str | None) -> floa
 
 def require_same_data(named: Mapping[str, Result], same_units: bool) -> None:
     for (first, a), (second, b) in zip(named.items(), list(named.items())[1:], strict=False):
+        if (own := a.bound.design.missing).fingerprints.keys() != (other := b.bound.design.missing).fingerprints.keys():
+            raise ModelError(
+                f"{first!r} models the gaps in {listed(own.names) or 'no covariate'}, and {second!r} those in "
+                f"{listed(other.names) or 'no covariate'}. The known values of such a covariate are part of the "
+                "likelihood, so the two cannot be compared. Give every model the same missing=, even if it does not "
+                "use that covariate."
+            )
         if a.bound.likelihood_of != b.bound.likelihood_of:
             raise ModelError(
                 f"{first!r} is a likelihood of {a.bound.likelihood_of}, and {second!r} of {b.bound.likelihood_of}. "
@@ -142,6 +150,8 @@ def _difference_in_data(a: Result, b: Result, same_units: bool) -> str:
         return "have different units, since one was fitted to a summary"
     if one.fingerprint != other.fingerprint:
         return "were fitted to different data, or to different arrangements of the occasions"
+    if a.bound.design.missing.fingerprints != b.bound.design.missing.fingerprints:
+        return f"have different known values of {listed(a.bound.design.missing.names)}"
     if a.bound.beginning.populations_key != b.bound.beginning.populations_key:
         return "count their animals in different groups"
     if same_units and not _same_units(one, other):

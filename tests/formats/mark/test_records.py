@@ -67,7 +67,7 @@ def test_cnvmsrcv(read):
         ("101 1 0 0 1;", {"groups": SEX}, "4 numbers follow .* account for 2 \\+ 0"),
         ("101 1 0;", {"groups": SEX | {"age": ["a"]}}, "gives 1 for 'age'"),
         ("101 1 5;\n011 1 6;\n110 1;", {"covariates": ["mass"]}, "line 3: .* 1 values after the history"),
-        ("101 1 5;\n011 1 .;", {"covariates": ["mass"]}, "line 2: covariate 'mass' has no value"),
+        ("101 1 .;\n011 1 .;", {"covariates": ["mass"]}, "line 1: covariate 'mass' has no value"),
         ("101 1;\n\n011 x;", {}, "line 3: the count is 'x'"),
         ("101;\n011;", {"format": "inp"}, "no count"),
         ("101 1 1;\n000 0 2;", {"groups": SEX}, "line 2: .* no live capture"),

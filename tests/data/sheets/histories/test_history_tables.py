@@ -77,8 +77,8 @@ def test_an_incomplete_column_is_left_out_unless_it_is_declared():
     columns = {"ch": ["11", "10"], "mass": [1.5, None]}
     with pytest.warns(DataWarning, match="row 2: covariate 'mass' has no value.* left out"):
         assert build(columns).covariates.shape == (2, 0)
-    with pytest.raises(DataError, match="row 2: covariate 'mass' has no value"):
-        build(columns, covariates=["mass"])
+    assert build(columns, covariates=["mass"]).covariates["mass"].isna().tolist() == [False, True]
+    assert build(columns, groups=["mass"]).covariates["mass"].tolist() == ["1.5", "(blank)"]
 
 
 def test_words_that_differ_in_case_are_one_level_but_short_codes_are_not():

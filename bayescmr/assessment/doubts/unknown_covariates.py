@@ -1,0 +1,107 @@
+"""Doubts on the model for the gaps in animals' covariates, which ``missing=`` asks for."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...core.arrays import Bools, Floats, Ints, pool_rows, totals
+from ...core.labels import label_text
+from ...data.statistics import NEVER, Statistics
+from ...design.missing.animals import NODES
+from ...families.bound import BoundModel
+from ...likelihood.kernel import Kernel
+from ..inferred_values import by_candidate, shares_of_completions
+
+# Chance alone takes a test's z this far from 0 in one study of 200.
+_TELLING_Z = 2.81
+# A number that differs so many of its SDs within groups, between two groups, is far from one normal distribution.
+_TELLING_DISTANCE = 1.0
+_FEWEST_IN_GROUP = 20
+# An error of the quadrature in ln L raises a doubt from about this size.
+_TELLING_ERROR = 0.02
+
+
+def doubts_on_unknown_covariates(bound: BoundModel, kernel: Kernel, free: Floats) -> list[str]:
+    """Doubts on gaps that go with the captures, and on the distribution of a number. ``free`` is a typical point."""
+    stats, used = bound.stats, bound.design.variables.used if bound.design.variables else frozenset()
+    if (completions := stats.completions) is None:
+        return []
+    doubts: list[str] = []
+    for name in (name for name in completions.choice if name in used):
+        is_gap = completions.lacks([name])
+        doubts += _on_captures(name, stats, is_gap, is_group=name in completions.groups)
+        if name in completions.numbers and is_gap.any():
+            doubts += _on_groups(name, stats, is_gap, used)
+            doubts += _on_quadrature(name, bound, shares_of_completions(bound, kernel, free[None]))
+    return doubts
+
+
+def encounters_of(stats: Statistics) -> Ints:
+    """The number of times that an animal of each unit was met, alive or dead, its marking included."""
+    releases, patterns, size = stats.releases, stats.patterns, len(stats.counts)
+    if patterns is not None:
+        return np.bincount(patterns.unit, (patterns.caught == 1).sum(axis=1), size).astype(np.int64)
+    return 1 + np.bincount(releases.unit[releases.outcome != NEVER], minlength=size)
+
+
+def _on_captures(name: str, stats: Statistics, is_gap: Bools, is_group: bool) -> Iterator[str]:
+    """A doubt if animals with a gap were met more or less often than others that were marked with them."""
+    assert stats.cohort is not None and stats.first_state is not None
+    encounters, counts = encounters_of(stats), stats.counts
+    cohort, _ = pool_rows([stats.cohort, stats.first_state, stats.group], len(counts))
+    # This is Mantel's (1963) test of trend, within cohorts.
+    sizes, n_gaps = totals(cohort, counts), totals(cohort, counts * is_gap)
+    residuals = encounters - (totals(cohort, counts * encounters) / sizes)[cohort]
+    squares = totals(cohort, counts * residuals**2)
+    variance = (n_gaps * (sizes - n_gaps) / (sizes * (sizes - 1).clip(min=1))) @ squares
+    if not abs((counts * is_gap) @ residuals) > _TELLING_Z * np.sqrt(variance) + 1e-6:
+        return
+    lacking, known = (np.average(encounters[own], weights=counts[own]) for own in (is_gap, ~is_gap))
+    finding = f"Animals of unknown {name} were met {lacking:.2f} times on average, and the others {known:.2f} times"
+    if is_group:
+        yield (
+            f"{finding}, as when {name} is learnt on recapture. The estimates hold only if, at any one capture, it is "
+            "as easily told in every group. If it may not be, make the groups the states of a Multievent model, with a "
+            "code for a capture at which it was not told."
+        )
+    else:
+        yield (
+            f"{finding}. The estimates hold only if the chance of a measurement did not also depend on {name} itself. "
+            "If it may have, make classes of it the states of a Multievent model, with a code for a capture without "
+            "one."
+        )
+
+
+def _on_groups(name: str, stats: Statistics, is_gap: Bools, used: frozenset[str]) -> Iterator[str]:
+    """A doubt if a number differs plainly between groups that the model uses, since it has one mean for all."""
+    values, counts = stats.covariates[name].to_numpy()[~is_gap], stats.counts[~is_gap]
+    for group, column in stats.groups.items():
+        codes, levels = column.cat.codes.to_numpy(np.int64)[~is_gap], column.cat.categories
+        sizes = totals(codes, counts)
+        large = np.flatnonzero(sizes >= _FEWEST_IN_GROUP)
+        if group not in used or len(large) < 2:
+            continue
+        means = totals(codes, counts * values) / sizes.clip(min=1e-300)
+        within = np.sqrt(np.average((values - means[codes]) ** 2, weights=counts))
+        low, high = large[means[large].argmin()], large[means[large].argmax()]
+        if means[high] - means[low] > _TELLING_DISTANCE * within:
+            yield (
+                f"The mean {name} is {means[low]:.4g} for {group} {label_text(levels[low])} and {means[high]:.4g} for "
+                f"{group} {label_text(levels[high])}, but its gaps are filled from one distribution for all. That "
+                f"biases the effects of both. Use each animal's difference from its own {group}'s mean instead."
+            )
+
+
+def _on_quadrature(name: str, bound: BoundModel, shares: Floats) -> Iterator[str]:
+    """A doubt if the nodes are too far apart, or end too soon, for what the histories say of a number."""
+    chances = by_candidate(name, bound, shares)
+    counts = bound.stats.counts[: len(chances)]
+    in_order = chances[:, np.argsort(NODES)]
+    # Every second node gives a rule whose error is about the square root of that of all the nodes.
+    coarse = in_order[:, ::2].sum(axis=1) - in_order[:, 1::2].sum(axis=1)
+    if counts @ (coarse**2 + in_order[:, 0] + in_order[:, -1]) > _TELLING_ERROR:
+        yield (
+            f"The integral over the unknown values of {name} is rough here: its effect is very steep, or the histories "
+            "call for values far outside the known ones. Compare the estimates with those from the animals of known "
+            f"{name} alone."
+        )

@@ -1,0 +1,85 @@
+"""What each gap in a covariate probably held, given the animal's history or the fates of all animals at that time."""
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Floats, totals
+from ..core.errors import ModelError
+from ..core.labels import as_label, row_labels
+from ..data.completions import KNOWN
+from ..data.histories import CaptureHistories, history_labels, units_of
+from ..families.bound import BoundModel
+from ..likelihood.kernel import Kernel
+
+_COLUMNS = ["covariate", "row", "history", "count", "time", "level", "estimate", "sd"]
+
+
+def inferred_values(
+    bound: BoundModel, data: CaptureHistories, kernel: Kernel, points: Floats, estimates: pd.DataFrame
+) -> pd.DataFrame:
+    """The table of inferred values, averaged over the rows of ``points``. Those of times come from ``estimates``."""
+    missing = bound.design.missing
+    if not missing.names:
+        raise ModelError("This model has no gaps to infer. Name the covariates that have them, as in missing=['mass'].")
+    tables = []
+    if missing.chances:
+        shares = shares_of_completions(bound, kernel, points)
+        tables += [_of_animals(name, bound, data, shares) for name in missing.chances]
+    tables += [_of_times(name, bound, estimates) for name in missing.times]
+    if not (tables := [table for table in tables if len(table)]):
+        return pd.DataFrame(columns=["covariate", "estimate", "sd"])
+    whole = pd.concat(tables, ignore_index=True)
+    return whole[[name for name in _COLUMNS if name in whole]]
+
+
+def shares_of_completions(bound: BoundModel, kernel: Kernel, points: Floats) -> Floats:
+    """For each unit, the chance that it is the true completion of its animals, given their history."""
+    assert bound.mixture is not None
+    table = bound.events.table
+    total = np.zeros(len(bound.stats.counts))
+    for values in map(kernel.values, points):
+        total += bound.mixture.over_completions(values, table)[1]
+    return total / len(points)
+
+
+def by_candidate(name: str, bound: BoundModel, shares: Floats) -> Floats:
+    """The chances of a covariate's levels or nodes as ``(recorded unit, candidate)``. A known value has all 0."""
+    completions = bound.stats.completions
+    assert completions is not None
+    choice, size = completions.choice[name], len(completions.candidates[name])
+    place = (completions.animal * size + choice)[choice != KNOWN]
+    return totals(place, shares[choice != KNOWN], completions.n_recorded * size).reshape(-1, size)
+
+
+def _of_animals(name: str, bound: BoundModel, data: CaptureHistories, shares: Floats) -> pd.DataFrame:
+    """A row for each row of the data that lacks the covariate; and for a group, for each of its levels."""
+    completions = bound.stats.completions
+    assert completions is not None
+    unit = units_of(data)
+    row = np.flatnonzero(completions.choice[name][unit] != KNOWN)
+    chances = by_candidate(name, bound, shares)[unit[row]]
+    candidates = completions.candidates[name]
+    if name in completions.groups:
+        levels = np.array([as_label(level) for level in candidates], object)
+        numbers = {"level": np.tile(levels, len(row)), "estimate": chances.ravel()}
+        row = row.repeat(len(candidates))
+    else:
+        nodes = candidates.to_numpy()
+        means = chances @ nodes
+        numbers = {"estimate": means, "sd": np.sqrt((chances * (nodes - means[:, None]) ** 2).sum(axis=1))}
+    history = np.array(history_labels(data), object)[row]
+    animals = {"row": pd.array(row, "Int64"), "history": history, "count": np.abs(data.counts)[row]}
+    return pd.DataFrame({"covariate": name, **animals, **numbers})
+
+
+def _of_times(name: str, bound: BoundModel, estimates: pd.DataFrame) -> pd.DataFrame:
+    """A row for each unmeasured time that the model needs. Any groups or states that it is for are its ``level``."""
+    real = bound.design.missing.values_at_gaps.get(name)
+    if real is None:
+        return pd.DataFrame()
+    own = estimates[estimates["parameter"] == real.name]
+    value, spread = ("estimate", "se") if "se" in own else ("mean", "sd")
+    table = {"time": real.frame["time"], "estimate": own[value].to_numpy(), "sd": own[spread].to_numpy()}
+    if len(real.columns) > 1:
+        table["level"] = row_labels(real.frame.drop(columns="time"))
+    return pd.DataFrame({"covariate": name, **table})

@@ -1,0 +1,92 @@
+"""Animals with a gap in a covariate, each listed once for every value that the gap could hold."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Bools, Floats, Ints, pool_rows, totals
+
+KNOWN = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Completions:
+    """The units of statistics in which gaps are filled in every way. Arrays are ``(unit,)``.
+
+    The units as they were recorded come first, with their counts, and each stands for its own first completion. The
+    other completions follow with counts of 0, so any sum over the animals is as it was.
+
+    Attributes:
+        animal: the recorded unit that each unit completes.
+        filled: the covariates that have gaps, with each completion's values. The statistics keep the recorded ones.
+        choice: by covariate, which of its ``candidates`` fills the unit's gap, or ``KNOWN`` if it has none.
+        candidates: by covariate, the levels of a group, or the nodes over which a number is integrated.
+        is_node: a number of the unit is at any node but the middle one, so that tables show no row for it.
+            These units come last.
+    """
+
+    animal: Ints
+    filled: pd.DataFrame
+    choice: dict[str, Ints]
+    candidates: dict[str, pd.Index]
+    is_node: Bools
+
+    @cached_property
+    def n_recorded(self) -> int:
+        return int(self.animal.max()) + 1
+
+    @property
+    def groups(self) -> list[str]:
+        """The names of the covariates that are groups."""
+        return list(map(str, self.filled.select_dtypes("category")))
+
+    @property
+    def numbers(self) -> list[str]:
+        return [name for name in self.choice if name not in self.groups]
+
+    def lacks(self, names: list[str]) -> Bools:
+        """Whether each unit has a gap in any of these covariates."""
+        found = np.zeros(len(self.animal), bool)
+        for name in self.choice.keys() & set(names):
+            found |= self.choice[name] != KNOWN
+        return found
+
+    @cached_property
+    def kind(self) -> Ints:
+        """A number for each unit, equal where the same covariates have gaps and the others have the same values."""
+        keys = []
+        for name, choice in self.choice.items():
+            keys.append(np.where(choice == KNOWN, pd.factorize(self.filled[name])[0], KNOWN))
+        return pool_rows(keys, len(self.animal))[0]
+
+    @cached_property
+    def by_animal(self) -> list[Ints]:
+        """For each recorded unit, the units that complete it."""
+        order = np.argsort(self.animal, kind="stable")
+        return np.split(order, np.cumsum(np.bincount(self.animal))[:-1])
+
+    def split_evenly(self, counts: Floats) -> Floats:
+        """The counts, with each recorded unit's animals shared equally among its completions."""
+        return (counts[: self.n_recorded] / np.bincount(self.animal))[self.animal]
+
+    def drawn(self, counts: Floats, chances: Floats, rng: np.random.Generator | None) -> Floats:
+        """The counts, shared among the completions by their ``chances``: at random, or without ``rng`` as expected.
+
+        A fraction of an animal is always shared as expected.
+        """
+        chances = chances / totals(self.animal, chances)[self.animal]
+        if rng is None:
+            return counts[self.animal] * chances
+        whole = np.floor(counts + 1e-9)
+        shared = (counts - whole).clip(min=0)[self.animal] * chances
+        for units in self._by_number_of_ways:
+            shared[units] += rng.multinomial(whole[units[:, 0]].astype(np.int64), chances[units])
+        return shared
+
+    @cached_property
+    def _by_number_of_ways(self) -> list[Ints]:
+        """Tables of units as ``(recorded unit, completion)``, one for each number of completions."""
+        sizes = np.bincount(self.animal)
+        return [np.array([self.by_animal[unit] for unit in np.flatnonzero(sizes == size)]) for size in np.unique(sizes)]

@@ -1,0 +1,64 @@
+"""The model for covariates with gaps, in the words of printouts and of the methods paragraph.
+
+The ``subject`` is what each history is of, such as an animal.
+"""
+
+from ..core.facts import Facts
+from ..core.labels import some_listed
+from ..families.bound import BoundModel
+
+
+def meanings(bound: BoundModel, subject: str) -> dict[str, str]:
+    """The meaning of each share, mean and SD, and of the values at unmeasured times, by its parameter's name."""
+    found = {}
+    for name in bound.design.missing.names:
+        found[f"share_{name}"] = f"Share of the {subject}s by {name}"
+        found[f"mean_{name}"] = f"Mean of {name}"
+        found[f"sd_{name}"] = f"Standard deviation of {name}"
+        found[f"missing_{name}"] = f"Unmeasured {name}"
+    return {real.name: found[real.name] for real, _ in bound.design.missing.parameters}
+
+
+def facts(bound: BoundModel, subject: str) -> Facts:
+    missing = bound.design.missing
+    lines = [("Missing", f"{name} of {_animals(name, bound, subject)}") for name in missing.chances]
+    return lines + [("Missing", f"{name} at {_times(name, bound)}") for name in missing.times]
+
+
+def statements(bound: BoundModel, subject: str, has_draws: bool) -> list[str]:
+    """The sentences for the methods paragraph, with variables in backticks."""
+    missing, completions = bound.design.missing, bound.stats.completions
+    if not missing.names:
+        return []
+    sentences = []
+    for name in missing.chances:
+        lacking = f"The `{name}` of {_animals(name, bound, subject)} was not known"
+        if completions and name in completions.groups:
+            sentences.append(f"{lacking}; we summed over its levels, whose shares we estimated.")
+        else:
+            sentences.append(
+                f"{lacking}; we integrated numerically over a normal distribution, whose mean and SD we estimated."
+            )
+    for name in missing.times:
+        sentence = f"We took the values of `{name}` as independent and normal, with a mean and SD that we estimated"
+        if name in missing.values_at_gaps:
+            how = "sampled" if has_draws else "integrated by Laplace's method over"
+            sentence += f", and {how} its unmeasured values ({_times(name, bound)})"
+        sentences.append(f"{sentence}.")
+    return [
+        *sentences,
+        "The likelihood was that of the histories and the known values together, and assumed that the gaps depended "
+        "only on what was observed.",
+    ]
+
+
+def _animals(name: str, bound: BoundModel, subject: str) -> str:
+    stats = bound.stats
+    assert stats.completions is not None
+    return f"{stats.counts[stats.completions.lacks([name])].sum():,.10g} of the {stats.counts.sum():,.10g} {subject}s"
+
+
+def _times(name: str, bound: BoundModel) -> str:
+    if (real := bound.design.missing.values_at_gaps.get(name)) is None:
+        return "no time that the model needs"
+    return some_listed(list(dict.fromkeys(real.frame["time"])))
