@@ -32,7 +32,7 @@ from .identifiability import least_confounded
 from .maximum.estimation import Estimation
 from .maximum.laplace import Laplace
 from .maximum.objectives import Objective, interior_mode
-from .maximum.search import PlainOptima, climbed_again, default_starts, feasible_start, find_optima
+from .maximum.search import Optimum, PlainOptima, climbed_again, default_starts, feasible_start, find_optima
 from .prior_modes import check_has_mode, without_kinks
 from .sampling.approximations import NormalApproximation, approximations_around, with_mode_near
 from .sampling.expected_catch import ExpectedCatch
@@ -41,6 +41,8 @@ from .sampling.folding import Folding
 # The error in -2 ln L that the quadrature over effects among animals may have.
 QUADRATURE_ERROR = 0.002
 _MOST_NODES = 511
+# A log likelihood that is higher by this much belongs to another maximum.
+_MISSED = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -272,6 +274,8 @@ class Specification:
             first = free_for(self.bound.design, coordinates, initial, exact=False)
         counts = default_starts(self.bound, coordinates, self.kernel) if starts is None else (starts, starts)
         model, optima = self, find_optima(self.bound, coordinates, objective, counts, checked_seed(seed), first)
+        if coordinates.random and self.bound.starts > 1 and starts is None and not objective.with_prior:
+            optima = self._at_least_as_high_as_without_effects(optima, objective, checked_seed(seed))
         while refine and (finer := model.accurate_at(optima[0].free, objective.with_prior)) is not model:
             model, (coordinates, objective) = finer, finer.objective(with_prior)
             optima = climbed_again(optima, objective)
@@ -281,6 +285,25 @@ class Specification:
                 "recovery = 1), where Laplace's approximation fails. Use sample(), the logit link, or Seber's lam."
             )
         return Estimation(model.bound, coordinates, [without_kinks(each) for each in optima])
+
+    def _at_least_as_high_as_without_effects(
+        self, optima: list[Optimum], objective: Objective, seed: int
+    ) -> list[Optimum]:
+        """The maxima, climbed from that of the model without random effects too if that is higher than they are.
+
+        Random effects leave time for few starts, but the model without them can afford as many as its family needs.
+        """
+        plain = self.bound.without_random_effects(shared_too=True)
+        coordinates = Coordinates.of(plain.design)
+        kernel = plain.kernel(coordinates, census="binomial")
+        counts = default_starts(plain, coordinates, kernel)
+        best = find_optima(plain, coordinates, Objective(kernel), counts, seed, None)[0]
+        if best.value < optima[0].value + _MISSED:
+            return optima
+        start = self.coordinates.start.copy()
+        start[self.coordinates.is_fixed_effect] = best.free
+        found = find_optima(self.bound, self.coordinates, objective, (1, 1), seed, start)
+        return [found[0], *optima] if found[0].value > optima[0].value + _MISSED else optima
 
     def estimation(self, optima: PlainOptima, with_prior: bool = False) -> Estimation:
         coordinates, objective = self.objective(with_prior)

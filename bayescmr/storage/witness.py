@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Floats
+from ..core.arrays import Floats, Ints
 from ..results.overview import shown_estimates
 from ..results.posterior import PosteriorResult
 from ..results.reported import Reported
@@ -15,6 +15,8 @@ from ..results.result import Result
 _TOLERANCES = {"neg2lnl": 1e-8, "prior": 1e-8, "estimates": 1e-8, "spreads": 1e-4}
 # A result restored in other coordinates gets more room, since its curvature and any maximum at a limit are found again.
 _CONVERTED = {"neg2lnl": 1e-8, "estimates": 1e-5, "spreads": 1e-3}
+# A standard error above its estimate comes from a nearly flat ridge, whose curvature differences give to few digits.
+_ON_A_RIDGE = 0.05
 
 
 def stored_table(result: Reported) -> pd.DataFrame:
@@ -48,16 +50,20 @@ def differences(result: Result, saved: Mapping[str, Floats], same_coordinates: b
     found = witness(result)
     tolerances = _TOLERANCES if same_coordinates else _CONVERTED
 
-    def agree(name: str, a: Floats, b: Floats) -> bool:
+    def agree(name: str, own: Ints, other: Ints) -> bool:
+        a, b = found[name][own], saved[name][other]
         is_close = np.isclose(a, b, rtol=tolerances[name], atol=tolerances[name] / 10, equal_nan=True)
         # Rounding can tip a row at the very edge between having a standard error and having none.
         if name == "spreads":
             is_close |= np.isnan(a + b)
+        if name == "spreads" and not same_coordinates:
+            is_close |= (b > np.abs(saved["estimates"][other])) & np.isclose(a, b, rtol=_ON_A_RIDGE)
         return bool(is_close.all())
 
     def is_reproduced(name: str) -> bool:
         if found[name].shape != saved[name].shape:
             return False
-        return agree(name, found[name], saved[name]) or agree(name, np.sort(found[name]), np.sort(saved[name]))
+        rows = np.arange(len(found[name]))
+        return agree(name, rows, rows) or agree(name, np.argsort(found[name]), np.argsort(saved[name]))
 
     return [name for name in tolerances if not is_reproduced(name)]

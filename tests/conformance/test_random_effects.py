@@ -24,7 +24,7 @@ SPREADS = {
 }
 
 
-def with_random(study, seed, term):
+def with_random(study, seed, term, coding=PLAIN):
     """Give one estimated parameter the term, under links with no limits. Returns it, and all the coefficients."""
     if "f" in study.parameters:
         study.parameters["lam"] = replace(study.parameters.pop("f"), name="lam")
@@ -33,7 +33,7 @@ def with_random(study, seed, term):
     for each in study.parameters.values():
         if each.across or (each.high <= 1 and each.link in ("log", "identity", "sin")):
             each.link = "mlogit" if each.across else "logit"
-    model = study.model()
+    model = study.model(coding)
     coordinates, values = specification_of(model).coordinates, {}
     betas = coordinates.coefficients(specification_of(model).free_for(study.values(model))[None])[0]
     for (name, key), beta in zip(coordinates.coefficient_names, betas, strict=True):
@@ -94,7 +94,7 @@ def test_expected_counts_with_an_animal_effect_fit_their_model_exactly(study, se
     )
 
     parameter.random, parameter.effect = "", None
-    _, values = with_random(expected, seed, "(1 | animal)")
+    _, values = with_random(expected, seed, "(1 | animal)", Coding(complete=True))
     # What an animal was expected to do depends on the size that it would have had, had it not been found dead.
     model = specification_of(expected.model(Coding(complete=True)))
     free, table = model.free_for(values), CellTable(model.bound, model.coordinates)
