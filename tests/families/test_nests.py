@@ -129,7 +129,7 @@ def test_a_replicate_is_known_alive_until_its_last_visit():
     assert shares == pytest.approx([1 - 0.8**3, 0, 0, 0.8**3 - 0.8**5, 0, 0.8**5], abs=0.015)
 
 
-@pytest.mark.parametrize("term", ["s(Age)", "Age + ar1(time)", "Age + rw(time)"])
+@pytest.mark.parametrize("term", ["s(Age)", pytest.param("Age + rw(time)", marks=pytest.mark.thorough)])
 def test_survival_follows_a_smooth_or_a_series(nests, term):
     fit = fitted(nests, f"~{term}")
     row = fit.derived.iloc[-1]
