@@ -90,7 +90,9 @@ def doubts_on_gaps(bound: BoundModel, values: Floats, fitted: Floats) -> Iterato
     trapping = _Trapping.of(bound, captures, is_sought, fitted[p])
     catch = trapping.caught(np.ones(len(captures.unit), bool))
     is_sampled = trapping.occasions_of(np.asarray(is_sought.any(axis=0)))
-    if len(empty := np.flatnonzero(_are_oddly_empty(catch, is_sampled))):
+    # A fall in the catch from one session to the next does not show that the animals were running out.
+    is_odd = is_sampled & (catch == 0) if stats.secondary else _are_oddly_empty(catch, is_sampled)
+    if len(empty := np.flatnonzero(is_odd)):
         yield f"No animal was caught {_when(stats, empty)}. " + _NOBODY_LOOKED.format(_rule(stats, empty[0], {}))
 
     models_new = bound.beginning.models_first_capture or bool(stats.secondary)

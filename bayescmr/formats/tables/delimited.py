@@ -116,6 +116,9 @@ def _split(source: Source, head: list[str], separator: str, declared: Sequence[o
     splits_most = sum(rows_by_width) > widths.total() / 2
     has_known_start = start.known and (splits_most or separator != " ") and first_width > 1
     has_named_columns = start.named and splits_most and max(widths) <= first_width
+    if separator == " " and first_width not in widths:
+        # Spaces leave no empty cells, so words that no row matches in number are a title.
+        has_named_columns = False
     # In "0101 12,5" the comma is a decimal one.
     has_spaces = separator == "," and all(re.fullmatch(r"\S+\s+\S.*", cells[0].strip()) for _, cells in sample[-3:])
     are_commas_decimal = not any(_NO_DECIMAL_COMMA.search(line) for line in [head[start.position], *head[-3:]])

@@ -259,3 +259,8 @@ def test_a_lack_of_captures_that_the_model_expects_is_no_gap():
 def test_a_fixed_value_for_a_group_in_another_case_names_the_spelling(sexed):
     with pytest.raises(cmr.ModelError, match="Capitals count, so write 'F'"):
         cmr.CJS(sexed, fixed=[{"parameter": "p", "sex": "f", "value": 0.5}])
+
+
+def test_a_poor_last_session_does_not_excuse_its_empty_occasion():
+    data = cmr.CaptureHistories(["110000", "101100", "001100", "011010"], [30, 20, 20, 3], secondary=[2, 2, 2])
+    assert "No animal was caught on occasion 2 of session 3" in said(cmr.RobustDesign(data, emigration="none").fit())
