@@ -27,10 +27,12 @@ def fast_route(folding, point):
     whitening = callbacks.Whitening(
         centre,
         factor[np.tril_indices(size)],
+        np.zeros(size, int),
         np.full(len(kernel.limited), 1e12),
         np.zeros(size),
         np.zeros(size),
         folding.sd_widths,
+        folding.standardisation,
     )
     buffers = callbacks.Buffers(kernel.packed, kernel.counts, folding.packed, pack(whitening), np.zeros(4, np.int64))
     table, gradient, value = buffers.addresses(), np.empty(size), np.empty(1)

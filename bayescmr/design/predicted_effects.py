@@ -116,7 +116,8 @@ class PlacedSeries:
         if column := scope.columns.get(grouping.name):
             present, which = np.unique(column.codes, return_inverse=True)
             places = np.array([grouping.axis.place_of(label) for label in column.levels[present].tolist()])[which]
-        placed = cls(shared, effect, *series_in(grouping.term.process, scope), places, redrawn)
+        names, series = series_in(grouping.term.process, scope)
+        placed = cls(shared, effect, list(names), series, places, redrawn)
         _ = placed._forecasts  # This refuses a time that cannot be forecast.
         return placed
 
@@ -178,7 +179,7 @@ Averaged: TypeAlias = PlacedEffect | PlacedSeries
 
 def placed_smooth(shared: SharedEffects, effect: RandomEffect, scope: Scope) -> PlacedSmooth:
     assert isinstance(effect.grouping, Smooth)
-    return PlacedSmooth(shared, effect, smooth_of(effect.grouping.term, scope, effect.grouping.series))
+    return PlacedSmooth(shared, effect, smooth_of(effect.grouping.term, scope, effect.grouping))
 
 
 def placed_effect(shared: SharedEffects, effect: RandomEffect, scope: Scope, how: str) -> Averaged:

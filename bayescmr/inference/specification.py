@@ -37,6 +37,7 @@ from .prior_modes import check_has_mode, without_kinks
 from .sampling.approximations import NormalApproximation, approximations_around, with_mode_near
 from .sampling.expected_catch import ExpectedCatch
 from .sampling.folding import Folding
+from .sparsity import EffectBlocks
 
 # The error in -2 ln L that the quadrature over effects among animals may have.
 QUADRATURE_ERROR = 0.002
@@ -238,7 +239,7 @@ class Specification:
         coordinates, kernel = (
             (self.prior_coordinates, self._mode_kernel) if with_prior else (self.coordinates, self.kernel)
         )
-        laplace = Laplace(kernel, coordinates.integrated) if len(coordinates.integrated) else None
+        laplace = Laplace(kernel, EffectBlocks.of(coordinates, kernel)) if len(coordinates.integrated) else None
         return coordinates, Objective(kernel, with_prior, laplace=laplace)
 
     def maximise(
@@ -256,8 +257,8 @@ class Specification:
         """
         if (size := len(self.coordinates.integrated)) > (most := LIMITS["random effects in a fit"]):
             raise ModelError(
-                f"This model has {size:,} random effects, and a fit can take {most}. Use sample(); or, if each is one "
-                "animal's, (1 | animal) on data that have no covariate of that name."
+                f"This model has {size:,} random effects, and a fit can take {most:,}. Use sample(); or, if each is "
+                "one animal's, (1 | animal) on data that have no covariate of that name."
             )
         for each in self.bound.design.predictors:
             if each.matrix.random and each.link is SIN:
@@ -316,9 +317,9 @@ class Specification:
             raise ModelError("Every parameter is fixed, so there is nothing to sample. Give one a formula.")
         self.check_proper()
         if self.coordinates.has_shared_effects:
-            # A hierarchical posterior is nothing like normal at its mode, so the sampler finds the scales itself.
+            # A hierarchical posterior is nothing like normal at its mode, until the sampler standardises it.
             start = self.expected_catch.near(feasible_start(self.bound, self.prior_coordinates, Objective(kernel)))
-            return [NormalApproximation(start, 0.3 * np.eye(kernel.size), start)], None
+            return [NormalApproximation(start, np.diag(np.full(kernel.size, 0.3)), start)], None
         maximum = self.maximise(refine=False)
         coordinates, stated = self.prior_coordinates, [x for each in self.stated_priors.values() for x in each.values()]
         has_ordered_classes = bool(self.bound.design.by_class) and not self.class_order.is_symmetric

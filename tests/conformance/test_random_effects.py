@@ -48,7 +48,7 @@ def with_random(study, seed, term, coding=PLAIN):
     chosen = study.parameters[name := names[seed % len(names)]]
     chosen.random = term
     names = [key for each in specification_of(study.model()).coordinates.random for key in each.names]
-    values[name] |= {key: SPREADS[term].get(key, SD) for key in names}
+    values[name] |= {key: SPREADS.get(term, {}).get(key, SD) for key in names}
     return chosen, values
 
 

@@ -6,7 +6,7 @@ The components are what has a normal distribution with a sparse precision matrix
 effects themselves. Those of a random walk or a smooth are independent, and their basis holds the structure.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -28,7 +28,8 @@ _ROUNDING = 1e-6
 class Grouping:
     """A random term. Each level has an effect for each of ``terms``; ``(1 | animal)`` has no levels.
 
-    Row i of the matrix adds ``x[i]`` times the effects of its level, ``codes[i]``.
+    Row i of the matrix adds ``x[i]`` times the effects of its level, ``codes[i]``. ``parts`` has, by the name of each
+    level or series, its level of each of the ``dividers``.
     """
 
     term: RandomTerm
@@ -36,6 +37,7 @@ class Grouping:
     codes: Ints
     x: Floats
     columns: list[Term]
+    parts: Mapping[str, Sequence[str]]
 
     @property
     def by(self) -> tuple[str, ...]:
@@ -62,6 +64,16 @@ class Grouping:
     @property
     def components(self) -> list[str]:
         return self.levels
+
+    @property
+    def dividers(self) -> tuple[str, ...]:
+        """The variables whose levels have components that are independent of each other's."""
+        return self.term.series if self.term.process else self.by
+
+    def levels_of(self, divider: str) -> list[str]:
+        """The level of one of the ``dividers`` that each component belongs to."""
+        place, size = self.dividers.index(divider), len(self.components) // len(self.parts)
+        return [own[place] for own in self.parts.values() for _ in range(size)]
 
     @property
     def basis(self) -> sparse.csr_array:

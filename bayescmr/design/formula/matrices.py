@@ -20,7 +20,7 @@ from .aliasing import with_aliasing
 from .formulas import Factor, Formula, RandomTerm
 from .groupings import Axis, Grouping
 from .linear_algebra import compact, orthonormalise, row_blocks
-from .processes import check_smooth, level_names, series_of, smooth_of
+from .processes import check_smooth, named_levels, series_of, smooth_of
 from .terms import Term, TermPart
 
 _MOST_CORRELATED = 10
@@ -233,7 +233,7 @@ def grouping_of(random: RandomTerm, scope: Scope) -> Grouping:
     A factor has an effect for each of its levels, so that the priors do not depend on which comes first.
     """
     codes, examples = pool_rows([scope.columns[name].codes for name in random.by], scope.n_rows)
-    levels = level_names(random.by, scope.columns, examples) if random.by else []
+    levels = named_levels(random.by, scope.columns, examples) if random.by else {}
     terms = _terms(Formula(random.terms, (), ()), scope)
     if not any(term.numeric for term in terms):
         terms = terms[-1:]
@@ -250,7 +250,7 @@ def grouping_of(random: RandomTerm, scope: Scope) -> Grouping:
             f"{_MOST_CORRELATED}. For independent ones write a term like (1 | site_name:time)."
         )
     x = _stack(terms, np.arange(scope.n_rows)).toarray()
-    return Grouping(random, levels, codes, x, [each for term in terms for each in term.columns])
+    return Grouping(random, list(levels), codes, x, [each for term in terms for each in term.columns], levels)
 
 
 def offsets_of(formula: Formula, scope: Scope) -> Floats:

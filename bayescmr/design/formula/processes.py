@@ -31,11 +31,12 @@ def series_of(term: RandomTerm, scope: Scope, known: Mapping[str, Axis]) -> Seri
     axis = known.get(name) or _own_axis(process, column.levels[present])
     places = np.array([axis.place_of(label) for label in column.levels[present].tolist()])
     order = np.argsort(places)
-    series, codes = series_in(process, scope)
+    parts, codes = series_in(process, scope)
+    series = list(parts)
     levels = within_series(series, [column.text(code) for code in present[order]])
     codes = codes * len(present) + np.argsort(order)[point]
     kind = RandomWalk if process.kind == WALK else Series
-    return kind(term, levels, codes, np.ones((scope.n_rows, 1)), [Term()], series, axis, places[order])
+    return kind(term, levels, codes, np.ones((scope.n_rows, 1)), [Term()], parts, series, axis, places[order])
 
 
 def _own_axis(process: Process, values: np.ndarray) -> Axis:
@@ -50,18 +51,19 @@ def _own_axis(process: Process, values: np.ndarray) -> Axis:
     return Axis(process.along.text, values.tolist(), values / step, step)
 
 
-def smooth_of(term: RandomTerm, scope: Scope, fitted: Sequence[str] | None = None) -> Smooth:
+def smooth_of(term: RandomTerm, scope: Scope, fitted: Smooth | None = None) -> Smooth:
     """The B-splines of a smooth at the rows of ``scope``. It has the ``fitted`` curves, or else those of these rows."""
     assert term.process is not None
     process = term.process
     spline = scope.learnt[process.call.text]
     assert isinstance(spline, PenalisedSpline)
-    series, codes = series_in(process, scope)
+    parts, codes = series_in(process, scope)
     if fitted is not None:
-        series, codes = list(fitted), np.array([list(fitted).index(name) for name in series])[codes]
+        parts, codes = fitted.parts, np.array([fitted.series.index(name) for name in parts])[codes]
+    series = list(parts)
     first, weights = spline.local(evaluate(process.along.tree, scope).values)
     levels = within_series(series, [str(number + 1) for number in range(spline.size)])
-    return Smooth(term, levels, codes * spline.size + first, weights, [Term()], series, spline.wiggles)
+    return Smooth(term, levels, codes * spline.size + first, weights, [Term()], parts, series, spline.wiggles)
 
 
 def check_smooth(term: RandomTerm, scope: Scope) -> None:
@@ -78,17 +80,21 @@ def check_smooth(term: RandomTerm, scope: Scope) -> None:
         )
 
 
-def series_in(process: Process, scope: Scope) -> tuple[list[str], Ints]:
-    """The names of a process's series, and the series of each row. A single one has an empty name."""
+def series_in(process: Process, scope: Scope) -> tuple[Mapping[str, Sequence[str]], Ints]:
+    """A process's series as ``named_levels``, and the series of each row. A single one has an empty name."""
     columns = [scope.columns[name] for name in process.by]
     for name, column in zip(process.by, columns, strict=True):
         is_whole = column.factor or (column.levels == np.round(column.levels)).all()
         if not is_whole and len(column.levels) > _MOST_CODES:
             raise ModelError(f"{process.label} is by {name}, which is a measurement. Give a group, as in by=sex.")
     codes, examples = pool_rows([column.codes for column in columns], scope.n_rows)
-    return level_names(process.by, scope.columns, examples), codes
+    return named_levels(process.by, scope.columns, examples), codes
 
 
-def level_names(names: Sequence[str], columns: Mapping[str, Column], rows: Ints) -> list[str]:
-    """The combination of levels in each of ``rows``, as text."""
-    return [":".join(columns[name].text(columns[name].codes[row]) for name in names) for row in rows]
+def named_levels(names: Sequence[str], columns: Mapping[str, Column], rows: Ints) -> dict[str, list[str]]:
+    """The combination of levels in each of ``rows``, by its name."""
+    levels = [[columns[name].text(columns[name].codes[row]) for name in names] for row in rows]
+    named = {":".join(own): own for own in levels}
+    if len(named) < len(levels):
+        raise ModelError(f"two levels of {':'.join(names)} have the same name. Round or rename its values.")
+    return named

@@ -43,8 +43,9 @@ class Coordinates:
     ) -> "Coordinates":
         """The coordinates under these priors. ``n_encounters`` sets the global scale of a horseshoe."""
         matrices = [predictor.matrix for predictor in design.predictors]
-        n_columns = sum(len(x.names) + sum(len(each.levels) * len(each.terms) for each in x.random) for x in matrices)
-        check_limit("parameters", n_columns, "The model", ModelError)
+        check_limit("parameters", sum(len(x.names) for x in matrices), "The model", ModelError)
+        n_effects = sum(len(each.levels) * len(each.terms) for x in matrices for each in x.random)
+        check_limit("random effects", n_effects, "The model", ModelError)
         reals = {real.name: real for real in design.reals}
         stated, ties = priors or {}, ties_of(design.predictors)
         bases = [

@@ -278,8 +278,9 @@ def _with_all_levels(label: str, members: Sequence[TiedTerm]) -> list[TiedTerm]:
         raise ModelError(f"|{label}| ties effects that are {uses}. Write the same grouping after it in each formula.")
     if (size := sum(len(grouping.terms) for _, grouping in members)) > _MOST_TIED:
         raise ModelError(f"|{label}| would tie {size} effects to each other, and the limit is {_MOST_TIED}. Tie fewer.")
-    every = [level for _, grouping in members for level in grouping.levels]
-    return [TiedTerm(name, replace(own, levels=list(dict.fromkeys(own.levels + every)))) for name, own in members]
+    every = {level: parts for _, grouping in members for level, parts in grouping.parts.items()}
+    widened = [(name, own, {**own.parts, **every}) for name, own in members]
+    return [TiedTerm(name, replace(own, levels=list(parts), parts=parts)) for name, own, parts in widened]
 
 
 def random_effects(predictor: Predictor, stated: Targets, first: int, ties: Ties) -> list[RandomEffect]:

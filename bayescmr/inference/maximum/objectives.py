@@ -64,7 +64,7 @@ class Objective:
         if self.laplace is None:
             return self.kernel.evaluate(free)[0]
         # The modes are found afresh, so that no digit depends on what was computed before.
-        laplace = Laplace(self.kernel, self.laplace.deviates)
+        laplace = Laplace(self.kernel, self.laplace.blocks)
         mode = laplace.modes(free)
         return (
             self.kernel.evaluate(mode)[0]

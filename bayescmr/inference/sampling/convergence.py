@@ -1,6 +1,7 @@
 """Runs of NUTS, each with longer tuning, smaller steps or more thinning than the last, until one has converged."""
 
 import math
+from bisect import bisect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
@@ -12,6 +13,7 @@ from ...core.arrays import Array, Floats
 from ...core.memory import check_memory, fits_in_memory
 from .approximations import NormalApproximation
 from .folding import Folding
+from .hierarchies import misfit, standardised
 from .modes import APART, are_separate, trapped, unvisited
 from .sampler import Run, SampledChain, run_chains
 
@@ -19,9 +21,11 @@ R_HAT, ESS = 1.01, 400
 BUDGET, MOST_RUNS, MOST_THIN = 20_000_000, 8, 100
 # With fewer draws per chain or in all, even independent ones often miss the goal.
 LEAST_DRAWS, LEAST_TOTAL = 200, 800
-# Chains that are whitened at the mode have little to learn. Random effects and limits on probabilities need longer.
-_FIRST_TUNE, _LONGER_TUNE, _LATER_TUNE = 200, 400, 1000
+# Chains that are whitened at the mode have little to learn. Hierarchies and limits on probabilities need longer.
+_FIRST_TUNE, _STANDARDISED_TUNE, _LONGER_TUNE, _LATER_TUNE = 200, 300, 400, 1000
 _TARGETS = 0.8, 0.95, 0.99, 0.999
+# Standardised effects start from this target, and from the next ones if their misfit is past these sizes.
+_STANDARDISED_TARGET, _MISFITS = 0.9, (3.0, 30.0)
 
 _Reason: TypeAlias = Literal["", "modes", "short", "target", "budget"]
 # Chains diverge often if they do so in this share of their iterations.
@@ -97,16 +101,19 @@ def sample_until_converged(
 
     ``ordered`` puts the classes of such draws in order.
     """
-    folding = folding.narrowed(modes[0].centre, np.linalg.norm(modes[0].factor, axis=1).clip(max=1))
-    starts = [folding.unfolded(mode) for mode in modes]
-    run = _first_run(request, folding, hierarchical)
+    folding, starts = _coordinates_and_starts(folding, modes)
+    run = _first_run(request, folding, starts[0], hierarchical)
     approximations = [starts[chain % len(starts)] for chain in range(request.chains)]
     chains = _run(folding, approximations, run, request, 1, np.inf, "Sampling")
     spent = sum(chain.gradients for chain in chains)
     had_modes = False
     for number in count(1):
-        points = ordered(np.array([chain.points for chain in chains]))
-        free = folding.fold(np.concatenate(points))
+        points = np.array([chain.points for chain in chains])
+        # Standardised effects follow the fixed ones, so there the classes can only be put in order after folding.
+        if len(folding.standardisation):
+            free = ordered(folding.fold(np.concatenate(points)))
+        else:
+            free = folding.fold(np.concatenate(points := ordered(points)))
         stats = {name: np.array([chain.stats[name] for chain in chains]) for name in chains[0].stats}
         missed = unvisited(folding.kernel, modes, free)
         record = replace(_record(request, run, chains), runs=number, gradients=spent)
@@ -133,10 +140,26 @@ def sample_until_converged(
     return make(replace(record, gradients=spent, stopped=stopped or "budget"), free.reshape(points.shape), stats)
 
 
-def _first_run(request: Request, folding: Folding, hierarchical: bool) -> Run:
+def _coordinates_and_starts(
+    folding: Folding, modes: Sequence[NormalApproximation]
+) -> tuple[Folding, list[NormalApproximation]]:
+    """The folding that suits this posterior, and the approximations to its ``modes`` in the coordinates of that."""
+    if folding.coordinates.shared.random:
+        folding, start = standardised(folding, modes[0].centre)
+        return folding, [start]
+    folding = folding.narrowed(modes[0].centre, np.linalg.norm(modes[0].factor, axis=1).clip(max=1))
+    return folding, [folding.unfolded(mode) for mode in modes]
+
+
+def _first_run(request: Request, folding: Folding, start: NormalApproximation, hierarchical: bool) -> Run:
     """The settings of the first run, after a check that it fits in memory. Random effects get smaller steps."""
     usual_target = _TARGETS[1] if hierarchical else _TARGETS[0]
     usual_tune = _LONGER_TUNE if hierarchical or len(folding.kernel.limited) else _FIRST_TUNE
+    if len(folding.standardisation) and not (folding.coordinates.horseshoes or len(folding.kernel.limited)):
+        # An autocorrelation near -1 or 1 changes the effects' distribution more than the standardisation follows.
+        is_plain = not any(each.has_rho for each in folding.coordinates.random)
+        targets = _STANDARDISED_TARGET if is_plain else _TARGETS[1], *_TARGETS[1:]
+        usual_target, usual_tune = targets[bisect(_MISFITS, misfit(folding, start))], _STANDARDISED_TUNE
     run = Run(
         draws=request.draws,
         tune=request.tune or usual_tune,

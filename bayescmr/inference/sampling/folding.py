@@ -1,6 +1,6 @@
 """How the sampler meets the limits on probabilities: which coordinates it folds, and the penalty past the others."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,7 @@ from ...likelihood.jit.compilation import compiled
 from ...likelihood.jit.packing import Packed, pack
 from ...likelihood.kernel import Kernel
 from ...likelihood.posterior.folding import UpperBounds, find_slack, fold
+from ...likelihood.posterior.standardising import to_free
 from ..maximum.ascent import jacobian
 from .approximations import NormalApproximation
 
@@ -29,14 +30,17 @@ _fold, _find_slack = compiled(fold), compiled(find_slack)
 class Folding:
     """The map from the sampler's unbounded coordinates to free coordinates that keep within their bounds.
 
-    ``sd_widths`` is ``(coordinate,)``, and above 0 for the log of an SD among animals.
+    ``sd_widths`` is ``(coordinate,)``, and above 0 for the log of an SD.
 
-    The sampler moves in that SD itself, folded at 0 over this width. A mixture has no other limits.
+    The sampler moves in that SD itself, folded at 0 over this width. Unless ``standardisation`` is empty, the
+    shared random effects are then taken from standardised ones. ``unfold`` is for a folding that has none.
     """
 
+    coordinates: Coordinates
     kernel: Kernel
     bounds: UpperBounds
     sd_widths: Floats
+    standardisation: Packed = field(default_factory=lambda: np.empty(0, np.int64))
 
     @cached_property
     def packed(self) -> Packed:
@@ -56,7 +60,7 @@ class Folding:
             if not len(kernel.limited):
                 sd_widths[[each.first for each in coordinates.random if each.grouping.is_animal]] = 1
                 sd_widths[coordinates.is_bounded] = 0
-            return cls(kernel, UpperBounds(*np.empty((len(UpperBounds._fields), 0))), sd_widths)
+            return cls(coordinates, kernel, UpperBounds(*np.empty((len(UpperBounds._fields), 0))), sd_widths)
         value, _, part, rest = parts.T
 
         def logits(points: Floats) -> Floats:
@@ -78,7 +82,9 @@ class Folding:
         coordinate = _chosen_coordinates(raises, touches)
         slope = slopes[np.arange(len(value)), coordinate]
         bounds = coordinate, *parts.T, low[value], span[value], exponent[value], slope, np.ones(len(value))
-        return cls(kernel, UpperBounds._make(field[coordinate >= 0] for field in bounds), np.zeros(kernel.size))
+        return cls(
+            coordinates, kernel, UpperBounds._make(each[coordinate >= 0] for each in bounds), np.zeros(kernel.size)
+        )
 
     def narrowed(self, centre: Floats, factors: Floats) -> "Folding":
         """This folding with each coordinate's width multiplied by its factor.
@@ -91,12 +97,21 @@ class Folding:
         bounds = bounds._replace(growth=bounds.growth * factors, width=bounds.width * factors)
         return replace(self, bounds=bounds, sd_widths=sd_widths)
 
-    def fold(self, points: Floats) -> Floats:
-        """The free coordinates of each row of the sampler's ``points``."""
+    def with_log_sds(self, points: Floats) -> Floats:
+        """The sampler's ``points`` with the log of each SD in place of its own coordinate."""
         if (is_sd := self.sd_widths > 0).any():
             points = np.array(points)
             widths = self.sd_widths[is_sd]
             points[:, is_sd] = np.log(widths * np.logaddexp(0, points[:, is_sd] / widths))
+        return points
+
+    def fold(self, points: Floats) -> Floats:
+        """The free coordinates of each row of the sampler's ``points``."""
+        points = self.with_log_sds(points)
+        if len(self.standardisation):
+            standard, points, effects = np.array(points, order="C"), np.empty(points.shape), np.empty(self.kernel.size)
+            for point, free in zip(standard, points, strict=True):
+                to_free(point, self.kernel.packed, self.standardisation, free, effects)
         if not len(self.bounds.width):
             return points
         return np.array([_fold(x, self.kernel.values(x), self.packed) for x in np.array(points, float, order="C")])

@@ -181,9 +181,19 @@ def _density(folding: Folding, approximation: NormalApproximation, precisions: F
     from ...likelihood.posterior import callbacks
 
     kernel, size, factor = folding.kernel, folding.kernel.size, approximation.factor
-    rows = factor[np.tril_indices(size) if np.tril(factor, -1).any() else np.diag_indices(size)]
-    steps = np.zeros(size), -np.ones(size)
-    whitening = pack(callbacks.Whitening(approximation.centre, rows, precisions, *steps, folding.sd_widths))
+    first = (factor != 0).argmax(axis=1)
+    whitening = pack(
+        callbacks.Whitening(
+            centre=approximation.centre,
+            factor=np.concatenate([row[first[i] : i + 1] for i, row in enumerate(factor)]),
+            first=first,
+            precisions=precisions,
+            last=np.zeros(size),
+            log_step=-np.ones(size),
+            sd_widths=folding.sd_widths,
+            standardisation=folding.standardisation,
+        )
+    )
     return callbacks.Buffers(kernel.packed, kernel.counts, folding.packed, whitening, tally)
 
 

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import types
 
-from ...core.arrays import Array, Floats
+from ...core.arrays import Array, Floats, Ints
 from .. import density
 from ..jit.compilation import callback
 from ..jit.inlining import inner, linked, on_demand
-from ..jit.packing import Floats1, Packed, array_at, unpacker, zeros
+from ..jit.packing import Floats1, Ints1, Nested, Packed, array_at, unpacker, zeros
 from ..kernel import Kernel
-from . import folding
+from . import folding, standardising
 
 # Positions in the tally: the gradients so far, the iterations so far, how many of those tune, and the draws after
 # tuning that were inside the limits.
@@ -24,6 +24,8 @@ _FORGETTING = 0.002
 _log_density = linked(density.log_density)
 _within_limits, _link_density = on_demand(folding.folded_log_posterior)
 _is_inside, _link_test = on_demand(folding.is_inside)
+_to_free, _link_to_free = on_demand(standardising.to_free)
+_to_free_adjoint, _link_adjoint = on_demand(standardising.to_free_adjoint)
 
 
 class Whitening(NamedTuple):
@@ -31,17 +33,20 @@ class Whitening(NamedTuple):
 
     The sampler moves in z, and the point ``centre + factor @ z`` folds into the free coordinates.
 
-    The factor is lower triangular, by rows; a diagonal one has only its diagonal. ``precisions`` are those of the
-    penalty past each limit. While tuning, the callback keeps the ``last`` z and a running mean of each coordinate's
+    The factor is lower triangular, by rows, each from its ``first`` column that is not 0. ``precisions`` are those of
+    the penalty past each limit. While tuning, the callback keeps the ``last`` z and a running mean of each coordinate's
     ``log_step``. A coordinate with one of ``sd_widths`` above 0 is an SD, as in ``_to_logs``.
+    Unless ``standardisation`` is empty, the shared random effects are standardised by it.
     """
 
     centre: Floats1
     factor: Floats1
+    first: Ints1
     precisions: Floats1
     last: Floats1
     log_step: Floats1
     sd_widths: Floats1
+    standardisation: Nested
 
 
 class Buffers(NamedTuple):
@@ -64,6 +69,9 @@ _unpack_whitening = unpacker(Whitening)
 def link(kernel: Kernel) -> None:
     """Compile or load what the callbacks need for this model."""
     kernel.link()
+    if len(kernel.arrays.predictors.steps.place):
+        _link_to_free()
+        _link_adjoint()
     if len(kernel.limited):
         _link_density()
         _link_test()
@@ -82,12 +90,12 @@ def _buffers(table: Any) -> Buffers:
 
 
 @inner
-def _unwhiten(z: Any, centre: Floats, factor: Floats, point: Floats) -> None:
-    """Fill ``point`` with ``centre + factor @ z``. The factor is a lower triangle by rows, or only a diagonal."""
-    k, diagonal = 0, len(factor) == len(centre)
+def _unwhiten(z: Any, centre: Floats, factor: Floats, first: Ints, point: Floats) -> None:
+    """Fill ``point`` with ``centre + factor @ z``."""
+    k = 0
     for i in range(len(centre)):
         total = centre[i]
-        for j in range(i if diagonal else 0, i + 1):
+        for j in range(first[i], i + 1):
             total += factor[k] * z[j]
             k += 1
         point[i] = total
@@ -144,22 +152,27 @@ def _log_posterior(size: Any, z: Any, gradient: Any, result: Any, table: Any) ->
     ``table`` has the addresses of the ``Buffers``. Returns 0, or ``_RETRY`` if either is not finite.
     """
     data = _buffers(table)
-    centre, factor, precisions, last, log_step, sd_widths = _unpack_whitening(data.whitening)
+    centre, factor, first, precisions, last, log_step, sd_widths, standardisation = _unpack_whitening(data.whitening)
     data.tally[GRADIENTS] += 1
     point, slope, near = zeros(len(centre)), zeros(len(centre)), zeros(1)
     stretches, bends = zeros(len(centre)), zeros(len(centre))
-    _unwhiten(z, centre, factor, point)
+    _unwhiten(z, centre, factor, first, point)
     result[0] = _to_logs(point, sd_widths, stretches, bends)
+    free, effects = (zeros(len(centre)), zeros(len(centre))) if len(standardisation) else (point, point)
+    if len(standardisation):
+        result[0] += _to_free(point, data.model, standardisation, free, effects)
     if len(precisions):
-        result[0] += _within_limits(point, data.model, data.counts, data.bounds, precisions, slope, near)
+        result[0] += _within_limits(free, data.model, data.counts, data.bounds, precisions, slope, near)
     else:
-        result[0] += _log_density(point, data.model, data.counts, 0.0, 1.0, slope)
-    k, diagonal, check = 0, len(factor) == len(centre), result[0]
+        result[0] += _log_density(free, data.model, data.counts, 0.0, 1.0, slope)
+    if len(standardisation):
+        _to_free_adjoint(point, data.model, standardisation, free, effects, slope)
+    k, check = 0, result[0]
     for i in range(len(centre)):
         slope[i] = slope[i] * stretches[i] + bends[i]
         check += slope[i]
         gradient[i] = 0.0
-        for j in range(i if diagonal else 0, i + 1):
+        for j in range(first[i], i + 1):
             gradient[j] += factor[k] * slope[i]
             k += 1
     if len(precisions) and data.tally[ITERATIONS] < data.tally[TUNE]:
@@ -177,11 +190,15 @@ def _record_draw(size: Any, record_size: Any, z: Any, out: Any, table: Any) -> i
     data = _buffers(table)
     whitening, tally = _unpack_whitening(data.whitening), data.tally
     point, inside = zeros(len(whitening.centre)), tally[ITERATIONS] >= tally[TUNE]
-    _unwhiten(z, whitening.centre, whitening.factor, point)
-    if inside and len(whitening.precisions):
-        inside = _is_inside(point, data.model, data.bounds) == 1.0
+    _unwhiten(z, whitening.centre, whitening.factor, whitening.first, point)
     for i in range(len(point)):
         out[i] = point[i]
+    if inside and len(whitening.precisions):
+        _to_logs(point, whitening.sd_widths, zeros(len(point)), zeros(len(point)))
+        free = zeros(len(point)) if len(whitening.standardisation) else point
+        if len(whitening.standardisation):
+            _to_free(point, data.model, whitening.standardisation, free, zeros(len(point)))
+        inside = _is_inside(free, data.model, data.bounds) == 1.0
     out[len(point)], out[len(point) + 1] = inside, tally[GRADIENTS]
     tally[INSIDE] += inside
     tally[ITERATIONS] += 1

@@ -1,0 +1,65 @@
+"""The Cholesky factor of a curvature in blocks of effects that do not interact, with a border of common ones.
+
+    H = | D   C' |        D is block diagonal.
+        | C   E  |        S = E - C inv(D) C' is the curvature in the common effects, once the blocks are eliminated.
+
+The work grows with the number of blocks, and not with its cube.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.arrays import Floats
+from ..sparsity import EffectBlocks
+
+
+@dataclass(frozen=True, eq=False)
+class Arrow:
+    """A positive definite H, as directions v whose products v v' add up to its inverse.
+
+    ``local`` is ``(block, direction, slot)``, for the directions that stay within a block. ``common`` is
+    ``(direction, coordinate)``, for those that move common effects, with each block following them.
+    """
+
+    blocks: EffectBlocks
+    local: Floats
+    common: Floats
+    log_determinant: float
+
+    @classmethod
+    def of(cls, blocks: EffectBlocks, within: Floats, rows: Floats, shift: float = 0.0) -> "Arrow | None":
+        """The factor of H plus ``shift`` on its diagonal, or ``None`` if that is not positive definite.
+
+        ``within`` and ``rows`` are as from ``EffectBlocks.curvature``, for the common effects.
+        """
+        is_filled, n_common = blocks.is_filled, len(blocks.common)
+        added = np.where(is_filled, shift, 1.0)[:, :, None] * np.eye(is_filled.shape[1])
+        corner = rows[:, blocks.common]
+        try:
+            first = np.linalg.cholesky(within + added)
+            local = np.linalg.inv(first) * is_filled[:, None]
+            border = local @ np.moveaxis(rows[:, blocks.local], 0, 2)
+            eliminated = np.tensordot(border, border, ([0, 1], [0, 1]))
+            last = np.linalg.cholesky((corner + corner.T) / 2 + shift * np.eye(n_common) - eliminated)
+        except np.linalg.LinAlgError:
+            return None
+        common = np.zeros(rows.shape)
+        common[:, blocks.common] = root = np.linalg.inv(last)
+        common[:, blocks.local[is_filled]] = -root @ (local.transpose(0, 2, 1) @ border)[is_filled].T
+        pivots = np.append(np.diagonal(first, axis1=1, axis2=2), np.diag(last))
+        return cls(blocks, local, common, 2 * float(np.log(pivots).sum())) if np.isfinite(pivots).all() else None
+
+    def directions(self) -> Floats:
+        """The directions as ``(direction, coordinate)``, with those of all the blocks taken together."""
+        blocks = self.blocks
+        together = np.zeros((blocks.local.shape[1], self.common.shape[1]))
+        together[:, blocks.local[blocks.is_filled]] = self.local.transpose(0, 2, 1)[blocks.is_filled].T
+        return np.vstack([together, self.common])
+
+    def solve(self, vector: Floats) -> Floats:
+        """The inverse of H times a vector that has a place for every coordinate. The others' places are 0."""
+        blocks, result = self.blocks, self.common.T @ (self.common @ vector)
+        within = self.local.transpose(0, 2, 1) @ (self.local @ vector[blocks.local][:, :, None])
+        result[blocks.local[blocks.is_filled]] += within[blocks.is_filled, 0]
+        return result

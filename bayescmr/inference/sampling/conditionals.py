@@ -1,0 +1,206 @@
+"""The normal approximation behind the sampler's coordinates for shared effects: see ``posterior.standardising``.
+
+Given the SDs, the fixed and random effects x have a posterior near Normal(mode, inv(P)), where P is the likelihood's
+curvature plus the effects' precision K' K. Eliminating them from last to first gives P = T' D T, with T unit lower
+triangular: x[i], given those before it, has the precision D[i]. What its own prior does not explain of that is the
+data's part. It is taken to stay as it is when the SDs change.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ...core.arrays import Floats, Ints
+from ...design.parameterisation.coordinates import Coordinates
+from ...likelihood.arrays import SparseRows
+from ...likelihood.kernel import Kernel
+from ...likelihood.posterior.standardising import Standardisation
+from ..maximum.objectives import Objective
+from ..sparsity import EffectBlocks, gradient_change
+
+_DIFFERENCE = 1e-5
+# The mode is near enough when a Newton step would gain less than this in the log density.
+_NEAR = 0.1
+_MOST_FACTORINGS, _STEPS_PER_FACTORING = 30, 3
+# An earlier coordinate is ignored if a usual change in it moves an effect by less than this share of its SD.
+_FAINT = 0.02
+# A direction among the fixed effects is stretched if the random ones give it this share of its variance.
+_EXPOSED, _MOST_STRETCHED = 0.15, 12
+
+
+@dataclass(frozen=True, eq=False)
+class Conditionals:
+    """The posterior of a model's fixed and random effects, given its SDs and correlations."""
+
+    coordinates: Coordinates
+    kernel: Kernel
+
+    @cached_property
+    def _fixed(self) -> Ints:
+        """The fixed effects; and a covariate's values at unmeasured times, which have no SD to follow either."""
+        return np.union1d(np.flatnonzero(self.coordinates.is_fixed_effect), self.coordinates.latent)
+
+    @cached_property
+    def _order(self) -> Ints:
+        return np.append(self._fixed, self.coordinates.shared.steps.place)
+
+    @cached_property
+    def _blocks(self) -> EffectBlocks:
+        return EffectBlocks.of(self.coordinates, self.kernel)
+
+    @cached_property
+    def _objective(self) -> Objective:
+        return Objective(self.kernel.in_effects(), steadying=1.0, barrier=1.0)
+
+    def _data(self, point: Floats) -> tuple[float, Floats]:
+        """The log posterior without the effects' own distribution, at a point that has effects for deviates."""
+        value, gradient = self._objective(point)
+        places = self.coordinates.shared.steps.place
+        gradient[places] += point[places]
+        return value + float(point[places] @ point[places]) / 2, gradient
+
+    def _curvature(self, point: Floats) -> sparse.csc_array:
+        change = partial(gradient_change, self._data, point, _DIFFERENCE)
+        return self._blocks.sparse_curvature(change, self._fixed, self._order, len(point))
+
+    def standardisation(self, free: Floats) -> Standardisation:
+        """The approximation at the mode that is nearest to ``free``, given that point's SDs and correlations."""
+        root = self._precision_root(free)
+        precision = sparse.csc_array(root.T @ root)
+        point = self.coordinates.shared.with_effects(free[None])[0]
+        for _ in range(_MOST_FACTORINGS):
+            factored = _Factored.of(self._curvature(point) + precision)
+            point, gain = self._climbed(point, precision, factored)
+            if gain < _NEAR:
+                break
+        own, score, coupling = self._steps(free, point, root, factored)
+        return Standardisation(point, own, score, coupling, *self._stretches(precision, factored))
+
+    def _precision_root(self, free: Floats) -> sparse.csr_array:
+        """K, with a row for each step and a column for each of the fixed and random effects."""
+        from_deviates, recursion = self.coordinates.shared.matrices(free)
+        inverse = sparse.diags_array(1 / from_deviates.diagonal(), format="csr")
+        # The part of A below its diagonal is nilpotent, so the series for its inverse ends.
+        below = inverse @ sparse.tril(from_deviates, -1, format="csr")
+        root = term = inverse @ recursion
+        while (term := -below @ term).nnz:
+            root = root + term
+        shape = root.shape[0], len(self._order)
+        return sparse.csr_array((root.data, root.indices + len(self._fixed), root.indptr), shape)
+
+    def _climbed(self, point: Floats, precision: sparse.csc_array, factored: "_Factored") -> tuple[Floats, float]:
+        """The point after a few Newton steps with one curvature, and what the first of those promised to gain."""
+        order, gains = self._order, [0.0]
+
+        def density(at: Floats) -> tuple[float, Floats]:
+            (value, gradient), pull = self._data(at), precision @ at[order]
+            return value - float(at[order] @ pull) / 2, gradient[order] - pull
+
+        value, gradient = density(point)
+        for _ in range(_STEPS_PER_FACTORING):
+            step = factored.solve(gradient)
+            gains.append(float(gradient @ step) / 2)
+            for share in 0.5 ** np.arange(12) / max(1, np.abs(step).max() / 2):
+                trial = point.copy()
+                trial[order] += share * step
+                if (found := density(trial))[0] >= value:
+                    point, (value, gradient) = trial, found
+                    break
+            if gains[-1] < _NEAR:
+                break
+        return point, gains[1]
+
+    def _steps(
+        self, free: Floats, point: Floats, root: sparse.csr_array, factored: "_Factored"
+    ) -> tuple[Floats, Floats, SparseRows]:
+        """The ``precision``, ``score`` and ``coupling`` of each step."""
+        n_fixed, order = len(self._fixed), self._order
+        own = root.diagonal(n_fixed)
+        whole = factored.lower[n_fixed:]
+        data = sparse.coo_array(whole - sparse.diags_array(own) @ root)
+        # Fixed effects are on a scale of about 1.
+        sds = np.ones(len(free))
+        for effect in self.coordinates.shared.random:
+            sds[effect.deviates] = effect.sds(free[None]).T
+        sds[self._fixed] = np.sqrt(np.diag(factored.first_columns(n_fixed)))
+        pivots = whole.diagonal(n_fixed)
+        sizes = np.abs(data.data) * sds[order[data.col]] / np.sqrt(pivots[data.row])
+        kept = (data.col < data.row + n_fixed) & (sizes > _FAINT)
+        coupling = _by_row(data.row[kept], order[data.col[kept]], data.data[kept], len(own))
+        return (pivots - own**2).clip(min=0), own * (root @ point[order]), coupling
+
+    def _stretches(
+        self, precision: sparse.csc_array, factored: "_Factored"
+    ) -> tuple[Floats, SparseRows, SparseRows, SparseRows]:
+        """The ``noise``, ``distance``, ``direction`` and ``exposure`` of the directions that are to be stretched."""
+        n_fixed, order = len(self._fixed), self._order
+        columns = factored.first_columns(n_fixed)
+        root = np.linalg.cholesky(columns[:n_fixed])
+        distances = np.linalg.inv(root)
+        # For each of some uncorrelated combinations of the fixed effects, these are its covariances with all effects.
+        covariances = columns @ distances.T
+        exposures = precision @ covariances
+        # Weights that differ between the terms keep apart the directions that follow different SDs.
+        weights = np.zeros(self.kernel.size)
+        for number, group in enumerate(self.coordinates.shared.groups, 1):
+            for effect in group:
+                weights[effect.deviates] = np.sqrt(number)
+        turn = np.linalg.eigh(covariances.T @ (weights[order, None] * exposures))[1]
+        shares = ((covariances @ turn) * (exposures @ turn)).sum(axis=0)
+        chosen = np.argsort(-shares)[: min(np.count_nonzero(shares > _EXPOSED), _MOST_STRETCHED)]
+        turn = turn[:, chosen]
+        return (
+            (1 - shares[chosen]).clip(min=1e-6),
+            _dense_rows(turn.T @ distances, self._fixed),
+            _dense_rows((root @ turn).T, self._fixed),
+            _dense_rows((exposures @ turn)[n_fixed:].T, order[n_fixed:]),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _Factored:
+    """A precision matrix P, as SciPy's factors of it with its rows and columns reversed."""
+
+    reverse: Any
+
+    @classmethod
+    def of(cls, matrix: sparse.csc_array) -> "_Factored":
+        """The factors of the matrix, with as much added to its diagonal as makes it positive definite."""
+        from scipy.sparse.linalg import splu
+
+        size = matrix.shape[0]
+        entries = sparse.coo_array(matrix)
+        row, column = (size - 1 - np.append(index, np.arange(size)) for index in (entries.row, entries.col))
+        for damping in 10.0 ** np.array([-6, *range(-1, 30)]):
+            damped = sparse.csc_array((np.append(entries.data, np.full(size, damping)), (row, column)), matrix.shape)
+            factors = splu(damped, permc_spec="NATURAL", diag_pivot_thresh=0, options={"SymmetricMode": True})
+            if (factors.U.diagonal() > 0).all():
+                break
+        return cls(factors)
+
+    def solve(self, vectors: Floats) -> Floats:
+        return self.reverse.solve(vectors[::-1])[::-1]
+
+    def first_columns(self, count: int) -> Floats:
+        """So many columns of the inverse of P."""
+        return self.solve(np.eye(self.reverse.shape[0], count))
+
+    @property
+    def lower(self) -> sparse.csr_array:
+        """D T, whose row i has the precision of x[i] given those before it, and its coupling to them."""
+        upper = sparse.coo_array(self.reverse.U)
+        # SciPy may reorder the eliminations that do not depend on each other.
+        number = upper.shape[0] - 1 - np.argsort(self.reverse.perm_c)
+        return sparse.csr_array((upper.data, (number[upper.row], number[upper.col])), upper.shape)
+
+
+def _by_row(row: Ints, column: Ints, weight: Floats, n_rows: int) -> SparseRows:
+    order = np.argsort(row, kind="stable")
+    return SparseRows(np.append(0, np.bincount(row, minlength=n_rows).cumsum()), column[order], weight[order])
+
+
+def _dense_rows(matrix: Floats, columns: Ints) -> SparseRows:
+    return SparseRows(len(columns) * np.arange(len(matrix) + 1), np.tile(columns, len(matrix)), matrix.ravel())

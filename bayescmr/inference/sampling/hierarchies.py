@@ -1,0 +1,155 @@
+"""The sampler's coordinates and its start in a model with shared random effects.
+
+With the effects standardised, the joint mode of a hierarchical posterior is close to the marginal mode of its other
+parameters, and the posterior is close to normal around it. So standardising and climbing are done in turn.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...core.arrays import Floats, Ints
+from ...likelihood.jit.packing import Packed, pack
+from ...likelihood.kernel import Kernel
+from ...likelihood.posterior.standardising import to_free, to_free_adjoint
+from ..maximum.ascent import ascend, information, safe_inverse
+from ..maximum.objectives import Objective, inside_limits
+from .approximations import NormalApproximation
+from .conditionals import Conditionals
+from .folding import Folding
+
+_MOST_ROUNDS = 8
+# The rounds end when no log SD, and no correlation's logit, moves by more than this.
+_SETTLED = 0.2
+# An SD's coordinate is chosen so that the log density has fallen by this much equally far on each side of its mode.
+_DROP = 3.0
+_PROBES = 40
+
+
+def standardised(folding: Folding, start: Floats) -> tuple[Folding, NormalApproximation]:
+    """The folding with its shared effects standardised, and an approximation in its coordinates."""
+    coordinates, kernel = folding.coordinates, folding.kernel
+    others = np.setdiff1d(np.arange(kernel.size), coordinates.shared.steps.place)
+    is_spread = ~coordinates.is_fixed_effect[others]
+    conditionals, free = Conditionals(coordinates, kernel), _without_effects(folding, start)
+    for _ in range(_MOST_ROUNDS):
+        own = conditionals.standardisation(free)
+        marginal, before = _Marginal(kernel, pack(own), others), own.centre[others]
+        mode = ascend(marginal, before, safe_inverse(information(marginal, before, rough=True), 0.5), 1e-2)[0]
+        if marginal(mode)[0] == -np.inf:
+            break
+        free = marginal.free(mode)
+        if np.abs(mode - before)[is_spread].max() < _SETTLED:
+            break
+    covariance = safe_inverse(information(marginal, mode, rough=True), 0.1)
+    sds = np.ones(kernel.size)
+    sds[others] = np.sqrt(np.diag(covariance))
+    folding = folding.narrowed(free, sds.clip(max=1))
+    centre = marginal.point(mode)
+    if len(folding.bounds.width):
+        shift = np.nan_to_num(replace(folding, sd_widths=0 * sds).unfold(free[None])[0] - free, posinf=0, neginf=0)
+        centre, own = centre + shift, own._replace(centre=own.centre + shift)
+    widths, factor = folding.sd_widths.copy(), np.eye(kernel.size)
+    for place in (each.first + term for each in coordinates.shared.random for term in range(each.n_terms)):
+        if not coordinates.is_bounded[place]:
+            k = int(np.searchsorted(others, place))
+            widths[place] = _fold_width(marginal, mode, covariance[k] / np.sqrt(covariance[k, k]), k)
+    is_sd, slopes = widths > 0, np.ones(kernel.size)
+    centre[is_sd], slopes[is_sd] = _unfolded(centre[is_sd], widths[is_sd])
+    factor[np.ix_(others, others)] = slopes[others, None] * np.linalg.cholesky(covariance)
+    return replace(folding, sd_widths=widths, standardisation=pack(own)), NormalApproximation(centre, factor, centre)
+
+
+def misfit(folding: Folding, approximation: NormalApproximation) -> float:
+    """How far the standardised effects are from standard normal: the mean square of what that misses of the gradient.
+
+    It is large where two effects are known only in their product, as are the last phi and p, along a curved ridge.
+    """
+    kernel, places = folding.kernel, folding.coordinates.shared.steps.place
+    centre = folding.with_log_sds(approximation.centre[None])[0]
+    density, squares = _Marginal(kernel, folding.standardisation, np.arange(kernel.size)), []
+    for draw in np.random.default_rng(0).standard_normal((_PROBES, len(places))):
+        point = centre.copy()
+        point[places] = draw
+        value, gradient = density(point)
+        squares.append(np.square(gradient[places] + draw).max() if value > -np.inf else 0.0)
+    return float(np.mean(squares))
+
+
+def _without_effects(folding: Folding, start: Floats) -> Floats:
+    """The best fixed effects while the random ones are 0. Two more starts guard against a saddle or a poor mode."""
+    kernel, coordinates = folding.kernel, folding.coordinates
+    objective, fixed = Objective(kernel, steadying=1.0, barrier=1.0), coordinates.is_fixed_effect
+    start = inside_limits(kernel, start)
+
+    def function(values: Floats) -> tuple[float, Floats]:
+        point = start.copy()
+        point[fixed] = values
+        value, gradient = objective(point)
+        return value, gradient[fixed]
+
+    offset = (coordinates.spread * np.random.default_rng(0).choice([-1.0, 1.0], kernel.size))[fixed]
+    inverse = safe_inverse(information(function, start[fixed], rough=True), 1.0)
+    ends = [ascend(function, start[fixed] + side * offset, inverse, 0.1) for side in (0, 1, -1)]
+    best = start.copy()
+    best[fixed] = max(ends, key=lambda end: end[1])[0]
+    return best
+
+
+@dataclass(frozen=True, eq=False)
+class _Marginal:
+    """The log density in the ``others`` coordinates, with every standardised effect at 0, and its gradient."""
+
+    kernel: Kernel
+    standardisation: Packed
+    others: Ints
+
+    @cached_property
+    def _objective(self) -> Objective:
+        return Objective(self.kernel, steadying=1.0, barrier=1.0)
+
+    def point(self, values: Floats) -> Floats:
+        point = np.zeros(self.kernel.size)
+        point[self.others] = values
+        return point
+
+    def free(self, values: Floats) -> Floats:
+        free, effects = np.empty((2, self.kernel.size))
+        to_free(self.point(values), self.kernel.packed, self.standardisation, free, effects)
+        return free
+
+    def __call__(self, values: Floats) -> tuple[float, Floats]:
+        point, free, effects = self.point(values), np.empty(self.kernel.size), np.empty(self.kernel.size)
+        log_jacobian = to_free(point, self.kernel.packed, self.standardisation, free, effects)
+        value, gradient = self._objective(free)
+        to_free_adjoint(point, self.kernel.packed, self.standardisation, free, effects, gradient)
+        if not np.isfinite(value + log_jacobian + gradient.sum()):
+            return -np.inf, np.zeros(len(values))
+        return value + log_jacobian, gradient[self.others]
+
+
+def _unfolded(logs: Floats, widths: Floats) -> tuple[Floats, Floats]:
+    """The sampler's coordinate for each of these logs of SDs, as in ``Folding``, and its slope in the log."""
+    sds = np.exp(logs)
+    shares = -np.expm1(-sds / widths)
+    return sds + widths * np.log(shares), sds / shares
+
+
+def _fold_width(marginal: _Marginal, mode: Floats, step: Floats, k: int) -> float:
+    """The width of the fold at 0 that makes the posterior of an SD most nearly symmetric, or 0 if its log is best.
+
+    An SD that may be 0 is nearly half-normal, and its log has a long tail. One that is far from 0 is nearly log-normal.
+    ``step`` moves its log, which is coordinate ``k``, by a standard deviation, and the others as they follow it.
+    """
+    top, logs = marginal(mode)[0], [mode[k]]
+    for side in -1, 1:
+        distances, falls = [0.0], [0.0]
+        while falls[-1] < np.sqrt(_DROP) and distances[-1] < 10:
+            distances.append(distances[-1] + 1.5)
+            falls.append(np.sqrt(np.clip(top - marginal(mode + side * distances[-1] * step)[0], falls[-1] ** 2, 1e4)))
+        logs.append(mode[k] + side * step[k] * np.interp(np.sqrt(_DROP), falls, distances))
+    widths = np.exp(mode[k]) * 2.0 ** np.arange(-3, 4, 0.5)
+    middle, low, high = (_unfolded(np.full(len(widths), log), widths)[0] for log in logs)
+    best = np.abs(np.log((high - middle) / (middle - low))).argmin()
+    return float(widths[best]) if best < len(widths) - 1 else 0.0

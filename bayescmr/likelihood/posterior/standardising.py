@@ -1,0 +1,153 @@
+"""Compiled: the sampler's coordinates for shared random effects, in which each is near a standard normal a posteriori.
+
+Given the fixed effects, the SDs and the earlier effects, an effect u has the prior Normal(m, a), from its step in
+``arrays.EffectSteps``. A normal approximation to what the data say of it has the precision h, and at u = m the slope r.
+So its deviate z = (u - m) / a is close to Normal(a r q, sqrt(q)), where q = 1 / (1 + a^2 h). The sampler moves in
+
+    w = (z - a r q) / sqrt(q)
+
+Where a level's data are few, h is small and w is the non-centred z. Where they are many, w is the centred u.
+
+An intercept is known only as well as the mean of the effects, so its SD grows with theirs. Each such direction among
+the fixed effects is stretched about its centre by s = sqrt(noise + var(t' u)), where t' u is what the effects add to
+the error of its estimate.
+
+The map is triangular, and its Jacobian is counted. So the posterior is exact, however rough the approximation is.
+"""
+
+import math
+from typing import NamedTuple
+
+from ...core.arrays import Floats
+from ..arrays import EffectSteps, SparseRows, unpack
+from ..effects import add_expected_adjoint, add_weights_adjoint, expected, find_weights, to_effects, to_effects_adjoint
+from ..jit.compilation import compiled
+from ..jit.inlining import allocating, inner
+from ..jit.packing import Floats1, Packed, unpacker, zeros
+from .stated import stated_values, stated_values_adjoint
+
+
+class Standardisation(NamedTuple):
+    """A normal approximation to the likelihood around ``centre``, which has effects in the places of their deviates.
+
+    For step i, h is ``precision[i]``, and r is ``score[i] - h (m - centre) - coupling[i] @ (earlier - centre)``.
+
+    Each stretched direction has a row in three matrices: ``distance`` measures how far a point lies along it,
+    ``direction`` is a step of 1 along it, and ``exposure`` is its t.
+    """
+
+    centre: Floats1
+    precision: Floats1
+    score: Floats1
+    coupling: SparseRows
+    noise: Floats1
+    distance: SparseRows
+    direction: SparseRows
+    exposure: SparseRows
+
+
+_unpack_standardisation = unpacker(Standardisation)
+
+
+@inner
+def _dot(matrix: SparseRows, row: int, x: Floats) -> float:
+    total = 0.0
+    for k in range(matrix.start[row], matrix.start[row + 1]):
+        total += matrix.weight[k] * x[matrix.column[k]]
+    return total
+
+
+@inner
+def _dot_from(matrix: SparseRows, row: int, x: Floats, centre: Floats) -> float:
+    """One row's product with ``x - centre``."""
+    total = 0.0
+    for k in range(matrix.start[row], matrix.start[row + 1]):
+        total += matrix.weight[k] * (x[matrix.column[k]] - centre[matrix.column[k]])
+    return total
+
+
+@inner
+def _add_row(matrix: SparseRows, row: int, multiple: float, out: Floats) -> None:
+    for k in range(matrix.start[row], matrix.start[row + 1]):
+        out[matrix.column[k]] += multiple * matrix.weight[k]
+
+
+@allocating
+def _stretch(own: Standardisation, k: int, steps: EffectSteps, weights: Floats, loadings: Floats) -> float:
+    """The stretch s of direction k. ``loadings`` come in as 0, and are filled with what each deviate adds to t' u."""
+    exposure = zeros(len(loadings))
+    _add_row(own.exposure, k, 1.0, exposure)
+    to_effects_adjoint(steps, weights, loadings, exposure, (zeros(len(weights)), loadings, exposure))
+    total = own.noise[k]
+    for j in range(len(loadings)):
+        total += loadings[j] * loadings[j]
+    return math.sqrt(total)
+
+
+@compiled
+def to_free(point: Floats, packed: Packed, packed_own: Packed, free: Floats, effects: Floats) -> float:
+    """Fill ``free`` from the sampler's ``point``, and return the log of the Jacobian.
+
+    ``effects`` is filled likewise, but with the effects in place of their deviates.
+    """
+    model, own = unpack(packed).predictors, _unpack_standardisation(packed_own)
+    steps, total = model.steps, 0.0
+    weights = find_weights(steps, stated_values(point, model))
+    for j in range(len(point)):
+        free[j] = point[j]
+    for k in range(len(own.noise)):
+        stretch = _stretch(own, k, steps, weights, zeros(len(point)))
+        _add_row(own.direction, k, (stretch - 1.0) * _dot_from(own.distance, k, point, own.centre), free)
+        total += math.log(stretch)
+    for j in range(len(point)):
+        effects[j] = free[j]
+    for i in range(len(steps.place)):
+        j, a, h = steps.place[i], weights[steps.own[i]], own.precision[i]
+        mean = expected(steps, weights, i, free, effects)
+        slope = own.score[i] - h * (mean - own.centre[j]) - _dot_from(own.coupling, i, effects, own.centre)
+        root = 1.0 / math.sqrt(1.0 + a * a * h)
+        free[j] = root * (a * slope * root + point[j])
+        effects[j] = mean + a * free[j]
+        total += math.log(root)
+    return total
+
+
+@compiled
+def to_free_adjoint(
+    point: Floats, packed: Packed, packed_own: Packed, free: Floats, effects: Floats, gradient: Floats
+) -> float:
+    """Turn a ``gradient`` in ``free`` into that in the ``point``, with that of the log Jacobian added. Returns 0."""
+    model, own = unpack(packed).predictors, _unpack_standardisation(packed_own)
+    steps, values = model.steps, stated_values(point, model)
+    weights = find_weights(steps, values)
+    of_weights, of_effects = zeros(len(weights)), zeros(len(point))
+    for i in range(len(steps.place) - 1, -1, -1):
+        j, a, h = steps.place[i], weights[steps.own[i]], own.precision[i]
+        mean = expected(steps, weights, i, free, effects)
+        slope = own.score[i] - h * (mean - own.centre[j]) - _dot_from(own.coupling, i, effects, own.centre)
+        q = 1.0 / (1.0 + a * a * h)
+        root, of_effect, of_effects[j] = math.sqrt(q), of_effects[j], 0.0
+        of_deviate = gradient[j] + a * of_effect
+        of_log_root = 1.0 + of_deviate * (2.0 * a * slope * q + root * point[j])
+        of_weights[steps.own[i]] += of_effect * free[j] + (of_deviate * slope - of_log_root * a * h) * q
+        gradient[j], of_slope = of_deviate * root, of_deviate * a * q
+        _add_row(own.coupling, i, -of_slope, of_effects)
+        of_mean = of_effect - h * of_slope
+        add_expected_adjoint(steps, weights, i, free, effects, of_mean, (of_weights, gradient, of_effects))
+    for j in range(len(point)):
+        gradient[j] += of_effects[j]
+    for k in range(len(own.noise)):
+        loadings, moved, exposure = zeros(len(point)), zeros(len(point)), zeros(len(point))
+        stretch, along = _stretch(own, k, steps, weights, loadings), _dot(own.direction, k, gradient)
+        _add_row(own.distance, k, (stretch - 1.0) * along, gradient)
+        # The slope of var(t' u) / 2 in the weights is that of t' u, with the loadings for deviates.
+        of_stretch = along * _dot_from(own.distance, k, point, own.centre) + 1.0 / stretch
+        to_effects(steps, weights, loadings, moved)
+        _add_row(own.exposure, k, of_stretch / stretch, exposure)
+        to_effects_adjoint(steps, weights, loadings, moved, (of_weights, zeros(len(point)), exposure))
+    of_values = zeros(len(point))
+    add_weights_adjoint(steps, values, of_weights, of_values)
+    stated_values_adjoint(point, model, of_values)
+    for j in range(len(point)):
+        gradient[j] += of_values[j]
+    return 0.0
