@@ -104,3 +104,13 @@ def test_further_structures_agree_with_their_sources(cases, kind, monkeypatch):
 def test_jobs_agree_with_marks_output(only, monkeypatch):
     monkeypatch.setattr("sys.argv", ["check_mark.py", "--only", only])
     assert not runpy.run_path(str(REFERENCE / "check_mark.py"))["main"]()
+
+
+@pytest.mark.parametrize(
+    "kind",
+    ["random_time_deer", "ar1_deer", "spline_deer"]
+    + [pytest.param(kind, marks=pytest.mark.thorough) for kind in ("nested_uncorrelated_deer", "long_study")],
+)
+def test_structured_effects_agree_with_tmb_mgcv_and_stan(kind, monkeypatch):
+    monkeypatch.setattr("sys.argv", ["check.py", str(REFERENCE / "structure.json"), "--only", kind])
+    assert not runpy.run_path(str(REFERENCE / "check.py"))["main"]()

@@ -11,7 +11,9 @@ from bayescmr.api.result import record_of
 from bayescmr.assessment.comparing.random_parts import RandomPart
 from bayescmr.assessment.simulation import with_new_effects
 from bayescmr.inference.maximum.laplace import Laplace
+from bayescmr.inference.sampling.hierarchies import misfit, standardised
 from bayescmr.inference.sparsity import EffectBlocks
+from support import ROOT
 
 
 def by_plot(n_plots, per_plot, sd, seed=1):
@@ -117,3 +119,14 @@ def test_a_fit_takes_a_thousand_levels():
     fit = cmr.KnownFate(by_plot(1000, 40, 0.6)[0], phi="~(1 | plot)").fit()
     assert fit.converged
     assert fit.coefficients["estimate"].tolist() == pytest.approx([0.5, 0.6], abs=0.07)
+
+
+def test_terms_that_compete_for_the_same_years_do_not_mislead_the_start():
+    """Judged at effects of 0 alone, an SD that is tied to another would seem to gain by shrinking without end."""
+    terns = cmr.read(ROOT / "examples" / "data" / "terns.csv")
+    model = specification_of(cmr.CJS(terns, phi="~s(Age, k=5) + (1 |g| time)", p="~ar1(time, by=sex) + (1 |g| time)"))
+    folding, start = standardised(model.folding, model.approximations()[0][0].centre)
+    centre = folding.fold(start.centre[None])
+    sds = np.hstack([each.sds(centre) for each in model.prior_coordinates.random])
+    assert 0.05 < sds.min() < sds.max() < 0.7
+    assert misfit(folding, start) < 3

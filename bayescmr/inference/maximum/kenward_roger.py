@@ -13,7 +13,8 @@ likelihood also makes s too small, by W tr(S_j G F G') / 2 (Datta and Lahiri 200
 Satterthwaite's, 2 v^2 / var(v). For the mean of n alike normal levels, all this gives Student's exact interval.
 
 Those expansions overstate the doubt where s is near 0, since they let it be negative. So no interval is wider than the
-one that would hold if each SD were known to be at its upper limit.
+one that would hold if each SD were known to be at its upper limit. For an autoregression, the covariance with rho
+at its upper limit is added to that.
 """
 
 from collections.abc import Callable, Iterator
@@ -35,7 +36,7 @@ def half_widths(
 ) -> Floats:
     """The half-widths of the intervals of each output of ``function``, which depends on no shared effect.
 
-    ``highest`` has the upper limits of the SDs of each shared effect.
+    ``highest`` has the upper limits of the SDs and correlations of each shared effect.
     """
     from scipy.special import stdtrit
 
@@ -45,7 +46,7 @@ def half_widths(
     for each in shared.random:
         is_fixed[each.first : each.end] = False
     root = shared.covariance_root(best.free)
-    covariance, widest = root @ root.T, np.diag(_widest_variances(shared, highest, len(point))[z])
+    covariance, widest = root @ root.T, _widest(shared, best.free, highest)
     h = _curvature(estimation, point, is_fixed)
     k = int(is_fixed.sum())
     # These are [X Z]' inv(V) [X Z], at the estimated covariance and at the widest. The letters are those above.
@@ -75,19 +76,28 @@ def half_widths(
     return np.minimum(by_student, at_highest_sds)
 
 
-def _widest_variances(shared: SharedEffects, highest: list[Floats], size: int) -> Floats:
-    """At the place of each effect, a variance such that independent effects would bound the covariance of them all.
-
-    That holds whatever the correlations, if the SDs are at most the ``highest``.
-    """
-    variances = np.zeros(size)
+def _widest(shared: SharedEffects, free: Floats, highest: list[Floats]) -> Floats:
+    """The most that the covariance of the effects might be, from the ``highest`` of their SDs and correlations."""
+    steps, widest = np.zeros(len(free), np.int64), np.zeros((len(shared.steps.place),) * 2)
+    steps[shared.steps.place] = np.arange(len(widest))
     for each, limits in zip(shared.random, highest, strict=True):
-        group = shared.group_of(each)
-        n_correlated = sum(member.n_terms for member in group) if group[0].pairs else 1
-        if each.has_rho and isinstance(each.grouping, Series):
-            n_correlated = len(each.grouping.places)
-        variances[each.deviates] = n_correlated * np.fmin(limits, 1e3 * each.usual.sigma)[:, None] ** 2
-    return variances
+        own, sds = steps[each.deviates], np.fmin(limits[: each.n_terms], 1e3 * each.usual.sigma)
+        if each.has_rho and isinstance(series := each.grouping, Series):
+            (sd, rho), lags = each.spreads(free[None])[0], _lags(series)
+            block = sds[0] ** 2 * rho**lags + sd**2 * np.fmin(limits[1], 1) ** lags
+            widest[np.ix_(own[0], own[0])] = np.kron(np.eye(len(series.series)), block)
+        else:
+            # Whatever their correlations, n effects have at most n times their variances as a covariance.
+            group = shared.group_of(each)
+            n_correlated = sum(member.n_terms for member in group) if group[0].pairs else 1
+            widest[own, own] = n_correlated * sds[:, None] ** 2
+    return widest
+
+
+def _lags(series: Series) -> Floats:
+    """The number of steps between each two times of a series."""
+    places = np.append(0, series.gaps.cumsum())
+    return np.abs(places[:, None] - places)
 
 
 def _curvature(estimation: Estimation, point: Floats, is_fixed: Bools) -> Floats:
@@ -122,8 +132,7 @@ def _parts(shared: SharedEffects, free: Floats) -> Iterator[sparse.csr_array]:
         steps = first + np.arange(n_columns * leader.deviates.shape[1]).reshape(n_columns, -1)
         first += steps.size
         if leader.has_rho and isinstance(series := leader.grouping, Series):
-            lags = np.abs(np.subtract.outer(*[np.append(0, series.gaps.cumsum())] * 2))
-            rho = leader.spreads(free[None])[0, 1] or 1e-12
+            lags, rho = _lags(series), leader.spreads(free[None])[0, 1] or 1e-12
             for own in rho**lags, lags * rho**lags / rho:
                 block = sparse.coo_array(sparse.kron(sparse.eye_array(len(series.series)), own))
                 yield sparse.csr_array((block.data, (steps[0, block.row], steps[0, block.col])), (size, size))

@@ -99,7 +99,7 @@ class Tabulator:
     def _half_widths(self, function: Callable[[Floats], Floats]) -> Floats:
         """The half-widths of Kenward and Roger's intervals, in a model with shared random effects."""
         shared = [(effect, own) for effect, own in self._spreads if effect.deviates.size]
-        highest = [np.array([sd.upper for sd in own[: effect.n_terms]]) for effect, own in shared]
+        highest = [np.array([spread.upper for spread in own]) for _, own in shared]
         return np.sqrt(self.c_hat) * half_widths(self.estimation, function, highest, self.level)
 
     @cached_property

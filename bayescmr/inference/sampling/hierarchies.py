@@ -1,7 +1,8 @@
 """The sampler's coordinates and its start in a model with shared random effects.
 
-With the effects standardised, the joint mode of a hierarchical posterior is close to the marginal mode of its other
-parameters, and the posterior is close to normal around it. So standardising and climbing are done in turn.
+With the effects standardised at some SDs, the log density's mean over standard normal effects is a lower bound on the
+marginal log density of the other parameters, and touches it at those SDs. So standardising and climbing that mean are
+done in turn, as in the EM algorithm, and lead to the marginal mode.
 """
 
 from dataclasses import dataclass, replace
@@ -24,7 +25,8 @@ _MOST_ROUNDS = 8
 _SETTLED = 0.2
 # An SD's coordinate is chosen so that the log density has fallen by this much equally far on each side of its mode.
 _DROP = 3.0
-_PROBES = 40
+# The mean over the effects is taken at so many opposite pairs of points, and their misfit at so many single ones.
+_PAIRS, _PROBES = 2, 40
 
 
 def standardised(folding: Folding, start: Floats) -> tuple[Folding, NormalApproximation]:
@@ -35,11 +37,12 @@ def standardised(folding: Folding, start: Floats) -> tuple[Folding, NormalApprox
     conditionals, free = Conditionals(coordinates, kernel), _without_effects(folding, start)
     for _ in range(_MOST_ROUNDS):
         own = conditionals.standardisation(free)
-        marginal, before = _Marginal(kernel, pack(own), others), own.centre[others]
+        before = own.centre[others]
+        marginal = _Marginal.around(_Standardised(kernel, pack(own)), others, before)
         mode = ascend(marginal, before, safe_inverse(information(marginal, before, rough=True), 0.5), 1e-2)[0]
         if marginal(mode)[0] == -np.inf:
             break
-        free = marginal.free(mode)
+        free = marginal.joint.free(marginal.point(mode))
         if np.abs(mode - before)[is_spread].max() < _SETTLED:
             break
     covariance = safe_inverse(information(marginal, mode, rough=True), 0.1)
@@ -68,7 +71,7 @@ def misfit(folding: Folding, approximation: NormalApproximation) -> float:
     """
     kernel, places = folding.kernel, folding.coordinates.shared.steps.place
     centre = folding.with_log_sds(approximation.centre[None])[0]
-    density, squares = _Marginal(kernel, folding.standardisation, np.arange(kernel.size)), []
+    density, squares = _Standardised(kernel, folding.standardisation), []
     for draw in np.random.default_rng(0).standard_normal((_PROBES, len(places))):
         point = centre.copy()
         point[places] = draw
@@ -98,35 +101,57 @@ def _without_effects(folding: Folding, start: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class _Marginal:
-    """The log density in the ``others`` coordinates, with every standardised effect at 0, and its gradient."""
+class _Standardised:
+    """The log density and its gradient, at a point whose effects are standardised."""
 
     kernel: Kernel
     standardisation: Packed
-    others: Ints
 
     @cached_property
     def _objective(self) -> Objective:
         return Objective(self.kernel, steadying=1.0, barrier=1.0)
 
-    def point(self, values: Floats) -> Floats:
-        point = np.zeros(self.kernel.size)
-        point[self.others] = values
-        return point
-
-    def free(self, values: Floats) -> Floats:
-        free, effects = np.empty((2, self.kernel.size))
-        to_free(self.point(values), self.kernel.packed, self.standardisation, free, effects)
+    def free(self, point: Floats) -> Floats:
+        free, effects = np.empty(len(point)), np.empty(len(point))
+        to_free(point, self.kernel.packed, self.standardisation, free, effects)
         return free
 
-    def __call__(self, values: Floats) -> tuple[float, Floats]:
-        point, free, effects = self.point(values), np.empty(self.kernel.size), np.empty(self.kernel.size)
+    def __call__(self, point: Floats) -> tuple[float, Floats]:
+        free, effects = np.empty(len(point)), np.empty(len(point))
         log_jacobian = to_free(point, self.kernel.packed, self.standardisation, free, effects)
         value, gradient = self._objective(free)
         to_free_adjoint(point, self.kernel.packed, self.standardisation, free, effects, gradient)
         if not np.isfinite(value + log_jacobian + gradient.sum()):
-            return -np.inf, np.zeros(len(values))
-        return value + log_jacobian, gradient[self.others]
+            return -np.inf, np.zeros(len(point))
+        return value + log_jacobian, gradient
+
+
+@dataclass(frozen=True, eq=False)
+class _Marginal:
+    """The mean of the ``joint`` density over the effects in the rows of ``points``, as a function of the ``others``."""
+
+    joint: _Standardised
+    others: Ints
+    points: Floats
+
+    @classmethod
+    def around(cls, joint: _Standardised, others: Ints, values: Floats) -> "_Marginal":
+        """The mean over effects of 1 or -1. If those pass a limit at these ``values``, it is over smaller ones."""
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], (_PAIRS, joint.kernel.size))
+        means = [cls(joint, others, size * np.vstack([signs, -signs])) for size in (1.0, 0.3, 0.0)]
+        return next((mean for mean in means if mean(values)[0] > -np.inf), means[-1])
+
+    def point(self, values: Floats) -> Floats:
+        """The point that has these values, and every standardised effect at 0."""
+        point = np.zeros(self.points.shape[1])
+        point[self.others] = values
+        return point
+
+    def __call__(self, values: Floats) -> tuple[float, Floats]:
+        points = self.points.copy()
+        points[:, self.others] = values
+        heights, gradients = zip(*map(self.joint, points), strict=True)
+        return sum(heights) / len(points), np.mean(gradients, axis=0)[self.others]
 
 
 def _unfolded(logs: Floats, widths: Floats) -> tuple[Floats, Floats]:

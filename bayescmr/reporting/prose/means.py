@@ -33,10 +33,13 @@ def on_means(findings: Findings, words: Words) -> list[str]:
     # For each phrase such as "in the mean year", the symbols that it applies to, once each and in order.
     names: dict[str, dict[str, None]] = {}
     held: dict[str, float] = {}
+    walks = ""
     for result in results:
         for name, mean in means_over_effects(result).items():
             names.setdefault(over_what(mean, words), {})[symbol(name)] = None
             held |= mean.held
+            if mean.has_walk:
+                walks = " or, for a random walk, over its estimated values"
     if not names:
         return []
     means = joined(f"{joined(symbols)} {over}" for over, symbols in names.items())
@@ -45,7 +48,7 @@ def on_means(findings: Findings, words: Words) -> list[str]:
     at = f", with {covariates} at {their_means}" if held else ""
     return [
         f"To give {means}, we back-transformed from the link scale and then averaged over the normal distribution of "
-        f"the random effects{at}."
+        f"the random effects{walks}{at}."
     ]
 
 

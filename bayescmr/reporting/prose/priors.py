@@ -138,7 +138,10 @@ def _subject(statement: PriorStatement, words: Words) -> str:
     elif place := words.place(dict(statement.levels)):
         subject = f" {place}{words.typeset(statement.detail)}"
     else:
-        subject = words.typeset(statement.subject(_terms(statement.terms, words), "the"))
+        subject = statement.subject(_terms(statement.terms, words), "the")
+        # The words for a correlation between parameters have their symbols already.
+        if not any(column.parameter for term in statement.terms for column in term.of):
+            subject = words.typeset(subject)
     if statement.on == "baseline":
         subject += " (the value when every other term is 0)"
     return subject

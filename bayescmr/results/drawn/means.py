@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from ...core.errors import ModelError
-from ...design.formula.groupings import Smooth
+from ...design.formula.groupings import Grouping, RandomWalk, Smooth
 from ...design.notes import of_each
 from ...design.predicted_effects import AVERAGE
 from ...design.reals import Real
@@ -21,19 +21,24 @@ from .points import held_over_time
 class MeanOverEffects:
     """One parameter's mean over the effects of its ``groupings``, with the covariates that are ``held`` at their means.
 
-    A grouping is the variables that name its levels. That of ``(1 | animal)`` has none.
+    A grouping is the variables that name its levels. That of ``(1 | animal)`` has none. If it ``has_walk``, the
+    mean over that is over the fitted times.
     """
 
     groupings: list[tuple[str, ...]]
     held: dict[str, float]
     predict: Callable[[], pd.DataFrame]
+    has_walk: bool
 
 
 def groupings_of(result: Reported, real: Real) -> list[tuple[str, ...]]:
     """The groupings of a parameter's random effects, in any of the models."""
+    return list(dict.fromkeys(each.by for each in _random_terms(result, real) if not isinstance(each, Smooth)))
+
+
+def _random_terms(result: Reported, real: Real) -> list[Grouping]:
     predictors = [each for design in result.designs for each in design.predictors if each.name == real.name]
-    groupings = [grouping for predictor in predictors for grouping in predictor.matrix.random]
-    return list(dict.fromkeys(grouping.by for grouping in groupings if not isinstance(grouping, Smooth)))
+    return [grouping for each in predictors for grouping in each.matrix.random]
 
 
 def means_over_effects(result: Reported) -> dict[str, MeanOverEffects]:
@@ -46,7 +51,8 @@ def means_over_effects(result: Reported) -> dict[str, MeanOverEffects]:
         of_animals = {name: covariate_means(result)[name] for name in individual_covariates(result, real)}
         with suppress(ModelError):
             predict = result.prediction(real.name, new_values(None, of_times), AVERAGE)
-            means[real.name] = MeanOverEffects(groupings, of_times | of_animals, predict)
+            has_walk = any(isinstance(each, RandomWalk) for each in _random_terms(result, real))
+            means[real.name] = MeanOverEffects(groupings, of_times | of_animals, predict, has_walk)
     return means
 
 
