@@ -44,11 +44,7 @@ def assert_same_without_coordinates(result, folder):
         contents["witness"][name] = contents["witness"][name][::-1]
     write_contents(folder / "result.nc", contents, {})
     numbers = ["estimate", "se"] if isinstance(result, cmr.Fit) else ["mean", "sd"]
-    loaded, own = (each.estimates[numbers].to_numpy() for each in (cmr.load(folder / "result.nc"), result))
-    # The curvature along a nearly flat ridge, where a standard error is above its estimate, has few digits.
-    is_vague = np.column_stack([np.zeros(len(own), bool), own[:, 1] > own[:, 0]])
-    np.testing.assert_allclose(loaded[~is_vague], own[~is_vague], 1e-3, 1e-7)
-    np.testing.assert_allclose(loaded[is_vague], own[is_vague], 0.05)
+    np.testing.assert_allclose(cmr.load(folder / "result.nc").estimates[numbers], result.estimates[numbers], 1e-3, 1e-7)
 
 
 def quick_first(cases):
