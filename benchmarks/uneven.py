@@ -46,7 +46,7 @@ def _moving_animals(rng, size, phi, q, p, lam):
 def rates(rng):
     """Each study returns its model, and the true values by parameter. These come from the default priors."""
     phi, p = rng.random(2), rng.random()
-    q = np.exp(rng.logistic(np.log(0.5), 0.5**0.5) + np.array([-1, 1]) * rng.normal(0, np.pi / 6**0.5))
+    q = 0.5 * np.exp(0.8 * (rng.logistic(0, 0.5**0.5) + np.array([-1, 1]) * rng.normal(0, np.pi / 6**0.5)))
     histories, _ = _moving_animals(rng, 300, phi, q, p, [0, 0])
     data = _histories(histories, states=["A", "B"])
     return cmr.Multistate(data, p="~1", q="~state", intervals=LENGTHS.tolist()), {"phi": phi, "p": p, "q": q}
@@ -113,8 +113,10 @@ def calibration(name, n_studies):
         for key, values in truth.items():
             draws = post.array(*np.ravel(key)).values.reshape(1600, -1)
             draws = draws[:, ~np.isnan(draws[0])]
-            table = fit.coefficients if isinstance(key, tuple) else pd.concat([fit.estimates, fit.derived])
-            own = table[table["term"] == key[1]] if isinstance(key, tuple) else table[table["parameter"] == key]
+            if isinstance(key, tuple):
+                own = fit.coefficients.set_index(["parameter", "term"]).loc[[key]]
+            else:
+                own = pd.concat([fit.estimates, fit.derived]).set_index("parameter").loc[[key]]
             for row, value in enumerate(np.ravel(values)):
                 lower, upper = np.quantile(draws[:, row], [0.025, 0.975])
                 rank = np.mean(draws[:, row] < value) + rng.random() * np.mean(draws[:, row] == value)

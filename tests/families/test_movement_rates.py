@@ -118,6 +118,12 @@ def test_the_doubt_reaches_the_results_of_every_family_with_psi(exact):
         assert any("share one psi" in doubt for doubt in model.fit(starts=1).doubts)
 
 
+def test_rates_that_mix_two_states_within_the_shortest_interval_are_doubted(fit):
+    fast = model_of(MARKED).simulate({"phi": PHI, "p": 0.6, "q": [0.3, 0.1, 0.2, 3, 0.15, 2]}, expected=True)
+    [doubt] = model_of(fast).fit(starts=1).doubts
+    assert "between states B and C so fast" in doubt and fit.doubts == []
+
+
 def test_models_with_rates_are_averaged_with_each_other_but_not_with_psi(fit, exact):
     average = cmr.model_average({"each": fit, "one": model_of(exact, q="~1").fit(starts=1)})
     psi = average.estimates.query("parameter == 'psi'")

@@ -15,6 +15,7 @@ from ...design.own_groups import groups_with_own, never_seen_again
 from ...families.bound import BoundModel
 from ...families.unmarked.leading_dots import complaint_of_leading_dots
 from .arrivals import doubts_on_arrivals
+from .fast_movement import doubts_on_fast_movement
 from .gaps import doubts_on_gaps
 from .missing_values import doubts_on_missing_values
 
@@ -45,6 +46,7 @@ def doubts_on_data(bound: BoundModel, reading: Mapping[str, Any], values: Floats
         *_on_recaptures(bound, values),
         *doubts_on_gaps(bound, values, fitted),
         *doubts_on_arrivals(bound, fitted),
+        *doubts_on_fast_movement(bound, fitted),
         *_on_filters(bound, reading, n_captures),
         *_on_assigned(bound, reading, n_captures),
         *doubts_on_missing_values(bound, reading),

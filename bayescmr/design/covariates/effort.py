@@ -5,7 +5,8 @@ as a DataFrame of ``time``, the keys that say where each row holds, and ``effort
 """
 
 import os
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -25,6 +26,7 @@ from .time_files import read_time_table
 from .time_tables import TIME_NAMES, is_path, time_labels
 
 EFFORT = "effort"
+_REMARKS = "note", "notes", "remark", "remarks", "comment", "comments"
 _FORMS = (
     "Give a table, or the path of a CSV file, with the columns time and effort and any of groups or state; or a list "
     "with a number for each occasion."
@@ -68,7 +70,10 @@ def plain_calendar(given: Any, stats: Statistics, state_names: Mapping[str, str]
             raise ModelError(f"{lead} has no {name} in its row {row}. {remedy}")
     calendar = {role: [as_label(cell) for cell in table[name]] for role, name in columns.items() if role != EFFORT}
     calendar["time"] = time_labels(pd.Index(table[columns["time"]]), stats.times)
+    for name in calendar.keys() & stats.group_codes.keys():
+        _check_spelling(name, calendar[name], stats.group_codes[name][1], lead)
     if "state" in calendar and "state" not in stats.groups:
+        _check_spelling("state", calendar["state"], [*stats.states, *state_names.values()], lead)
         letters = {name: letter for letter, name in state_names.items() if name not in stats.states}
         calendar["state"] = [letters.get(label_text(state), state) for state in calendar["state"]]
     places = [
@@ -115,7 +120,7 @@ def _as_table(given: Any, stats: Statistics) -> pd.DataFrame:
 
 
 def _roles_of_columns(table: pd.DataFrame, stats: Statistics, lead: str) -> dict[str, Any]:
-    """The table's columns by their names in a model: time, the keys, and effort. Any other column is refused.
+    """The table's columns by their names in a model: time, the keys, and effort. Any other but remarks is refused.
 
     One that was passed over could be the site, and then one site's surveys would count for all.
     """
@@ -132,6 +137,8 @@ def _roles_of_columns(table: pd.DataFrame, stats: Statistics, lead: str) -> dict
     keys = {}
     for name in table.columns.drop([amount, clocks[0]]):
         key = spelt(name, dict.fromkeys(known))
+        if key is None and str(name).casefold() in _REMARKS:
+            continue
         if key is None or key in keys:
             valid = ", ".join(dict.fromkeys(["time", *known, EFFORT]))
             raise ModelError(
@@ -140,6 +147,24 @@ def _roles_of_columns(table: pd.DataFrame, stats: Statistics, lead: str) -> dict
             )
         keys[key] = name
     return {"time": clocks[0], **keys, EFFORT: amount}
+
+
+def _check_spelling(name: str, levels: Iterable[Any], known: Iterable[Any], lead: str) -> None:
+    """Refuse a level that differs from a ``known`` one only in capitals or punctuation.
+
+    Its row would be taken for another place's, and a survey that found nothing would silently be lost.
+    """
+
+    def bare(text: str) -> str:
+        return re.sub(r"[\W_]", "", text).casefold()
+
+    texts = list(map(label_text, known))
+    twins = {bare(text): text for text in texts}
+    for level in (level for level in levels if isinstance(level, str)):
+        if level not in texts and bare(level) in twins:
+            raise ModelError(
+                f"{lead} has the {name} {level!r}, but the data spell it {twins[bare(level)]!r}. Do so too."
+            )
 
 
 def _amount(cell: Any, place: str, lead: str) -> float:

@@ -28,7 +28,8 @@ from ..parts.pim import PIM
 from .exponential import exponential
 
 # The default prior on log q is centred where an animal makes this many moves in a typical interval, and has this scale.
-_MOVES, _SCALE = 0.5, 1.0
+# The likelihood levels off as q grows, so q has a posterior mean only if the scale is below 1.
+_MOVES, _SCALE = 0.5, 0.8
 # The mortality in a state whose phi is fixed at 0: whoever enters it dies at once.
 _AT_ONCE = 1e30
 _PER_UNIT = ("over one unit of time",)

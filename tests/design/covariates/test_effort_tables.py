@@ -34,6 +34,7 @@ def test_every_way_of_writing_a_calendar_is_the_same(data, tmp_path):
     ways = [
         tmp_path / "calendar.csv",
         with_more[::-1],
+        CALENDAR.assign(Remarks="windy"),
         CALENDAR.query("time > 2001"),
         CALENDAR.rename(columns={"time": "Year", "state": "STATE", "effort": "Effort"}),
         CALENDAR.assign(time=pd.to_datetime(CALENDAR["time"].astype(str), format="%Y")),
@@ -83,6 +84,7 @@ def test_an_uncertain_code_needs_a_survey_of_only_one_of_its_states():
         (CALENDAR.drop(2), r"row \d+: the history '..A.' has a capture at time 2003, state A, where the effort is 0"),
         (CALENDAR.drop(4), "time 2001, state B, where the effort is 0 .* fix p at 0"),
         (CALENDAR.rename(columns={"state": "pond"}), "has a column 'pond', but it can have only time, state, effort"),
+        (CALENDAR.replace("B", "b."), "has the state 'b.', but the data spell it 'B'"),
         (CALENDAR.drop(columns="state"), "has time 2001 twice"),
         (CALENDAR.drop(columns="effort"), "no column 'effort'"),
         (CALENDAR.drop(columns="time"), "no column 'time'"),
