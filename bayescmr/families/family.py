@@ -286,7 +286,9 @@ class FormulaFamily(Family):
                 "out, or give it among the time_covariates."
             )
         calendar = plain_calendar(self.effort, stats, state_names)
-        check_captures(calendar, stats, captures[0], self.states_of_codes(stats))
+        # A calendar by a group that has gaps is refused later, for a better reason than a row that it lacks.
+        if set(calendar).isdisjoint(plain_missing(self.missing) or ()):
+            check_captures(calendar, stats, captures[0], self.states_of_codes(stats))
         return calendar
 
     def states_of_codes(self, stats: Statistics) -> Mapping[str, Sequence[str]]:

@@ -85,6 +85,14 @@ def test_each_class_has_its_own_psi(exact):
     assert psi.frame["mixture"].tolist() == [1] * 9 + [2] * 9
 
 
+def test_psi_has_rows_for_the_masses_that_q_has_and_none_for_the_nodes_of_a_gap(exact):
+    masses = np.resize([1, 2, np.nan, 3], len(exact.counts))
+    data = cmr.CaptureHistories(exact.histories, exact.counts, covariates={"mass": masses})
+    bound = specification_of(model_of(data, q="~mass", missing=["mass"])).bound
+    [psi], [q] = bound.derived[0].reals, [real for real in bound.design.reals if real.name == "q"]
+    assert set(psi.frame["mass"]) == set(q.frame["mass"]) and not psi.fixed.any()
+
+
 def test_a_paper_says_what_psi_is_over_and_has_the_states_in_order(fit, tmp_path):
     fit.report(tmp_path / "paper.docx")
     document = docx.Document(tmp_path / "paper.docx")

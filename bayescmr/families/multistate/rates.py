@@ -103,13 +103,16 @@ def movement_in_a_unit(
         for name, positions in (("q", q), ("psi", own_psi))
     }
     pims["psi"] = replace(pims["psi"], scope=_PER_UNIT)
-    return pims, [_derived_psi(stats, design, states, psi)] if is_reached.any() else []
+    return pims, [_derived_psi(stats, design, states, by_class, psi)] if is_reached.any() else []
 
 
-def _derived_psi(stats: Statistics, design: Design, states: Sequence[str], psi: Ints) -> Derived:
-    """The rows of each distinct matrix in ``psi``, which is ``(class, stratum, interval, state, to_state)``."""
+def _derived_psi(stats: Statistics, design: Design, states: Sequence[str], q: Ints, psi: Ints) -> Derived:
+    """The rows of each distinct matrix in ``psi``. It and ``q`` are ``(class, stratum, interval, state, to_state)``."""
     strata, n_states = design.strata, len(states)
-    number, stratum, time = np.nonzero((psi != ZERO).any(axis=(3, 4)))
+    [rates] = (real for real in design.reals if real.name == "q")
+    # Rates that have no rows, as at the nodes of an integral over a missing covariate, get no psi either.
+    has_rows = (np.isin(q, rates.positions) | (q == ZERO)).all(axis=(3, 4))
+    number, stratum, time = np.nonzero(has_rows & (psi != ZERO).any(axis=(3, 4)))
     matrices = psi[number, stratum, time].reshape(len(time), n_states**2)
     columns = {name: column[stratum] for name, column in strata.covariates.items()}
     if strata.cohort is not None:
@@ -120,7 +123,6 @@ def _derived_psi(stats: Statistics, design: Design, states: Sequence[str], psi: 
     if len(psi) > 1:
         columns[MIXTURE] = Column.of_values(number + 1.0, factor=True)
     # Where several variables tell the same, the one that q's own rows have is the last to go.
-    [rates] = (real for real in design.reals if real.name == "q")
     shown, chosen = telling_rows(columns, matrices.T, sorted(columns, key=lambda name: name in rates.columns))
 
     matrix, state, to_state = np.indices((len(chosen), n_states, n_states)).reshape(3, -1)

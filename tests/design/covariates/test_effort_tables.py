@@ -101,6 +101,13 @@ def test_a_faulty_calendar_is_refused(data, effort, message):
         cmr.Multistate(data, effort=effort)
 
 
+def test_a_calendar_by_a_group_with_gaps_is_refused():
+    data = cmr.CaptureHistories(["110", "101", "111"], covariates={"sex": ["F", "M", "U"]})
+    calendar = pd.DataFrame({"time": [1, 2, 3] * 2, "sex": [*"FFFMMM"], "effort": 1})
+    with pytest.raises(cmr.ModelError, match="it is not known when an animal of unknown sex was sought"):
+        cmr.CJS(data, effort=calendar, missing={"sex": "U"})
+
+
 def test_effort_has_one_source(data):
     with pytest.raises(cmr.ModelError, match="among the time_covariates too"):
         cmr.Multistate(data, effort=CALENDAR, time_covariates={"effort": [1, 2, 3]})
