@@ -38,6 +38,10 @@ def _priors(text: str) -> Any:
     return values.merged(parts)
 
 
+def priors_option() -> Any:
+    return option("--priors", "PARAMETER=PRIOR", _priors, "'phi=Beta(8,2)', 'phi[mass]=Normal(0,1)' or flat.", True)
+
+
 def _fixed(text: str) -> list[Any]:
     """The entries of ``fixed``, from text such as ``p=0,time=7,17``: the parameter and value, then where it holds."""
     if (given := values.literal(text)) is not None:
@@ -177,7 +181,7 @@ model_options = bundle(
             "--missing", "NAME[=CODE],...", _missing, "Covariates whose gaps are modelled: mass,sex=U.", repeats=True
         ),
         _named("--links", "PARAMETER=LINK", str, "logit, probit, cloglog, loglog, log, sin or identity."),
-        option("--priors", "PARAMETER=PRIOR", _priors, "'phi=Beta(8,2)', 'phi[mass]=Normal(0,1)' or flat.", True),
+        priors_option(),
         option("--fixed", "PARAMETER=X,...", _fixed, "A value, and where it holds: p=0,time=7,17.", repeats=True),
     ],
 )

@@ -25,7 +25,8 @@ from ..formats.surviv.deck_statements import Estimate, Procedure, read_estimates
 from ..formats.text import Source, decode
 from ..reporting.printouts.listing import comparison_lines, echo, fit_lines, paged, posterior_lines
 from .documents import check_documents, document_options, write_documents
-from .options import Keywords, refuse, sampling_options, seed_option
+from .modelling import priors_option
+from .options import Keywords, bundle, refuse, sampling_options, seed_option
 from .output import Output, json_option
 from .paths import expand_wildcards
 from .reading import reading_text
@@ -49,6 +50,7 @@ _SETTING = re.compile(r"(i|l|lines)=(.*)|noecho", re.IGNORECASE | re.DOTALL)
     type=click.Choice(["refuse", "drop"]),
     help="For a job: drop leaves out the animals whose histories its fixed values make impossible.",
 )
+@bundle("stated", [priors_option()])
 @sampling_options
 @seed_option
 @click.option("--encoding", metavar="NAME", help="The code page of a deck that is neither Unicode nor Windows-1252.")
@@ -59,6 +61,7 @@ def run(
     sample: bool,
     gof: bool,
     impossible: str | None,
+    stated: Keywords,
     sampling: Keywords,
     seed: int | None,
     encoding: str | None,
@@ -80,7 +83,7 @@ def run(
     if seed is not None:
         sampling["seed"] = seed
     if not sample:
-        refuse(sampling, "needs --sample.")
+        refuse([*sampling, *stated], "needs --sample.")
     words, others = _without_further_jobs(words, encoding)
     settings, typed = _settings(words), b""
     if "i" not in settings:
@@ -95,11 +98,12 @@ def run(
         if "lines" in settings:
             raise click.UsageError("lines= is for a deck. A job's printout has no pages, so leave it out.")
         check_documents(documents, [source.name for source in sources], {"l=": settings.get("l")})
-        jobs = JobRun(Deck(*job_models(sources, None, impossible or "refuse")), sampling if sample else None, gof)
+        deck = Deck(*job_models(sources, stated.get("priors"), impossible or "refuse"))
+        jobs = JobRun(deck, sampling if sample else None, gof)
         _run_jobs(jobs, settings.get("l"), documents, as_json)
         return
     refuse([name for name, given in (("gof", gof), ("impossible", impossible)) if given], "is for MARK's jobs.")
-    deck, procedures = deck_of(sources[0])
+    deck, procedures = deck_of(sources[0], stated.get("priors"))
     job = _Job(deck, procedures, sampling if sample else None)
     text = paged(job.lines(echoed="noecho" not in settings), deck.title, int(length))
     if "l" in settings:

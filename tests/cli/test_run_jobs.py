@@ -10,8 +10,16 @@ from job_files import constant, job_text
 
 def test_a_job_is_fitted_beside_marks_output_and_sampled_into_a_report(command):
     Path("mark001.out").write_text(" -2logL { Phi(~flood)p(~1) } = 661.1028\n")
-    text = command.text("run mark001.inp --sample --draws 200 --seed 1 --gof --report paper.docx")
-    for words in "660.1028", "It stopped 1.0000 short", "Phi:flood", "posterior by NUTS", "Goodness of fit":
+    priors = "--priors 'phi[Phi:flood]=Normal(0,0.5)' --priors 'p[p g1 c1 a1 t2]=Beta(9,1)'"
+    text = command.text("run mark001.inp --sample --draws 200 --seed 1 --gof --report paper.docx " + priors)
+    for words in (
+        "660.1028",
+        "It stopped 1.0000 short",
+        "Normal(0, 0.5) on Phi:flood",
+        "Beta(9, 1)",
+        "posterior by NUTS",
+        "Goodness of fit",
+    ):
         assert words in " ".join(text.split())
     assert Path("paper.docx").stat().st_size > 10_000
     [model] = command.json("run mark001.inp")["models"].values()

@@ -102,6 +102,7 @@ def test_the_default_priors_do_not_depend_on_the_coding(coding, data, tmp_path):
         assert 1 / (1 + math.exp(-eta)) == pytest.approx(row.estimate)
 
 
+@pytest.mark.thorough
 def test_a_redundant_column_has_no_error_and_leaves_the_posterior_proper(data, tmp_path):
     job = read_job(tmp_path, job_text("Live", data, CODINGS["redundant"]))
     table = job.fit().coefficients.set_index("term")

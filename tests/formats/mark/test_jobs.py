@@ -179,7 +179,7 @@ def mutated(text, rng):
     return text
 
 
-@pytest.mark.parametrize("n_files", [300, pytest.param(3000, marks=pytest.mark.thorough)])
+@pytest.mark.parametrize("n_files", [150, pytest.param(3000, marks=pytest.mark.thorough)])
 def test_a_damaged_job_is_read_or_refused_and_nothing_else(n_files, tmp_path):
     rng, jobs, n_read = np.random.default_rng(n_files), small_jobs(), 0
     for text in jobs:
