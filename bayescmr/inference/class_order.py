@@ -105,6 +105,11 @@ class ClassOrder:
             linear[own_set] -= linear[own_set].mean(axis=0)
         row: Ints = np.full(self._kernel.n_values, -1)
         row[position[:size]] = np.arange(size)
+        # A weight that is 1 less the other has no linear predictor, but under the logit it would have the opposite one.
+        weight, rest = (each.ravel() for each in self._design.by_class[WEIGHTS][[0, -1]])
+        is_opposite = (row[weight] >= 0) & (row[rest] < 0)
+        row[rest[is_opposite]] = size + np.arange(is_opposite.sum())
+        linear = np.vstack([linear, -linear[row[weight[is_opposite]]]])
         pairs = np.hstack([[row[x].ravel(), row[x[list(order)]].ravel()] for x in self._design.by_class.values()])
         own, other = np.unique(pairs[:, (pairs >= 0).all(axis=0)], axis=1)
         return np.linalg.lstsq(linear[own, :-1], linear[other] - linear[own])[0]

@@ -15,8 +15,8 @@ def test_a_job_is_fitted_beside_marks_output_and_sampled_into_a_report(command):
     for words in (
         "660.1028",
         "It stopped 1.0000 short",
-        "Normal(0, 0.5) on Phi:flood",
-        "Beta(9, 1)",
+        "Normal(mu=0, sigma=0.5) on Phi:flood",
+        "Beta(alpha=9, beta=1)",
         "posterior by NUTS",
         "Goodness of fit",
     ):

@@ -269,6 +269,14 @@ def test_transitions_under_plain_logits_or_another_subtraction_reach_the_same_ma
         assert -2 * fit.model.log_likelihood(values) == pytest.approx(best.neg2lnl)
 
 
+@pytest.mark.parametrize("link", ["Logit", "Sin"])
+def test_the_classes_of_a_job_are_put_in_order(link, tmp_path):
+    job, _ = both_ways(fullhet, tmp_path, link=link)
+    for p in [0.1, 0.7], [0.7, 0.1]:
+        low, high = job.fit(starts=1, initial={"p": p}).array("p").values
+        assert low < 0.3 < high
+
+
 def test_the_columns_of_a_covariate_over_time_are_one_variable(tmp_path):
     job, model = both_ways(nest, tmp_path)
     ours, theirs = job.fit().predict("phi", age=[0, 9]), model.fit().predict("phi", old=[0, 9])
