@@ -67,10 +67,12 @@ class BoundModel:
         relaxed: the positions of limited values that a maximum of the likelihood may take below 0, but no posterior.
         sample_size: the n in AICc, if it is not that of the statistics.
         tests_releases: the m-array is among the cells of the tests of fit.
+        tests_gaps: the cells of the tests of fit can be summed over the gaps in animals' covariates.
         tests_histories: the deviance from the saturated model of the histories measures the fit.
     """
 
     tests_releases: ClassVar[bool] = True
+    tests_gaps: ClassVar[bool] = True
     tests_histories: ClassVar[bool] = True
 
     stats: Statistics
@@ -347,6 +349,11 @@ class BoundModel:
     def counts_animals(self) -> bool:
         """Whether a number of animals is among its derived parameters."""
         return any(real.is_count for each in self.derived for real in each.reals)
+
+    @property
+    def has_untested_gaps(self) -> bool:
+        """Whether gaps in the animals' covariates leave the model without cells to test."""
+        return self.stats.completions is not None and not self.tests_gaps
 
     @property
     def has_expected_information(self) -> bool:

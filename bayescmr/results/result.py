@@ -161,6 +161,9 @@ class Result(Reported):
         if self.aligned is not None:
             # What is derived in one model and a real parameter in another is among the real ones.
             derived = [x for x in self.bound.derived_by(self.aligned_groups) if x.reals[0].name not in self.bound.pims]
+            # With gaps in its covariates, one model may lack what the others derive, and so does their average.
+            if self.bound.stats.completions and not all(x.derived_by(self.aligned_groups) for x in self.aligned_with):
+                derived = []
         derived = [*derived, *self._predicted_quantities]
         # A result from an older file keeps the definitions with which it was saved.
         if self.specification.conventions <= 2:

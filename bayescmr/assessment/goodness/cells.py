@@ -14,6 +14,7 @@ import pandas as pd
 
 from ...core.arrays import Bools, Floats, Ints, pool_rows
 from ...core.errors import ModelError
+from ...core.labels import listed
 from ...design.parameterisation.coordinates import Coordinates
 from ...families.bound import BoundModel
 from ...families.cells.cohorts import (
@@ -33,6 +34,11 @@ class CellTable:
     def __init__(self, bound: BoundModel, coordinates: Coordinates) -> None:
         if bound.stats.kind == "totals":
             raise ModelError("A SURGE file holds totals per cohort, and no cells to test. Read the capture histories.")
+        if bound.has_untested_gaps:
+            raise ModelError(
+                f"This family has no cells to test when the gaps in {listed(bound.design.missing.chances)} are "
+                "modelled. Test the same model on the animals that have no gap, without missing=."
+            )
         self._blocks = bound.extra_terms.cohorts(bound.mixture)
         if bound.tests_releases:
             self._blocks.append(_release_cohorts(bound, coordinates))

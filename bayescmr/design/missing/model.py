@@ -24,7 +24,7 @@ from ..strata import Strata
 from ..tables import UNUSED, DesignTable
 from .normal import NormalCovariate
 from .shown_rows import shown_only
-from .smoothness import check_smooth, degree_in
+from .smoothness import check_in_domain, check_smooth, degree_in
 from .stand_ins import StandIns
 from .years import UnmeasuredTimes, at_probes, interpolated
 
@@ -129,6 +129,9 @@ class Missing:
             return parameter
         with about(parameter.name, parameter.given):
             check_smooth(formula, [name for name in used if name not in self.times])
+            if completions:
+                for name in completions.numbers:
+                    check_in_domain(formula, name, completions.candidates[name].min())
             if degrees := {each.normal.name: degree for each, degree in self._degrees(parameter).items()}:
                 parameter = at_probes(parameter, link, degrees)
                 used.append(variables.clock_of(parameter))

@@ -9,6 +9,7 @@ from ...data.language.transforms import settings_of
 from ..formula.formulas import Formula
 
 _STEPS = frozenset({"cut", "factor", "C", "floor", "ifelse", "is.na"})
+_OF_POSITIVE = frozenset({"log", "log10", "sqrt"})
 _LINEAR = frozenset({"I", "scale", "offset"})
 HIGHEST_DEGREE = 3
 
@@ -26,6 +27,18 @@ def check_smooth(formula: Formula, names: Collection[str]) -> None:
                 f"{ast.unparse(node)} jumps as {own[0]} changes, but its gaps are integrated over a smooth curve. Use "
                 f"a line, poly or bs; or make the classes a group with a level for the gaps, and name that in missing."
             )
+
+
+def check_in_domain(formula: Formula, name: str, least: float) -> None:
+    """Refuse the log or the root of a number whose nodes, of which ``least`` is the lowest, reach below 0."""
+    for node in (node for tree in formula.trees for node in ast.walk(tree)):
+        match node:
+            case ast.Call(args=[ast.Name(id=own)]) if own == name and least <= 0 and _function(node) in _OF_POSITIVE:
+                text = ast.unparse(node)
+                raise ModelError(
+                    f"the gaps in {name} are filled from a normal distribution, which reaches below 0, where {text} "
+                    f"has no value. Put it in the data, as in data.assign(x={text!r}), and name x in missing."
+                )
 
 
 def degree_in(formula: Formula, name: str) -> int:

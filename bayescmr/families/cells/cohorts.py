@@ -11,8 +11,7 @@ from scipy.linalg import block_diag
 
 from ...core.arrays import Bools, Floats, Ints, pool_rows, totals
 from ...core.columns import Column
-from ...core.errors import ModelError
-from ...core.labels import Label, label_text, listed
+from ...core.labels import Label, label_text
 from ...data.statistics import Statistics
 from ...design.columns import stacked_column
 from ...likelihood.observations import Terms
@@ -68,15 +67,6 @@ def pool_parts(
     part, example = pool_rows([cohort, *kinds], len(counts))
     entries = np.ones(len(example)), (cohort[example], np.arange(len(example)))
     return example, totals(part, counts), sparse.csr_array(entries, shape=(n_cohorts, len(example)))
-
-
-def refuse_tests_with_gaps(stats: Statistics) -> None:
-    """Raise ``ModelError`` if animals have gaps, for a family whose cohorts cannot be summed over those."""
-    if stats.completions:
-        raise ModelError(
-            f"This family has no cells to test when the gaps in {listed(stats.completions.choice)} are modelled. Test "
-            "the same model on the animals that have no gap, without missing=."
-        )
 
 
 def cohort_labels(stats: Statistics, unit: Ints, names: list[str], time: Ints, state: Ints) -> list[Labels]:

@@ -16,7 +16,7 @@ from ...design.reals import Design
 from ...likelihood.expression_graph import ONE, ZERO
 from ...likelihood.observations import Terms
 from ..bound import BoundModel
-from ..cells.cohorts import Cohorts, TermTable, cohort_labels, refuse_tests_with_gaps
+from ..cells.cohorts import Cohorts, TermTable, cohort_labels
 from ..cells.multinomials import ExtraTerms, UnitTerms
 from ..cells.patterns import CaptureProbabilities, pattern_cohorts
 from ..parts.derived import Derived
@@ -40,6 +40,7 @@ class ClosedModel(FirstCaptureModel):
     """
 
     tests_releases = False
+    tests_gaps = False
 
     @property
     def has_cells(self) -> bool:
@@ -94,7 +95,6 @@ class _ClosedTerms(ExtraTerms):
         """Cohorts whose cells are whole capture patterns, which show heterogeneity far better than an m-array does."""
         model = self.model
         stats = model.stats
-        refuse_tests_with_gaps(stats)
         stratum = model.design.strata.first_of_unit
         start = 0 * model.group_example
         weights = mixture.weights if mixture else np.ones(1)

@@ -12,7 +12,7 @@ from ...data.statistics import Releases, Statistics
 from ...design.reals import Design
 from ...likelihood.observations import Cells
 from ..bound import BoundModel
-from ..cells.cohorts import Cohorts, refuse_tests_with_gaps
+from ..cells.cohorts import Cohorts
 from ..cells.multinomials import ExtraTerms, UnitTerms
 from ..multistate.parameters import model_of_design
 from ..parts.beginning import Beginning
@@ -34,6 +34,7 @@ class MultieventModel(BoundModel):
     """
 
     tests_releases = False
+    tests_gaps = False
 
     coding: Coding
     codes: Ints
@@ -89,7 +90,6 @@ class _CodeTerms(ExtraTerms):
 
     def cohorts(self, mixture: Mixture | None) -> list[Cohorts]:
         model = self.model
-        refuse_tests_with_gaps(model.stats)
         return [first_codes(model, model.codes), next_codes(model, model.codes, model.coding.allowed)]
 
 

@@ -78,8 +78,8 @@ def verdict_on_set(named: Mapping[str, Result]) -> Verdict:
     model is also the one to judge by if it fits better and is no special case of the largest, which is then wrong.
     """
     fits = fits_of(named, 1.0)
-    if not fits:
-        # A posterior with shared random effects has no maximum.
+    if not fits or any(fit.bound.has_untested_gaps for fit in fits.values()):
+        # A posterior with shared random effects has no maximum, and some models with gaps have no cells.
         return verdict_on(assumptions_of([result.specification for result in named.values()]), None, None)
     best = min(fits, key=lambda name: (fits[name].aicc, fits[name].aic))
 

@@ -177,7 +177,7 @@ def test_two_unmeasured_covariates_can_be_in_a_polynomial(data):
     np.testing.assert_allclose(phi, expit(0.5 - 0.7 * rain * frost + 0.3 * rain**2), rtol=1e-9)
 
 
-def test_abundance_counts_an_animal_of_unknown_sex_in_each_by_its_chance():
+def test_abundance_counts_an_animal_of_unknown_sex_in_each_by_its_chance(tmp_path):
     rng = np.random.default_rng(2)
     is_male = np.arange(500) < 200
     seen = rng.random((500, 5)) < np.where(is_male, 0.45, 0.2)[:, None]
@@ -189,6 +189,38 @@ def test_abundance_counts_an_animal_of_unknown_sex_in_each_by_its_chance():
     assert (np.abs(fit.derived["estimate"] - [300, 200, 500]) < 2.5 * fit.derived["se"]).all()
     drawn = fit.model.sample(400, chains=2, seed=1, progress=False).derived
     np.testing.assert_allclose(drawn["sd"], fit.derived["se"], rtol=0.15)
+    fit.report(tmp_path / "closed.tex")
+    assert "Pearson" not in str(fit.methods())
+
+
+def test_a_survival_curve_is_left_out_where_it_would_hang_on_the_gaps(data):
+    rng = np.random.default_rng(1)
+    histories = rng.choice(["1100", "1011", "1010"], len(data.histories))
+    fates = cmr.FateHistories(histories, covariates=data.covariates)
+    by_sex, by_mass = (cmr.KnownFate(fates, phi=x, missing=["mass", {"sex": "U"}]).fit() for x in ("~sex", "~mass"))
+    assert by_sex.derived.query("time == 3")["estimate"].tolist() == pytest.approx(value(by_sex, "phi") ** 2)
+    assert by_mass.derived.empty
+    assert cmr.model_average({"sex": by_sex, "mass": by_mass}).derived.empty
+
+
+def test_the_log_of_a_number_that_may_be_negative_is_refused(data):
+    with pytest.raises(cmr.ModelError, match=r"reaches below 0, where log\(mass\) has no value"):
+        cmr.CJS(data.assign(mass="mass - 15"), phi="~log(mass)", missing="mass")
+
+
+@pytest.mark.thorough
+def test_draws_from_pymc_come_back_with_their_gaps(data):
+    import pymc as pm
+
+    model = cmr.CJS(
+        data.drop("mass"), phi="~sex + rain", time_covariates={"rain": RAIN}, missing=["rain", {"sex": "U"}]
+    )
+    with model.to_pymc():
+        drawn = pm.sample_prior_predictive(40, random_seed=1)
+    posterior = model.from_idata({"posterior": drawn["prior"]})
+    for name in "phi", "missing_rain", "share_sex":
+        ours = posterior.estimates.query("parameter == @name")["mean"]
+        assert ours.mean() == pytest.approx(float(drawn["prior"][name].mean()))
 
 
 def test_gaps_that_go_with_the_captures_are_doubted_and_are_no_misfit():
@@ -305,3 +337,21 @@ def test_what_a_result_with_gaps_lacks_is_refused(by_sex, by_mass):
         cmr.CJS(by_sex.model.data).fit().inferred_values()
     with pytest.raises(cmr.ModelError, match="only the observed information"):
         by_mass.model.fit("expected")
+
+
+@pytest.mark.thorough
+def test_an_unmeasured_year_goes_with_random_years():
+    rng = np.random.default_rng(4)
+    rain = rng.normal(size=19).round(2)
+    plan = cmr.CaptureHistories([("0" * k + "1").ljust(20, "0") for k in range(19)], [150] * 19)
+    truth = {"phi": {"Intercept": 0.5, "rain": 0.8, "sd(time)": 0.3}, "p": 0.7}
+    keywords = {"phi": "~rain + (1 | time)", "time_covariates": {"rain": rain}}
+    study = cmr.CJS(plan, **keywords).simulate(truth, seed=1)
+    keywords["time_covariates"] = {"rain": np.where(np.arange(19) % 7 == 3, np.nan, rain)}
+    model = cmr.CJS(study, **keywords, missing="rain")
+    fit, posterior = model.fit(), model.sample(500, seed=1, progress=False)
+    assert fit.n_parameters == 6
+    assert (np.abs(fit.inferred_values()["estimate"] - rain[3::7]) < 3 * fit.inferred_values()["sd"]).all()
+    np.testing.assert_allclose(posterior.inferred_values()["estimate"], fit.inferred_values()["estimate"], atol=0.15)
+    slope = fit.coefficients.set_index("term").loc["rain"]
+    assert slope["lower"] < 0.8 < slope["upper"]
