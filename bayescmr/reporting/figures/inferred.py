@@ -37,7 +37,7 @@ def plot_inferred(result: Result, covariate: str | None, ax: Any, labels: Any) -
                 _draw_levels(axes, table)
                 variable = f"probability of {variable}"
         axes.set_ylabel(plain(capitalised(variable)))
-        axes.legend(frameon=False, fontsize=7)
+        axes.legend(frameon=False, fontsize=7, ncols=4)
     return every
 
 
@@ -45,7 +45,8 @@ def _draw_levels(axes: Axes, table: pd.DataFrame) -> None:
     for number, (level, own) in enumerate(table.groupby("level", sort=False)):
         colour = COLOURS[number % len(COLOURS)]
         axes.scatter(own["encounters"], own["estimate"], 12, colour, alpha=0.6, label=plain(label_text(level)))
-    axes.set_ylim(-0.02, 1.02)
+    axes.set_ylim(-0.02, 1.25)
+    axes.set_yticks([0, 0.5, 1])
 
 
 def _draw_numbers(axes: Axes, table: pd.DataFrame) -> None:

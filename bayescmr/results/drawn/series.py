@@ -39,9 +39,14 @@ class Panel:
 
 
 def estimated_names(result: Reported) -> list[str]:
-    """The parameters that are not wholly fixed, and the main numbers of animals without their totals."""
+    """The parameters that are not wholly fixed, and the main numbers of animals without their totals.
+
+    The distribution of a covariate with gaps is drawn only if it is asked for.
+    """
+    of_covariates = {real.name for real, _ in result.bound.design.missing.parameters}
     counts = [real for real in result.derived_rows.reals if real.is_count and real.total_of is None]
-    reals = [*result.rows.reals, *(real for real in counts if not quantity(real.name).is_nuisance)]
+    reals = [real for real in result.rows.reals if real.name not in of_covariates]
+    reals += [real for real in counts if not quantity(real.name).is_nuisance]
     return [real.name for real in reals if not real.fixed.all()] or [real.name for real in reals]
 
 
@@ -143,6 +148,10 @@ def default_x(result: Reported, real: Real, where: Mapping[str, Any]) -> list[st
     where = {name: level for name, level in where.items() if name != clock(result, real) or np.size(level) == 1}
     free = [name for name in real.columns if name not in where]
     covariates = [name for name in individual_covariates(result, real) if name not in where]
+    if covariates and result.bound.design.missing.times:
+        # The rows name their times only to tell the unmeasured ones apart, and a prediction does not.
+        predicted = predicted_rows(result, real)
+        free = [name for name in free if name != clock(result, real) or name in predicted]
     timed = [name for name in free if name in time_covariates(result)]
     along = [name for name in _ALONG if name in free and name not in result.covariates]
     stepped = are_pooled(real.notes, "Time", "Session").any()

@@ -257,6 +257,13 @@ def test_a_result_is_saved_drawn_and_described(name, request, tmp_path):
     assert name.removeprefix("by_") in fit.plot(kind="missing").get_ylabel().lower()
 
 
+def test_the_usual_figure_is_that_of_a_model_without_gaps(data):
+    fit = cmr.CJS(data, phi="~mass + rain", time_covariates={"rain": RAIN}, missing=["mass", "rain"]).fit(starts=1)
+    survival, _ = fit.plot()
+    assert survival.get_xlabel().startswith("Mass")
+    assert fit.plot("missing_rain").get_ylabel() == "Unmeasured rain"
+
+
 def test_stated_priors_hold_the_shares_the_mean_and_the_sd(data):
     priors = {"share_sex": "Dirichlet(alpha=[30000, 10000])", "mean_mass": "Uniform(lower=31, upper=32)"}
     priors["sd_mass"] = "Gamma(mu=5, sigma=0.001)"
