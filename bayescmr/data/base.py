@@ -41,6 +41,8 @@ class CaptureData(Immutable, ABC):
     secondary: tuple[int, ...] | None
     has_known_fates: ClassVar[bool] = False
     _kind: ClassVar[DataKind] = CAPTURES
+    # Whether the text of a history tells of a dead recovery.
+    _shows_deaths: ClassVar[bool] = False
     _reading: Mapping[str, Any] = MappingProxyType({})
 
     @property

@@ -303,7 +303,7 @@ def history_labels(data: CaptureHistories) -> list[str]:
     for label, count, recovery in zip(data.histories, data.counts.tolist(), data.recoveries, strict=True):
         if count < 0:
             label += " lost"
-        if recovery:
+        if recovery and not data._shows_deaths:  # noqa: SLF001
             interval, site = recovery
             label += f" recovered {interval} at {site}"
         labels.append(label)

@@ -52,6 +52,7 @@ class BarkerHistories(CaptureHistories):
     """
 
     _kind = DataKind("barker", "histories with resightings", "Barker")
+    _shows_deaths = True
 
     def __init__(
         self,

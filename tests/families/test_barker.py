@@ -99,3 +99,9 @@ def test_intervals_cover_and_the_test_of_fit_has_its_level_and_some_power():
         p_values.append([fit.gof().p_value, cmr.Barker(data, leave=0, stay_away=1).fit().gof().p_value])
     right, wrong = (np.array(p_values) < 0.05).mean(axis=0)
     assert np.mean(covered, axis=0).min() > 0.87 and right < 0.11 and wrong > 0.3
+
+
+def test_a_history_is_shown_as_its_pairs():
+    data = cmr.BarkerHistories(["1210", "1100", "1002", "1000"], [3, 2, 2, 4])
+    fit = cmr.Barker(data, p=0.5, resight_dead=0, leave=0, stay_away=1).fit()
+    assert set(fit.state_probabilities()["history"]) == set(data.histories)

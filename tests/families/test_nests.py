@@ -82,6 +82,36 @@ def test_numbers_that_are_labels_have_a_row_each(nests):
     np.testing.assert_allclose(fit.derived["estimate"], fit.estimates["estimate"] ** 25)
 
 
+def test_a_covariate_of_the_site_has_each_sites_own_value(nests):
+    plots = nests.assign(plot="floor(found_at / 2)").assign(height="plot * plot")
+    fit = fitted(plots, "~height + Age + (1 | plot)")
+    assert fit.derived["height"].tolist() == [0, 1, 4, 9, 16]
+    daily = fit.predict("phi", Age=range(25), plot=4, height=16)["estimate"]
+    assert fit.derived["estimate"].iloc[-1] == pytest.approx(daily.prod())
+
+
+def test_ages_that_are_not_those_of_the_period_are_doubted(nests):
+    def doubts(**keywords):
+        return " ".join(cmr.NestSurvival(nests, phi="~Age", **keywords).fit().doubts)
+
+    assert "Without initial_age" in doubts(period=25)
+    assert "from age 0 to 50, but the data have only the ages from 0 to 25" in doubts(period=50, initial_age="found_at")
+    assert doubts(period=25, initial_age="found_at") == doubts(period=25, initial_age=0) == doubts() == ""
+
+
+def test_weather_is_matched_by_date_although_it_has_a_row_for_each_day():
+    days = pd.date_range("2024-05-01", periods=7).strftime("%Y-%m-%d")
+    data = cmr.NestHistories(["11111", "11200", "01120", "11112"], times=list(days[2:]))
+    weather = pd.DataFrame({"date": days, "rain": [9.0, 7, 0, 1, 3, 2, 5]})
+    with pytest.raises(cmr.ModelError, match="no value for time 2024-05-06"):
+        cmr.NestSurvival(data, phi="~rain", time_covariates=weather[:5])
+
+
+def test_a_figure_of_age_and_date_has_three_ages(nests):
+    ax = fitted(nests, "~Time + Age").plot("phi")
+    assert len(ax.get_legend().get_texts()) == 3
+
+
 def test_a_group_without_a_failure_has_a_profile_limit():
     data = cmr.NestHistories(["1001001", "1001001", "1002000"], [10, 8, 3], covariates={"site": list("abb")})
     row = cmr.NestSurvival(data, phi="~site", period=20).fit().derived.iloc[0]
@@ -152,6 +182,7 @@ def test_each_family_refuses_the_data_of_the_others(nests):
 def test_the_methods_speak_of_nests(nests):
     text = fitted(nests, "~Age + cover").methods().text
     assert "fates of 200 nests" in text and "age at finding" in text and "animal" not in text
+    assert "Survival over 25 days was the product of daily survivals, from age 0." in " ".join(text.split())
 
 
 @pytest.mark.thorough

@@ -80,6 +80,27 @@ def test_a_faulty_visit_is_named(read, row, message):
         read(f"{VISITS}{row}\n")
 
 
+@pytest.mark.parametrize("success", ["Hatched", "fledged"])
+@pytest.mark.parametrize("later", ["hatched", "failed"])
+def test_checks_after_a_success_add_no_days_and_no_failure(read, success, later):
+    text = VISITS.replace("Hatched", success) + f"A,2024-05-06,{later}\n"
+    with pytest.warns(cmr.DataWarning, match=f"line 6: nest 'A' was checked again after it was '{success}'"):
+        assert read(text).histories == ["100100", "010020"]
+    assert read(text, codes={success: "alive"}).histories[0] == {"hatched": "100101", "failed": "100102"}[later]
+
+
+@pytest.mark.parametrize("young", ["chicks", "active"])
+def test_a_table_that_follows_the_young_goes_on_after_hatching(read, young):
+    assert read(VISITS + f"A,2024-05-05,{young}\nA,2024-05-06,failed\n").histories[0] == "100112"
+
+
+def test_a_mistyped_year_and_a_changing_stage_are_told_in_terms_of_nests(read):
+    with pytest.raises(cmr.DataError, match=r"line 4: this name has visits in more than one year \(1 in all\)"):
+        read(VISITS.replace("2024-05-05", "2025-05-05"))
+    with pytest.warns(cmr.DataWarning, match="'eggs' differs between the visits to a nest"):
+        cmr.NestHistories.from_frame(frame(VISITS).assign(eggs=[4, 0, 0, 3]))
+
+
 def test_a_final_fate_on_every_row_is_refused(read):
     with pytest.raises(cmr.DataError, match="repeat each nest's final fate"):
         read(VISITS.replace("active", "failed"))
@@ -156,6 +177,21 @@ def test_a_report_belongs_to_the_period_that_it_falls_in():
     assert (data.histories, data.times) == (["121010", "100100", "001002"], (2020, 2021, 2022))
     with pytest.raises(cmr.DataError, match="resightings="):
         cmr.BarkerHistories.from_captures(captures, recoveries=dead)
+
+
+def test_a_capture_that_is_listed_among_the_sightings_is_no_resighting():
+    captures = frame("ring,date\nA,2020-06-01\nB,2020-06-03\nA,2021-06-02\n")
+    seen = pd.concat([captures, frame("ring,date\nB,2021-06-02\n")])
+    with pytest.warns(cmr.DataWarning, match="3 of 4 rows left out, for a sighting on the day of a capture"):
+        assert cmr.BarkerHistories.from_captures(captures, resightings=seen).histories == ["1010", "1002"]
+    by_year = [table.assign(year=table["date"].str[:4]).drop(columns="date") for table in (captures, seen)]
+    assert cmr.BarkerHistories.from_captures(by_year[0], resightings=by_year[1]).histories == ["1212", "1202"]
+
+
+def test_an_animal_may_be_sighted_just_before_it_is_lost():
+    captures = frame("ring,date,lost\nA,2020-06-01,0\nB,2020-06-03,0\nA,2021-06-02,0\nB,2021-06-15,1\n")
+    data = cmr.BarkerHistories.from_captures(captures, resightings=frame("ring,date\nB,2021-06-05\nA,2020-09-01\n"))
+    assert (data.histories, data.counts.tolist()) == (["1210", "1010"], [1, -1])
 
 
 def test_the_command_takes_a_period_of_days_and_the_tables():

@@ -19,6 +19,10 @@ from ..origin import record
 from ..validation import Where, as_list, refuse
 
 _ASIDE = {"tag": "tags", "notes": "notes"}
+_CHANGES_IN_AN_ANIMAL = (
+    "{0!r} differs between the captures of an animal. Give covariates=[{0!r}] to use its value at marking, or "
+    "columns={{'state': {0!r}}} if it is the state."
+)
 
 
 @dataclass(frozen=True)
@@ -105,11 +109,14 @@ def _numbers_rows(table: InputTable, column: InputColumn) -> bool:
     return bool((np.diff(column.numbers) > 0).all())
 
 
-def covariate_table(table: InputTable, variables: Sequence[Variable], animal: Ints, first: Ints) -> dict[str, Any]:
+def covariate_table(
+    table: InputTable, variables: Sequence[Variable], animal: Ints, first: Ints, on_change: str = _CHANGES_IN_AN_ANIMAL
+) -> dict[str, Any]:
     """Each animal's values. ``animal`` numbers the rows' animals, and ``first`` is the row of each one's marking.
 
     A declared column keeps its blanks. Any other with a blank is left out, with a warning unless some were declared.
     But numbered columns such as mass1 and mass2 are one covariate that changes, which is blank where it is not needed.
+    ``on_change`` is what to say of a column that differs within an animal, with a place for its header.
     """
     columns: dict[str, Any] = {}
     doubts = _Doubts()
@@ -120,7 +127,7 @@ def covariate_table(table: InputTable, variables: Sequence[Variable], animal: In
             raise DataError(f"{variable.column.where(0)}: two columns are named {variable.name!r}. Rename one.")
         values, levels = _values(variable, doubts)
         column = variable.column
-        kept, faults = _per_animal(variable, values, animal, first, levels is None and stems.count(stem) > 1)
+        kept, faults = _per_animal(variable, values, animal, first, levels is None and stems.count(stem) > 1, on_change)
         try:
             for fault in faults:
                 refuse(fault.wrong, fault.where, fault.problem)
@@ -187,7 +194,7 @@ def _values(variable: Variable, doubts: _Doubts) -> tuple[Array, list[Label] | N
 
 
 def _per_animal(
-    variable: Variable, distinct: Array, animal: Ints, first: Ints, may_lack: bool
+    variable: Variable, distinct: Array, animal: Ints, first: Ints, may_lack: bool, on_change: str
 ) -> tuple[Array, list[_Fault]]:
     """Each animal's value at marking, and the faults to look for before it is used."""
     column, name = variable.column, variable.name
@@ -213,10 +220,7 @@ def _per_animal(
         "changing",
         changed & (not variable.declared),
         column.where,
-        lambda _: (
-            f"{column.header!r} differs between the captures of an animal. Give covariates=[{column.header!r}] to "
-            f"use its value at marking, or columns={{'state': {column.header!r}}} if it is the state."
-        ),
+        lambda _: on_change.format(column.header),
     )
     is_unknown_at_marking = varies & ~known[first]
     if variable.declared and known.any():

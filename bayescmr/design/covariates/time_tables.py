@@ -131,12 +131,20 @@ def _time_column(table: pd.DataFrame, stats: Statistics, from_file: bool) -> Any
         n_shared = len(set(labels) & set(own))
         covers_the_study = n_shared >= len(own) - 1
         if like_a_list:
-            is_time = covers_the_study and len(set(labels)) == len(labels)
+            # A calendar of other days may have as many rows as a daily study by chance.
+            is_calendar = n_shared > 0 and _are_daily(own) and _are_daily(sorted(labels))
+            is_time = is_calendar or (covers_the_study and len(set(labels)) == len(labels))
         else:
             is_time = covers_the_study or (n_shared > 0 and str(name).casefold() in TIME_NAMES)
         if is_time:
             return name
     return None
+
+
+def _are_daily(labels: Sequence[str]) -> bool:
+    """Whether the labels are dates that follow one another day by day."""
+    days = pd.to_datetime(pd.Series(labels), format="%Y-%m-%d", errors="coerce")
+    return bool((days.diff().iloc[1:] == pd.Timedelta(days=1)).all())
 
 
 def _keys(table: pd.DataFrame, stats: Statistics, state_names: Mapping[str, str], repeats: bool) -> dict[str, Any]:

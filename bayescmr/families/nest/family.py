@@ -23,7 +23,7 @@ from ...design.strata import BY_RELEASE
 from ..bound import BoundModel
 from ..family import FormulaFamily, FormulaLike, option, parameter
 from ..quantities import CUMULATIVE_SURVIVAL, SURVIVAL
-from .model import nest_model
+from .model import NestModel, nest_model
 from .schedule import Schedule
 
 
@@ -74,7 +74,17 @@ class NestSurvivalFamily(FormulaFamily):
         return {} if self.period is None else {"survival": f"Survival over {self._period_in_words(stats)}"}
 
     def statements(self, bound: BoundModel) -> list[str]:
-        return ["A failure was known only to lie between two visits."]
+        statements = ["A failure was known only to lie between two visits."]
+        variables = bound.design.variables
+        follows_age = variables is not None and bool({"age", "Age"} & set(variables.used))
+        if follows_age and self.initial_age is None:
+            statements.append("Age was the time since finding.")
+        if isinstance(bound, NestModel) and bound.period is not None:
+            start = ", from age 0" if follows_age else ""
+            statements.append(
+                f"Survival over {self._period_in_words(bound.stats)} was the product of daily survivals{start}."
+            )
+        return statements
 
     def facts(self, bound: BoundModel) -> Facts:
         return [] if self.period is None else [("Period", self._period_in_words(bound.stats))]

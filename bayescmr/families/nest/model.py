@@ -26,7 +26,7 @@ from ..cells.multinomials import Multinomials
 from ..known_fate.model import WatchedModel, chain_without_steps
 from ..parts.derived import Derived
 from ..parts.pim import PIM
-from .period import among_the_values, period_survival
+from .period import among_the_values, doubts_on_ages, period_survival
 from .schedule import Schedule
 from .simulation import days_survived, simulate_visits
 
@@ -168,4 +168,5 @@ def nest_model(
         survival = period_survival(design, Coordinates.of(design), period, [design])
     except ModelError as error:
         return replace(model, period=None, doubts=[f"Survival over the period could not be derived. {error}"])
-    return replace(model, derived=among_the_values(survival, design, period))
+    derived = among_the_values(survival, design, period)
+    return replace(model, derived=derived, doubts=doubts_on_ages(stats, design, period))

@@ -15,8 +15,10 @@ from scipy import sparse
 from ...core.arrays import Floats, Ints, pool_rows
 from ...core.columns import ABSENT, Column
 from ...core.errors import ModelError
+from ...core.labels import label_text
 from ...core.limits import check_limit
 from ...core.names import with_ours
+from ...data.nests import NestStatistics
 from ...design.covariates.timing import elapsed_times, interval_lengths, typical_interval
 from ...design.covariates.variables import SINCE_MARKING, Variables
 from ...design.fixing import apply_rules
@@ -33,6 +35,8 @@ _AGES = {"age", "Age", SINCE_MARKING}
 _TRENDS, _DAYS = {"Time", "Cohort"}, {"time", "cohort"}
 # The most daily survivals that are held at once.
 _CHUNK = 4_000_000
+# The share of the period that may lie outside the ages at which nests were watched, without a doubt.
+_MOST_UNWATCHED = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,6 +129,28 @@ def among_the_values(survival: PeriodSurvival, design: Design, period: float) ->
     return [Derived([replace(survival.reals[0], positions=positions)], positions)]
 
 
+def doubts_on_ages(stats: NestStatistics, design: Design, period: float) -> list[str]:
+    """Reasons to think that the ages of the period are not those that the formula was fitted to."""
+    variables = _variables(design)
+    if not any(name in variables.used and not variables.is_given(name) for name in ("age", "Age")):
+        return []
+    if variables.initial_age is None:
+        return [
+            "Without initial_age, Age is the time since finding, so survival over the period is that of a nest from "
+            "the day it was found, and not from its first day. Give each one's age at finding as initial_age, or "
+            "initial_age=0 if all were found at the start."
+        ]
+    elapsed, at_finding = elapsed_times(stats), variables.initial_age.values
+    youngest = np.nanmin(at_finding)
+    oldest = np.nanmax(at_finding + elapsed[stats.spans.last_checked] - elapsed[stats.spans.found])
+    if min(oldest, period) - youngest >= (1 - _MOST_UNWATCHED) * period:
+        return []
+    return [
+        f"Survival over the period runs from age 0 to {label_text(period)}, but the data have only the ages from "
+        f"{youngest:g} to {oldest:g}. The rest extrapolates the formula. Check period and initial_age."
+    ]
+
+
 def _variables(design: Design) -> Variables:
     assert design.variables is not None
     return design.variables
@@ -153,9 +179,18 @@ def _needs(designs: Sequence[Design], own: Variables) -> _Needs:
                 numbers[spelt.get(name, name)] = variables.mean(name)
             else:
                 clocks.add(name)
+    groups |= _of_the_groups(own.covariates, sorted(groups), list(numbers))
     numbers = {name: mean for name, mean in numbers.items() if name not in groups}
     in_order = [str(name) for name in own.covariates if name in groups]
     return _Needs(in_order, numbers, bool(clocks & (_TRENDS | _DAYS)), bool(clocks & _DAYS))
+
+
+def _of_the_groups(covariates: pd.DataFrame, groups: list[str], numbers: list[str]) -> set[str]:
+    """The ``numbers`` that have one value in each of the ``groups``, as a site's altitude has. No mean stands in."""
+    if not groups:
+        return set()
+    by_group = covariates.groupby(groups, observed=True)
+    return {name for name in numbers if name in covariates and by_group[name].nunique(dropna=False).max() == 1}
 
 
 def _labels_in(design: Design) -> set[str]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...core.columns import ABSENT
 from ...core.errors import ModelError, choices
 from ...core.labels import Label
 from ...core.rendered import record_behind
@@ -121,6 +122,8 @@ def _panel(
     """One parameter's panel, with its points in each result. The first result gives the limits and the times."""
     result, real = next(iter(pairs.values()))
     stats = result.bound.stats
+    if len(pairs) == 1:
+        where = {**_few_curves(result, real, x), **where}
     is_probability = np.max(real.high) <= 1
     # A user's covariate may have one of these names, and is then a number and no category.
     categories = {"state", "to_state", "site", *_CLASSES} - result.covariates
@@ -132,6 +135,18 @@ def _panel(
         times=stats.times,
         points={label: points(*pair, x, where, effects) for label, pair in pairs.items()},
     )
+
+
+def _few_curves(result: Reported, real: Real, x: str | None) -> dict[str, list[float]]:
+    """Three ages at which to draw a trend over time, or three times for one over age, if there are too many to read."""
+    other = {"Time": "Age", "Age": "Time"}.get(str(x))
+    if other is None or other not in real.columns or other in result.covariates:
+        return {}
+    column = real.columns[other]
+    values = column.levels[column.codes[column.codes != ABSENT]]
+    if len(np.unique(values)) <= _MOST_DOTS:
+        return {}
+    return {other: np.unique(np.quantile(values, [0.1, 0.5, 0.9], method="inverted_cdf")).tolist()}
 
 
 def find_real(result: Reported, name: str) -> Real | None:

@@ -39,7 +39,11 @@ def _of_tables(parts: Mapping[str, Any], place: str) -> dict[str, Any]:
         )
     histories = []
     recoveries = parts["recoveries"] or [None] * len(parts["histories"])
-    for captures, resighted, recovery in zip(parts["histories"], parts["resighted"].tolist(), recoveries, strict=True):
+    animals = zip(parts["histories"], parts["counts"], parts["resighted"].tolist(), recoveries, strict=True)
+    for captures, count, resighted, recovery in animals:
+        if count < 0:
+            # A loss ends the history. A sighting earlier on that occasion would fall in the period after it.
+            resighted[len(captures.rstrip("0")) - 1] = False
         reports = ["2" if is_resighted else "0" for is_resighted in resighted]
         if recovery:
             reports[recovery[0] - 1] = "1"

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....core.arrays import Bools, Floats, Ints
+from ....core.arrays import Bools, Floats, Ints, pool_rows
 from ....core.errors import DataError, warn
 from ...cells.columns import InputColumn
 from ...cells.dates import parse_dates
@@ -21,10 +21,13 @@ _REPORTS = {
     "before_marking": ("a time before the animal was marked", "Check the tag and the time."),
     "before_a_capture": ("a death before the animal's last capture", "Check the tag and the time."),
     "after_death": ("a sighting after the animal's death or removal", "Check both records."),
+    "on_a_capture": ("a sighting on the day of a capture", "Only a sighting apart from the captures is a resighting."),
 }
 
 
-def joined(markings: Encounters, others: Sequence[FieldTable], calendar: Calendar) -> tuple[Encounters, Ints, Bools]:
+def joined(
+    markings: Encounters, others: Sequence[FieldTable], calendar: Calendar, resightings_apart: bool
+) -> tuple[Encounters, Ints, Bools]:
     """All the markings' rows, then those of the others that agree with them; and each row's animal.
 
     Last comes which rows of the tables, one below another, those are.
@@ -39,7 +42,10 @@ def joined(markings: Encounters, others: Sequence[FieldTable], calendar: Calenda
 
     in_markings = np.arange(len(animal)) < len(own)
     keep, edges = in_markings | live | dead, np.cumsum([len(part.live) for part in parts])
-    for reason, faulty in _faults(stacked, animal, in_markings, calendar).items():
+    faults = _faults(stacked, animal, in_markings, calendar)
+    if resightings_apart:
+        faults["on_a_capture"] = _on_a_capture(stacked, animal, in_markings)
+    for reason, faulty in faults.items():
         wrong = faulty & keep & ~in_markings
         keep &= ~wrong
         for other, rows in zip(others, np.split(wrong, edges)[1:], strict=False):
@@ -84,6 +90,13 @@ def _faults(rows: Encounters, animal: Ints, in_markings: Bools, calendar: Calend
     sound = in_markings | ~np.any(list(faults.values()), axis=0)
     faults["after_death"] = rows.live & (start > least(end, (rows.dead | rows.lost) & sound))
     return faults
+
+
+def _on_a_capture(rows: Encounters, animal: Ints, in_markings: Bools) -> Bools:
+    """The live rows that have the date of one of their animal's captures, as where a table lists every encounter."""
+    day = np.unique(rows.time.texts, return_inverse=True)[1][rows.time.codes]
+    place, _ = pool_rows([animal + 1, day], len(animal))
+    return rows.live & _dated(rows.time)[rows.time.codes] & np.isin(place, place[in_markings & rows.live])
 
 
 def _stacked(parts: Sequence[Encounters], columns: Sequence[InputColumn | None]) -> InputColumn | None:

@@ -73,7 +73,7 @@ def study_rows(
     if has_marking_column:
         rows, animal = with_markings(table, own, calendar)
     elif others:
-        rows, animal, kept = joined(own, others, calendar)
+        rows, animal, kept = joined(own, others, calendar, resightings_apart)
         positions = np.where(kept, np.cumsum(kept) - 1, LEFT_OUT)
         start = len(table)
         for other in others:

@@ -19,7 +19,7 @@ from ...groups import Groups
 from ...history_text import as_text
 from ...origin import record
 from ...refusals import Reading, Refusal, counted
-from ...validation import refuse
+from ...validation import Where, refuse
 from ...visits import ALIVE, CHARACTERS, FAILED, NestDays, visit_histories
 from ..code_map import CodeMap, codes_for
 from ..covariates import Variable, all_variables, covariate_table, declared_variables
@@ -44,11 +44,18 @@ _ALIVE = {"alive", "live", "active", "laying", "incubating", "incubation", "eggs
 _ALIVE |= {"hatching", "hatched", "hatch", "fledged", "fledge", "success", "successful", "survived", "censored"}
 _FAILED = {"dead", "died", "mortality", "failed", "fail", "failure", "unsuccessful", "depredated", "predated"}
 _FAILED |= {"predation", "abandoned", "deserted", "destroyed", "flooded", "trampled"}
+# After one of these a nest is at no more risk. So it is after hatching, in a table that does not follow the young.
+_SUCCEEDED, _HATCHED = {"fledged", "fledge", "success", "successful"}, {"hatched", "hatch"}
+_OF_YOUNG = {"chicks", "nestlings", "brooding", "fledged", "fledge"}
 # A tag whose header has one of these words is on an animal.
 _OF_ANIMALS = ("animal", "individual", "bird", "collar", "transmitter", "radio", "ring", "band", "tag")
 _UNSEEN = {"not seen", "not sampled"}
 # Visits to one name in two years are of one watch if no more days than this lie between them.
 _LONGEST_GAP = 60
+_CHANGES_IN_A_NEST = (
+    "{0!r} differs between the visits to a nest. Give covariates=[{0!r}] to use its value at finding. For stages, cut "
+    "the age, as in phi='~cut(Age, c(0, 12))'."
+)
 
 
 class _DaysOfRows(NamedTuple):
@@ -154,6 +161,19 @@ def _row_per_visit(table: InputTable, variables: Sequence[Variable], calendar: M
     nest, example = pool_rows(keys, len(table))
     check_limit("cells in a table", len(example) * len(days.times), table.place)
 
+    is_late = _after_success(fate, code, nest, days.day) & (code > 0)
+    if is_late.any():
+        row = int(is_late.argmax())
+        word = fate.texts[
+            fate.codes[(nest == nest[row]) & fate.holds(_SUCCEEDED | _HATCHED)[fate.codes] & ~is_late][-1]
+        ]
+        warn(
+            f"{table.where(row)}: {tag.header} {names[row]!r} was checked again after it was {word!r}. A nest that has "
+            f"succeeded is at no more risk, so such visits were left out ({is_late.sum():,} in all). Give a new "
+            f"attempt a name of its own; or if the nest was still at risk, give codes={{{word!r}: 'alive'}}."
+        )
+        code = np.where(is_late, 0, code)
+
     failed_on = np.full(len(example), len(days.times))
     np.minimum.at(failed_on, nest[code == FAILED], days.day[code == FAILED])
     for wrong, problem in (
@@ -191,6 +211,20 @@ def _row_per_visit(table: InputTable, variables: Sequence[Variable], calendar: M
         "times": days.times,
         "where": table.where.take(first),
     }
+
+
+def _after_success(fate: InputColumn, code: Ints, nest: Ints, day: Ints) -> Bools:
+    """Which visits come after the first at which their nest had succeeded."""
+
+    def after(words: set[str]) -> Bools:
+        is_one = fate.holds(words)[fate.codes]
+        first = np.full(nest.max() + 1, day.max())
+        np.minimum.at(first, nest[is_one], day[is_one])
+        return day > first[nest]
+
+    is_active = (code == ALIVE) & ~fate.holds(_SUCCEEDED | _HATCHED)[fate.codes]
+    follows_young = fate.holds(_OF_YOUNG).any() or (is_active & after(_HATCHED)).any()
+    return after(_SUCCEEDED if follows_young else _SUCCEEDED | _HATCHED)
 
 
 def _row_per_nest(table: InputTable, variables: Sequence[Variable], calendar: Mapping[str, Any]) -> dict[str, Any]:
@@ -274,7 +308,7 @@ def _days(
     else:
         refuse_unclear_dates([column])
         dates = parse_dates(column, dayfirst)[column.codes]
-        seasons = None if period else _seasons(dates, nest, season_start, table.place)
+        seasons = None if period else _seasons(dates, nest, season_start, column.where)
         day = dates.astype(np.int64)
         if seasons is not None:
             record(season_start=str(seasons))
@@ -288,7 +322,7 @@ def _days(
     return _DaysOfRows(day - first, labels.tolist(), season)
 
 
-def _seasons(dates: Array, nest: Ints, season_start: str | int | None, place: str) -> Seasons | None:
+def _seasons(dates: Array, nest: Ints, season_start: str | int | None, where: Where) -> Seasons | None:
     """The seasons within which the days count, or ``None`` if there is one. Unless that is plain, the user must say."""
     seasons = Seasons() if season_start is None else Seasons.starting(season_start)
     order = np.lexsort((dates, nest))
@@ -299,14 +333,17 @@ def _seasons(dates: Array, nest: Ints, season_start: str | int | None, place: st
     is_one_watch = np.diff(dates[order]).astype(np.int64)[is_carried_over] <= _LONGEST_GAP
     if not is_carried_over.any() or (season_start is not None and not is_one_watch.any()):
         return seasons
+    later = order[1:][is_carried_over]
     if season_start is not None:
+        place = where(int(later[is_one_watch][0]))
         raise DataError(f"{place}: some visits go on across {seasons}. Give a season_start between the seasons.")
     if is_one_watch.all() and np.ptp(dates.astype(np.int64)) < 366:
         return None
     busy = np.unique(dates.astype("datetime64[M]").astype(np.int64) % 12)
     after_pause = MONTHS[np.roll(busy, -1)[np.diff(busy, append=busy[0] + 12).argmax()]].title()
     raise Refusal(
-        f"{place}: some names have visits in more than one year.",
+        f"{where(int(later[is_one_watch.argmin()]))}: this name has visits in more than one year "
+        f"({len(np.unique(nest[later])):,} in all). Check its dates.",
         [
             Reading(f"in seasons from {after_pause}, with new nests in each", {"season_start": after_pause}),
             Reading("with the days running on, as for animals that are tracked for years", {"period": "day"}),
@@ -321,7 +358,7 @@ def _covariates(
     """Each nest's values when it was found. Where there are several seasons, they are the group ``year``."""
     years = table.named("year")
     found = [replace(x, levels=()) if x.column.position in years else x for x in all_variables(table, variables)]
-    columns = covariate_table(table, found, nest, first)
+    columns = covariate_table(table, found, nest, first, _CHANGES_IN_A_NEST)
     if season is not None and not any(headers.role(name) == "year" for name in columns):
         columns["year"] = pd.Categorical(season[first])
     return columns
