@@ -108,8 +108,9 @@ def test_weather_is_matched_by_date_although_it_has_a_row_for_each_day():
 
 
 def test_a_figure_of_age_and_date_has_three_ages(nests):
-    ax = fitted(nests, "~Time + Age").plot("phi")
-    assert len(ax.get_legend().get_texts()) == 3
+    fits = [fitted(nests, phi) for phi in ("~Time + Age", "~Age")]
+    for result in fits[0], cmr.model_average(fits):
+        assert len(result.plot("phi").get_legend().get_texts()) == 3
 
 
 def test_a_group_without_a_failure_has_a_profile_limit():

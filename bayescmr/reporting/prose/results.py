@@ -93,7 +93,8 @@ def on_estimates(
             sentences.append(_given_for(of_median, whom))
             of_median.clear()
     reals = [real for real in result.rows.reals if ("estimates", real.name) in shown]
-    if held := [words.subject(real.name) for real in reals if individual_covariates(result, real)]:
+    if names := [real.name for real in reals if individual_covariates(result, real)]:
+        held = [_with_unit(words.subject(name), words.per_unit(name)) for name in names]
         one = "an animal" if words.individual == "animal" else f"a {words.individual}"
         sentences.append(_given_for(held, f"{one} of mean {joined(map(words.noun, covariate_means(result)))}"))
     sentences += on_zeros(result, [real.name for real in reals], words)
@@ -117,6 +118,12 @@ def on_zeros(result: Reported, names: Sequence[str], words: Words) -> list[str]:
         f"{weight} of the weight."
         for weight, own in subjects.items()
     ]
+
+
+def _with_unit(subject: str, unit: str) -> str:
+    """A parameter with its unit of time, such as "daily survival"."""
+    article, noun = ("the ", subject[4:]) if subject.startswith("the ") else ("", subject)
+    return f"{article}{_EVERY[unit]} {noun}" if unit in _EVERY else subject + unit
 
 
 def _given_for(subjects: list[str], whom: str) -> str:
@@ -150,9 +157,7 @@ def _on_parameter(
     if omits_staying:
         is_ours = name == "psi" and name not in words.labels
         subject = "the probability of moving" if is_ours else f"{subject} (for moves alone)"
-    article, noun = ("the ", subject[4:]) if subject.startswith("the ") else ("", subject)
-    subject = f"{article}{_EVERY[unit]} {noun}" if unit in _EVERY else subject + unit
-    subject = " ".join([subject, *result.description.scopes.get(name, ())])
+    subject = " ".join([_with_unit(subject, unit), *result.description.scopes.get(name, ())])
     if mean:
         subject += f" {over_what(mean, words)}"
         subject += f"{at_means(mean.held, words)}," if mean.held else ""

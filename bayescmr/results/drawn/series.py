@@ -139,12 +139,12 @@ def _panel(
 
 def _few_curves(result: Reported, real: Real, x: str | None) -> dict[str, list[float]]:
     """Three ages at which to draw a trend over time, or three times for one over age, if there are too many to read."""
-    other = {"Time": "Age", "Age": "Time"}.get(str(x))
+    other = {"time": "Age", "Time": "Age", "Age": "Time"}.get(str(x))
     if other is None or other not in real.columns or other in result.covariates:
         return {}
     column = real.columns[other]
     values = column.levels[column.codes[column.codes != ABSENT]]
-    if len(np.unique(values)) <= _MOST_DOTS:
+    if values.dtype == object or len(np.unique(values)) <= _MOST_DOTS:
         return {}
     return {other: np.unique(np.quantile(values, [0.1, 0.5, 0.9], method="inverted_cdf")).tolist()}
 
