@@ -1,7 +1,7 @@
 """Hierarchical posteriors beside Stan, by the smallest ESS per CPU second, with Stan's compilation left out.
 
 python benchmarks/stan.py --cmdstan FOLDER prints the table. Stan runs each model centred and non-centred, and the
-better counts. The script stops if the two programs disagree on a mean.
+better counts. A form that diverges can miss a tail, so the script stops only if neither has bayescmr's means.
 """
 
 import argparse
@@ -102,7 +102,7 @@ def compiled(program, cmdstan, build):
 
 
 def by_stan(executable, data, seed, scratch):
-    """The compared draws of 4 chains at Stan's defaults, the smallest ESS of any parameter, and the CPU seconds."""
+    """The draws of 4 chains at Stan's defaults, the smallest ESS of any parameter, and the CPU seconds."""
     (scratch / "data.json").write_text(json.dumps({key: np.asarray(value).tolist() for key, value in data.items()}))
     before, chains = resource.getrusage(resource.RUSAGE_CHILDREN), []
     for chain in range(1, 5):
@@ -115,7 +115,7 @@ def by_stan(executable, data, seed, scratch):
     counted = np.array([chain.filter(regex="^(compared|phi|psi)") for chain in chains])
     draws = pd.concat(chains)
     seconds = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
-    return draws.filter(like="compared"), r_hat_and_bulk_ess(counted).reshape(-1, 2)[:, 1].min(), seconds
+    return draws, r_hat_and_bulk_ess(counted).reshape(-1, 2)[:, 1].min(), seconds
 
 
 def measure(race, executable, repeats, scratch):
@@ -133,13 +133,15 @@ def measure(race, executable, repeats, scratch):
         rates[name] = median(ess / seconds for _, ess, seconds in runs)
         draws[name] = pd.concat([run[0] for run in runs])
     best = max(rates, key=rates.get)
-    if (gaps := np.abs(draws[best].mean().to_numpy() - own["mean"]) / own["sd"]).max() > 0.2:
+    gaps = [np.abs(each.filter(like="compared").mean().to_numpy() - own["mean"]) / own["sd"] for each in draws.values()]
+    if min(each.max() for each in gaps) > 0.2:
         raise SystemExit(f"{race.label}: the means differ from Stan's by these numbers of SDs:\n{gaps}")
     return {
         "Model": race.label,
         "ESS per CPU second": round(median(ours)),
         "Stan": round(rates[best]),
         "Stan's form": best,
+        "Its divergences a run": round(draws[best]["divergent__"].sum() / repeats),
         "Times more": round(median(ours) / rates[best], 1),
         "Target": race.target,
     }

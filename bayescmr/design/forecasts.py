@@ -37,8 +37,8 @@ class Forecast:
         steps = whole_where_near(self.wanted - first)
         if self.effect.has_rho and self.effect.limits(1)[0] < 0 and (steps != np.round(steps)).any():
             raise ModelError(
-                f"{grouping.label} moves in whole steps, since its correlation may be negative. Ask for a "
-                f"{grouping.name} that is a whole number of steps from those of the data."
+                f"{grouping.label} moves in whole steps, since its correlation may be negative. Ask for values of "
+                f"{grouping.name} that are a whole number of steps from those of the data."
             )
 
     @property
