@@ -29,7 +29,9 @@ def with_priors(study, seed, horseshoe=True):
             priors[predictor.name] = on_value
             continue
         own = {name: next(on_coefficients) for name in names}
-        if is_plain and own.pop("Intercept", None):
+        # Under these links a true baseline may lie beyond the data and above 1, where no probability's prior reaches.
+        has_baseline = predictor.positive or predictor.link.name not in ("log", "identity")
+        if is_plain and has_baseline and own.pop("Intercept", None):
             own["baseline"] = on_value
         if horseshoe and len(slopes := [name for name in names[1:] if name in own]) > 2:
             own = {key: own[key] for key in own if key not in slopes[1:]} | {(*slopes[1:],): "Horseshoe(expected=1)"}

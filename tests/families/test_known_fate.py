@@ -69,7 +69,11 @@ def test_censoring_within_intervals_leaves_survival_unbiased():
     rng = np.random.default_rng(1)
     death, censoring = rng.exponential(-1 / np.log(0.8), 20_000), rng.uniform(0, 12, 20_000)
     table = pd.DataFrame({"entry": 0, "exit": np.minimum(death, censoring), "fate": death < censoring})
-    phi = cmr.KnownFate(cmr.FateHistories.from_frame(table, times=range(13))).fit().estimates.iloc[0]
+    phi = (
+        cmr.KnownFate(cmr.FateHistories.from_frame(table.rename(columns={"fate": "dead"}), times=range(13)))
+        .fit()
+        .estimates.iloc[0]
+    )
     assert abs(phi["estimate"] - 0.8) < 2 * phi["se"] < 0.005
 
 

@@ -217,7 +217,8 @@ def spells_ending_in_death(
 def _is_plainly_of_deaths(header: str, ones: Bools) -> bool:
     """Whether a 1 under this header is surely a death. Under "fate" it usually is, but less surely if most have one."""
     words = set(headers.words(header))
-    return suggests_death(header) or "event" in words or ("fate" in words and bool(ones.mean() <= 0.5))
+    most_have_one = len(ones) >= evidence.FEW_ROWS and ones.mean() > 0.5
+    return suggests_death(header) or "event" in words or ("fate" in words and not most_have_one)
 
 
 def _refuse_dates_as_fates(table: InputTable, column: InputColumn) -> None:
