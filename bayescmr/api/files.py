@@ -184,11 +184,12 @@ def write(data: CaptureData, path: FilePath, *, format: str | None = None, **opt
             f"{target}: {kind_of(data).contents} are written in MARK's format. Give the file the suffix .inp."
         )
     covariates = data.covariates if isinstance(data, CaptureHistories) else {}
-    if incomplete := [key for key, column in covariates.items() if column.isna().any()]:
+    incomplete = [key for key, column in covariates.items() if column.isna().any()]
+    if incomplete and not WRITERS[name].holds_blanks:
         covariate = incomplete[0]
         raise DataError(
-            f"{target}: covariate {covariate!r} has missing values, so the file could not be read back. Leave it out "
-            f"with data.drop({covariate!r}), or keep data.filter('!is.na({covariate})')."
+            f"{target}: covariate {covariate!r} has missing values, for which this format has no place. Write a table, "
+            f"leave it out with data.drop({covariate!r}), or keep data.filter('!is.na({covariate})')."
         )
     parameters = inspect.signature(WRITERS[name].render).parameters
     keywords = [key for key, parameter in parameters.items() if parameter.kind is parameter.KEYWORD_ONLY]

@@ -4,7 +4,7 @@ Times, states and sites are positions counted from 0. In a robust design a time 
 """
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import cached_property
 from typing import Any, Literal
@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Bools, Floats, Ints, multinomial_maximum, pool_rows, sort_keys, totals
-from ..core.labels import Label
+from ..core.labels import BLANK, Label
 from .completions import Completions
 from .origin import Origin
 
@@ -104,6 +104,15 @@ class Statistics:
     def groups(self) -> pd.DataFrame:
         """The categorical covariates."""
         return self.covariates.select_dtypes("category")
+
+    @cached_property
+    def groups_with_blanks(self) -> tuple[str, ...]:
+        """The groups that are not known for some animal."""
+        return tuple(str(name) for name, column in self.groups.items() if column.isin([BLANK]).any())
+
+    def with_blanks_pooled(self) -> "Statistics":
+        """The statistics in which no group with blanks makes cohorts, since a blank is no level."""
+        return replace(self, pooled=self.groups_with_blanks) if self.groups_with_blanks else self
 
     @cached_property
     def cohort_groups(self) -> pd.DataFrame:

@@ -298,7 +298,7 @@ class FormulaFamily(Family):
     def bind(self, data: CaptureData, version_1: bool, separate_rows: bool) -> BoundModel:
         options = ModelOptions.of(self.keywords, version_1, separate_rows)
         stats = as_modelled(self.statistics(data), options, self.keywords.values())
-        return self.model(with_completions(stats, options), options)
+        return self.model(with_completions(stats.with_blanks_pooled(), options), options)
 
     def model(self, stats: Statistics, options: ModelOptions) -> BoundModel:
         return self.chain(stats, make_design(self.all_parameters(stats), stats, options))

@@ -19,10 +19,12 @@ class Writer:
 
     ``render`` takes the data, the file's ``suffix`` if it has such a parameter, and the user's keywords, which are its
     keyword-only parameters. It returns the content, or for several files the content by what each one's stem ends in.
+    A format that ``holds_blanks`` can leave out a covariate's missing values.
     """
 
     render: Callable[..., str | bytes | Mapping[str, str]]
     suffixes: tuple[str, ...] = ()
+    holds_blanks: bool = False
 
 
 WRITERS = {
@@ -33,6 +35,6 @@ WRITERS = {
     "cnvmsrcv": Writer(write_cnvmsrcv),
     "rdsurviv": Writer(write_rdsurviv),
     "mssrvrcv": Writer(write_mssrvrcv),
-    "table": Writer(write_table, (".csv", ".tsv", ".xlsx")),
-    "captures": Writer(write_captures),
+    "table": Writer(write_table, (".csv", ".tsv", ".xlsx"), holds_blanks=True),
+    "captures": Writer(write_captures, holds_blanks=True),
 }

@@ -346,6 +346,7 @@ class AverageResult(Reported):
     def _views(self) -> list[Result]:
         """Each member, with the rows that all share in place of its own."""
         aligned = [self._alignment.reals(name) for name in self._alignment.places]
+        aligned += self._alignment.of_missing_covariates()
         used = {name for member in self.members.values() for name in member.bound.design.strata.covariates}
         groups = [str(name) for name in self.bound.stats.groups if name in used]
         shared: dict[str, Any] = {"aligned_groups": groups, "aligned_with": [x.bound for x in self.members.values()]}

@@ -88,6 +88,12 @@ class Alignment:
         places = {name: _places(models, matching, orders) for name, matching in matches.items()}
         return cls(members, {name: each for name, each in places.items() if len(each.element)}, apart)
 
+    def of_missing_covariates(self) -> list[list[Real]]:
+        """Each model's version of every share, mean, SD and unmeasured value that all have, with the same rows."""
+        by_name = [{real.name: real for real, _ in x.bound.design.missing.parameters} for x in self.members]
+        shared = [[own[name] for own in by_name] for name in by_name[0] if all(name in own for own in by_name)]
+        return [reals for reals in shared if all(real.frame.equals(reals[0].frame) for real in reals)]
+
     def reals(self, name: str) -> list[Real]:
         """The parameter in each model, over the rows that any of them tells apart."""
         places = self.places[name]

@@ -1,4 +1,4 @@
-"""Doubts on covariates, of animals or of times, that hold a usual code for a missing value."""
+"""Doubts on covariates, of animals or of times, that hold a usual code for a missing value or were made from one."""
 
 import ast
 from collections.abc import Iterator, Mapping
@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 
 from ...core.columns import ABSENT
+from ...core.labels import as_label, listed
 from ...data.language.covariates import spelt
 from ...data.language.expressions import variables_of
 from ...data.language.syntax import tokens_of, tree_of
 from ...design.covariates.missing_codes import code_for_missing
 from ...families.bound import BoundModel
+
+_UNKNOWN_LEVELS = frozenset({"u", "unk", "unknown", "unsexed", "undetermined", "indeterminate", "?", "na", "missing"})
 
 
 def doubts_on_missing_values(bound: BoundModel, reading: Mapping[str, Any]) -> Iterator[str]:
@@ -42,15 +45,70 @@ def doubts_on_missing_values(bound: BoundModel, reading: Mapping[str, Any]) -> I
         if code is not None:
             yield (
                 f"Some values of {name} are {code:g}, far from all its others. If that stands for no value, its effect "
-                "is biased: put true values there, or leave those animals out."
+                "is biased: put true values there, leave them out, or name the code in missing=."
+            )
+    yield from _on_codes_left(bound, set(found))
+    yield from _on_copies(bound, reading.get("assign", {}))
+
+
+def _on_codes_left(bound: BoundModel, checked: set[str]) -> Iterator[str]:
+    """Doubts on codes for a gap that ``missing=`` takes for known values. The ``checked`` numbers have their own."""
+    completions = bound.stats.completions
+    if completions is None:
+        return
+    for name in completions.choice:
+        code: Any = None
+        if name in completions.groups:
+            code = next((x for x in completions.candidates[name] if str(x).casefold() in _UNKNOWN_LEVELS), None)
+        elif name not in checked:
+            number = code_for_missing(np.asarray(bound.stats.covariates[name].dropna().unique(), float))
+            code = None if number is None else as_label(number)
+        if code is not None:
+            yield (
+                f"The model takes {code!r} as a true value of {name}, and fills gaps from it too. If it stands for no "
+                f"value, name it among the codes, as in missing={{{name!r}: {code!r}}}."
+            )
+
+
+def _on_copies(bound: BoundModel, assigned: Mapping[str, str]) -> Iterator[str]:
+    """Doubts on covariates that ``assign`` made from one with gaps, since they do not follow what fills those."""
+    stats = bound.stats
+    if stats.completions is None:
+        return
+    modelled = stats.completions.choice
+    used = [name for name in map(str, stats.covariates) if name in bound.design.strata.covariates]
+    sources = {name: _columns_behind(name, bound, assigned) for name in used}
+    for source in map(str, stats.covariates):
+        copies = [name for name in used if source in sources[name]]
+        apart = [name for name in [source, *copies] if name in used and name in modelled]
+        lacks_values = source in modelled or stats.covariates[source].isna().any() or source in stats.groups_with_blanks
+        if source in modelled and (stale := [name for name in copies if name not in modelled]):
+            yield (
+                f"{listed(stale)} was made from {source} by assign, and so does not follow what fills its gaps: an "
+                f"animal of unknown {source} is taken to have a known {listed(stale)}. Unless you meant that, write "
+                "the expression in the formula instead."
+            )
+        elif lacks_values and len(apart) > 1:
+            yield (
+                f"The gaps in {' and '.join(apart)} are filled as if those were unrelated, but all come from {source}. "
+                f"That biases their effects. Name {source} alone in missing=, and write the expressions in the "
+                f"formula, as in I({source}^2)."
             )
 
 
 def _made_from(name: str, bound: BoundModel, assigned: Mapping[str, str]) -> list[str]:
-    """The numeric columns behind a covariate that ``assign`` made, in one step or several.
+    """The numeric columns behind a covariate. An expression that uses ifelse may well deal with a code itself."""
+    plain = {key: text for key, text in assigned.items() if not _uses_ifelse(text)}
+    return [column for column in _columns_behind(name, bound, plain) if column not in bound.stats.groups]
 
-    ``assigned`` has the expression of each such covariate. One that uses ifelse may well deal with a code itself.
-    """
+
+def _uses_ifelse(expression: str) -> bool:
+    tree = tree_of(tokens_of(expression), "")
+    return any(isinstance(node, ast.Name) and node.id == "ifelse" for node in ast.walk(tree))
+
+
+def _columns_behind(name: str, bound: BoundModel, assigned: Mapping[str, str]) -> list[str]:
+    """The columns from which ``assign`` made a covariate, in one step or several, by the ``assigned`` expressions."""
     covariates = bound.stats.covariates
     expressions = {key.casefold(): text for key, text in assigned.items()}
     sources = list[str]()
@@ -60,9 +118,7 @@ def _made_from(name: str, bound: BoundModel, assigned: Mapping[str, str]) -> lis
         if expression is None:
             continue
         tree = tree_of(tokens_of(expression), "")
-        if any(isinstance(node, ast.Name) and node.id == "ifelse" for node in ast.walk(tree)):
-            continue
         columns = [column for word in variables_of(tree) if (column := spelt(word, covariates))]
         waiting += columns
-        sources += [column for column in columns if column != name and column not in bound.stats.groups]
+        sources += [column for column in columns if column != name]
     return sources

@@ -29,7 +29,7 @@ def closure_test(data: CaptureData, *, secondary: Sequence[int] | None = None) -
     stats = statistics_of(data, secondary)
     codes = codes_of(data)
     counts = data.counts.clip(min=0)
-    groups = sort_keys(data.covariates.select_dtypes("category"))
+    groups = sort_keys(data.covariates.select_dtypes("category").drop(columns=list(stats.groups_with_blanks)))
     edges = np.cumsum(stats.secondary or ())[:-1].astype(int)
     tables = [_test_session(session, counts, groups) for session in np.split(codes.captures, edges, axis=1)]
     return pd.concat(tables, keys=stats.times, names=["session"]) if stats.secondary else tables[0]

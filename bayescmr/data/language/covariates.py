@@ -11,6 +11,7 @@ import pandas as pd
 from ...core.arrays import Bools, Floats
 from ...core.columns import Column
 from ...core.errors import DataError, ModelError, choices
+from ...core.labels import BLANK
 from ...core.limits import check_limit
 from ..origin import Places
 from .expressions import TRUTHS, Scope, evaluate, learn, unknown, variables_of
@@ -56,7 +57,11 @@ def new_covariate(name: str, text: str, table: Mapping[str, pd.Series], counts: 
         column, missing = _evaluated(text, table, counts)
         if not column.factor:
             return np.where(missing, np.nan, column.values)
-        _refuse_missing(text, table, missing, places, 'A group cannot be missing: first filter("!is.na({0})").')
+        remedy = (
+            f'To keep such animals for missing=, write "ifelse(is.na({{0}}), {BLANK!r}, ...)" with text for the other '
+            'levels. To leave them out, first filter("!is.na({0})").'
+        )
+        _refuse_missing(text, table, missing & ~column.matching(BLANK)[column.codes], places, remedy)
     present, codes = np.unique(column.codes, return_inverse=True)
     return pd.Categorical.from_codes(codes, pd.Index(column.levels[present].tolist()))
 
@@ -94,14 +99,19 @@ def _evaluated(text: Any, table: Mapping[str, pd.Series], counts: Floats) -> tup
     return evaluate(tree, scope), unknown(tree, scope)
 
 
+def _is_gap(value: Any) -> bool:
+    return bool(pd.isna(value) or value == BLANK)
+
+
 def _refuse_missing(text: str, table: Mapping[str, pd.Series], missing: Bools, places: Places, remedy: str) -> None:
     """Raise ``ModelError`` if any row is ``missing``. In ``remedy``, {0} stands for the covariate that it lacks."""
     if missing.any():
         row = int(missing.argmax())
-        names = [own for name in names_in(text) if (own := spelt(name, table)) and pd.isna(table[own].iloc[row])]
+        names = [own for name in names_in(text) if (own := spelt(name, table)) and _is_gap(table[own].iloc[row])]
         if not names:
             raise ModelError(
-                f"it is {_MISSING} at {places(row)}, but only a number can be. Use is.na(x) to test for it."
+                f"it is {_MISSING} at {places(row)}, but only a number can be. Use is.na(x) to test for it, and "
+                f"{BLANK!r} for a group that is not known."
             )
         name = names[0]
         raise ModelError(f"{places(row)} has no {name} ({missing.sum():,} such rows in all). {remedy.format(name)}")

@@ -11,7 +11,7 @@ import numpy as np
 from ...core.arrays import Array, Bools, Floats, totals
 from ...core.columns import ABSENT, Column
 from ...core.errors import ModelError, choices
-from ...core.labels import label_text
+from ...core.labels import BLANK, label_text
 from .penalised import PenalisedSpline
 from .transforms import TRANSFORMS, Classes, Polynomial, Scale, Spline, Transform, settings_of
 
@@ -188,9 +188,12 @@ def beyond_splines(trees: Iterable[ast.expr], scope: Scope) -> Bools:
 
 
 def unknown(node: ast.expr, scope: Scope) -> Bools:
-    """The rows whose result hangs on a value that is NaN. As in R, false and anything is false."""
-    if isinstance(node, ast.Name) and (column := scope.columns[node.id]).levels.dtype != object:
-        return np.isnan(column.values)
+    """The rows whose result hangs on a NaN or a blank group. As in R, false and anything is false."""
+    if isinstance(node, ast.Name):
+        column = scope.columns[node.id]
+        return (column.levels == BLANK)[column.codes] if column.levels.dtype == object else np.isnan(column.values)
+    if isinstance(node, ast.Compare) and _names_blank(node):
+        return np.zeros(scope.n_rows, bool)
     parts = _parts(node)
     gaps = [unknown(part, scope) for part in parts]
     if _calls(node, "is.na") or not np.any(gaps):
@@ -206,6 +209,12 @@ def unknown(node: ast.expr, scope: Scope) -> Bools:
             decides = ~gap & (_is_true(part, scope) == deciding_value)
             is_unknown = is_unknown & ~decides
     return is_unknown
+
+
+def _names_blank(node: ast.Compare) -> bool:
+    """Whether a comparison says what to do with a blank group, as ``sex != '(blank)'`` does."""
+    members = (member for side in (node.left, *node.comparators) for member in _members(side))
+    return any(isinstance(member, ast.Constant) and member.value == BLANK for member in members)
 
 
 def _is_true(node: ast.expr, scope: Scope) -> Bools:

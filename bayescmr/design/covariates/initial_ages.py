@@ -11,7 +11,7 @@ from ...core.arguments import is_number
 from ...core.arrays import Floats, Ints, pool_rows
 from ...core.columns import Column
 from ...core.errors import ModelError, choices
-from ...core.labels import label_text
+from ...core.labels import BLANK, label_text
 from ...data.language.covariates import spelt
 from ...data.statistics import Statistics
 
@@ -101,6 +101,11 @@ def _ages_of_levels(lead: str, source: str, column: Column, by_level: Any) -> tu
     ages = {label_text(level): age for level, age in by_level.items()}
     levels = [column.text(code) for code in range(len(column.levels))]
     present = [levels[code] for code in np.unique(column.codes[column.codes >= 0])]
+    if BLANK in present:
+        raise ModelError(
+            f"{lead}: some animals have no value of {source!r}. Give missing=[{source!r}] to model such gaps, or leave "
+            f"those animals out with data.filter('!is.na({source})')."
+        )
     for level in present:
         if not is_number(ages.get(level)):
             raise ModelError(f"{lead}: {source} {level!r} has no age. Give a number for each of {present[:30]}.")

@@ -287,10 +287,9 @@ class Variables:
         for source in sorted(self.sources([name]) & set(self.stats.covariates.columns)):
             values = self.stats.covariates[source]
             if len(missing := np.flatnonzero(values.isna() | values.isin([BLANK]))):
-                condition = f"{source} != {BLANK!r}" if source in self.stats.groups else f"!is.na({source})"
                 raise ModelError(
                     f"{self.stats.animal(missing)} has no value of {source!r}. Give missing=[{source!r}] to model such "
-                    f"gaps, fill them in, or leave those animals out with data.filter({condition!r})."
+                    f"gaps, fill them in, or leave those animals out with data.filter('!is.na({source})')."
                 )
 
     def in_order(self, names: Sequence[str]) -> list[str]:

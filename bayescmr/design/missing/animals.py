@@ -14,6 +14,7 @@ from ...data.completions import KNOWN, Completions
 from ...data.language.covariates import spelt
 from ...data.statistics import Patterns, Releases, Statistics
 from ..parameters import ModelOptions
+from .keyword import is_read_as_blank
 from .normal import centre_and_spread
 
 # A number is integrated by the trapezoid rule, on nodes so many of its known values' SDs from their mean. Unlike
@@ -53,7 +54,8 @@ def as_if_known(stats: Statistics) -> Statistics:
     if stats.completions is None:
         return stats
     filled = {str(name): column for name, column in stats.completions.filled.items()}
-    return replace(stats, covariates=stats.covariates.assign(**filled), pooled=())
+    pooled = tuple(name for name in stats.pooled if name not in filled)
+    return replace(stats, covariates=stats.covariates.assign(**filled), pooled=pooled)
 
 
 def evenly_completed(stats: Statistics) -> Statistics:
@@ -91,7 +93,7 @@ def _levels(name: str, column: pd.Series, codes: Sequence[Label]) -> tuple[Bools
     """Which units are in an unknown group, and the levels that the others have."""
     texts = [label_text(level) for level in column.cat.categories]
     for code in codes:
-        if label_text(code) not in texts:
+        if label_text(code) not in texts and not (BLANK in texts and is_read_as_blank(code)):
             raise ModelError(f"missing: {name} has no level {code!r}. {choices(code, texts)}")
     is_unknown = np.isin(texts, [BLANK, *map(label_text, codes)])
     if not is_unknown.any():
@@ -112,9 +114,12 @@ def _levels(name: str, column: pd.Series, codes: Sequence[Label]) -> tuple[Bools
 def _with_blanks(name: str, column: pd.Series, codes: Sequence[Label]) -> pd.Series:
     """A numeric covariate with NaN in place of the ``codes``."""
     for code in codes:
-        if isinstance(code, str):
-            raise ModelError(f"missing: {name} is a number, and so cannot be {code!r}. For its blanks give [{name!r}].")
-    column = column.mask(column.isin(codes))
+        if isinstance(code, str) and not is_read_as_blank(code):
+            raise ModelError(
+                f"missing: {name} is a number, and so cannot be {code!r}. For its blanks give [{name!r}], and write a "
+                "code such as -999 without quotes."
+            )
+    column = column.mask(column.isin([code for code in codes if not isinstance(code, str)]))
     if codes and not column.isna().any():
         raise ModelError(f"missing: no animal has a {name} of {listed(codes)}, or a blank. Check the code.")
     return column
@@ -178,7 +183,7 @@ def _repeated(stats: Statistics, completions: Completions) -> Statistics:
         patterns=None if stats.patterns is None else _for_each(stats.patterns, animal),
         origin=replace(stats.origin, rows=stats.origin.rows[animal]),
         completions=completions,
-        pooled=tuple(completions.groups),
+        pooled=tuple(dict.fromkeys([*completions.groups, *stats.pooled])),
         **by_unit,
     )
 

@@ -140,7 +140,9 @@ def _notes_on_totals(stats: Statistics, design: Design, sessions: Sessions, firs
         if not len(lacking):
             continue
         units = np.flatnonzero(stats.group == own_group)
-        who = " and ".join(f"{name} {label_text(column.iloc[units[0]])}" for name, column in stats.groups.items())
+        who = " and ".join(
+            f"{name} {label_text(column.iloc[units[0]])}" for name, column in stats.cohort_groups.items()
+        )
         is_unsampled = _are_unsampled(stats, design, sessions, units, own_state)
         for time in lacking.tolist():
             if is_unsampled[time]:
@@ -183,7 +185,7 @@ def empty_sessions(stats: Statistics) -> list[dict[str, Any]]:
     _, first_of_group = pool_rows([stats.group], len(stats.group))
     entries = []
     for group, session in np.argwhere(has_begun & ~has_capture).tolist():
-        levels = {str(name): column.iloc[first_of_group[group]] for name, column in stats.groups.items()}
+        levels = {str(name): column.iloc[first_of_group[group]] for name, column in stats.cohort_groups.items()}
         entries.append({"parameter": "f0", "value": 0, "session": stats.times[session]} | levels)
     return entries
 

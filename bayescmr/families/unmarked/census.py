@@ -21,7 +21,7 @@ from ...likelihood.expression_graph import ONE, ZERO
 def never_caught(given: Any, stats: Statistics, sessions: int = 0) -> Parameter:
     """The parameter f0, the number never caught. By default each group, in each of the ``sessions``, has its own."""
     refuse_gaps_among_the_unmarked(stats)
-    names = [str(name) for name, column in stats.groups.items() if column.nunique() > 1]
+    names = [str(name) for name, column in stats.cohort_groups.items() if column.nunique() > 1]
     names = [name if name.isidentifier() else f"`{name}`" for name in names]
     if sessions:
         names.append("session")
@@ -94,7 +94,7 @@ class Census:
 
 def group_columns(stats: Statistics, unit: Ints) -> dict[str, Column]:
     """A column for each grouping variable, with its levels for these units."""
-    return {str(name): Column.of_series(values)[unit] for name, values in stats.groups.items()}
+    return {str(name): Column.of_series(values)[unit] for name, values in stats.cohort_groups.items()}
 
 
 def refuse_gaps_among_the_unmarked(stats: Statistics) -> None:

@@ -53,7 +53,7 @@ def with_totals(
         rows = start + np.arange(len(real.fixed))
         start += len(rows)
         if real.is_count:
-            total = _total(real, len(stats.groups.columns), graph, real.notes if notes is None else notes)
+            total = _total(real, len(stats.cohort_groups.columns), graph, real.notes if notes is None else notes)
             reals.append(total)
             assert total.total_of is not None
             blocks.append(

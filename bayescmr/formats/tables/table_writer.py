@@ -110,7 +110,8 @@ def _covariates(data: CaptureHistories, rows: Array, suffix: str) -> dict[str, S
             level_of_row = column.cat.codes.to_numpy()[rows]
             columns[_group_header(name, levels)] = labels[level_of_row].tolist()
         else:
-            columns[_number_header(name)] = _numbers(column.to_numpy()[rows])
+            numbers = _numbers(column.to_numpy()[rows])
+            columns[_number_header(name)] = ["" if np.isnan(number) else number for number in numbers]
     return columns
 
 

@@ -96,7 +96,7 @@ def _testable_statistics(data: CaptureData, secondary: Sequence[int] | None) -> 
             f"history_tests needs capture data, not a {type(data).__name__}. Give it the result of read(path), "
             "CaptureHistories(...) or MArray(...)."
         )
-    stats = statistics_of(data, secondary)
+    stats = statistics_of(data, secondary).with_blanks_pooled()
     remedy = "Fit a model and check it with fit.gof()."
     if stats.known_fates:
         raise DataError("Known fates have no recaptures to test. For the fit of a model, use its gof().")
@@ -116,7 +116,7 @@ def _testable_statistics(data: CaptureData, secondary: Sequence[int] | None) -> 
 
 def _group_labels(stats: Statistics) -> list[tuple[Label, int]]:
     """Each group's label and number. A declared level without animals is listed too, as ``NEVER``."""
-    levels = stats.groups.iloc[np.unique(stats.group, return_index=True)[1]]
+    levels = stats.cohort_groups.iloc[np.unique(stats.group, return_index=True)[1]]
     if levels.shape[1] == 1:
         number = {level: group for group, level in enumerate(levels.iloc[:, 0])}
         return [(level, number.get(level, NEVER)) for level in levels.iloc[:, 0].cat.categories]
@@ -149,6 +149,8 @@ def _summary(groups: list[_Found], stats: Statistics, uneven_sampling: bool) -> 
             note = notes.why_untested(result, p_value) if math.isnan(p_value) else " + ".join(parts[name])
         else:
             note = notes.on_total(result, calibrated[name], by_chi_square, stats, uneven_sampling)
+            if stats.pooled:
+                note += f"; pooled over {' and '.join(stats.pooled)}, which some animals lack"
         rows.append((name, *_numbers(name, result, p_value), note))
     return rows
 
