@@ -130,3 +130,14 @@ def test_terms_that_compete_for_the_same_years_do_not_mislead_the_start():
     sds = np.hstack([each.sds(centre) for each in model.prior_coordinates.random])
     assert 0.05 < sds.min() < sds.max() < 0.7
     assert misfit(folding, start) < 3
+
+
+@pytest.mark.thorough
+def test_setting_a_tied_parameter_in_pymc_leaves_its_partner_as_it_was_drawn(data):
+    model = cmr.CJS(data, phi="~(1 |g| time)", p="~(1 |g| time)")
+    posterior = model.sample(250, seed=1, progress=False)
+    idata = posterior.idata.copy()
+    idata["posterior"]["phi"] = 0 * idata["posterior"]["phi"] + 0.6
+    found, drawn = (each.estimates.set_index("parameter")["mean"] for each in (model.from_idata(idata), posterior))
+    np.testing.assert_allclose(found["phi"], 0.6)
+    np.testing.assert_allclose(found["p"], drawn["p"])
