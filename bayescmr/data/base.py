@@ -12,7 +12,7 @@ import pandas as pd
 from ..core.arrays import Ints, pool_rows, sort_keys, totals
 from ..core.errors import DataError
 from ..core.immutable import Immutable
-from ..core.labels import Label
+from ..core.labels import BLANK, Label
 from ..core.names import apart_from
 from .groups import group_levels
 from .statistics import NEVER, Statistics
@@ -214,5 +214,7 @@ def describe(data: CaptureData, with_groups: bool = True) -> str:
     if data.sites:
         facts.append("dead recoveries" + (" at sites " + " ".join(data.sites) if len(data.sites) > 1 else ""))
     if with_groups:
-        facts += [f"{name} ({len(levels)} groups)" for name, levels in data.groups.items()]
+        for name, levels in data.groups.items():
+            size = f"{len(levels) - 1} groups and blanks" if BLANK in levels else f"{len(levels)} groups"
+            facts.append(f"{name} ({size})")
     return ", ".join(facts)

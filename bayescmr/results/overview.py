@@ -128,6 +128,9 @@ def weights_at_zero(result: Reported) -> dict[str, float]:
         return {}
     found = {}
     for real in result.rows.reals:
+        # The share, mean or SD of a covariate with gaps is no part of the chain, and every model has it.
+        if real.name not in result.bound.pims:
+            continue
         members = result.members.items()
         lacking = [name for name, member in members if (member.bound.pims[real.name].positions == ZERO).all()]
         weight = float(result.weights[lacking].sum())

@@ -107,7 +107,7 @@ def test_an_age_is_not_asked_for_the_blanks(data):
         cmr.CJS(data, phi="~Age", initial_age={"sex": {"F": 0, "M": 1}})
 
 
-def test_shares_means_and_unmeasured_values_are_averaged(data):
+def test_shares_means_and_unmeasured_values_are_averaged(data, tmp_path):
     def estimates(result, name):
         return result.estimates.loc[result.estimates["parameter"] == name, "estimate"].to_numpy()
 
@@ -119,6 +119,9 @@ def test_shares_means_and_unmeasured_values_are_averaged(data):
         expected = sum(weight * own[key] for key, weight in average.weights.items())
         assert estimates(average, name) == pytest.approx(expected)
     assert "see each model" not in str(average)
+    assert "sex (2 groups and blanks), site (2 groups)" in str(average)
+    average.report(tmp_path / "report.html")
+    assert "Unmeasured rain" in (tmp_path / "report.html").read_text()
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".xlsx"])
