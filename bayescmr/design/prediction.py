@@ -11,6 +11,7 @@ from ..core.columns import ABSENT, Column
 from ..core.errors import ModelError, choices
 from ..core.labels import label_text
 from ..data.language.expressions import Scope, beyond_splines
+from .covariates.effort import EFFORT
 from .covariates.variables import Variables
 from .formula.classes import classes_of
 from .formula.matrices import new_rows, offsets_of
@@ -80,6 +81,7 @@ def predicted(
     with about(name, parameter.given):
         whole_sets = new.drop(columns=[across]) if across in new.columns else new
         columns, pooled, given = _columns(design.variables, parameter, real, whole_sets, classes, idle)
+        _check_effort(design.variables, parameter, new)
         chosen = _chosen_cells(parameter, new, given)
         fixed, reference = _fixed_and_reference(design, parameter, columns, len(pooled))
         sets, cells = np.nonzero(np.isnan(fixed) & ~reference)
@@ -134,6 +136,14 @@ def _estimated(design: Design, coordinates: Coordinates, name: str) -> tuple[int
             f"predict: each {name} depends on all the others, and so has no value alone. See the estimates."
         )
     return bases[name], parameters[name]
+
+
+def _check_effort(variables: Variables, parameter: Parameter, new: pd.DataFrame) -> None:
+    """Refuse an effort at which nobody looked, since the formula of a chance of capture does not hold there."""
+    if parameter.sampling is None or not variables.effort or EFFORT not in new:
+        return
+    if (pd.to_numeric(new[EFFORT], errors="coerce") <= 0).any():
+        raise ModelError("without effort it is 0, whatever the formula would give. Predict at efforts above 0.")
 
 
 def _fixed_and_reference(

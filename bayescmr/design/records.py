@@ -44,6 +44,7 @@ class Real:
         seen: for a number of animals, how many the whole study caught. Its interval is formed above ``low``.
         known_alive: the animals that are known to be alive where ``low`` is 0 all the same.
         total_of: for totals, the rows of another parameter that add up to them.
+        includes: for a number of animals, the other one whose rows are each a part of these.
         period: for survival over a set time, its length. A row's time is then that of its start.
         is_overall: the rows are of no one level of the random effects, or are functions of such rows.
     """
@@ -62,6 +63,7 @@ class Real:
     seen: float = 0.0
     known_alive: Floats | float = 0.0
     total_of: Summands | None = None
+    includes: str | None = None
     period: float = 0.0
     is_overall: bool = False
 
@@ -97,7 +99,7 @@ class Real:
             if has_one_per_row:
                 by_row[each.name] = value[rows]
         columns = {name: column[rows] for name, column in self.columns.items()}
-        return replace(self, columns=columns, total_of=None, **by_row)
+        return replace(self, columns=columns, total_of=None, includes=None, **by_row)
 
     def row_labels(self, rows: Ints | slice = slice(None)) -> list[RowLabel]:
         """For each of these rows, the parameter's name with the level of every variable that applies to the row."""

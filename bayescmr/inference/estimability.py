@@ -46,7 +46,8 @@ def notes_at_maximum(rows: Rows, maximum: Estimation, linear: Linearised, quotes
     for status, where in (Status.BOUNDARY, is_at_edge), (Status.AT_SEEN, is_at_seen), (Status.ENDLESS, is_endless):
         notes = changed(notes, where, status=status)
     has_no_error = has_status(notes, Status.ESTIMATED) & (linear.se * rows.stretch(linear.value) < _NO_ERROR * room)
-    notes = changed(notes, _held_inside(rows, maximum, has_no_error), status=Status.BOUNDARY, is_held_inside=True)
+    is_held = _held_inside(rows, maximum, has_no_error) | _held_by_a_part(rows, notes)
+    notes = changed(notes, is_held, status=Status.BOUNDARY, is_held_inside=True)
     values = linear.value if quotes_products else None
     if maximum.without_capture is not None:
         notes = np.where(is_endless, notes, _with_confounding(rows, notes, maximum.without_capture, values))
@@ -65,6 +66,19 @@ def _held_inside(rows: Rows, maximum: Estimation, has_no_error: Bools) -> Bools:
         values = rows.function(elsewhere[None])[0]
         is_held &= np.linalg.norm(slopes, axis=1) > _NO_ERROR * np.abs(values)
     return is_held
+
+
+def _held_by_a_part(rows: Rows, notes: Array) -> Bools:
+    """Which numbers of animals include one that is at the number seen.
+
+    Their standard errors would leave out all the doubt about how many were missed.
+    """
+    places = {real.name: part for real, part in rows.slices}
+    is_held = np.zeros(len(notes), bool)
+    for real, part in rows.slices:
+        if real.includes in places:
+            is_held[part] = has_status(notes[places[real.includes]], Status.AT_SEEN)
+    return is_held & has_status(notes, Status.ESTIMATED)
 
 
 def sides(rows: Rows, notes: Array, values: Floats) -> Ints:

@@ -325,6 +325,10 @@ def _covariate_facts(design: Design) -> Facts:
     facts = []
     if variables.effort:
         facts.append(("Effort", f"by {listed(['time', *variables.effort.keys])}; p is 0 where there was none"))
+        p = next(parameter for parameter in design.parameters if parameter.sampling is not None)
+        if left_out := variables.effort.left_out(variables.stats, p):
+            others = f", and {len(left_out) - 1:,} more" if len(left_out) > 1 else ""
+            facts.append(("Surveys left out", f"{left_out[0]}{others}: the model has no such time or place"))
     if variables.initial_age and variables.used & {"age", "Age"}:
         facts.append(("Initial age", variables.initial_age.text))
     for name, each in variables.changing.items():

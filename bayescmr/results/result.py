@@ -21,6 +21,7 @@ from ..assessment.inferred_values import inferred_values
 from ..assessment.states import state_table
 from ..core.arrays import Floats
 from ..core.columns import Column
+from ..core.errors import ModelError
 from ..core.levels import USUAL_LEVEL
 from ..core.names import RESULT_COLUMNS
 from ..core.version import __version__
@@ -272,6 +273,11 @@ class Result(Reported):
         return dict(zip(self.coordinates.coefficient_names, self.coordinates.terms, strict=True))
 
     def prediction(self, parameter: str, new: pd.DataFrame, effects: str = FITTED) -> Callable[[], pd.DataFrame]:
+        if any(real.name == parameter for real in self.derived_rows.reals):
+            raise ModelError(
+                f"predict: in this model {parameter} is derived from other parameters, and has no formula of its own. "
+                "See the derived table, or predict those parameters."
+            )
         return partial(self.table, self.predicted_rows(parameter, new, effects))
 
     def predicted_rows(self, parameter: str, new: pd.DataFrame, effects: str) -> Rows:

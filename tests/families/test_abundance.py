@@ -315,3 +315,11 @@ def test_a_capture_probability_of_1_under_the_log_link_is_a_maximum():
     fit = cmr.Closed(data, p="~rain", c="~1", time_covariates=rain, likelihood="full", links={"p": "log"}).fit()
     assert fit.converged and fit.derived["estimate"].tolist() == pytest.approx([100], abs=1e-4)
     assert fit.estimates["se"][:2].notna().all()
+
+
+def test_the_gross_total_allows_for_missed_animals_where_the_superpopulation_is_the_number_seen():
+    data = cmr.simulate(population=60, phi=0.97, p=0.9, entry=[0.1, 0.1, 0.1], seed=2)
+    fit = cmr.JollySeber(data).fit()
+    net, gross = row(fit.derived, "N_super"), row(fit.derived, "N_gross")
+    assert net["estimate"] == pytest.approx(data.n_animals) and np.isnan(gross["se"])
+    assert gross["lower"] >= net["lower"] and gross["upper"] > net["upper"] > net["estimate"] + 1

@@ -228,14 +228,18 @@ def _are_too_many_absent(catch: Floats, usual: Floats, was_sampled: Bools, is_ab
 
 
 def _without_sampling(bound: BoundModel, is_sought: Bools) -> Bools:
-    """Whether dots or a p fixed at 0 tell the model that a unit was not sampled, as ``(unit, session)``."""
+    """Whether dots, the effort or a p fixed at 0 tell the model that a unit was not sampled, as ``(unit, session)``."""
     stats = bound.stats
     strata = bound.design.strata
     sessions = np.arange(len(bound.stats.times))
     has_p = np.column_stack([is_sought[:, bound.pims["p"].time == session].any(axis=1) for session in sessions])
     # Before a stratum's first capture its p is 0 only because nothing uses it.
     is_fixed_at_0 = ~has_p & (sessions >= strata.start[:, None])
-    return is_fixed_at_0[strata.first_of_unit] | unsampled_sessions(stats)
+    is_unsampled = is_fixed_at_0[strata.first_of_unit] | unsampled_sessions(stats)
+    if (variables := bound.design.variables) is not None and variables.effort:
+        _, examples = np.unique(stats.group, return_index=True)
+        is_unsampled |= np.array([variables.effort.unsurveyed(stats, unit) for unit in examples])[stats.group]
+    return np.asarray(is_unsampled)
 
 
 def _kinds(bound: BoundModel, captures: LiveCaptures) -> Iterator[_Kind]:

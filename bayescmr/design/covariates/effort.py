@@ -6,18 +6,19 @@ as a DataFrame of ``time``, the keys that say where each row holds, and ``effort
 
 import os
 import re
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from ...core.arguments import is_number
-from ...core.arrays import Ints
+from ...core.arrays import Bools, Ints
 from ...core.columns import ABSENT, Column
 from ...core.errors import ModelError
-from ...core.labels import as_label, label_text
+from ...core.labels import Label, as_label, label_text
 from ...data.language.covariates import spelt
 from ...data.statistics import Statistics
 from ..parameters import Parameter
@@ -37,11 +38,37 @@ _FORMS = (
 class Effort(TimeCovariate):
     """The effort as a time covariate. Where nobody looked, it is absent for a chance of capture, and 0 for the rest."""
 
+    calendar: pd.DataFrame = field(kw_only=True)
+
     @classmethod
     def of_calendar(cls, calendar: pd.DataFrame, stats: Statistics) -> Self:
         keys = {spelt(key, stats.covariates) or key: calendar[key].tolist() for key in calendar.columns[1:-1]}
         values = [value if value > 0 else None for value in calendar[EFFORT]]
-        return cls(EFFORT, stats.times, ByLabel.of(EFFORT, stats.times, calendar["time"], keys, values), None)
+        by_label = ByLabel.of(EFFORT, stats.times, calendar["time"], keys, values)
+        return cls(EFFORT, stats.times, by_label, None, calendar=calendar)
+
+    def unsurveyed(self, stats: Statistics, unit: int, state: str | None = None) -> Bools:
+        """Whether nobody looked for this unit's group at each time: in this ``state``, or without one in any."""
+        assert self.by_label is not None
+        place = {} if state is None else {"state": state}
+        place |= {str(name): column.iloc[unit] for name, column in stats.groups.items()}
+        is_here = np.ones(len(self.by_label.time), bool)
+        for key in self.by_label.keys.keys() & place.keys():
+            is_here &= positions_among(self.by_label.keys[key], [place[key]]) != ABSENT
+        return ~np.isin(np.arange(len(stats.times)), self.by_label.time[is_here])
+
+    def left_out(self, stats: Statistics, p: Parameter) -> list[str]:
+        """The places of the surveys at a time that the data lack, or of a group or state that has no ``p``."""
+        known = {"state": list(p.variables["state"].values)} if "state" in p.variables else {}
+        known |= {name: levels for name, (_, levels) in stats.group_codes.items()} | {"time": list(stats.times)}
+        is_foreign = np.zeros(len(self.calendar), bool)
+        for name in known.keys() & set(self.calendar):
+            is_foreign |= positions_among(self.calendar[name].tolist(), known[name]) == ABSENT
+        if stats.secondary and "occasion" in self.calendar and "occasion" not in known:
+            session = positions_among(self.calendar["time"].tolist(), stats.times)
+            is_foreign |= pd.to_numeric(self.calendar["occasion"], errors="coerce") > np.array(stats.secondary)[session]
+        surveys = self.calendar[is_foreign & (self.calendar[EFFORT] > 0)].drop(columns=EFFORT)
+        return [place_in_words(row["time"], row.drop("time").to_dict()) for _, row in surveys.iterrows()]
 
     def column(self, parameter: Parameter, element: Ints, keys: Mapping[str, Column]) -> Column:
         if lacking := [key for key in self.keys if key not in keys]:
@@ -70,6 +97,11 @@ def plain_calendar(given: Any, stats: Statistics, state_names: Mapping[str, str]
             raise ModelError(f"{lead} has no {name} in its row {row}. {remedy}")
     calendar = {role: [as_label(cell) for cell in table[name]] for role, name in columns.items() if role != EFFORT}
     calendar["time"] = time_labels(pd.Index(table[columns["time"]]), stats.times)
+    if "occasion" in calendar and stats.secondary:
+        is_of_study = positions_among(calendar["time"], stats.times) != ABSENT
+        _check_occasions(list(compress(calendar["occasion"], is_of_study)), max(stats.secondary), lead)
+    elif stats.secondary and str(columns["time"]).casefold() != "session":
+        calendar |= _sessions_of_occasions(pd.Index(table[columns["time"]]), stats, lead)
     for name in calendar.keys() & stats.group_codes.keys():
         _check_spelling(name, calendar[name], stats.group_codes[name][1], lead)
     if "state" in calendar and "state" not in stats.groups:
@@ -91,7 +123,60 @@ def plain_calendar(given: Any, stats: Statistics, state_names: Mapping[str, str]
             f"{lead} has no effort at any of the data's times, which run from {stats.times[0]} to {stats.times[-1]}. "
             "Write its times as the data's are, or label the data with times= (--times on the command line)."
         )
+    _check_alignment(calendar["time"], stats.times, lead)
     return pd.DataFrame(calendar | {EFFORT: amounts}, dtype=object)
+
+
+def _sessions_of_occasions(index: pd.Index, stats: Statistics, lead: str) -> dict[str, list[Any]]:
+    """The columns ``time`` and ``occasion`` if a robust design's calendar names its occasions, as dates do.
+
+    It does if it has more of them than there are sessions. Otherwise there are no columns.
+    """
+    occasions = stats.origin.occasions if stats.origin else ()
+    labels = time_labels(index, occasions)
+    found = positions_among(labels, occasions)
+    if len(set(found) - {ABSENT}) <= len(stats.times):
+        return {}
+    if (positions_among(labels, stats.times) != ABSENT).any():
+        raise ModelError(
+            f"{lead} has times that could be the {len(stats.times)} sessions or the {len(occasions)} occasions. For "
+            "sessions, name the column 'session'. For occasions, give the columns 'session' and 'occasion', which "
+            "starts from 1 in each session, or a list with a number for each occasion."
+        )
+    own = _numbered_occasions(stats)
+    places = [(label, 1) if at == ABSENT else own[at] for label, at in zip(labels, found, strict=True)]
+    return {"time": [time for time, _ in places], "occasion": [occasion for _, occasion in places]}
+
+
+def _numbered_occasions(stats: Statistics) -> list[tuple[Label, int]]:
+    """The time of each occasion, and its number within that time."""
+    sizes = stats.secondary or [1] * len(stats.times)
+    return [(time, number + 1) for time, size in zip(stats.times, sizes, strict=True) for number in range(size)]
+
+
+def _check_occasions(occasions: Sequence[Any], most: int, lead: str) -> None:
+    """Refuse an occasion that no session has, as when they are counted from 0, or on through the study."""
+    if (is_odd := positions_among(occasions, range(1, most + 1)) == ABSENT).any():
+        raise ModelError(
+            f"{lead} has the occasion {label_text(occasions[int(is_odd.argmax())])}, but those of the longest session "
+            f"are 1 to {most}. Number the occasions from 1 in each session."
+        )
+
+
+def _check_alignment(labels: Sequence[Label], times: Sequence[Label], lead: str) -> None:
+    """Refuse a calendar that lacks the first time and has the one after the last.
+
+    Winters are named by the year in which they begin, or by that in which they end. If the calendar and the data
+    differ in that, each effort would go to the next time, and a model with no p at the first would not notice.
+    """
+    if 0 in positions_among(labels, times) or not isinstance(times[-1], int | float):
+        return
+    if ABSENT not in positions_among([times[-1] + 1], labels):
+        raise ModelError(
+            f"{lead} has the time {label_text(times[-1] + 1)} but not {times[0]}, and the data run from {times[0]} to "
+            f"{times[-1]}, so its times may be one too late. Write them as the data's are: for a season that spans the "
+            f"new year, give its label and not a date. If they are right, leave out the rows after {times[-1]}."
+        )
 
 
 def _as_table(given: Any, stats: Statistics) -> pd.DataFrame:
@@ -100,6 +185,9 @@ def _as_table(given: Any, stats: Statistics) -> pd.DataFrame:
         return read_time_table(given)
     if isinstance(given, pd.Series) and all(given.index.names):
         given = given.to_frame(EFFORT)
+    elif isinstance(given, pd.Series):
+        is_numbered_from_0 = given.index.equals(pd.RangeIndex(len(given)))
+        given = given.tolist() if is_numbered_from_0 else pd.DataFrame({"time": list(given.index), EFFORT: list(given)})
     if isinstance(given, pd.DataFrame):
         is_indexed = all(given.index.names) and not set(given.index.names) & set(given)
         return given.reset_index() if is_indexed else given
@@ -111,10 +199,9 @@ def _as_table(given: Any, stats: Statistics) -> pd.DataFrame:
         raise ModelError(f"effort cannot be this {type(given).__name__}. {_FORMS}")
     if len(given) and all(isinstance(row, Mapping) for row in given):
         return pd.DataFrame(list(given))
-    sizes = stats.secondary or [1] * len(stats.times)
-    if len(given) != sum(sizes):
-        raise ModelError(f"effort has {len(given)} values, but the data have {sum(sizes)} occasions. {_FORMS}")
-    rows = [(time, number + 1) for time, size in zip(stats.times, sizes, strict=True) for number in range(size)]
+    rows = _numbered_occasions(stats)
+    if len(given) != len(rows):
+        raise ModelError(f"effort has {len(given)} values, but the data have {len(rows)} occasions. {_FORMS}")
     table = pd.DataFrame(rows, columns=["time", "occasion"]).assign(effort=list(given))
     return table if stats.secondary else table.drop(columns="occasion")
 
@@ -125,7 +212,10 @@ def _roles_of_columns(table: pd.DataFrame, stats: Statistics, lead: str) -> dict
     One that was passed over could be the site, and then one site's surveys would count for all.
     """
     if (amount := spelt(EFFORT, table)) is None:
-        raise ModelError(f"{lead} has no column 'effort'. Add it: any number above 0 where somebody looked.")
+        raise ModelError(
+            f"{lead} has no column 'effort'. Add it: any number above 0 where somebody looked. A table with a column "
+            "for each site needs a row for each site and time instead."
+        )
     clocks = [own for name in TIME_NAMES if (own := spelt(name, table)) and not spelt(name, stats.groups)]
     if not clocks:
         raise ModelError(f"{lead} has no column 'time'. Add it, with the data's times, such as {stats.times[0]}.")

@@ -32,7 +32,7 @@ def gross_rows(design: Design, stratum: Ints, whole: Real, births: Real, short_l
     phi = design.by_class.get("phi", design.positions["phi"][None])[:, stratum]
     is_unbounded = (phi == ZERO).any(axis=0) & (short_lived != ZERO)
     # As in MARK, the interval is that of the whole number, with nothing set aside for the animals that were caught.
-    whole = replace(whole, low=0.0, known_alive=whole.low)
+    whole = replace(whole, low=0.0, known_alive=whole.low, includes=whole.name)
     return [
         _with_more("B_gross", births, died.ravel(), is_unbounded.ravel(), graph),
         _with_more("N_gross", whole, graph.total(died), np.asarray(is_unbounded.any(axis=1)), graph),

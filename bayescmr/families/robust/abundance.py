@@ -158,12 +158,14 @@ def _notes_on_totals(stats: Statistics, design: Design, sessions: Sessions, firs
 
 
 def _are_unsampled(stats: Statistics, design: Design, sessions: Sessions, units: Ints, state: int) -> Bools:
-    """For each session, whether these units' group had dots throughout it, or a p that is fixed at 0."""
-    assert stats.secondary is not None and stats.cohort is not None
-    strata = np.unique(design.strata.first_of_unit[units]) * sessions.n_states + state
-    is_unsampled = (sessions.p[strata] == ZERO).all(axis=(0, 2))
-    # Before a group's first capture its p is 0 only because nothing uses it.
-    is_unsampled[: stats.cohort[units].min()] = False
+    """For each session, whether these units' group had dots throughout it, no effort, or a p that is fixed at 0."""
+    assert stats.secondary is not None
+    strata = np.unique(design.strata.first_of_unit[units])
+    is_unsampled = (sessions.p[strata * sessions.n_states + state] == ZERO).all(axis=(0, 2))
+    # Before its strata start, as a rule at a group's first capture, its p is 0 only because nothing uses it.
+    is_unsampled[: design.strata.start[strata].min()] = False
+    if design.variables is not None and design.variables.effort:
+        is_unsampled |= design.variables.effort.unsurveyed(stats, units[0], stats.states[state])
     if stats.dots is not None:
         starts = np.cumsum([0, *stats.secondary[:-1]])
         is_unsampled |= np.logical_and.reduceat(stats.dots[units].all(axis=0), starts)

@@ -87,6 +87,7 @@ def _total(real: Real, n_groups: int, graph: ExpressionGraph, notes: Array) -> R
         low=summed(real.low),
         known_alive=summed(real.known_alive),
         total_of=Summands(real.name, total),
+        includes=real.includes and f"{real.includes}_total",
     )
 
 

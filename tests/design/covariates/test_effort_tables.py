@@ -113,3 +113,84 @@ def test_effort_has_one_source(data):
         cmr.Multistate(data, effort=CALENDAR, time_covariates={"effort": [1, 2, 3]})
     with pytest.raises(cmr.ModelError, match="has no states"):
         cmr.CJS(data.merge_states(), effort=CALENDAR)
+
+
+def test_a_series_is_a_dict_by_time_or_a_list(data):
+    wanted = cmr.Multistate(data, p="~effort + time", effort=[1, 4, 2, 3]).design("p")
+    for way in pd.Series([3, 2, 4, 1], YEARS[::-1]), pd.Series([1, 4, 2, 3]):
+        pd.testing.assert_frame_equal(cmr.Multistate(data, p="~effort + time", effort=way).design("p"), wanted)
+
+
+def test_a_calendar_of_winters_named_by_their_ends_is_refused(data):
+    januaries = pd.DataFrame({"date": [pd.Timestamp(year + 1, 1, 15) for year in YEARS], "effort": [1, 4, 2, 3]})
+    for way in januaries, dict(zip(range(2002, 2006), [1, 4, 2, 3], strict=True)):
+        with pytest.raises(cmr.ModelError, match=r"has the time 2005 but not 2001, .* one too late"):
+            cmr.Multistate(data, effort=way)
+
+
+def test_a_robust_design_does_not_take_its_occasions_for_sessions():
+    data = cmr.CaptureHistories(["1101000", "0100011", "1011101"], secondary=[2, 3, 2])
+    by_occasion = pd.DataFrame({"time": range(1, 8), "effort": range(11, 18)})
+    with pytest.raises(cmr.ModelError, match="could be the 3 sessions or the 7 occasions"):
+        cmr.RobustDesign(data, p="~effort", effort=by_occasion)
+    longer_study = by_occasion.rename(columns={"time": "session"})
+    assert cmr.RobustDesign(data, p="~effort", effort=longer_study).design("p")["effort"].tolist() == [11, 12, 13]
+    numbered_on = by_occasion.assign(time=[1, 1, 2, 2, 2, 3, 3], occasion=range(1, 8))
+    with pytest.raises(cmr.ModelError, match="has the occasion 4, but those of the longest session are 1 to 3"):
+        cmr.RobustDesign(data, effort=numbered_on)
+    square = pd.DataFrame({"session": np.repeat([1, 2, 3], 3), "occasion": [1, 2, 3] * 3, "effort": 1})
+    assert "time 1, occasion 3, and 1 more" in str(cmr.RobustDesign(data, p="~1", effort=square).fit(starts=1))
+
+
+def test_a_robust_design_takes_a_date_for_each_occasion(tmp_path):
+    days = pd.to_datetime(["2020-05-01", "2020-05-02", "2020-06-03", "2020-06-04", "2020-06-05"])
+    captures = pd.DataFrame({"tag": [*"aaabbbcc"], "date": days[[0, 1, 3, 0, 2, 4, 2, 3]]})
+    data = cmr.CaptureHistories.from_captures(captures, session_by="month")
+    calendar = pd.DataFrame({"date": days, "effort": [5, 3, 4, 1, 2]})
+    calendar.to_csv(tmp_path / "calendar.csv", index=False)
+    wanted = cmr.RobustDesign(data, p="~effort + session:occasion", effort=[5, 3, 4, 1, 2]).design("p")
+    for way in calendar[::-1], tmp_path / "calendar.csv":
+        found = cmr.RobustDesign(data, p="~effort + session:occasion", effort=way).design("p")
+        pd.testing.assert_frame_equal(found, wanted)
+
+
+def test_the_printout_names_the_surveys_that_are_left_out(data):
+    more = pd.DataFrame({"time": [2003, 1999, 1998], "state": [*"CAA"], "effort": [2, 5, 0]})
+    whole, partly = (cmr.Multistate(data, effort=way).fit(starts=1) for way in (CALENDAR, pd.concat([CALENDAR, more])))
+    assert "left out" not in str(whole) and "time 2003, state C, and 1 more" in str(partly)
+
+
+def test_no_chance_of_capture_is_predicted_without_effort(data):
+    fits = [cmr.Multistate(data, p=p, effort=CALENDAR).fit(starts=1) for p in ("~effort", "~1")]
+    for result in fits[0], cmr.model_average(fits):
+        assert result.predict("p", effort=[1.5, 9])["estimate"].between(0.4, 0.8).all()
+        with pytest.raises(cmr.ModelError, match="without effort it is 0"):
+            result.predict("p", effort=[0, 1.5])
+    in_classes = cmr.Multistate(data, p="~cut(effort, c(0, 3, 10))", effort=CALENDAR).fit(starts=1)
+    assert in_classes.predict("p")["estimate"].nunique() == 2
+
+
+def test_a_derived_parameter_is_not_taken_for_a_misspelt_one(data):
+    with pytest.raises(cmr.ModelError, match="psi is derived from other parameters"):
+        cmr.Multistate(data, q="~1", effort=CALENDAR).fit(starts=1).predict("psi")
+
+
+LATE_SITE = pd.DataFrame({"session": [1, 2, 3, 2, 3], "site": [*"nnnss"], "effort": 1})
+
+
+@pytest.mark.parametrize(
+    "how",
+    [
+        {"effort": LATE_SITE},
+        {"effort": LATE_SITE, "likelihood": "full"},
+        {"effort": LATE_SITE, "recruitment": "~1"},
+        {"fixed": [{"parameter": "p", "value": 0, "site": "s", "session": 1}], "recruitment": "~1"},
+    ],
+)
+def test_the_total_is_not_known_before_a_site_is_first_surveyed(how):
+    histories = ["110100", "100011", "011000", "001101", "000010", "001110", "000100", "001001", "000011"]
+    data = cmr.CaptureHistories(histories, [10] * 9, covariates={"site": [*"nnnnnssss"]}, secondary=[2, 2, 2])
+    fit = cmr.RobustDesign(data, phi=0.8, p="~1", emigration="none", **how).fit()
+    totals = fit.derived.query("parameter == 'N_total'")
+    assert totals["note"].tolist() == ["confounded: animals with site s were not sampled then", "", ""]
+    assert totals["se"].isna().tolist() == [True, False, False] and fit.doubts == []
