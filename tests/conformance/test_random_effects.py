@@ -62,7 +62,12 @@ def quadrature(parameter):
 
 def assert_gradient(function, point, step=1e-5, tolerance=1e-6):
     for direction in np.random.default_rng(1).standard_normal((3, len(point))):
-        change = (function(point + step * direction)[0] - function(point - step * direction)[0]) / (2 * step)
+        near, far = (
+            (function(point + h * direction)[0] - function(point - h * direction)[0]) / (2 * h)
+            for h in (step, 2 * step)
+        )
+        # Richardson's extrapolation removes the error that a steep third derivative puts in a difference.
+        change = (4 * near - far) / 3
         assert function(point)[1] @ direction == pytest.approx(change, rel=tolerance, abs=10 * tolerance)
 
 
