@@ -70,7 +70,7 @@ def simulate_reports(
         lost, kept = np.moveaxis(_divided(own.hidden, np.column_stack([rates, 1 - rates])[:, None, None], rng), 3, 0)
         parts = sets.at(~is_followed), own._replace(hidden=kept), own._replace(hidden=lost, is_lost=is_caught)
         sets = _Histories._make(map(np.concatenate, zip(*parts, strict=True)))
-        sets = sets.at(sets.hidden.any(axis=(1, 2)))
+        sets = sets.at(np.asarray(sets.hidden.any(axis=(1, 2))))
     return _as_histories(bound, sets)
 
 

@@ -44,6 +44,7 @@ def every_family():
     def read(name, **keywords):
         return cmr.read(DATA / name, **keywords)
 
+    between_occasions = {"resightings": DATA / "gulls_seen.csv", "recoveries": DATA / "gulls_dead.csv"}
     return {
         "robust": cmr.RobustDesign(read("mice.inp"), emigration="markovian").fit(),
         "multistate": cmr.Multistate(read("ducks.inp"), psi="~state:to_state:time").fit(starts=1),
@@ -51,6 +52,8 @@ def every_family():
         "jolly-seber": cmr.JollySeber(read("frogs.inp"), p="~time").fit(),
         "pradel": cmr.Pradel(read("frogs.inp"), recruitment="~Time").fit(),
         "known-fate": cmr.KnownFate(read("hares.csv", format="known_fate"), phi="~habitat").fit(),
+        "nest": cmr.NestSurvival(read("plovers.csv", format="nest"), phi="~habitat", period=28).fit(),
+        "barker": cmr.Barker(read("gulls.csv", format="barker", **between_occasions)).fit(),
         "mark": next(iter(cmr.read_deck(DATA / "mark001.inp").models.values())).fit(),
         "multievent": cmr.Multievent(read("petrels.inp")).fit(starts=1),
         "multistate-robust": cmr.MultistateRobustDesign(read("newts.inp")).fit(starts=1),
