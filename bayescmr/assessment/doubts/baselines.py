@@ -28,11 +28,14 @@ def doubts_on_baselines(coordinates: Coordinates) -> list[str]:
             if not np.ptp(values) or values.min() <= 0 <= values.max():
                 continue
             if abs(values.mean()) / values.std() > max(_FAR, _spread(statement)):
+                centred = f"covariate, as in I({term} - {values.mean():.5g})"
+                if term.caption:
+                    centred = f"column, by taking {values.mean():.5g} from each of its cells"
                 doubts.append(
                     f"The prior on the {'baseline' if statement.on == 'baseline' else 'Intercept'} of {name} is on "
                     f"its value where {term} is 0, but in the data that runs from {values.min():.5g} to "
                     f"{values.max():.5g}. Such a prior forces the slope towards 0, whatever the data say. Centre the "
-                    f"covariate, as in I({term} - {values.mean():.5g}), and sample again."
+                    f"{centred}, and sample again."
                 )
     return doubts
 

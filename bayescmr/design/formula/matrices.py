@@ -21,7 +21,7 @@ from .formulas import Factor, Formula, RandomTerm
 from .groupings import Axis, Grouping
 from .linear_algebra import compact, orthonormalise, row_blocks
 from .processes import check_smooth, named_levels, series_of, smooth_of
-from .terms import Term, TermPart
+from .terms import INTERCEPT, Term, TermPart
 
 _MOST_CORRELATED = 10
 
@@ -50,6 +50,12 @@ class Matrix:
     @cached_property
     def names(self) -> list[str]:
         return list(map(str, self.terms))
+
+    @cached_property
+    def intercept(self) -> int | None:
+        """The number of the intercept's column, which in a job may have any label and any place."""
+        found = (k for k, term in enumerate(self.terms) if term.is_constant or self.names[k] == INTERCEPT)
+        return next(found, None)
 
     @property
     def shift(self) -> Floats:

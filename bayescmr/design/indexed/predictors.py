@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ...core.arrays import Floats, Ints, pool_rows
+from ...core.arrays import Bools, Floats, Ints, pool_rows
 from ...core.columns import ABSENT
 from ...core.errors import ModelError
 from ...core.names import free_name
@@ -73,7 +73,7 @@ def linear_predictors(
             if len(parts) > 1:
                 to_own.append(matrix.fit(own[:, kept].toarray()))
                 # These coefficients are not the job's, and must not pass for them.
-                renamed = [Term(caption=f"own part of {term}") for term in matrix.terms]
+                renamed = [replace(term, caption=f"own part of {term}") for term in matrix.terms]
                 predictors[-1] = replace(predictors[-1], matrix=replace(predictors[-1].matrix, terms=renamed))
         if to_own:
             weights[np.ix_(kept, first + np.arange(len(kept)))] = np.linalg.inv(np.vstack(to_own))
@@ -134,7 +134,7 @@ def _aliased_terms(
     """The term of each column of ``x``, which names any others that the matrix cannot tell it from."""
     lengths = np.sqrt(x.power(2).sum(axis=0))
     is_needed = np.abs(aliases[np.ix_(kept, dropped)]) * lengths[kept, None] > 1e-7 * lengths[dropped]
-    is_constant = (x.sum(axis=0) == x.shape[0]) & (x.power(2).sum(axis=0) == x.shape[0])
+    is_constant = _are_all_ones(x)
     terms = {}
     for columns, others, table in (kept, dropped, is_needed), (dropped, kept, is_needed.T):
         for column, row in zip(columns.tolist(), table, strict=True):
@@ -145,6 +145,11 @@ def _aliased_terms(
                 caption=labels[column], absorbed_by=tuple(rivals), is_constant=bool(is_constant[column])
             )
     return terms
+
+
+def _are_all_ones(x: sparse.csr_array) -> Bools:
+    """Whether each column is an intercept."""
+    return np.asarray((x.sum(axis=0) == x.shape[0]) & (x.power(2).sum(axis=0) == x.shape[0]))
 
 
 def _predictor(
@@ -164,7 +169,9 @@ def _predictor(
     if name in (taken := [each.name for each in earlier]):
         name = free_name(f"{name}_{link.name}", taken)
     row = np.where(linked.row[values] == UNUSED, UNUSED, np.searchsorted(_rows(linked, values), linked.row[values]))
-    matrix = _with_axes(matrix, linked.positions[values], row, shown)
+    are_intercepts = _are_all_ones(matrix.x).tolist()
+    terms = [replace(term, is_constant=is_one) for term, is_one in zip(matrix.terms, are_intercepts, strict=True)]
+    matrix = _with_axes(replace(matrix, terms=terms), linked.positions[values], row, shown)
     start = np.array([each.parameter.start for each in shown])[linked.owner[values]]
     positive = all(each.positive for each in owners) and not link.bounded
     predictor = Predictor(

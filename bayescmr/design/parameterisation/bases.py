@@ -184,9 +184,10 @@ def _checked_own_blocks(predictor: Predictor, targets: Targets) -> list[Ints]:
     needs_all_free = EVERY in targets.values or predictor.positive
     if targets.values and (not blocks or (needs_all_free and not are_all_free)):
         what = "numbers" if predictor.positive else "probabilities"
+        remedy = "Put" if matrix.intercept is None else "Give it for 'baseline', or put"
         raise ModelError(
             f"priors: {next(iter(targets.values.values()))!r} is for {what} that each have a free value of their own, "
-            f"but {name} follows coefficients. Give it for 'baseline', or put priors such as Normal on those: {listed}."
+            f"but {name} follows coefficients. {remedy} priors such as Normal on those: {listed}."
         )
     return blocks
 

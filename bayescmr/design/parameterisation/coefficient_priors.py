@@ -8,7 +8,6 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...likelihood import arrays as code
-from ..formula.terms import INTERCEPT
 from ..links import IDENTITY, LOGIT
 from ..reals import Predictor
 from .horseshoe import Horseshoe
@@ -77,7 +76,7 @@ class CoefficientPriors:
         return blocks + (self.horseshoe.prior_blocks if self.horseshoe else [])
 
     def _is_baseline(self, key: str) -> bool:
-        return key == INTERCEPT and self.targets.has_baseline
+        return key == self.targets.baseline
 
     def _variable(self, key: str) -> str:
         """The name in PyMC of the variable of a key, such as ``phi_baseline`` or ``phi_beta_rain``."""

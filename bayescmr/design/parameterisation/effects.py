@@ -84,9 +84,9 @@ def stated_effects(predictor: Predictor, stated: Mapping[str, Normal], last: Map
         return Effects(mix, offset, weights)
 
     every_row = np.ones(matrix.x.shape[0], bool)
-    if matrix.names[0] == INTERCEPT and 0 in units:
+    if matrix.intercept is not None and matrix.intercept in units:
         # A stated intercept leaves the slopes the priors that they have beside a free one.
-        default = _default(predictor, matrix.with_columns([0, *others]), every_row, linear=True)
+        default = _default(predictor, matrix.with_columns([matrix.intercept, *others]), every_row, linear=True)
         default = Effects(default.mix[1:, 1:], default.offset[1:], default.weights[1:], None, default.rest)
     else:
         default = _default(predictor, matrix.with_columns(others), every_row, linear=False)

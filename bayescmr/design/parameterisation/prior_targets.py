@@ -30,7 +30,7 @@ class Targets:
     sds: dict[str, Prior] = field(default_factory=dict)
     correlations: dict[str, Prior] = field(default_factory=dict)
     autocorrelations: dict[str, Prior] = field(default_factory=dict)
-    has_baseline: bool = False
+    baseline: str | None = None
     shrunk: list[str] = field(default_factory=list)
 
 
@@ -70,8 +70,8 @@ def _place(targets: Targets, predictor: Predictor, key: str, prior: Prior) -> No
         targets.sds[key] = prior
     elif key == BASELINE:
         _check_baseline(predictor, prior)
-        _add_coefficient(targets, name, INTERCEPT, prior)
-        targets.has_baseline = True
+        targets.baseline = _intercept_of(predictor)
+        _add_coefficient(targets, name, targets.baseline, prior)
     elif key == EVERY or "=" in key or _can_be_value(predictor, prior):
         what = name if key == EVERY else f"{name} for {key}"
         _check_range(prior, what, "positive" if predictor.positive else "probability", names)
@@ -81,6 +81,12 @@ def _place(targets: Targets, predictor: Predictor, key: str, prior: Prior) -> No
             f"priors: {prior!r} is given for {key!r}, which is no coefficient of {name}. "
             f"{choices(key, [EVERY, *names, BASELINE, *(f'sd({each.label})' for each in predictor.matrix.random)])}"
         )
+
+
+def _intercept_of(predictor: Predictor) -> str:
+    """The name that the intercept has, or would have."""
+    matrix = predictor.matrix
+    return INTERCEPT if matrix.intercept is None else matrix.names[matrix.intercept]
 
 
 def _add_coefficient(targets: Targets, name: str, key: str, prior: Prior) -> None:
@@ -115,7 +121,8 @@ def _check_range(prior: Prior, what: str, kind: str, coefficients: list[str] | N
 
 
 def _check_coefficient(predictor: Predictor, key: str, prior: Prior) -> None:
-    if predictor.is_count and key in (EVERY, INTERCEPT) and prior.curve.lower < 0 and prior.curve.a > _ABSURD_LOG:
+    is_on_intercept = key in (EVERY, _intercept_of(predictor))
+    if predictor.is_count and is_on_intercept and prior.curve.lower < 0 and prior.curve.a > _ABSURD_LOG:
         raise ModelError(
             f"priors: {prior!r} would be on the log of {predictor.name}. For the number itself use Gamma(mu, sigma), "
             "or TruncatedNormal with lower=0."
@@ -124,7 +131,7 @@ def _check_coefficient(predictor: Predictor, key: str, prior: Prior) -> None:
 
 def _check_baseline(predictor: Predictor, prior: Prior) -> None:
     name, names = predictor.name, predictor.matrix.names
-    if INTERCEPT not in names:
+    if predictor.matrix.intercept is None:
         raise ModelError(
             f"priors: {name} has no intercept, and so no baseline. Put priors on its values, or on its coefficients: "
             f"{', '.join(names[:8])}."
@@ -139,7 +146,8 @@ def _check_baseline(predictor: Predictor, prior: Prior) -> None:
             f"priors: bounds or fixed values confine {name}, so its intercept gives no one baseline. Put a prior on "
             "its values, or on Intercept."
         )
-    _check_range(prior, f"the baseline of {name}", "positive" if predictor.positive else "probability", [INTERCEPT])
+    kind = "positive" if predictor.positive else "probability"
+    _check_range(prior, f"the baseline of {name}", kind, [_intercept_of(predictor)])
 
 
 def _shrunk(predictor: Predictor, key: tuple[str, ...], prior: Prior, taken: Mapping[str, Prior]) -> list[str]:
