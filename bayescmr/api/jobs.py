@@ -71,12 +71,7 @@ def job_models(
     check_choice("impossible", impossible, ("refuse", "drop"))
     check_limit("models in a deck", len(sources), sources[0].name)
     jobs = [_read(source) for source in sources]
-    for job in jobs[1:]:
-        if statistics_of(job.data).fingerprint != statistics_of(jobs[0].data).fingerprint:
-            raise DataError(
-                f"{job.name} has other histories than {jobs[0].name}, so their models are no candidate set. Give only "
-                "jobs on the same data, or one at a time."
-            )
+    _check_same_histories(jobs)
     every = common_data([job.data for job in jobs])
     models: dict[str, Model] = {}
     for job, data in zip(jobs, every, strict=True):
@@ -106,6 +101,20 @@ def asked_of(model: Model) -> Asked:
         c_hat=stated.profile_c_hat,
         printed=family.printed,
     )
+
+
+def _check_same_histories(jobs: Sequence[_JobFile]) -> None:
+    """Refuse jobs on different data, and say which belong together. One working folder often holds several studies."""
+    sets: dict[str, list[str]] = {}
+    for job in jobs:
+        sets.setdefault(statistics_of(job.data).fingerprint, []).append(job.name)
+    if len(sets) > 1:
+        first, second, *_ = sets.values()
+        together = [f"({some_listed([os.path.basename(name) for name in names], 20)})" for names in sets.values()]
+        raise DataError(
+            f"{second[0]} has other histories than {first[0]}, so their models are no candidate set. Give only jobs "
+            f"on the same data, or one at a time. These belong together: {some_listed(together)}."
+        )
 
 
 def _family_of(model: Model) -> MarkFamily:
@@ -185,7 +194,12 @@ def _with_priors(models: Mapping[str, Model], priors: PriorsLike) -> dict[str, M
             known = {*model.priors, *stated.column_labels, *stated.real_labels}
             own = {key: prior for key, prior in priors.items() if key in known}
         used.update(own if isinstance(own, Mapping) else ())
-        found[name] = model_of(Specification.checked(replace(specification.family, priors=own), specification.data))
+        try:
+            found[name] = model_of(Specification.checked(replace(specification.family, priors=own), specification.data))
+        except ModelError as error:
+            if len(models) == 1:
+                raise
+            raise ModelError(f"{_family_of(model).file}: {error}") from None
     if isinstance(priors, Mapping) and (unused := [key for key in priors if key not in used]):
         raise ModelError(
             f"priors: {unused[0]!r} is no parameter, coefficient or real of any of these jobs. Correct it."

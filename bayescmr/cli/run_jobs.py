@@ -76,7 +76,8 @@ class JobRun:
         if tables := [
             profiled.profile(parameter, progress=shows_progress(), **where) for parameter, where in asked.rows
         ]:
-            out.finding("profile", stacked(record_of(fit), tables), "Profile likelihood intervals")
+            inflated = f", with the job's c-hat of {asked.c_hat:g}" if asked.c_hat > 1 else ""
+            out.finding("profile", stacked(record_of(fit), tables), f"Profile likelihood intervals{inflated}")
         if asked.unprofiled:
             reals = ", ".join(map(str, asked.unprofiled))
             click.echo(f"No profile for the reals {reals}: they are fixed or unused, or follow covariates.", err=True)

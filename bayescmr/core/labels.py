@@ -14,6 +14,9 @@ Label: TypeAlias = int | float | str
 BLANK = "(blank)"
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
+# The links that a sentence calls by more than their names.
+LINK_TITLES = {"mlogit": "multinomial logit", "cloglog": "complementary log-log", "loglog": "log-log", "sin": "sine"}
+
 
 def as_label(value: Any) -> Label:
     """A time or level as a plain number or text."""

@@ -199,7 +199,8 @@ def subject_of(data: CaptureData) -> str:
 
 def size_of(data: CaptureData) -> tuple[str, str]:
     """How many were followed and for how long, such as "294 animals" and "7 occasions"."""
-    return f"{round(data.n_animals, 2):,} {data._subject}s", data._extent  # noqa: SLF001
+    plural = "" if data.n_animals == 1 else "s"
+    return f"{round(data.n_animals, 2):,} {data._subject}{plural}", data._extent  # noqa: SLF001
 
 
 def describe(data: CaptureData, with_groups: bool = True) -> str:

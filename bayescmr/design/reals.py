@@ -141,10 +141,11 @@ class Design:
             if each.length == 1 or each.link in (LOG, LOGLOG):
                 continue
             if each.matrix.random or not each.matrix.free_rows().all():
+                source = "design matrix" if self.source else "formula"
                 what = "survival" if each.name == "phi" else each.name
                 remarks.append(
-                    f"The formula for {each.name} acts on the {each.link.name} of {what} per unit of time, as in MARK, "
-                    "so in another unit it is a slightly different model. With the loglog link it is not."
+                    f"The {source} for {each.name} acts on the {each.link.name} of {what} per unit of time, as in "
+                    "MARK, so in another unit it is a slightly different model. With the loglog link it is not."
                 )
         return remarks
 

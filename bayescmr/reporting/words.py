@@ -159,7 +159,7 @@ class Words:
             return capitalised(self.labels.get("time") or self.clock)
         if self.ours(name) == "since_capture":
             return f"{self.step.capitalize()}s since capture"
-        *first, last = printable(_VARIABLES.get(self.ours(name), name)).split("_")
+        *first, last = printable(_VARIABLES.get(self.ours(name), name)).removesuffix("_").split("_")
         text = " ".join([*first, f"({last})" if first and last in _UNITS else last])
         if self.unit and self.ours(name) in ("Age", "since_marking"):
             return f"{capitalised(text)} ({self.unit}s)"

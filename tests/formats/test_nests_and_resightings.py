@@ -128,7 +128,7 @@ def test_years_share_their_days_unless_a_name_goes_on(read):
 
 def test_collars_can_run_on_for_years(read):
     text = "animal,date,status\nF1,2022-11-01,alive\nF1,2023-06-01,alive\nF1,2024-02-01,dead\n"
-    assert repr(read(text, period="day")) == "NestHistories(1 animals, known fates over 458 days)"
+    assert repr(read(text, period="day")) == "NestHistories(1 animal, known fates over 458 days)"
 
 
 def test_a_row_per_nest_has_numbers_or_dates():

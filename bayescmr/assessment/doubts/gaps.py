@@ -26,8 +26,7 @@ _SOME = 3
 _DWINDLING = 0.7
 _NOBODY_LOOKED = (
     "The model takes it that somebody looked, and found none. If so, nothing is amiss. If nobody did, that biases the "
-    "estimates unless p is free on that occasion: write a dot there in the histories, or fix p at 0, as in "
-    "fixed=[{}]."
+    "estimates unless p is free on that occasion: write a dot there in the histories, or fix p at 0, {}."
 )
 # Chance explains the absence of groups up to this many standard deviations above what it gives on average.
 _DEVIATIONS = 4
@@ -93,7 +92,7 @@ def doubts_on_gaps(bound: BoundModel, values: Floats, fitted: Floats) -> Iterato
     # A fall in the catch from one session to the next does not show that the animals were running out.
     is_odd = is_sampled & (catch == 0) if stats.secondary else _are_oddly_empty(catch, is_sampled)
     if len(empty := np.flatnonzero(is_odd)):
-        yield f"No animal was caught {_when(stats, empty)}. " + _NOBODY_LOOKED.format(_rule(stats, empty[0], {}))
+        yield f"No animal was caught {_when(stats, empty)}. " + _NOBODY_LOOKED.format(_rule(bound, empty[0], {}))
 
     models_new = bound.beginning.models_first_capture or bool(stats.secondary)
     kinds = list(_kinds(bound, captures))
@@ -107,7 +106,7 @@ def doubts_on_gaps(bound: BoundModel, values: Floats, fitted: Floats) -> Iterato
             is_empty[gaps] = True
         yield (
             f"No {kind.who} was caught {_when(stats, gaps)}, although many were at other times. "
-            + _NOBODY_LOOKED.format(_rule(stats, gaps[0], kind.where))
+            + _NOBODY_LOOKED.format(_rule(bound, gaps[0], kind.where))
         )
     if models_new:
         yield from _on_first_captures(bound, captures, kinds, fitted)
@@ -292,7 +291,7 @@ def _on_recoveries(bound: BoundModel, values: Floats, fitted: Floats) -> Iterato
         yield (
             f"No animal was found dead after time {some_listed([stats.times[gap] for gap in gaps])} and before the "
             "next, although many were at other times. If those reports are missing or still to come, that biases the "
-            f"estimates unless {name} is free there: fix it at 0, as in fixed=[{rule!r}]."
+            f"estimates unless {name} is free there: fix it at 0, {_how_to_fix(bound, rule)}."
         )
 
 
@@ -373,7 +372,14 @@ def _when(stats: Statistics, occasions: Ints) -> str:
     return f"at time{'s' if len(places) > 1 else ''} {some_listed([each['time'] for each in places])}"
 
 
-def _rule(stats: Statistics, occasion: int, where: Mapping[str, Any]) -> str:
-    """The text of an entry of ``fixed`` that sets p to 0 on this occasion, for the animals that ``where`` selects."""
+def _how_to_fix(bound: BoundModel, rule: Mapping[str, Any]) -> str:
+    """The words that say how to fix what this entry of ``fixed`` does. A job has no such keyword."""
+    if bound.design.source:
+        return "with a real of its own in the job's PIM"
+    return f"as in fixed=[{rule!r}]"
+
+
+def _rule(bound: BoundModel, occasion: int, where: Mapping[str, Any]) -> str:
+    """The words that say how to set p to 0 on this occasion, for the animals that ``where`` selects."""
     levels = {name: as_label(level) for name, level in where.items()}
-    return repr({"parameter": "p", **levels, **_place(stats, occasion), "value": 0})
+    return _how_to_fix(bound, {"parameter": "p", **levels, **_place(bound.stats, occasion), "value": 0})

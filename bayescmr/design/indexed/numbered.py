@@ -116,12 +116,16 @@ class NumberedReals:
         return found
 
     @cached_property
+    def distinct_row(self) -> Ints:
+        """For each real, the number of its row among the distinct rows of the design matrix."""
+        return pool_ragged(np.diff(self.template.indptr), self.template.indices, self.template.data)[0]
+
+    @cached_property
     def first_alike(self) -> Ints:
         """For each real, the first that is sure to have its value. Alike sets give alike members in turn."""
-        row, _ = pool_ragged(np.diff(self.template.indptr), self.template.indices, self.template.data)
         members = self._in_order_of_sets
         # A fixed member of a set can stand for no other, but its row still counts in the set's sum.
-        key = (2 * row + self.is_free) * len(LINK_LIST) + self.link
+        key = (2 * self.distinct_row + self.is_free) * len(LINK_LIST) + self.link
         kind, rank = pool_sets(self.set_sizes, key[members])
         keys = np.zeros((2, len(members)), np.int64)
         keys[:, members] = kind.repeat(self.set_sizes), rank

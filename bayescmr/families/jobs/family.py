@@ -29,13 +29,15 @@ from ...formats.mark.jobs.model import NO_SET, JobModel, read_model
 from ...formats.mark.jobs.statements import procedure_in
 from ..bound import BoundModel
 from ..family import Family, FormulaFamily
+from ..unmarked.census import refuse_individual_covariates
 from .job_types import JOB_TYPES, QUANTITIES, JobStudy
 from .pims import JobPims
 from .populations import check_empty_populations, without_empty_populations
 from .printed import beside_mark
+from .variation import on_variation
 
 _FAMILIES = [each.family(1) for each in JOB_TYPES.values()]
-_MOST_NAMED = 6
+_WITHOUT_COVARIATES = "Write the job for a type that describes the animals caught alone: Huggins, RDHuggins or Live."
 _MARK = {
     "White and Burnham 1999": "White, G. C. and K. P. Burnham. 1999. Program MARK: survival estimation from "
     "populations of marked animals. Bird Study 46:S120-S139."
@@ -110,6 +112,8 @@ class MarkFamily(Family):
             keeps_columns=states_coefficients(self.priors, reals),
         )
         check_empty_populations(every, parameters, design, self.groups)
+        if any(each.parameter.seen for each in every):
+            refuse_individual_covariates(design, _WITHOUT_COVARIATES)
         limit_shares(design, parameters, reals)
         bound = (kind.chain or like.chain)(stats, design)
         remarks += [f"State {x} is the job's {code!r}, which is never seen." for x, code in codes.items() if x != code]
@@ -139,9 +143,10 @@ class MarkFamily(Family):
     def _doubts(self, stats: Statistics) -> list[str]:
         doubts = []
         if self.n_dropped:
+            animals = "1 animal" if self.n_dropped == 1 else f"{label_text(self.n_dropped)} animals"
             doubts.append(
-                f"The job's fixed values make the histories of {label_text(self.n_dropped)} animals impossible, and "
-                "those were dropped. That biases the estimates if the histories are right and the fixed values are not."
+                f"The job's fixed values make the histories of {animals} impossible, and those were dropped. That "
+                "biases the estimates if the histories are right and the fixed values are not."
             )
         if (unscaled := JOB_TYPES[self.etype].unscaled) and (interval_lengths(stats) != 1).any():
             doubts.append(
@@ -162,7 +167,8 @@ class MarkFamily(Family):
         return source.nearest_coefficients(np.array(self.model.initial), bound.design.predictors)
 
     def beside_other_program(self, neg2lnl: float, n_parameters: int) -> tuple[Facts, list[str]]:
-        return beside_mark(self.printed, self.n_dropped, neg2lnl, n_parameters)
+        has_classes = self.like.keywords.get("classes", 1) > 1
+        return beside_mark(self.printed, self.n_dropped, neg2lnl, n_parameters, has_classes=has_classes)
 
     def sentence(self, stats: Statistics) -> str:
         return self.like.sentence(stats)
@@ -177,32 +183,16 @@ class MarkFamily(Family):
         statements = [
             "The parameters were constrained by index matrices and a design matrix, as in program MARK (White and "
             "Burnham 1999).",
-            *self._on_variation(bound),
+            *on_variation(bound.design, {name: each.symbol or name for name, each in self.quantities().items()}),
         ]
         if (n_classes := bound.design.n_classes) > 1:
             statements.append(f"Each animal belonged to one of {n_classes} hidden classes (Pledger 2000).")
         if self.n_dropped:
+            whose = "animal, whose history was" if self.n_dropped == 1 else "animals, whose histories were"
             statements.append(
-                f"We left out {label_text(self.n_dropped)} more animals, whose histories were impossible under the "
-                "values that we fixed."
+                f"We left out {label_text(self.n_dropped)} more {whose} impossible under the values that we fixed."
             )
         return statements
-
-    def _on_variation(self, bound: BoundModel) -> list[str]:
-        """A sentence on what each parameter varies with, which is read from the matrices."""
-        clauses, quantities = [], self.quantities()
-        for real in bound.design.reals:
-            names = [f"`{name}`" for name in bound.design.variables_of(real.name) if name != real.across]
-            if real.fixed.all():
-                how = "was fixed"
-            elif len(names) > _MOST_NAMED:
-                how = f"varied with {', '.join(names[: _MOST_NAMED - 1])} and {len(names) - _MOST_NAMED + 1} more"
-            elif len(names) > 1:
-                how = f"varied with {', '.join(names[:-1])} and {names[-1]}"
-            else:
-                how = f"varied with {names[0]}" if names else "was constant"
-            clauses.append(f"{quantities[real.name].symbol or real.name} {how}")
-        return [f"Under those constraints, {'; '.join(clauses)}."] if clauses else []
 
     def facts(self, bound: BoundModel) -> Facts:
         model = self.model

@@ -12,7 +12,7 @@ _SAME, _ROUNDING = 0.005, 1e-7
 
 
 def beside_mark(
-    printed: Mapping[str, Any] | None, n_dropped: float, neg2lnl: float, n_parameters: int
+    printed: Mapping[str, Any] | None, n_dropped: float, neg2lnl: float, n_parameters: int, *, has_classes: bool
 ) -> tuple[Facts, list[str]]:
     """The lines for a fit's printout, and any doubt, given what MARK ``printed``."""
     if printed is None:
@@ -22,6 +22,8 @@ def beside_mark(
     theirs, count = printed["neg2lnl"] - _PENALTY * n_dropped, printed["n_parameters"]
     text = f"-2 ln L {printed['neg2lnl']:.4f}" + ("" if count is None else f" and K {count:g}")
     sentences, doubts = [f"{text}, in {printed['file']}."], []
+    if printed.get("failed"):
+        sentences.append("It reported that its search did not converge.")
     if n_dropped:
         sentences.append(f"Without the {_PENALTY:.2f} that it adds for each impossible animal, that is {theirs:.4f}.")
     if abs(theirs - neg2lnl) <= _SAME + _ROUNDING * abs(printed["neg2lnl"]):
@@ -40,4 +42,6 @@ def beside_mark(
         )
         if count < n_parameters:
             sentences.append("MARK's count often leaves out a parameter that is on a boundary.")
+    if has_classes:
+        sentences.append("It numbers the classes as it happens to find them, so its labels may be the other way round.")
     return [("MARK", " ".join(sentences))], doubts

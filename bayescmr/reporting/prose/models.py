@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable
 from itertools import combinations
 
-from ...core.labels import label_text, printable
+from ...core.labels import LINK_TITLES, label_text, printable
 from ...results.description import Description, Fixed, Form
 from ...results.fit import FitResult
 from ...results.overview import scales_by_link
@@ -21,7 +21,6 @@ from .structures import on_structures
 
 # A sentence lists at most so many forms of one parameter, names of models, and lengths of intervals.
 _MOST_FORMS, _MOST_NAMED, _MOST_LENGTHS = 6, 3, 8
-_LINKS = {"mlogit": "multinomial logit", "cloglog": "complementary log-log", "loglog": "log-log", "sin": "sine"}
 
 
 def on_models(findings: Findings, words: Words) -> list[str]:
@@ -143,7 +142,7 @@ def _on_links(forms: list[tuple[str, Form]]) -> list[str]:
     users: dict[str, dict[str, None]] = {}
     for name, form in forms:
         if form.link and has_effects(form):
-            users.setdefault(_LINKS.get(form.link, form.link), {})[symbol(name)] = None
+            users.setdefault(LINK_TITLES.get(form.link, form.link), {})[symbol(name)] = None
     if not users:
         return []
     if len(users) == 1:
@@ -157,7 +156,7 @@ def scale_of(parameters: Iterable[str], result: Reported) -> str:
     forms = result.description.forms
     links = {forms[name].link if name in forms else "" for name in parameters}
     link = links.pop() if len(links) == 1 else ""
-    return _LINKS.get(link, link) or "link"
+    return LINK_TITLES.get(link, link) or "link"
 
 
 def interval_scale(fits: Iterable[FitResult]) -> str:
@@ -168,7 +167,7 @@ def interval_scale(fits: Iterable[FitResult]) -> str:
     lent = joined(dict.fromkeys(borrowed.values()), "or")
     if set(scales.values()) == set(borrowed.values()):
         return f"the {lent} scale"
-    return f"the link scale (the {lent} for the {joined((_LINKS.get(x, x) for x in borrowed), 'or')} link)"
+    return f"the link scale (the {lent} for the {joined((LINK_TITLES.get(x, x) for x in borrowed), 'or')} link)"
 
 
 def _overlap(one: Fixed, other: Fixed) -> bool:

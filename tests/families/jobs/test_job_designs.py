@@ -138,6 +138,30 @@ def test_priors_go_by_the_labels_of_reals_and_coefficients(data, tmp_path):
             read_job(tmp_path, text, priors=priors)
 
 
+@pytest.mark.parametrize(
+    ("ours", "theirs"),
+    [
+        ({"a": "Normal(0, 1)"}, {"Intercept": "Normal(0, 1)"}),
+        ({"a": "Laplace(0, 1)"}, {"Intercept": "Laplace(0, 1)"}),
+        ({"baseline": "Beta(6, 4)"}, {"baseline": "Beta(6, 4)"}),
+        ("Horseshoe(0.5)", "Horseshoe(0.5)"),
+    ],
+)
+@pytest.mark.parametrize("row", [{"a": 1, "b": "mass"}, {"b": "mass", "a": 1}])
+def test_a_column_of_ones_takes_priors_as_the_intercept_of_a_formula_does(ours, theirs, row, data, tmp_path):
+    job = read_job(tmp_path, job_text("Live", data, with_phi(lambda at: row)), priors={"phi": ours})
+    same = cmr.CJS(data, phi="~mass", priors={"phi": theirs})
+    draws = [model.sample_prior(50, seed=1).prior["phi"].values.reshape(50, -1) for model in (job, same)]
+    np.testing.assert_allclose(*draws, rtol=1e-6, atol=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore::bayescmr.SamplingWarning")
+def test_a_prior_on_the_intercept_beside_a_covariate_that_is_far_from_0_is_doubted(data, tmp_path):
+    text = job_text("Live", data, with_phi(lambda at: {"a": 1, "b": "add(mass,100)"}))
+    doubts = read_job(tmp_path, text, priors={"a": "Normal(0, 1)"}).sample(**QUICK).doubts
+    assert any("forces the slope towards 0" in doubt and "Centre the column" in doubt for doubt in doubts)
+
+
 def test_a_prior_on_a_column_that_parameters_share_is_on_that_column(data, tmp_path):
     text = job_text("Live", data, CODINGS["a common intercept"])
     mode = read_job(tmp_path, text, priors={"all": "Normal(mu=2, sigma=0.001)"}).map()
@@ -186,6 +210,19 @@ def test_the_output_beside_a_job_is_compared(name, gap, count, words, data, tmp_
         f" Number of Estimated Parameters {{ {name} }} = {count}    \n"
     )
     assert words in " ".join(str(read_job(tmp_path, job_text("Live", data, constant)).fit().summary()).split())
+
+
+def test_a_search_that_mark_gave_up_is_reported(data, tmp_path):
+    (tmp_path / "job.out").write_text(" -2logL { a model } = 99999.\n ERROR -- Numerical convergence never reached.\n")
+    summary = str(read_job(tmp_path, job_text("Live", data, constant)).fit().summary())
+    assert "It reported that its search did not converge." in " ".join(summary.split())
+
+
+def test_jobs_on_different_data_are_refused_with_the_files_that_belong_together(data, tmp_path):
+    for name, own in ("a", data), ("b", data.filter("mass > 20")), ("c", data):
+        (tmp_path / f"{name}.inp").write_text(job_text("Live", own, constant))
+    with pytest.raises(cmr.DataError, match=r"These belong together: \(a.inp, c.inp\), \(b.inp\)"):
+        cmr.read_deck(tmp_path)
 
 
 def test_initial_values_are_a_start_however_wild(data, tmp_path):

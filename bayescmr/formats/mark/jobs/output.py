@@ -15,12 +15,14 @@ _NEG2LNL, _N_PARAMETERS = (
     re.compile(_RESULT.format(words), re.MULTILINE | re.DOTALL | re.IGNORECASE)
     for words in ("-2logL", "Number of Estimated Parameters")
 )
+_FAILURE = re.compile(r"ERROR -- Numerical convergence never reached", re.IGNORECASE)
 
 
 def printed_for(job: str, model: str) -> dict[str, Any] | None:
     """The name of the output beside the file ``job``, with its ``neg2lnl`` and ``n_parameters`` for this model.
 
     It is ``None`` without an output. Either number is ``None`` if the output does not have it for a model of this name.
+    ``failed`` says whether MARK reported that it did not converge.
     """
     paths = [os.path.splitext(Path(job).expanduser())[0] + suffix for suffix in (".out", ".OUT")]
     path = next(filter(os.path.isfile, paths), None)
@@ -35,7 +37,12 @@ def printed_for(job: str, model: str) -> dict[str, Any] | None:
         own = [float(value) for name, value in pattern.findall(text) if _bare(name) == _bare(model)]
         return own[-1] if own else None
 
-    return {"file": os.path.basename(path), "neg2lnl": number(_NEG2LNL), "n_parameters": number(_N_PARAMETERS)}
+    return {
+        "file": os.path.basename(path),
+        "neg2lnl": number(_NEG2LNL),
+        "n_parameters": number(_N_PARAMETERS),
+        "failed": bool(_FAILURE.search(text)),
+    }
 
 
 def _bare(name: str) -> str:

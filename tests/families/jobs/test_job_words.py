@@ -1,0 +1,54 @@
+"""What the methods and the doubts say about a job."""
+
+import pytest
+
+import bayescmr as cmr
+from job_files import constant, job_text, read_job
+
+CLOSED = cmr.CaptureHistories(
+    ["1100", "0110", "1011", "0001", "0100", "1000", "0011"], [4, 5, 3, 9, 7, 8, 2], covariates={"mass": range(7)}
+)
+
+
+def methods_of(folder, etype, data, cell):
+    return " ".join(read_job(folder, job_text(etype, data, cell)).fit(starts=1).methods().text.split())
+
+
+@pytest.mark.parametrize(
+    ("cell", "words"),
+    [
+        (constant, "p was constant; c was constant."),
+        (lambda at: {"a": 1}, "p was constant; c was constant, and was equal to p."),
+        (lambda at: {f"t{at.time}": 1}, "c varied with time, and took its values from p."),
+        (lambda at: {at.name: 1, "b": "mass"}, "c varied with mass, and shared coefficients with p."),
+        (lambda at: {"a": 1, f"b{at.name}": "mass", at.name: 1}, "p varied with mass; c varied with mass."),
+        (lambda at: {at.name: 1, f"b{at.name}": at.time}, "p varied with time (4 values from 2 coefficients);"),
+        (lambda at: {at.name: 1, f"b{at.name}": at.time}, "Effects were modelled on the logit scale for p and c."),
+        (lambda at: 0.25 if at.name == "c" else constant(at), "c was fixed at 0.25."),
+        (lambda at: 0.25 if at.time == 2 else constant(at), "p was constant where it was not fixed at 0.25;"),
+    ],
+)
+def test_the_methods_tell_models_apart(cell, words, tmp_path):
+    assert words in methods_of(tmp_path, "Huggins", CLOSED, cell)
+
+
+@pytest.mark.parametrize(("by_time", "words"), [(False, "b was constant"), (True, "b varied with time")])
+def test_entry_varies_with_time_only_if_its_rows_do(by_time, words, tmp_path):
+    def cell(at):
+        if at.name == "pent":
+            return {f"pent{at.time if by_time else ''}": 1, "mlogit": 1}
+        return constant(at) | ({"link": "Log"} if at.name == "N" else {})
+
+    assert words in methods_of(tmp_path, "POPAN", CLOSED.drop("mass"), cell)
+
+
+def test_one_animal_is_singular(tmp_path):
+    assert "of 1 animal over 3 occasions" in methods_of(tmp_path, "Live", cmr.CaptureHistories(["110"]), constant)
+
+
+def test_remedies_name_no_keyword_that_a_job_lacks(tmp_path):
+    data = cmr.CaptureHistories(["1101", "1001", "1100", "0101", "1000"], [40, 20, 30, 30, 40])
+    [doubt] = (x for x in read_job(tmp_path, job_text("Live", data, constant)).fit().doubts if "somebody looked" in x)
+    assert doubt.endswith("fix p at 0, with a real of its own in the job's PIM.")
+    with pytest.raises(cmr.ModelError, match="Write the job for a type that describes the animals caught alone"):
+        read_job(tmp_path, job_text("Closed", CLOSED, lambda at: constant(at) | {"b": "mass" if at.name == "p" else 0}))
