@@ -162,6 +162,8 @@ def _terms(terms: tuple[Term, ...], words: Words) -> str:
     if not terms:
         return ""
     names = joined(lowered(term_in_words(term, words)) for term in terms)
+    if len(terms) == 1 and terms[0].is_constant:
+        return "the intercept"
     if terms[0].is_intercept or terms[0].kind != "coefficient":
         return f"the {names}"
     return f"the {'coefficients' if len(terms) > 1 else 'coefficient'} of {names}"

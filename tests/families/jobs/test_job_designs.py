@@ -158,8 +158,9 @@ def test_a_column_of_ones_takes_priors_as_the_intercept_of_a_formula_does(ours, 
 @pytest.mark.filterwarnings("ignore::bayescmr.SamplingWarning")
 def test_a_prior_on_the_intercept_beside_a_covariate_that_is_far_from_0_is_doubted(data, tmp_path):
     text = job_text("Live", data, with_phi(lambda at: {"a": 1, "b": "add(mass,100)"}))
-    doubts = read_job(tmp_path, text, priors={"a": "Normal(0, 1)"}).sample(**QUICK).doubts
-    assert any("forces the slope towards 0" in doubt and "Centre the column" in doubt for doubt in doubts)
+    posterior = read_job(tmp_path, text, priors={"a": "Normal(0, 1)"}).sample(**QUICK)
+    assert "Normal(0, SD 1) on the intercept" in " ".join(posterior.methods().text.split())
+    assert any("forces the slope towards 0" in doubt and "Centre the column" in doubt for doubt in posterior.doubts)
 
 
 def test_a_prior_on_a_column_that_parameters_share_is_on_that_column(data, tmp_path):
