@@ -12,9 +12,11 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..core.errors import ModelError
-from ..core.limits import check_limit
 from .formula.groupings import Series, whole_where_near
 from .parameterisation.random_effects import RandomEffect
+
+# The most steps that a forecast takes, each of which is drawn.
+_FARTHEST = 2000
 
 
 def noise(name: str, *shape: int) -> Floats:
@@ -33,7 +35,11 @@ class Forecast:
     def __post_init__(self) -> None:
         grouping, first = self._grouping, self._grouping.places[0]
         reach = max(first - self.wanted.min(), self.wanted.max() - grouping.places[-1])
-        check_limit("occasions", reach, f"a forecast of {grouping.label}", ModelError)
+        if reach > _FARTHEST:
+            raise ModelError(
+                f"{grouping.label} is asked for a value {reach:,.0f} steps outside the data, and a forecast goes "
+                f"at most {_FARTHEST:,}. Give {grouping.name} as the estimates label it."
+            )
         steps = whole_where_near(self.wanted - first)
         if self.effect.has_rho and self.effect.limits(1)[0] < 0 and (steps != np.round(steps)).any():
             raise ModelError(

@@ -111,7 +111,7 @@ class Share(NamedTuple):
 class OverEffects(NamedTuple):
     """What a row takes in place of one level's own effect, for the random effects of a ``grouping`` such as time.
 
-    The ``choice`` is ``"zero"``, ``"average"`` or ``"new"``.
+    The ``choice`` is ``"zero"``, ``"average"`` or ``"new"``; or ``WITHOUT``, for a zero that is no median level's.
     """
 
     choice: str
@@ -121,7 +121,13 @@ class OverEffects(NamedTuple):
         return _OVER_EFFECTS[self.choice].format(self.grouping)
 
 
-_OVER_EFFECTS = {"zero": "for the median {}", "average": "the mean over the effects of {}", "new": "for a new {}"}
+WITHOUT = "without"
+_OVER_EFFECTS = {
+    "zero": "for the median {}",
+    WITHOUT: "without the effect of {}",
+    "average": "the mean over the effects of {}",
+    "new": "for a new {}",
+}
 NameOfRow: TypeAlias = Callable[[RowLabel], str]
 
 

@@ -16,7 +16,7 @@ from .covariates.variables import Variables
 from .formula.classes import classes_of
 from .formula.matrices import new_rows, offsets_of
 from .links import LOG, MLOGIT
-from .notes import OverEffects, changed, of_each, with_over_effects
+from .notes import WITHOUT, OverEffects, changed, of_each, with_over_effects
 from .parameterisation.bases import Basis
 from .parameterisation.coordinates import Coordinates, fixed_effects
 from .parameters import Parameter, about
@@ -235,6 +235,8 @@ def _with_effects(notes: Array, is_free: Bools, basis: Basis, taken: Sequence[st
     for grouping, how in zip(basis.predictor.matrix.random, taken, strict=False):
         if grouping.is_animal and how in (FITTED, ZERO):
             notes = changed(notes, is_free, is_of_median_animal=True)
+        elif how == ZERO and not grouping.has_median_level:
+            notes = with_over_effects(notes, is_free, OverEffects(WITHOUT, grouping.name))
         elif how != FITTED:
             notes = with_over_effects(notes, is_free, OverEffects(how, grouping.name))
     return notes

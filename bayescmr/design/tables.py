@@ -22,6 +22,7 @@ from .fixing import EVERYTHING, apply_rules, choose_references
 from .formula.classes import classes_of, in_classes
 from .formula.formulas import Formula
 from .formula.matrices import Matrix, design_matrix
+from .formula.processes import check_not_along_text
 from .notes import PLAIN, EndConstraint, Note
 from .parameters import Fixed, Parameter, about
 from .pooling import pooled_levels
@@ -245,6 +246,8 @@ def _matrix(
         return entries.column(name, entry)
 
     with about(parameter.name, parameter.given):
+        for smooth in formula.smooths:
+            check_not_along_text(smooth, inputs)
         transforms = learn(formula.trees, partial(variables.sample, parameter, where_estimated))
         scope = Scope(inputs, len(chosen), transforms)
         return design_matrix(formula, scope, variables.axes(formula.variables, inputs), variables.clocks)

@@ -32,7 +32,12 @@ from .words import Words
 _UNNAMED = "derived"
 # What a table that has lost its context, as in a merge, can take from the report's.
 _OF_THE_STUDY = "family", "clock", "unit", "states", "meanings"
-_TAKING = {"zero": "the median {one}", "average": "the mean over {all}", "new": "a new {one}"}
+_TAKING = {
+    "zero": "the median {one}",
+    "without": "no effect of {one}",
+    "average": "the mean over {all}",
+    "new": "a new {one}",
+}
 _KINDS = "a DataFrame, a Table, a matplotlib figure or axes, text, or a list of those"
 
 

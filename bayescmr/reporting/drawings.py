@@ -108,6 +108,8 @@ def _on_curve(curve: CovariateCurve, words: Words) -> str:
     whose = []
     if curve.at_median:
         whose.append(f"for the median {joined(map(words.noun, curve.at_median))}")
+    if curve.without:
+        whose.append(f"without the effect of {joined(map(words.noun, curve.without), 'or')}")
     if curve.held:
         whose.append(f"at the mean of {values_in_words(curve.held, words)}")
     text = f" Lines and bands are {', '.join(whose)}." if whose else ""

@@ -9,6 +9,7 @@ from scipy.special import expit, logit
 import bayescmr as cmr
 from bayescmr.api.model import specification_of
 from bayescmr.design.formula.formulas import parse_formula
+from bayescmr.design.formula.groupings import Axis
 from bayescmr.design.prediction import predicted
 from bayescmr.reporting.notation import notation
 from bayescmr.reporting.prose.formulas import in_words
@@ -200,6 +201,64 @@ def test_the_methods_describe_each_structure(data):
         "varied at random with time and followed a smooth curve in mass for each sex"
     )
     text = " ".join(on_structures(described, words))
-    for part in "a step of the median interval", "of 10 B-splines", "were correlated within each time":
+    for part in "a step of 1 unit of time", "of 10 B-splines", "were correlated within each time":
         assert part in text
     assert "smooth of mass by sex + correlated random" in notation(model.formulas, words)
+
+
+@pytest.mark.parametrize(
+    ("times", "intervals", "ahead", "steps"),
+    [
+        (range(2000, 2014, 2), None, 2016, 3),
+        ([str(year) for year in range(2000, 2014, 2)], None, "2016", 3),
+        (["1.5", "2", "2.5", "3", "3.5", "4", "4.5"], [0.5] * 6, 6, 4),
+        (range(1, 8), [1, 1, 1, 2, 2, 2], 9, 4),
+    ],
+)
+def test_a_forecast_counts_its_steps_as_the_labels_do(data, times, intervals, ahead, steps):
+    study = cmr.CaptureHistories(data.histories, times=list(times), intervals=intervals)
+    own, points = at(cmr.CJS(study, phi="~rw(time)"), {"phi": {"Intercept": 0, "sd(rw(time))": 0.5}})
+    draws = np.tile(points[0], (20_000, 1))
+    assert forecast(own, "phi", draws, time=[ahead]).var() == pytest.approx(0.25 * steps, rel=0.04)
+    with pytest.raises(cmr.ModelError, match="Give time as the estimates label it"):
+        forecast(own, "phi", draws, time=[20_000])
+
+
+def test_years_go_on_at_their_own_rate_when_their_usual_gap_is_not_a_step():
+    # The interval of recoveries after the last occasion can make the step shorter than most gaps between the labels.
+    assert Axis("time", [2000, 2001, 2003, 2005], np.array([0.0, 1, 3, 5])).place_of(2008) == 8
+
+
+def test_a_smooth_of_times_with_text_labels_points_to_the_number(data):
+    with pytest.raises(cmr.ModelError, match=r"Use s\(Time\)"):
+        cmr.CJS(cmr.CaptureHistories(data.histories, times=list("abcdefg")), phi="~s(time)")
+
+
+def test_the_methods_give_the_step_that_was_taken(data):
+    model = cmr.CJS(data, phi="~rw(time)", intervals=[2, 2, 2, 4, 4, 4])
+    [sentence] = on_structures(Description.of(specification_of(model), has_draws=True), Words())
+    assert sentence.endswith("a step of 2 units of time.")
+
+
+@pytest.mark.parametrize(
+    ("term", "note"),
+    [
+        ("ar1(time)", "for the median time"),
+        ("rw(time)", "without the effect of time"),
+        ("ar1(age)", "without the effect of age"),
+    ],
+)
+def test_an_effect_of_zero_is_the_median_levels_only_where_that_is_so(data, term, note):
+    own = specification_of(cmr.CJS(data, phi=f"~{term}"))
+    rows, _ = predicted(own.bound.design, own.coordinates, "phi", pd.DataFrame(index=[0]), effects="zero")
+    assert list(map(str, rows.notes)) == [note]
+
+
+@pytest.mark.thorough
+def test_the_figures_of_a_walk_beside_a_covariate_say_what_they_show(data, tmp_path):
+    posterior = cmr.CJS(data, phi="~mass + rw(time)").sample(seed=1)
+    assert posterior.plot("phi", x="mass").figure.axes[0].get_xlabel() == "Mass (no year effect)"
+    label = posterior.plot("phi", time=[2006, 2009, 2010, 2011]).figure.axes[0].get_xlabel()
+    assert label.startswith("Year") and "new" not in label
+    posterior.report(tmp_path / "paper.tex")
+    assert "Lines and bands are without the effect of year." in (tmp_path / "paper.tex").read_text(encoding="utf-8")

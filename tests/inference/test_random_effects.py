@@ -279,3 +279,35 @@ def test_a_fit_at_a_false_peak_says_so():
     with pytest.warns(cmr.ConvergenceWarning):
         fit = cmr.CJS(data, phi="~(1 | time)").fit(starts=1)
     assert any("approximation fails" in doubt for doubt in fit.doubts)
+
+
+def test_the_errors_of_levels_near_an_sd_of_zero_are_kass_and_steffeys():
+    """The expected values are from Laplace's approximation to these binomial counts, written out below."""
+    alive, size = np.array([27, 33, 24, 30, 35, 28, 31, 36]), 50
+    sites = [f"s{k}" for k in range(8)]
+    fates = cmr.FateHistories(["10"] * 8 + ["11"] * 8, [*alive, *(size - alive)], covariates={"site": sites * 2})
+    fit = cmr.KnownFate(fates, phi="~(1 | site)").fit()
+
+    def modes(mean, sd):
+        logits = np.full(8, mean)
+        for _ in range(20):
+            phi = expit(logits)
+            curvature = size * phi * (1 - phi) + sd**-2
+            logits = logits + (alive - size * phi - (logits - mean) / sd**2) / curvature
+        return logits, curvature
+
+    def cost(at):
+        logits, curvature = modes(*at)
+        joint = alive * logits - size * np.logaddexp(0, logits) - ((logits - at[0]) / at[1]) ** 2 / 2
+        return (np.log(curvature * at[1] ** 2) / 2 - joint).sum()
+
+    best, steps = fit.coefficients["estimate"].to_numpy(), 1e-3 * np.eye(2)
+    assert best[1] < fit.coefficients["se"].iloc[1]
+    information = [
+        [(cost(best + a + b) - cost(best + a - b) - cost(best - a + b) + cost(best - a - b)) / 4e-6 for a in steps]
+        for b in steps
+    ]
+    slopes = np.array([(modes(*(best + a))[0] - modes(*(best - a))[0]) / 2e-3 for a in steps])
+    logits, curvature = modes(*best)
+    variance = 1 / curvature + (slopes * np.linalg.solve(information, slopes)).sum(axis=0)
+    np.testing.assert_allclose(fit.estimates["se"], np.sqrt(variance) * expit(logits) * expit(-logits), rtol=2e-3)

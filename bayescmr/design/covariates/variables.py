@@ -5,7 +5,6 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
-from statistics import median_low
 from typing import Any
 
 import numpy as np
@@ -213,11 +212,10 @@ class Variables:
         labels = self.stats.times
         if len(labels) < 2:
             return {}
-        step, are_numbers = typical_interval(self.stats), not any(isinstance(label, str) for label in labels)
-        stride = float(median_low(np.diff(labels))) if are_numbers else 1.0
-        by_label = {name: Axis(name, labels, self._elapsed / step, stride) for name in CLOCKS}
+        step = typical_interval(self.stats)
+        by_label = {name: Axis(name, labels, self._elapsed / step) for name in CLOCKS}
         numbers = *_AGES, *(name.capitalize() for name in CLOCKS)
-        return by_label | {name: Axis(name, [0.0, step], np.arange(2.0), step) for name in numbers}
+        return by_label | {name: Axis(name, [0.0, step], np.arange(2.0)) for name in numbers}
 
     def _ages(self, factor: bool) -> Column:
         """The time since marking, as ``(time, cohort)``."""

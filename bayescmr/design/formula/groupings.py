@@ -9,6 +9,7 @@ effects themselves. Those of a random walk or a smooth are independent, and thei
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from statistics import median_low
 
 import numpy as np
 from scipy import sparse
@@ -17,7 +18,7 @@ from ...core.arrays import Floats, Ints
 from ...core.errors import ModelError
 from ...core.labels import Label, label_text
 from ...data.language.penalised import signed
-from .random_terms import ANIMAL, RandomTerm
+from .random_terms import ANIMAL, CLOCKS, WALK, RandomTerm
 from .terms import Term
 
 # A distance counts as a whole number of steps if it is this near to one.
@@ -62,6 +63,15 @@ class Grouping:
         return not self.levels
 
     @property
+    def has_median_level(self) -> bool:
+        """Whether an effect of 0 can be called the median level's.
+
+        That of a random walk is only the mean of its effects, and "the median age" would be read as an age.
+        """
+        process = self.term.process
+        return process is None or (process.kind != WALK and self.name.lower() in CLOCKS)
+
+    @property
     def components(self) -> list[str]:
         return self.levels
 
@@ -90,13 +100,12 @@ class Grouping:
 class Axis:
     """Where the values of a variable such as time lie, in steps. ``labels`` are those that the data know, in order.
 
-    Beyond those, a label that is a number goes on by ``stride`` for each step.
+    Other labels have places too, if all are numbers or the text of numbers.
     """
 
     name: str
     labels: Sequence[Label]
     places: Floats
-    stride: float
 
     def place_of(self, label: Label) -> float:
         if (text := label_text(label)) in self._known:
@@ -111,7 +120,15 @@ class Axis:
                 f"levels of {self.name} with numbers that increase, such as years."
             )
         nearest = np.clip(number, numbers[0], numbers[-1])
-        return float(np.interp(number, numbers, self.places) + (number - nearest) / self.stride)
+        return float(np.interp(number, numbers, self.places) + (number - nearest) / self._stride(numbers))
+
+    def _stride(self, numbers: Floats) -> float:
+        """How much the labels, which are these ``numbers``, grow in a step beyond the data.
+
+        Labels that measure time, as years do, keep their rate. Those that only count take a step for their usual gap.
+        """
+        rates = np.diff(numbers) / np.diff(self.places)
+        return float(median_low(rates if np.allclose(rates, rates[0]) else np.diff(numbers)))
 
     @cached_property
     def _known(self) -> dict[str, float]:

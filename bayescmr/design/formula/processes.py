@@ -48,7 +48,7 @@ def _own_axis(process: Process, values: np.ndarray) -> Axis:
         )
     values = np.sort(values)
     step = float(median_low(np.diff(values)))
-    return Axis(process.along.text, values.tolist(), values / step, step)
+    return Axis(process.along.text, values.tolist(), values / step)
 
 
 def smooth_of(term: RandomTerm, scope: Scope, fitted: Smooth | None = None) -> Smooth:
@@ -66,13 +66,26 @@ def smooth_of(term: RandomTerm, scope: Scope, fitted: Smooth | None = None) -> S
     return Smooth(term, levels, codes * spline.size + first, weights, [Term()], parts, series, spline.wiggles)
 
 
+def check_not_along_text(term: RandomTerm, columns: Mapping[str, Column]) -> None:
+    """Refuse a smooth along a factor whose labels are text, before its spline is learnt from them."""
+    assert term.process is not None
+    column = columns.get(term.process.along.text)
+    if column is not None and column.factor and column.levels.dtype == object:
+        raise _along_a_factor(term.process)
+
+
+def _along_a_factor(process: Process) -> ModelError:
+    text = process.along.text
+    hint = f"s({text.capitalize()})" if text in ("time", "age", "cohort", "session", "occasion") else "a number"
+    return ModelError(f"{process.label} needs a number, but {text} is a factor. Use {hint}.")
+
+
 def check_smooth(term: RandomTerm, scope: Scope) -> None:
     """Refuse a smooth along a factor, or by a number, either of which would not have the line that it is given."""
     assert term.process is not None
-    process, text = term.process, term.process.along.text
+    process = term.process
     if evaluate(process.along.tree, scope).factor:
-        hint = f"s({text.capitalize()})" if text in ("time", "age", "cohort", "session", "occasion") else "a number"
-        raise ModelError(f"{process.label} needs a number, but {text} is a factor. Use {hint}.")
+        raise _along_a_factor(process)
     if numbers := [name for name in process.by if not scope.columns[name].factor]:
         raise ModelError(
             f"{process.label} is by {numbers[0]}, which is a number, and not a group. If it codes groups, read it as "

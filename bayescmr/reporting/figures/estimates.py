@@ -37,7 +37,7 @@ _FARTHEST, _MOST_DOTS = 5, 15
 # As shares of a step along x: how far apart the series stand at one place, and how much room all of them may take.
 _SPACING, _ROOM_AT_A_PLACE = 0.14, 0.7
 _MOST_IN_LEGEND = 16
-_OVER_EFFECTS = {"zero": "median {}", "average": "mean over {} effects", "new": "a new {}"}
+_OVER_EFFECTS = {"zero": "median {}", "without": "no {} effect", "average": "mean over {} effects", "new": "a new {}"}
 
 
 def plot_estimates(
@@ -186,9 +186,13 @@ def _on_effects(panel: Panel, words: Words) -> list[str]:
     """A phrase for each way in which the rows take random effects, such as "median animal"."""
     notes = dict.fromkeys(note for shown in panel.points.values() for note in shown.table["note"])
     of_animals = ["median animal"] if any(note.is_of_median_animal for note in notes) else []
+    has_forecast = any(shown.forecast for shown in panel.points.values())
+    is_partly_forecast = has_forecast and not all(any(x.choice == "new" for x in note.over_effects) for note in notes)
     of_groupings = []
     for note in notes:
-        of_groupings += [_OVER_EFFECTS[over.choice].format(words.noun(over.grouping)) for over in note.over_effects]
+        # The times that are forecast are shaded, and the label is also for those that are not.
+        taken = [over for over in note.over_effects if not (over.choice == "new" and is_partly_forecast)]
+        of_groupings += [_OVER_EFFECTS[over.choice].format(words.noun(over.grouping)) for over in taken]
     return of_animals + list(dict.fromkeys(of_groupings))
 
 

@@ -1,5 +1,7 @@
 """The methods' sentences on time series, smooths, and effects that are correlated between parameters."""
 
+from statistics import median_low
+
 from ...results.description import Description
 from ..rich_text import joined
 from ..words import Words, symbol
@@ -8,7 +10,10 @@ from ..words import Words, symbol
 def on_structures(described: Description, words: Words) -> list[str]:
     terms = [term for form in described.forms.values() for term in (*form.random, *form.smooths)]
     kinds = {term.process.kind for term in terms if term.process}
-    step = "the median interval" if described.lengths else "one interval"
+    step = "one interval"
+    if len(set(described.lengths)) > 1:
+        length = median_low(described.lengths)
+        step = f"{length:.4g} {'unit' if length == 1 else 'units'} of time"
     if not all(name.lower() in ("time", "session", "cohort", "age") for x in terms if x.process for name in x.by):
         step += " or, along a covariate, the median gap between its values"
     sentences = []

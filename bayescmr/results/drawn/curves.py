@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ...core.errors import ModelError
-from ...design.notes import are_pooled
+from ...design.notes import WITHOUT, are_pooled
 from ...design.reals import Real
 from ..overview import individual_covariates
 from ..reported import Reported
@@ -16,12 +16,13 @@ from .series import default_x
 class CovariateCurve:
     """What the figure of a parameter over the covariate ``x`` shows.
 
-    It is for the median level of each grouping in ``at_median``, with some covariates ``held``. If it ``has_points``,
-    those are each time's own estimates.
+    It is for the median level of each grouping in ``at_median``, ``without`` the effects of any others, and with
+    some covariates ``held``. If it ``has_points``, those are each time's own estimates.
     """
 
     x: str
     at_median: list[str]
+    without: list[str]
     held: dict[str, float]
     has_points: bool
 
@@ -61,7 +62,9 @@ def _curve(result: Reported, real: Real, x: str) -> CovariateCurve | None:
     if lines.size().max() > MOST_CURVES:
         return None
     notes = dict.fromkeys(shown.table["note"])
-    at_median = [over.grouping for note in notes for over in note.over_effects]
+    taken = dict.fromkeys(over for note in notes for over in note.over_effects)
+    at_median = [over.grouping for over in taken if over.choice != WITHOUT]
+    without = [over.grouping for over in taken if over.choice == WITHOUT]
     if any(note.is_of_median_animal for note in notes):
         at_median.append("animal")
-    return CovariateCurve(x, list(dict.fromkeys(at_median)), shown.held, shown.own is not None)
+    return CovariateCurve(x, list(dict.fromkeys(at_median)), without, shown.held, shown.own is not None)

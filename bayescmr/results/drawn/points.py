@@ -74,7 +74,7 @@ def points(result: Reported, real: Real, x: str | None, where: Mapping[str, Any]
     """
     effects = effects or _usual_effects(result, real, x, where)
     times = clock(result, real)
-    if x == times and (future := _future(result, real, where)):
+    if x == times and (future := future_times(result, real, where)):
         return _with_forecast(result, real, where, effects, future)
     known, covariates = result.variables_of(real), individual_covariates(result, real)
     # The figure may show the median or the mean over the random effects, in place of each level's own.
@@ -239,7 +239,7 @@ def _own_estimates(result: Reported, real: Real, x: str, where: Mapping[str, Any
     return _tidied(result, real, table, x, others, is_predicted=True).dropna(subset=x) if x in table else None
 
 
-def _future(result: Reported, real: Real, where: Mapping[str, Any]) -> list[Label]:
+def future_times(result: Reported, real: Real, where: Mapping[str, Any]) -> list[Label]:
     """The times that are asked for and that the parameter lacks, if it is of a kind that can be forecast."""
     times = clock(result, real)
     known, pim = result.variables_of(real), result.bound.pims.get(real.name)

@@ -17,7 +17,7 @@ from ...families.registry import quantity
 from ...inference.selection import split_effects
 from ..overview import individual_covariates, predicted_rows
 from ..reported import Reported
-from .points import MOST_CURVES, NUMBERS, Points, clock, matching_rows, points, time_covariates
+from .points import MOST_CURVES, NUMBERS, Points, clock, future_times, matching_rows, points, time_covariates
 
 _ALONG = ("time", "session", "Time", "Session", "age", "Age", "since_marking", "cohort", "Cohort", "since_capture")
 _CLASSES = "mixture", "recapture", "first"
@@ -156,9 +156,10 @@ def find_real(result: Reported, name: str) -> Real | None:
 def default_x(result: Reported, real: Real, where: Mapping[str, Any]) -> list[str]:
     """The candidates for x, best first: an individual covariate, time, then the last of the others.
 
-    A curve for each of many times or ages could not be read, so then those come first.
+    A curve for each of many times or ages could not be read, so then those come first. So does a forecast.
     """
-    if np.size(where.get(clock(result, real), 0)) > 1 and not individual_covariates(result, real):
+    has_several_times = np.size(where.get(clock(result, real), 0)) > 1
+    if has_several_times and (not individual_covariates(result, real) or future_times(result, real, where)):
         return [clock(result, real)]
     where = {name: level for name, level in where.items() if name != clock(result, real) or np.size(level) == 1}
     free = [name for name in real.columns if name not in where]
