@@ -15,6 +15,7 @@ from ..core.arguments import check_count, checked_seed, is_number
 from ..core.errors import ModelError
 from ..core.memory import check_memory
 from ..core.tasks import task_seeds
+from ..data.base import in_seasons_of
 from ..data.histories import CaptureHistories
 from ..results.fit import FitResult
 from ..results.overview import in_context
@@ -134,4 +135,5 @@ class Fit(Estimates[_Model]):
         record = self._record
         rng = None if expected else np.random.default_rng(checked_seed(seed))
         free = with_new_effects(record.coordinates, record.typical, rng)
-        return simulate_histories(record.bound, record.kernel.values(free), rng)
+        simulated = simulate_histories(record.bound, record.kernel.values(free), rng)
+        return in_seasons_of(record.specification.data, simulated)

@@ -15,7 +15,7 @@ from ..core.arguments import check_choice, check_count, checked_seed, is_number
 from ..core.errors import ConvergenceWarning, ModelError, SamplingWarning, choices, warn
 from ..core.immutable import Immutable
 from ..core.names import renaming
-from ..data.base import CaptureData, subject_of
+from ..data.base import CaptureData, in_seasons_of, subject_of
 from ..data.histories import CaptureHistories
 from ..design.notes import of_each
 from ..families.barker.family import BarkerFamily
@@ -251,7 +251,7 @@ class Model(Immutable):
         rng = None if expected else np.random.default_rng(checked_seed(seed))
         model = self._specification.accurate_at(free)
         free = with_new_effects(model.coordinates, free, rng, keeps_curves=False)
-        return simulate_histories(model.bound, model.kernel.values(free), rng)
+        return in_seasons_of(model.data, simulate_histories(model.bound, model.kernel.values(free), rng))
 
     def __repr__(self) -> str:
         return self._specification.family.label(self.formulas)

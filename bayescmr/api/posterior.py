@@ -12,6 +12,7 @@ from ..assessment.simulation import simulate_histories
 from ..core.arguments import check_count, checked_seed
 from ..core.errors import ModelError, SamplingWarning, warn
 from ..core.limits import check_limit
+from ..data.base import in_seasons_of
 from ..data.histories import CaptureHistories
 from ..results.overview import in_context
 from ..results.posterior import PosteriorResult
@@ -143,7 +144,8 @@ class Posterior(Estimates[_Model]):
         """New histories for the same marked animals, at one draw of the parameters."""
         record, rng = self._record, np.random.default_rng(checked_seed(seed))
         values = record.kernel.values(record.flat[rng.integers(len(record.flat))])
-        return simulate_histories(record.bound, values, np.random.default_rng(int(rng.integers(2**62))))
+        simulated = simulate_histories(record.bound, values, np.random.default_rng(int(rng.integers(2**62))))
+        return in_seasons_of(record.specification.data, simulated)
 
 
 def _warned(estimate: Elpd) -> Elpd:

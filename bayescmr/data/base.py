@@ -188,6 +188,12 @@ def with_reading(data: _Data, reading: Mapping[str, Any]) -> _Data:
     return data
 
 
+def in_seasons_of(study: CaptureData, data: _Data) -> _Data:
+    """Give data that were just simulated the seasons of their ``study``, so that a dated table suits both."""
+    reading = study.reading
+    return with_reading(data, {"season_start": reading["season_start"]}) if "season_start" in reading else data
+
+
 def kind_of(data: CaptureData) -> DataKind:
     return data._kind  # noqa: SLF001
 

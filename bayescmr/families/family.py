@@ -16,6 +16,7 @@ from ..core.errors import ModelError
 from ..core.facts import Facts
 from ..core.limits import check_limit
 from ..data.base import CaptureData, kind_of, statistics_of
+from ..data.sheets.times.seasons import Seasons
 from ..data.statistics import Outset, Statistics
 from ..design.covariates.effort import plain_calendar
 from ..design.covariates.time_tables import plain_time_covariates
@@ -269,15 +270,16 @@ class FormulaFamily(Family):
         by_time = self.time_covariates
         stats = self.statistics(data)
         states = data.reading.get("states", {})
+        seasons = Seasons.starting(data.reading.get("season_start", "January"))
         return replace(
             self,
             fixed=with_state_letters(self.fixed, states),
             missing=plain_missing(self.missing),
-            time_covariates=by_time if version_1 else plain_time_covariates(by_time, stats, states),
-            effort=None if self.effort is None else self._checked_effort(stats, states),
+            time_covariates=by_time if version_1 else plain_time_covariates(by_time, stats, states, seasons),
+            effort=None if self.effort is None else self._checked_effort(stats, states, seasons),
         )
 
-    def _checked_effort(self, stats: Statistics, state_names: Mapping[str, str]) -> DataFrame:
+    def _checked_effort(self, stats: Statistics, state_names: Mapping[str, str], seasons: Seasons) -> DataFrame:
         """The calendar of surveys in the form that is saved, once it is known to allow every capture."""
         captures = [each for each in self.parameters(stats) if each.sampling is not None]
         if not captures:
@@ -285,7 +287,7 @@ class FormulaFamily(Family):
                 f"effort says where animals could be caught, but {self.model_name} has no chance of capture. Leave it "
                 "out, or give it among the time_covariates."
             )
-        calendar = plain_calendar(self.effort, stats, state_names)
+        calendar = plain_calendar(self.effort, stats, state_names, seasons)
         # A calendar by a group that has gaps is refused later, for a better reason than a row that it lacks.
         if set(calendar).isdisjoint(plain_missing(self.missing) or ()):
             check_captures(calendar, stats, captures[0], self.states_of_codes(stats))

@@ -20,6 +20,7 @@ from ...core.columns import ABSENT, Column
 from ...core.errors import ModelError
 from ...core.labels import Label, as_label, label_text
 from ...data.language.covariates import spelt
+from ...data.sheets.times.seasons import Seasons
 from ...data.statistics import Statistics
 from ..parameters import Parameter
 from .time_covariates import ByLabel, TimeCovariate, place_in_words, positions_among
@@ -83,8 +84,8 @@ class Effort(TimeCovariate):
         return replace(column, codes=column.codes + 1, levels=np.append(0.0, column.levels))
 
 
-def plain_calendar(given: Any, stats: Statistics, state_names: Mapping[str, str]) -> pd.DataFrame:
-    """The user's ``effort`` in the form that a model keeps. ``state_names`` are by letter."""
+def plain_calendar(given: Any, stats: Statistics, state_names: Mapping[str, str], seasons: Seasons) -> pd.DataFrame:
+    """The user's ``effort`` in the form that a model keeps. ``state_names`` are by letter. Dates go by ``seasons``."""
     lead = f"effort: {os.fspath(given) if is_path(given) else 'the table'}"
     table = _as_table(given, stats)
     if table.columns.has_duplicates:
@@ -96,7 +97,7 @@ def plain_calendar(given: Any, stats: Statistics, state_names: Mapping[str, str]
             remedy = "Write 0 where nobody looked." if name == columns[EFFORT] else "Fill it in."
             raise ModelError(f"{lead} has no {name} in its row {row}. {remedy}")
     calendar = {role: [as_label(cell) for cell in table[name]] for role, name in columns.items() if role != EFFORT}
-    calendar["time"] = time_labels(pd.Index(table[columns["time"]]), stats.times)
+    calendar["time"] = time_labels(pd.Index(table[columns["time"]]), stats.times, seasons)
     if "occasion" in calendar and stats.secondary:
         is_of_study = positions_among(calendar["time"], stats.times) != ABSENT
         _check_occasions(list(compress(calendar["occasion"], is_of_study)), max(stats.secondary), lead)
@@ -133,7 +134,7 @@ def _sessions_of_occasions(index: pd.Index, stats: Statistics, lead: str) -> dic
     It does if it has more of them than there are sessions. Otherwise there are no columns.
     """
     occasions = stats.origin.occasions if stats.origin else ()
-    labels = time_labels(index, occasions)
+    labels = time_labels(index, occasions, Seasons())
     found = positions_among(labels, occasions)
     if len(set(found) - {ABSENT}) <= len(stats.times):
         return {}

@@ -10,9 +10,11 @@ from typing import Any
 import pandas as pd
 
 from ...core.arguments import is_number
-from ...core.errors import ModelError, choices
+from ...core.errors import ModelError, choices, warn
 from ...core.labels import Label, as_label, label_text
+from ...data.cells.headers import YEARS
 from ...data.language.covariates import spelt
+from ...data.sheets.times.seasons import Seasons
 from ...data.statistics import Statistics
 from .time_files import read_time_table
 
@@ -24,15 +26,16 @@ def is_path(given: Any) -> bool:
     return isinstance(given, str | os.PathLike)
 
 
-def plain_time_covariates(given: Any, stats: Statistics, state_names: Mapping[str, str]) -> Any:
+def plain_time_covariates(given: Any, stats: Statistics, state_names: Mapping[str, str], seasons: Seasons) -> Any:
     """The user's time covariates by name, with every table and file split into its columns.
 
-    In a list of tables and mappings, a later one replaces what an earlier has. ``state_names`` are by letter.
+    In a list of tables and mappings, a later one replaces what an earlier has. ``state_names`` are by letter, and
+    ``seasons`` are the years into which the data's dates were gathered.
     """
     if is_path(given) or isinstance(given, pd.DataFrame):
-        return _columns(given, stats, state_names)
+        return _columns(given, stats, state_names, seasons)
     if isinstance(given, list | tuple) and given and all(is_path(part) or hasattr(part, "items") for part in given):
-        parts = [plain_time_covariates(part, stats, state_names) for part in given]
+        parts = [plain_time_covariates(part, stats, state_names, seasons) for part in given]
         return {name: values for part in parts for name, values in part.items()}
     if not hasattr(given, "items"):
         return given
@@ -41,11 +44,13 @@ def plain_time_covariates(given: Any, stats: Statistics, state_names: Mapping[st
         if isinstance(values, pd.Series) and _names_times(values.index):
             values = values.to_frame(name)
         if is_path(values) or isinstance(values, pd.DataFrame):
-            if name not in (columns := _columns(values, stats, state_names)):
+            if name not in (columns := _columns(values, stats, state_names, seasons)):
                 raise ModelError(f"time_covariates[{name!r}]: its table has no such column. {choices(name, columns)}")
             values = columns[name]
         plain[name] = (
-            values.set_axis(time_labels(values.index, stats.times)) if isinstance(values, pd.Series) else values
+            values.set_axis(time_labels(values.index, stats.times, seasons))
+            if isinstance(values, pd.Series)
+            else values
         )
     return plain
 
@@ -59,7 +64,7 @@ def _names_times(index: pd.Index) -> bool:
     return any(str(name).casefold() in TIME_NAMES for name in index.names)
 
 
-def _columns(given: Any, stats: Statistics, state_names: Mapping[str, str]) -> dict[Any, Any]:
+def _columns(given: Any, stats: Statistics, state_names: Mapping[str, str], seasons: Seasons) -> dict[Any, Any]:
     """Each covariate in a table or file, by name.
 
     It is a DataFrame of the time, any keys and its values; or a Series, if the table does not name the study's times.
@@ -71,12 +76,12 @@ def _columns(given: Any, stats: Statistics, state_names: Mapping[str, str]) -> d
         raise ModelError(f"{lead} has two columns named {table.columns[table.columns.duplicated()][0]!r}. Rename one.")
     table = _with_index_as_time(table)
     times = stats.times
-    clock = _time_column(table, stats, from_file)
+    clock = _time_column(table, stats, from_file, seasons)
     keys = {}
     if clock is None:
-        labels = time_labels(table.index, times)
+        labels = time_labels(table.index, times, seasons)
     else:
-        labels = time_labels(pd.Index(table[clock]), times)
+        labels = time_labels(pd.Index(table[clock]), times, seasons)
         keys = _keys(table.drop(columns=clock), stats, state_names, repeats=len(set(labels)) < len(labels))
     # A column of times under another name, such as year, is a covariate too.
     names = [name for name in table if name not in keys.values() and (name != clock or str(name).lower() != "time")]
@@ -110,7 +115,7 @@ def _are_of_the_study(labels: Sequence[Label], times: Sequence[Label]) -> bool:
     return bool(set(map(label_text, labels)) & set(map(label_text, times)))
 
 
-def _time_column(table: pd.DataFrame, stats: Statistics, from_file: bool) -> Any:
+def _time_column(table: pd.DataFrame, stats: Statistics, from_file: bool, seasons: Seasons) -> Any:
     """The name of the table's column of times, or ``None``.
 
     That is ``time``, or else a column of the study's own labels, unless a DataFrame's rows are in the study's order as
@@ -125,7 +130,7 @@ def _time_column(table: pd.DataFrame, stats: Statistics, from_file: bool) -> Any
     if counted(stats.times):
         return None
     for name, column in table.items():
-        labels = list(map(label_text, time_labels(pd.Index(column), stats.times)))
+        labels = list(map(label_text, time_labels(pd.Index(column), stats.times, seasons)))
         if like_a_list and labels in (own, own[:-1], own[1:]):
             continue
         n_shared = len(set(labels) & set(own))
@@ -180,10 +185,32 @@ def _cell(value: Any) -> Any:
     return str(value)
 
 
-def time_labels(index: pd.Index, times: Sequence[Label]) -> list[Label]:
-    """The index as labels. Dates are written as the study's times are: as years, months or days."""
+def time_labels(index: pd.Index, times: Sequence[Label], seasons: Seasons) -> list[Label]:
+    """The index as labels. Dates are written as the study's times are: as years or ``seasons``, months or days."""
     if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
         own = set(map(label_text, times))
         forms = [list(index.strftime(form)) for form in ("%Y-%m-%d", "%Y-%m", "%Y", "%Y%m", "%Y%m%d")]
+        if seasons != Seasons() and all(time in YEARS for time in times):
+            forms = [_season_labels(index, seasons)]
         return max(forms, key=lambda labels: len(own & set(labels)))
     return [as_label(label) for label in index]
+
+
+def _season_labels(index: pd.DatetimeIndex | pd.PeriodIndex, seasons: Seasons) -> list[Any]:
+    """The season in which each date lies, or the middle of each period. A missing date stays missing."""
+    if isinstance(index, pd.PeriodIndex):
+        if index.freqstr == pd.Period("2000").freqstr:  # Calendar years are labels already.
+            return list(index.strftime("%Y"))
+        index = index.start_time + (index.end_time - index.start_time) / 2
+    known = index.dropna()
+    # A year that has been turned into a date falls on 1 January.
+    if len(known) and known.is_year_start.all():
+        year = known[0].year
+        warn(
+            f"The dates of a table all fall on 1 January, so they were taken as labels: {year}-01-01 is the season "
+            f"that starts on {seasons} {year}, and not the one in which that day lies. To be sure, give each season "
+            "as the year in which it starts."
+        )
+        return list(index.strftime("%Y"))
+    years = seasons.of(index.tz_localize(None).to_numpy().astype("datetime64[D]"))
+    return [None if is_missing else str(year) for year, is_missing in zip(years, index.isna(), strict=True)]

@@ -51,6 +51,12 @@ def test_transience_is_named_until_the_model_allows_for_it(transients):
         assert cmr.verdict(results).kind == "fits" and "without 3.SR" in cmr.verdict(results).finding
 
 
+@pytest.mark.parametrize("family", [cmr.JollySeber, cmr.Pradel])
+def test_a_model_of_the_unmarked_is_sent_to_cjs_for_a_formula_that_it_refuses(transients, family):
+    assert f'phi="{AGE}" in CJS' in cmr.verdict(family(transients).fit()).advice[0]
+    assert cmr.verdict(cmr.CJS(transients).fit()).advice[0] == f'Try phi="{AGE}".'
+
+
 def test_trap_dependence_is_named_until_the_model_allows_for_it():
     model = cmr.CJS(study(), p="~I(since_capture == 1)")
     data = model.simulate({"phi": 0.75, "p": {"Intercept": -1, model.fit().coefficients["term"].iloc[-1]: 1.6}}, seed=1)

@@ -2,7 +2,7 @@
 
 import math
 
-from ....data.statistics import Statistics
+from ....data.statistics import Outset, Statistics
 from ..tails import LEVEL
 from .independence import ChiSquare
 from .null import Calibrated
@@ -40,6 +40,16 @@ def advice(test: str, result: ChiSquare, p_value: float, stats: Statistics) -> s
 
 def cause_and_remedy(test: str, result: ChiSquare, stats: Statistics) -> tuple[str, str]:
     """What a test that has failed points to, and what to try."""
+    cause, remedy = _for_marked_animals(test, result, stats)
+    # A model of the unmarked too has no ages, times since capture or emigration.
+    if stats.outset is Outset.STUDY and test in (*TRANSIENCE, *TRAP_DEPENDENCE, "2.CL"):
+        other = "RobustDesign without recruitment" if stats.secondary else "CJS"
+        remedy += f" in {other}, since a model that describes the unmarked too cannot have that"
+    return cause, remedy
+
+
+def _for_marked_animals(test: str, result: ChiSquare, stats: Statistics) -> tuple[str, str]:
+    """The cause of a failed test, and the remedy in a model that starts at each animal's marking."""
     if test in TRANSIENCE:
         return _on_transience(_direction(test, result), stats)
     if test in TRAP_DEPENDENCE:
