@@ -124,7 +124,8 @@ class AverageResult(Reported):
     @cached_property
     def description(self) -> Description:
         averaged = {real.name for real in (*self.rows.reals, *self.derived_rows.reals)}
-        every = dict.fromkeys(real.name for member in self.members.values() for real in member.rows.reals)
+        tables = [rows for member in self.members.values() for rows in (member.rows, member.derived_rows)]
+        every = dict.fromkeys(real.name for rows in tables for real in rows.reals)
         left = [name for name in every if name not in averaged]
         remarks = [f"For {listed(left)}, see each model: only what all of them share is averaged."] if left else []
         return replace(self.best.description, model_facts=[], remarks=remarks)

@@ -130,6 +130,12 @@ def test_an_average_has_the_rows_of_every_model(nests):
     assert len(average.derived) == 2 * len(time) and average.estimates["estimate"].min() > 0.9
 
 
+def test_an_average_says_that_it_lacks_survival_if_the_periods_differ(nests):
+    fits = {str(period): cmr.NestSurvival(nests, period=period).fit() for period in (10, 20)}
+    average = cmr.model_average(fits)
+    assert average.derived.empty and "For survival, see each model" in str(average)
+
+
 def test_the_visits_between_the_three_days_change_no_estimate(nests):
     every, three = (fitted(data, "~site + Age") for data in (nests, three_days(nests)))
     assert [three.neg2lnl, three.aicc] == pytest.approx([every.neg2lnl, every.aicc], abs=1e-8)
