@@ -1,4 +1,8 @@
-"""A parameter's rows laid out as an array, with an axis under the plain name of each of its variables."""
+"""A parameter's rows laid out as an array, with an axis under the plain name of each of its variables.
+
+The rows are those of a ``Real``, the parameter's table. A row whose code for a variable is ``ABSENT`` holds for every
+level of that variable, and a *pooled* row for the several levels that its note lists.
+"""
 
 import math
 from collections.abc import Collection, Mapping, Sequence
@@ -51,12 +55,15 @@ def grid_of(real: Real, elements: Mapping[str, Column], single: Collection[str],
     """
     # An occasion on which some animals were not looked for is no reason for an axis of time.
     is_sampled = ~of_each(real.notes, lambda note: note.is_unsampled, bool)
+    # The usual rows decide the axes. They are the sampled ones, or all if none was sampled.
     is_usual = is_sampled | ~is_sampled.any()
     columns = {
         name: x for name, x in real.columns.items() if name not in single and (x.codes[is_usual] != ABSENT).any()
     }
+    # Two rows with the same variables would need the same place in a grid.
     if _n_combinations([column[is_usual] for column in columns.values()], int(is_usual.sum())) < is_usual.sum():
         return _list_of_rows(real)
+    # Each factor gets an axis. A number gets one only if the factors do not determine it; else it is a companion.
     factors = [name for name, x in columns.items() if x.factor or name in listed or are_pooled(real.notes, name).any()]
     determiners = {name: _determiners(name, factors, columns) for name in columns if name not in factors}
     numbers = [name for name, by in determiners.items() if by is None]
@@ -82,12 +89,14 @@ def grid_of(real: Real, elements: Mapping[str, Column], single: Collection[str],
 
 
 def _n_combinations(columns: Sequence[Column], n_rows: int) -> int:
+    """How many distinct combinations of these variables the rows have."""
     return len(pool_rows([column.codes for column in columns], n_rows)[1])
 
 
 def _list_of_rows(real: Real) -> RowGrid:
     """One axis, for rows that their variables do not tell apart, such as those of a deck."""
     frame = real.frame if real.captions is None else pd.DataFrame({"label": real.captions})
+    # The rows' captions are the labels, unless there are none or some are the same.
     labels = distinct_labels(frame) if real.captions is None or frame["label"].duplicated().any() else real.captions
     name = free_name("row" if real.captions is None else "label", real.columns)
     companions = {str(key): ((name,), values.to_numpy(object)) for key, values in real.frame.items()}
@@ -100,14 +109,16 @@ def _determiners(name: str, factors: Sequence[str], columns: Mapping[str, Column
     for by in (), *((factor,) for factor in factors), tuple(factors):
         others = [columns[factor][known] for factor in by]
         is_placed = all((column.codes != ABSENT).all() for column in others)
-        if is_placed and _n_combinations(others, len(known)) == _n_combinations(
-            [*others, columns[name][known]], len(known)
-        ):
+        if not is_placed:
+            continue
+        # The factors determine the variable if adding it tells no more rows apart.
+        if _n_combinations(others, len(known)) == _n_combinations([*others, columns[name][known]], len(known)):
             return by
     return None
 
 
 def _are_sparse(columns: Sequence[Column]) -> bool:
+    """Whether these numbers should share one axis: they would fill little of a grid, or one determines the rest."""
     if len(columns) < 2:
         return False
     n_places = math.prod(len(np.unique(column.codes)) for column in columns)
@@ -118,9 +129,13 @@ def _are_sparse(columns: Sequence[Column]) -> bool:
 
 
 def _axis(real: Real, name: str, elements: Column | None, spreads: bool) -> _GridAxis:
-    """The axis of one variable. If it ``spreads``, it has the levels for which a pooled row stands too."""
+    """The axis of one variable. If it ``spreads``, it has the levels for which a pooled row stands too.
+
+    ``elements`` is the variable at the times and states where the parameter exists, if it is one of theirs.
+    """
     column = real.columns[name]
     named = np.unique(column.codes[column.codes != ABSENT])
+    # ``everywhere`` has the levels at which a row stands if the variable is absent from it.
     if not spreads or not column.factor:
         everywhere = named
     elif elements is None:
@@ -140,20 +155,27 @@ def _axis(real: Real, name: str, elements: Column | None, spreads: bool) -> _Gri
 
 
 def _codes(column: Column, levels: Collection[object]) -> Ints:
+    """The codes that these levels have in the column, in increasing order."""
     return np.flatnonzero(np.any([column.matching(level) for level in levels], axis=0))
 
 
 def _joint_axis(columns: Mapping[str, Column]) -> _GridAxis:
     """One axis for the combinations of several numbers that occur, such as each animal's mass and wing."""
     is_known = np.all([column.codes != ABSENT for column in columns.values()], axis=0)
-    known, place = np.flatnonzero(is_known), np.full(len(is_known), ABSENT)
+    known = np.flatnonzero(is_known)
+    place = np.full(len(is_known), ABSENT)
     place[known], first = pool_rows([column.codes[known] for column in columns.values()], len(known))
     labels = pd.MultiIndex.from_arrays([column[known[first]].values for column in columns.values()], names=[*columns])
     return _GridAxis(labels, place, dict.fromkeys(np.flatnonzero(~is_known).tolist(), np.arange(len(first))))
 
 
 def _companion(column: Column, axes: Sequence[_GridAxis]) -> Array:
-    values, known = np.full([len(axis.labels) for axis in axes], np.nan), np.flatnonzero(column.codes != ABSENT)
+    """A variable's values over the ``axes`` that determine it, with NaN where no row has one.
+
+    A constant has no axes, and is a scalar.
+    """
+    values = np.full([len(axis.labels) for axis in axes], np.nan)
+    known = np.flatnonzero(column.codes != ABSENT)
     if not axes:
         return np.array(column.values[known[0]])
     values[tuple(axis.place[known] for axis in axes)] = column.values[known]
@@ -170,8 +192,11 @@ def _filled(axes: Sequence[_GridAxis], is_fixed: Bools, is_usual: Bools) -> Ints
         return np.array(np.flatnonzero(is_usual)[0])
     shape = [len(axis.labels) for axis in axes]
     n_spread = np.sum([np.isin(np.arange(len(is_fixed)), list(axis.spread)) for axis in axes], axis=0)
+    # The higher precedence wins. Being fixed adds more than any difference in spreading can.
     precedence = np.where(is_usual, 1 + len(axes) - n_spread + (1 + len(axes)) * is_fixed, 0)
-    rows, held = np.full(shape, GAP), np.full(shape, -1)
+    rows = np.full(shape, GAP)
+    # The precedence of the best claim to each place so far, which starts below that of any row.
+    held = np.full(shape, -1)
     is_exact = (n_spread == 0) & is_usual
     exact = tuple(axis.place[is_exact] for axis in axes)
     rows[exact], held[exact] = np.flatnonzero(is_exact), precedence[is_exact]

@@ -89,6 +89,8 @@ def make_table(parameter: Parameter, rules: Sequence[Fixed], variables: Variable
     """The design table of a parameter, from its formula and the ``rules`` that fix some of its values."""
     roles = _roles(parameter, rules, variables, strata)
     entries = Entries.of(parameter, {*roles.used, *roles.selectors, *roles.occasion}, variables, strata)
+    # For probabilities that sum to 1, the cell of each entry's set that takes what the others leave, unless it is
+    # fixed.
     default_reference = None if parameter.reference is None else parameter.reference[entries.element]
     by_entry = _set_for_each_entry(entries, roles, rules, default_reference)
 
@@ -111,15 +113,19 @@ def make_table(parameter: Parameter, rules: Sequence[Fixed], variables: Variable
     columns = _shown_columns(sets, roles, formula, matrix)
     notes = _notes(parameter, variables, sets.flag, row)
     table = DesignTable(columns, notes, sets.fixed, reference, index, row, matrix)
+    # Each share of a whole keeps its own row, even if the formula makes two of them equal.
     if not parameter.is_share:
         table = _merged(table, roles, sets.flag, parameter.kept)
+    # The entries were made once for each profile, which is the strata that are alike for this parameter.
     return replace(table, index=table.index[entries.profile])
 
 
 def _roles(parameter: Parameter, rules: Sequence[Fixed], variables: Variables, strata: Strata) -> _Roles:
+    """Sort the variables that a parameter's table needs by the reason for each; see ``_Roles``."""
     across = parameter.across[0] if parameter.across else None
     in_formula = parameter.formula.variables if parameter.formula else ()
     used = [name for name in in_formula if name != across]
+    # Each state has its own set and reference cell, even if the formula does not read the state.
     if across is not None and "state" in parameter.variables and "state" not in used:
         used.append("state")
     selectors = {name for rule in rules for name in rule.where if name != across}
@@ -128,9 +134,12 @@ def _roles(parameter: Parameter, rules: Sequence[Fixed], variables: Variables, s
         # Every share depends on all the others of its whole, so each has a row.
         places = places | {"time", *selectors}
     occasion = []
-    if parameter.sampling is not None and strata.unsampled is not None:
+    # A chance of capture is 0 where a history has a dot or the effort is 0, so its rows must name those occasions.
+    # Only a robust design has the variable "occasion", which counts within a session.
+    is_chance_of_capture = parameter.sampling is not None
+    if is_chance_of_capture and strata.unsampled is not None:
         occasion = ["session", "occasion"] if "occasion" in parameter.variables else ["time"]
-    if parameter.sampling is not None and variables.effort:
+    if is_chance_of_capture and variables.effort:
         clock = "session" if "occasion" in parameter.variables else "time"
         occasion = list(dict.fromkeys([clock, *occasion, *variables.effort.keys]))
     return _Roles(across, used, selectors, places, occasion)
@@ -200,6 +209,7 @@ def _check_has_values(entries: Entries, name: str, column: Column, fixed: Floats
     """Raise ``ModelError`` if the variable ``name`` is absent from an entry that has something to estimate."""
     gaps = np.flatnonzero(np.isnan(fixed).any(axis=1) & (column.codes == ABSENT))
     if entries.parameter.across:
+        # A set with one free cell, or with nothing left for its free ones, is settled without the formula.
         has_several_free = np.isnan(fixed[gaps]).sum(axis=1) > 1
         has_some_left = np.nansum(fixed[gaps], axis=1) <= EVERYTHING
         gaps = gaps[has_several_free & has_some_left]
@@ -286,6 +296,7 @@ def _merged(table: DesignTable, roles: _Roles, flag: Array, kept: Sequence[str])
     The first set of each group stands for it, and its note lists the levels that it pools.
     """
     poolable = [name for name in roles.used if name in table.columns and name not in kept]
+    # Sets of different states stay apart, since each has its own reference cell.
     if roles.across is not None and "state" in poolable:
         poolable.remove("state")
     group, first = _equal_sets(table, poolable, flag)

@@ -73,6 +73,7 @@ class ByLabel:
         given = self.values.codes[rows]
         codes = np.full(len(first), ABSENT)
         codes[own_place] = given
+        # Where two rows fall on one place with different values, the later has overwritten the earlier.
         conflicting = rows[codes[own_place] != given]
         if len(conflicting):
             row = conflicting[0]
@@ -105,23 +106,31 @@ class TimeCovariate:
         """The covariate from a table, a dict by time, a Series or a list. ``by_position`` ignores a Series' index."""
         times = stats.times
         if isinstance(given, pd.DataFrame):
+            # The table's first column is the time and its last the values. Those between say which group or state.
             keys = {spelt(key, stats.covariates) or key: given[key].tolist() for key in given.columns[1:-1]}
             return cls(name, times, ByLabel.of(name, times, given["time"], keys, given.iloc[:, -1]), None)
         if isinstance(given, Mapping):
             return cls(name, times, ByLabel.of(name, times, given, {}, given.values()), None)
+        # An index of 0, 1, 2, ... is the default of pandas, and names no times.
         if not isinstance(given, pd.Series) or by_position or counted(given.index, 0):
             return cls(name, times, None, _in_order(name, given, len(times)))
         return cls._of_series(name, given, times)
 
     @classmethod
     def _of_series(cls, name: str, given: pd.Series, times: Sequence[Label]) -> Self:
-        """The covariate from a Series, whose index may hold either the study's times or mere row numbers."""
+        """The covariate from a Series, whose index may hold either the study's times or mere row numbers.
+
+        Where either reading is possible, both are kept, and ``uses_labels`` chooses for each parameter.
+        ``counted(times)`` means that the study's times are only 1, 2, 3, ..., which row numbers can be mistaken for.
+        """
+        # The braces are left for ``doubt``, which puts the name of a parameter there.
         on_order = (
             f"The index of the time covariate {name!r} does not name the times of {{}}, so its values were taken in "
             "their order. Label the data with times=, or give a list to confirm that order."
         )
         index = given.index.tolist()
         is_a_time = positions_among(index, times) != ABSENT
+        # A list has a value for each interval or for each occasion, and no blanks.
         could_be_a_list = len(times) - 1 <= len(given) <= len(times) and bool(given.notna().all())
         # An index may be the row numbers of a sorted or larger table. Those can pass for times 1, 2, ..., not years.
         is_row_numbers = set(index) == set(range(len(index))) or (could_be_a_list and not is_a_time.all())
@@ -129,12 +138,15 @@ class TimeCovariate:
             return cls(name, times, None, _in_order(name, given, len(times)), on_order)
         by_label = ByLabel.of(name, times, index, {}, given)
         in_order = None
+        # The order is kept to fall back on, unless the index has shown that it holds labels, by naming one such as
+        # 2001.
         if could_be_a_list and (counted(times) or not is_a_time.any()):
             in_order = _in_order(name, given, len(times))
         on_labels = (
             f"The index of the time covariate {name!r} was taken as the times, and is not in their order. If it holds "
             "row numbers from before sorting, the result is wrong: give a list. To confirm it, name the index 'time'."
         )
+        # Times that are counted from 0 or 1 and out of order may be the row numbers of a table that was sorted.
         shuffled = (counted(times) or counted(times, 0)) and bool((np.diff(by_label.time) < 0).any())
         return cls(name, times, by_label, in_order, on_order, on_labels if shuffled else "")
 
@@ -206,18 +218,23 @@ def _is_out_of_step(covariate: TimeCovariate) -> bool:
     if covariate.in_order is None:
         return False
     labels = [as_label(value) for value in covariate.in_order.values]
+    # A column that repeats a value does not name the times.
     if len(set(labels)) < len(labels):
         return False
     name = covariate.name.casefold()
+    # Labels such as 2001, "2001-02" and "2001-05-14" all start with a year.
     starts = [str(label)[:4] for label in labels]
     start_with_years = all(start.isdecimal() and int(start) in YEARS for start in starts)
     # A run is whole numbers with few gaps between them.
     is_run = all(isinstance(label, int) for label in labels) and np.ptp(np.array(labels)) < 2 * len(labels)
+    # Measurements can look like years by chance, so they must also form a run or have a telling name.
     has_plain_years = start_with_years and (is_run or name in ("year", "season", "date"))
+    # These are years such as 98 and 99, or those of the study counted from 1.
     has_short_years = is_run and name == "year"
     if not (has_plain_years or has_short_years):
         return False
     own = list(covariate.times)
+    # If the study is labelled by years too, they must be those of its occasions, or of its intervals' starts or ends.
     if start_with_years and is_run and all(time in YEARS for time in own):
         return labels not in (own, own[:-1], own[1:])
     return any(a > b for a, b in pairwise(covariate.in_order.values))

@@ -15,6 +15,7 @@ from .random_terms import PROCESSES, SMOOTH, distinct_terms, names_between, proc
 from .random_terms import Factor as Factor
 from .random_terms import RandomTerm as RandomTerm
 
+# Expands an outline such as "x0 * x1" into terms, each of which is the numbers of its factors: (), (0,), (1,), (0, 1).
 Algebra = Callable[[str], list[tuple[int, ...]]]
 
 
@@ -75,6 +76,7 @@ def parse_formula(text: str, has_animal_column: bool = False, algebra: Algebra =
 
 
 def _is_smooth(term: RandomTerm) -> bool:
+    """Whether the term is a smooth, ``s(...)``, rather than a random effect or a time series."""
     return term.process is not None and term.process.kind == SMOOTH
 
 
@@ -85,13 +87,17 @@ def _variables_in(terms: Sequence[tuple[Factor, ...]]) -> list[str]:
 def _outline(
     tokens: list[str], has_animal_column: bool, algebra: Algebra
 ) -> tuple[str, list[Factor], list[RandomTerm]]:
-    """Take a formula's tokens apart into an outline such as ``x0 * x1``, the factors x0, x1, ..., and random terms."""
+    """Take a formula's tokens apart into an outline such as ``x0 * x1``, the factors x0, x1, ..., and random terms.
+
+    The list of ``tokens`` is used up. A smooth leaves its straight line in the outline, as an ordinary term.
+    """
     factors: list[Factor] = []
     random: list[RandomTerm] = []
     outline: list[str] = []
     lines: list[str] = []
 
     def placeholder(factor: Factor) -> str:
+        """The name of a factor in the outline. A new factor takes the next number."""
         if factor not in factors:
             factors.append(factor)
         return f"x{factors.index(factor)}"
@@ -100,11 +106,9 @@ def _outline(
         token = tokens.pop(0)
         if effects := _random_terms(token, tokens, has_animal_column, algebra):
             random += effects
-            if (
-                outline[-1:] not in ([], ["+"])
-                or tokens[:1] not in ([], ["+"], ["-"])
-                or _is_in_brackets(outline, token)
-            ):
+            starts_a_term = outline[-1:] in ([], ["+"])
+            ends_a_term = tokens[:1] in ([], ["+"], ["-"])
+            if not (starts_a_term and ends_a_term) or _is_in_brackets(outline, token):
                 raise ModelError(_only_added(token))
             if (process := effects[0].process) and process.kind == SMOOTH:
                 lines += [" : ".join(map(placeholder, term)) for term in process.line]
@@ -119,6 +123,7 @@ def _outline(
             outline.append("**" if token == "^" else token)
         else:
             raise ModelError(f"{token!r} cannot stand here; arithmetic and comparisons go inside I(). {EXAMPLE}")
+    # A formula of random terms alone still has an intercept.
     if random and not outline:
         outline = ["1"]
     return " + ".join([" ".join(outline), *lines]), factors, random
@@ -130,6 +135,7 @@ def _is_in_brackets(outline: list[str], token: str) -> bool:
 
 
 def _only_added(token: str) -> str:
+    """The message for a random term that starts with ``token`` and is joined to others by anything but a plus."""
     if token in PROCESSES:
         return f"{token}() can only be added to the other terms. For one in each group, give it by=, as in by=sex."
     return "a random effect can only be added to the other terms, as in '~sex + (1 | time)'."
@@ -176,31 +182,41 @@ def _bracketed(tokens: list[str]) -> list[str]:
 
 
 def _random_terms(token: str, tokens: list[str], has_animal_column: bool, algebra: Algebra) -> list[RandomTerm]:
-    """If ``token`` starts a random term, remove the rest of that from the ``tokens``, and return its expansion."""
+    """If ``token`` starts a random term, remove the rest of that from the ``tokens``, and return its expansion.
+
+    A random term is a process, such as ``ar1(time)``, or brackets with a bar, such as ``(sex | time)``. A double bar or
+    a nesting expands to several. For any other token the list is empty, and the ``tokens`` stay as they are.
+    """
     if token in PROCESSES and tokens[:1] == ["("]:
         term = process_term(token, _bracketed(tokens)[1:-1])
         if term.process and _is_smooth(term):
             variables_of(term.process.call.tree)  # This refuses any syntax that a formula cannot have.
         return [term]
     inside = _bracketed(["(", *tokens])[1:-1] if token == "(" and {"|", "||"} & {*tokens} else []
+    # Only a bar outside any inner brackets counts, since one within I(a | b) means "or".
     bars = [k for k, x in enumerate(inside) if x in ("|", "||") and inside[:k].count("(") == inside[:k].count(")")]
     if not bars:
         return []
     left, bar, right = inside[: bars[0]], inside[bars[0] : bars[-1] + 1], inside[bars[-1] + 1 :]
+    # In (1 |g| time), the label between two bars ties this effect to the others with that label.
     is_tied = len(bar) == 3 and bar[::2] == ["|", "|"] and bar[1].isalnum()
     if not left or names_between(right, ":", "/") is None or not (len(bar) == 1 or is_tied):
         raise ModelError(
             "write a random effect as (1 | time), (1 | site_name:time), (1 | animal), (sex | time), "
             "(scale(mass) || time), (1 | region/site) or (1 |g| time)."
         )
+    # The closing bracket goes too.
     del tokens[: len(inside) + 1]
     own = parse_formula(" ".join(left), algebra=algebra)
     parts = _uncorrelated(own.terms) if bar == ["||"] else [RandomTerm(own.terms, ())]
-    if own.random or own.smooths or own.offsets or any(sum(map(bool, part.terms)) > 1 for part in parts):
+    # The intercept is the empty term, and is not counted.
+    has_several_terms = any(sum(map(bool, part.terms)) > 1 for part in parts)
+    if own.random or own.smooths or own.offsets or has_several_terms:
         raise ModelError("a random effect has one term before its bar, as in (sex | time) or (sex:stage | time).")
-    # In a/b, the levels of b are within those of a.
+    # In a/b, the levels of b are within those of a, so the groupings are a and a:b. Every second token is a name.
     ends = [k for k, x in enumerate([*right, "/"]) if x == "/"]
     groupings = [tuple(name.strip("`") for name in right[:end:2]) for end in ends]
+    # Unless the data have a column called animal, that means each individual, and its grouping is the empty one.
     if ANIMAL in groupings[-1] and not has_animal_column:
         if len(right) > 1 or own.terms != ((),) or is_tied:
             raise ModelError("an animal has one effect for life. Write it as (1 | animal).")

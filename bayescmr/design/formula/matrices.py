@@ -23,7 +23,12 @@ from .linear_algebra import compact, orthonormalise, row_blocks
 from .processes import check_smooth, named_levels, series_of, smooth_of
 from .terms import INTERCEPT, Term, TermPart
 
+# The most correlated effects that one level of a random term may have.
 _MOST_CORRELATED = 10
+# A leverage above this is 1 but for rounding: the fit can match that row whatever the others are.
+_FULL_LEVERAGE = 1 - 1e-7
+# How far, absolutely and relatively, a dropped column at new values may be from what the kept columns imply.
+_ALIAS_TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,10 +106,11 @@ class Matrix:
 
     def free_rows(self) -> Bools:
         """Whether each row's value is free of all the others."""
+        # The columns are independent, so a square matrix has a coefficient for every row.
         if self.x.shape[0] == self.x.shape[1]:
             return np.ones(self.x.shape[0], bool)
         leverages = np.concatenate([np.square(block @ self.whitener).sum(axis=1) for block in row_blocks(self.x)])
-        free = leverages > 1 - 1e-7
+        free = leverages > _FULL_LEVERAGE
         # A row that dwarfs the rest of its column has such a leverage too, but the others still need that column.
         if free.any() and free.sum() + len(orthonormalise(compact(self.x[~free]))[0]) > self.x.shape[1]:
             free[:] = False
@@ -133,6 +139,7 @@ class _ExpandedTerm:
 
     @property
     def numeric(self) -> bool:
+        """Whether any factor of the term is a number, so that its entries need not be 1."""
         return bool(self.numbers)
 
     @cached_property
@@ -153,6 +160,7 @@ def design_matrix(formula: Formula, scope: Scope, axes: Sequence[Sequence[str]],
     check_limit("parameters", max(len(term.names) for term in terms), "it has too many columns", ModelError)
     random = [series_of(each, scope, clocks) if each.process else grouping_of(each, scope) for each in formula.random]
     random += [smooth_of(each, scope) for each in formula.smooths]
+    # The matrix has only the distinct rows: ``row`` is each entry's, and ``first`` is an entry with each.
     row, first = _distinct_rows(terms, offsets, random, scope.n_rows)
 
     columns = [each for term in terms for each in term.columns]
@@ -171,6 +179,7 @@ def design_matrix(formula: Formula, scope: Scope, axes: Sequence[Sequence[str]],
         offsets=None if offsets is None else offsets[first],
         learnt=scope.learnt,
     )
+    # Dropping a reference level is routine. Any other dropped column is recorded in the terms that absorb it.
     is_contrast = np.concatenate([_are_contrasts(term, terms) for term in terms])[dropped]
     if is_contrast.all():
         return matrix
@@ -230,6 +239,7 @@ def _spanning(matrix: Matrix) -> Floats:
     assert matrix.spare is not None
     weights = matrix.whitener @ (matrix.whitener.T @ (matrix.x.T @ matrix.spare).toarray())
     kept, spare = (np.sqrt(x.power(2).sum(axis=0)) for x in (matrix.x, matrix.spare))
+    # The clip keeps a spare column of zeros from dividing by 0.
     return weights * kept[:, None] / spare.clip(min=1e-300)
 
 
@@ -242,6 +252,7 @@ def grouping_of(random: RandomTerm, scope: Scope) -> Grouping:
     levels = named_levels(random.by, scope.columns, examples) if random.by else {}
     terms = _terms(Formula(random.terms, (), ()), scope)
     if not any(term.numeric for term in terms):
+        # The last term has a column for every level, so an intercept before it would add nothing.
         terms = terms[-1:]
     elif (slope := random.terms[-1][0]).function != "scale" or len(random.terms[-1]) > 1:
         name = ast.unparse(slope.tree)
@@ -285,8 +296,10 @@ def new_rows(formula: Formula, matrix: Matrix, scope: Scope) -> sparse.csr_array
     x = full[:, : len(matrix.names)]
     spare = full[:, len(matrix.names) :].toarray()
     if spare.size and matrix.spare is not None:
+        # In the fitted rows each dropped column is a combination of the kept ones. A new row in which it is not would
+        # have a value that depends on which column was dropped.
         implied = x @ (matrix.whitener @ (matrix.whitener.T @ (matrix.x.T @ matrix.spare).toarray()))
-        if not np.allclose(implied, spare, rtol=1e-4, atol=1e-4):
+        if not np.allclose(implied, spare, rtol=_ALIAS_TOLERANCE, atol=_ALIAS_TOLERANCE):
             raise ModelError("its terms are aliased in the fitted data, which do not determine these new combinations.")
     return sparse.csr_array(x)
 
@@ -298,6 +311,7 @@ def _terms(formula: Formula, scope: Scope) -> list[_ExpandedTerm]:
         for factor in dict.fromkeys(factor for term in formula.terms for factor in term)
     }
     size = sum(prod(len(bases[factor]) for factor in term) for term in formula.terms)
+    # One term is taken off, for the intercept.
     check_limit("terms in a formula", size - 1, "it expands too far", ModelError)
     expanded = []
     for term in formula.terms:
@@ -336,6 +350,7 @@ def _stack(terms: Sequence[_ExpandedTerm], rows: Ints, columns: Ints | None = No
     starts = _first_columns(terms)
     if columns is None:
         columns = np.arange(starts[-1])
+    # Where each column goes in the result, or -1 if it is left out.
     place = np.full(starts[-1], -1, np.int32)
     place[columns] = np.arange(len(columns))
     # These are (row, term), since each term has one entry in a row.

@@ -2,6 +2,11 @@
 
 Each parameter has a predictor of its own wherever the matrix leaves it free of the others, even if they share a
 column such as a common intercept. A ``Listing`` takes the predictors' coefficients back to the job's.
+
+A *value* is one of the job's real parameters, by its number in a ``Linked``. For each value, ``linked.row`` is its row
+of the design matrix ``linked.x``, ``linked.link`` its link's number in ``LINK_LIST``, ``linked.owner`` the number of
+its parameter among those ``shown``, and ``linked.positions`` its place in the expression graph. The reference of a
+multinomial logit has the row ``UNUSED``.
 """
 
 from collections.abc import Sequence
@@ -28,8 +33,16 @@ from ..tables import UNUSED
 from .linking import Linked
 from .numbered import LINK_LIST, places_within
 
+# The most columns that are listed as aliased with one; the rest are only counted.
 _MOST_NAMED = 3
+# A column's part in a dropped one counts as rounding if it is less than this share of that one's length.
+_NEGLIGIBLE = 1e-7
+# Starting probabilities stay within these bounds where a value of 0 or 1 would be infinite on the link's scale.
+_START_BOUNDS = 0.01, 0.99
+# The way of differing that a design variable belongs to, if that does not have the variable's name.
 _AXES = {"time": "time", "session": "time", "since_marking": "age"}
+# The order of the ways in which rows differ.
+_BY_TIME, _BY_DESIGN_VARIABLE, _BY_GROUP, _BY_COVARIATE = range(4)
 
 
 class ShownParameter(NamedTuple):
@@ -43,6 +56,7 @@ class ShownParameter(NamedTuple):
 def independent_matrix(x: sparse.csr_array, labels: Sequence[str]) -> tuple[Matrix, Ints]:
     """The matrix of the columns that no earlier ones span, and the numbers of those columns."""
     columns = np.unique(x.indices).astype(np.int64)
+    # If no row has more than one entry, no two columns overlap, and so all that are not 0 are independent.
     if np.diff(x.indptr).max() > 1:
         columns = columns[orthonormalise(compact(x[:, columns]))[0]]
     return Matrix(x[:, columns], [Term(caption=labels[k]) for k in columns]), columns
@@ -56,13 +70,19 @@ def linear_predictors(
     With ``keeps_columns`` each coefficient is one of a predictor's own, so that it can take a prior.
     """
     predictors: list[Predictor] = []
-    owners, terms = [""] * len(labels), [Term(caption=label, absorbed_by=("a column of zeros",)) for label in labels]
-    weights, aliases = sparse.lil_array((len(labels), len(labels))), np.eye(len(labels))
+    # For each column of the job: the first predictor that uses it, and its term. Unused columns keep these defaults.
+    owners = [""] * len(labels)
+    terms = [Term(caption=label, absorbed_by=("a column of zeros",)) for label in labels]
+    # The job's coefficients are the weights times those of all the predictors in turn.
+    weights = sparse.lil_array((len(labels), len(labels)))
+    # In the end, each dropped column has here a change of the job's coefficients that moves no value.
+    aliases = np.eye(len(labels))
     for blocks in _connected(linked, _blocks(linked)):
         x = linked.x[_rows(linked, np.concatenate(blocks))]
         whole, kept = independent_matrix(x, labels)
         parts = [np.concatenate(blocks)] if keeps_columns else _independent(linked, blocks, len(kept))
         first = sum(len(each.matrix.terms) for each in predictors)
+        # If the values are split into parts, this takes the job's kept coefficients to those of each part.
         to_own = []
         for values in parts:
             own = linked.x[_rows(linked, values)]
@@ -121,6 +141,7 @@ def _independent(linked: Linked, blocks: list[Ints], rank: int) -> list[Ints]:
         x = linked.x[_rows(linked, np.concatenate(chosen))]
         return len(independent_matrix(x, [""] * x.shape[1])[1])
 
+    # A block is free if its rank and that of all the others add up to the ``rank`` of the whole.
     is_free = [rank_of([own]) + rank_of([*blocks[:k], *blocks[k + 1 :]]) == rank for k, own in enumerate(blocks)]
     parts = [own for own, free in zip(blocks, is_free, strict=True) if free]
     if rest := [own for own, free in zip(blocks, is_free, strict=True) if not free]:
@@ -133,7 +154,7 @@ def _aliased_terms(
 ) -> dict[int, Term]:
     """The term of each column of ``x``, which names any others that the matrix cannot tell it from."""
     lengths = np.sqrt(x.power(2).sum(axis=0))
-    is_needed = np.abs(aliases[np.ix_(kept, dropped)]) * lengths[kept, None] > 1e-7 * lengths[dropped]
+    is_needed = np.abs(aliases[np.ix_(kept, dropped)]) * lengths[kept, None] > _NEGLIGIBLE * lengths[dropped]
     is_constant = _are_all_ones(x)
     terms = {}
     for columns, others, table in (kept, dropped, is_needed), (dropped, kept, is_needed.T):
@@ -166,8 +187,10 @@ def _predictor(
     links = [LINK_LIST[k] for k in np.unique(linked.link[values])]
     link = MLOGIT if MLOGIT in links else links[0]
     name = owner.parameter.name
+    # A parameter with values under several links can have several predictors, and each needs its own name.
     if name in (taken := [each.name for each in earlier]):
         name = free_name(f"{name}_{link.name}", taken)
+    # Each value's row in ``matrix``, rather than in the job's whole design matrix.
     row = np.where(linked.row[values] == UNUSED, UNUSED, np.searchsorted(_rows(linked, values), linked.row[values]))
     are_intercepts = _are_all_ones(matrix.x).tolist()
     terms = [replace(term, is_constant=is_one) for term, is_one in zip(matrix.terms, are_intercepts, strict=True)]
@@ -190,6 +213,7 @@ def _predictor(
         is_count=all(each.seen for each in owners),
         log_prior=owner.parameter.log_prior if positive else None,
     )
+    # There are three kinds: sets that sum to 1, values of mixed links or ranges, and values that are all alike.
     if link is MLOGIT and set(links) <= {MLOGIT, LOGIT}:
         return _in_sets(graph, predictor, linked, values, owner)
     if len(links) > 1 or len({each.positive and not link.bounded for each in owners}) > 1:
@@ -197,6 +221,7 @@ def _predictor(
     # The values of any other predictor are its matrix's rows in order.
     order = np.argsort(row)
     if not positive:
+        # A probability must start below 1, where a link such as the logit is infinite.
         start = start.clip(max=1 - 1e-12)
     return replace(
         predictor,
@@ -210,6 +235,7 @@ def _predictor(
 def first_rows(source: Ints, positions: Ints) -> Ints:
     """For each position, the first row of the ``source`` that has it, or ``UNUSED``."""
     first = np.full(max(source.max(initial=0), positions.max(initial=0)) + 1, UNUSED)
+    # Rows are written from last to first, so that the first one with each position stays.
     first[source[::-1]] = np.arange(len(source))[::-1]
     return first[positions]
 
@@ -221,6 +247,7 @@ def _in_sets(
     alone = np.flatnonzero(linked.link[values] == LINK_LIST.index(LOGIT))
     positions = np.insert(predictor.positions, alone + 1, graph.reserve(len(alone)))
     row = np.insert(predictor.row, alone + 1, UNUSED)
+    # Each set ends with its reference, which has no row of the matrix.
     sizes = np.diff(np.flatnonzero(row == UNUSED), prepend=-1)
     real_row = first_rows(owner.source, positions)
     # A prior on a whole set names its cells as the table's last variable does. Over time, the reference comes first.
@@ -235,7 +262,7 @@ def _in_sets(
         real_row=np.where(row == UNUSED, real_row, real_row.clip(min=0)),
         low=np.zeros(len(row)),
         span=np.ones(len(row)),
-        start=np.insert(predictor.start, alone + 1, 0.5).clip(0.01, 0.99),
+        start=np.insert(predictor.start, alone + 1, 0.5).clip(*_START_BOUNDS),
         set_sizes=sizes,
         cell=cell,
     )
@@ -258,10 +285,12 @@ def _with_mixed_links(
         )
     is_positive = np.array([each.parameter.positive for each in shown])[linked.owner[values]]
     is_bounded = np.array([link.bounded for link in links])
+    # Under a link such as the log, nothing else keeps a probability in its range.
     graph.limit(predictor.positions[~is_bounded & ~is_positive])
-    start = np.where(is_positive & ~is_bounded, predictor.start, predictor.start.clip(0.01, 0.99))
+    start = np.where(is_positive & ~is_bounded, predictor.start, predictor.start.clip(*_START_BOUNDS))
     on_link = np.array([link.apply(value) for link, value in zip(links, start, strict=True)])
     codes = np.array([link.code for link in links])
+    # The predictor's nominal link is the logit, so each start is the value whose logit is the start on its own link.
     return replace(predictor, link=LOGIT, link_codes=codes, start=LOGIT.invert(on_link), positive=False, log_prior=None)
 
 
@@ -270,6 +299,7 @@ def _with_axes(matrix: Matrix, positions: Ints, row: Ints, shown: Sequence[Shown
 
     They are those of a formula: by time, by each other design variable, by group, and by individual covariate.
     """
+    # For each parameter that has any of these values: their rows of the matrix, and their design variables.
     parts = []
     for each in shown:
         value = first_rows(positions[row != UNUSED], each.source)
@@ -286,10 +316,12 @@ def _with_axes(matrix: Matrix, positions: Ints, row: Ints, shown: Sequence[Shown
         values = stacked_column(own, sizes)
         codes = np.where(values.codes == ABSENT, ABSENT, np.unique(values.levels, return_inverse=True)[1][values.codes])
         if name == "group" or not example.factor:
-            axis = (2 if example.factor or len(example.levels) <= 2 else 3, "")
+            # A number with at most two values, such as 0 and 1 for sex, marks groups.
+            axis = (_BY_GROUP if example.factor or len(example.levels) <= 2 else _BY_COVARIATE, "")
         else:
-            axis = (0 if _AXES.get(name) == "time" else 1, _AXES.get(name, name))
+            axis = (_BY_TIME if _AXES.get(name) == "time" else _BY_DESIGN_VARIABLE, _AXES.get(name, name))
         axes.setdefault(axis, []).append(codes)
     if len(parts) > 1:
-        axes[1, "recapture"] = [np.arange(len(parts)).repeat(sizes)]
+        # Parameters that share the matrix, as p and c may, differ in one more way: which of them a row belongs to.
+        axes[_BY_DESIGN_VARIABLE, "recapture"] = [np.arange(len(parts)).repeat(sizes)]
     return replace(matrix, row=np.concatenate([rows for rows, _ in parts]), axes=[axes[key] for key in sorted(axes)])

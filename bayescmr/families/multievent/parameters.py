@@ -20,10 +20,16 @@ _EXAMPLE = "{'A': ['A'], 'B': ['B'], 'u': ['A', 'B']}"
 
 
 def checked_events(events: Any, data: CaptureData) -> dict[str, list[str]]:
-    """The states that each code of the histories may come from. ``events`` may use a file's own names."""
+    """The states that each code of the histories may come from. ``events`` may use a file's own names.
+
+    Without ``events``, a code that means "unknown" may come from any state, and each other code is a state of its own.
+    A code that ``events`` names only as a state comes from that state. Any other that it leaves out is refused.
+    """
+    # The names that the file had for the codes, by letter, if the reader replaced them.
     named = data.reading.get("states", {})
     if events is None:
         unknown = [code for code in data.states if means_unknown(named.get(code, code), bool(named))]
+        # If every code looks unknown, there would be no states, so they are all taken as states.
         known = [code for code in data.states if code not in unknown] or list(data.states)
         return {code: [code] if code in known else known for code in data.states}
     if not isinstance(events, Mapping) or not events:
@@ -31,9 +37,11 @@ def checked_events(events: Any, data: CaptureData) -> dict[str, list[str]]:
     letters = {name: letter for letter, name in named.items()}
     checked = {}
     for given, states in events.items():
+        # A code of the data outranks a name from the file that is spelt the same.
         code = str(given) if str(given) in data.states else letters.get(str(given), str(given))
         names = [str(state) for state in (states if isinstance(states, list | tuple) else [states])]
         names = [letters.get(name, name) for name in names]
+        # A history has one character for each occasion, and 0 there means that the animal was not seen.
         if len(code) != 1 or not (code.isascii() and code.isalnum()) or code == "0" or code in checked:
             raise ModelError(f"events: {given!r} is no code of its own. Each is one letter, or a digit from 1 to 9.")
         if not names or len(set(names)) < len(names):
@@ -55,6 +63,7 @@ def checked_events(events: Any, data: CaptureData) -> dict[str, list[str]]:
 def _check_names(events: Mapping[Any, Any], states: Sequence[str]) -> None:
     """Refuse names of states that look like slips, since a slip would silently make one more state."""
     for code, given in events.items():
+        # A text such as "AB" or "A, B" was meant as a list of states.
         if isinstance(given, str) and len(given) > 1 and set(given) <= {*states, *map(str, events), ",", " "}:
             raise ModelError(f"events: {given!r} would be one state. List those of {code!r}, as in {_EXAMPLE}.")
     folded = [state.casefold() for state in states]
@@ -73,6 +82,7 @@ def with_events(stats: Statistics, events: Mapping[str, Sequence[str]]) -> Stati
     stats = with_first_states(stats, "Multievent")
     codes = (*stats.states, *(code for code in events if code not in stats.states))
     releases = stats.releases
+    # Outcomes number the codes first. Those after the codes move up, to make room for the added ones.
     outcome = releases.outcome + (releases.outcome >= len(stats.states)) * (len(codes) - len(stats.states))
     return replace(stats, states=codes, releases=replace(releases, outcome=outcome))
 
@@ -90,12 +100,14 @@ class Coding:
 
     @classmethod
     def of(cls, stats: Statistics, events: Mapping[str, Sequence[str]], unobservable: Any) -> "Coding":
+        """The coding of checked ``events``. ``unobservable`` is the user's keyword for states that are never seen."""
         observable = list(dict.fromkeys(state for states in events.values() for state in states))
         allowed = np.array([[state in events[code] for state in observable] for code in stats.states])
         return cls(stats.states, all_states(observable, unobservable), allowed)
 
     @property
     def observable(self) -> list[str]:
+        """The states in which an animal can be seen."""
         return self.states[: self.allowed.shape[1]]
 
     def of_states(self, stats: Statistics) -> Statistics:
@@ -111,6 +123,7 @@ def multievent_parameters(stats: Statistics, coding: Coding, given: Mapping[str,
     observable = coding.observable
     n_times = len(stats.times)
     allowed = coding.allowed.T
+    # delta has an element for each time and state, once for later captures (first = 0) and once for first captures.
     first, time, state = np.indices((2, n_times, len(observable))).reshape(3, -1)
     # A state's reference is the code of its name, or else the one that it shares with fewest others.
     is_own = np.array(observable, object)[:, None] == np.array(coding.codes, object)
@@ -121,6 +134,7 @@ def multievent_parameters(stats: Statistics, coding: Coding, given: Mapping[str,
         given=given["delta"],
         time=time,
         at_occasion=True,
+        # A later capture comes at least one step after the first release.
         lag=1 - first,
         variables={"state": Column.of_labels(observable, state), "first": Column(first, np.arange(2.0), factor=True)},
         across=("event", Column.of_labels(coding.codes, np.arange(len(coding.codes)))),

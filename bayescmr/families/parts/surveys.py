@@ -26,13 +26,16 @@ def check_captures(
     second time needs no effort at the first, so its calendar may leave that time out altogether.
     """
     effort = Effort.of_calendar(calendar, stats)
+    # Each has an entry for every capture: whose it is, its sampling occasion, its code, and whether it is the first.
     unit, occasion, code, is_new = live_captures(stats)
+    # In a robust design a time has several occasions, and ``within`` counts them from 0. Otherwise it has one.
     sizes = stats.secondary or [1] * len(stats.times)
     time = np.repeat(np.arange(len(sizes)), sizes)[occasion]
     within = occasion - np.cumsum([0, *sizes])[time]
     places = {"occasion": Column.of_values(within + 1.0), "state": Column.of_labels(stats.states, code)}
     places |= {str(name): Column.of_series(levels)[unit] for name, levels in stats.groups.items()}
     places = {key: places[key] for key in effort.keys}
+    # A group of the data may be called "state" too, and is then an ordinary group.
     is_by_state = "state" in places and "state" not in stats.groups
     if is_by_state and "state" not in p.variables:
         raise ModelError("effort has a column 'state', but this model has no states. Leave the column out.")
@@ -44,6 +47,7 @@ def check_captures(
             )
 
     if is_by_state:
+        # A capture is possible if there was a survey in any state that its code may come from.
         was_sought = np.zeros(len(unit), bool)
         for state in dict.fromkeys(state for states in states_of_code.values() for state in states):
             may_be = np.array([state in states_of_code[each] for each in stats.states])[code]
@@ -51,13 +55,15 @@ def check_captures(
             was_sought |= may_be & _are_surveyed(effort, p, time, in_state)
     else:
         was_sought = _are_surveyed(effort, p, time, places)
-    if p.time.min(initial=1) > 0 and 0 not in positions_among(calendar["time"].tolist(), stats.times):
+    p_skips_first_time = p.time.min(initial=1) > 0
+    if p_skips_first_time and 0 not in positions_among(calendar["time"].tolist(), stats.times):
         was_sought |= time == 0
+    # Histories that no animal has are passed over. Of the impossible captures, the earliest is reported.
     if len(odd := np.flatnonzero(~was_sought & (stats.counts[unit] > 0))):
         first = odd[time[odd].argmin()]
         levels = {name: column.values[first] for name, column in places.items()}
         remedy = ""
-        if is_new[odd].all() and p.time.min(initial=1) > 0:
+        if is_new[odd].all() and p_skips_first_time:
             remedy = " If animals were marked there while none were looked for, give it an effort and fix p at 0."
         raise ModelError(
             f"{stats.animal(unit[[first]])} has a capture at {place_in_words(stats.times[time[first]], levels)}, where "
@@ -76,6 +82,7 @@ def without_first_captures(calendar: pd.DataFrame, stats: Statistics, pi: Parame
     assert pi.across is not None and stats.cohort is not None
     states = pi.across[1]
     groups = [key for key in effort.keys if key != "state"]
+    # ``stats.cohort`` is each unit's time of first capture. A group needs entries only from its earliest on.
     kinds = stats.groups[groups].assign(**{"first time": stats.cohort}).sort_values("first time")
     entries = []
     for *levels, first in (kinds.drop_duplicates(groups) if groups else kinds[:1]).itertuples(index=False):
@@ -91,5 +98,6 @@ def without_first_captures(calendar: pd.DataFrame, stats: Statistics, pi: Parame
 
 
 def _are_surveyed(effort: Effort, parameter: Parameter, time: Ints, places: Mapping[str, Column]) -> Bools:
+    """Whether the calendar has an effort above 0 at each ``time``, in the group, state or occasion in ``places``."""
     assert effort.by_label is not None
     return np.asarray(effort.by_label.at(parameter, time, places).codes != ABSENT)

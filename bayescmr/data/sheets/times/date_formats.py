@@ -28,9 +28,16 @@ _FORMATS = {
     r"[A-Za-z]{3} \d\d": ["%b %y"],
     r"\d\d-[A-Za-z]{3}": ["%y-%b"],
 }
+# The number of digits in each format, to which a cell that has lost its leading zeros is padded.
 _WIDTHS = {"%y%m%d": 6, "%d%m%y": 6, "%m%d%y": 6, "%d%m%Y": 8, "%m%d%Y": 8, "%y%j": 5}
 # A spreadsheet counts its days from this one.
 _DAY_ZERO = datetime.date(1899, 12, 30)
+# A spreadsheet's day numbers have five digits from 1927 to 2173.
+_DAY_NUMBER_DIGITS = 5
+# Fewer distinct day numbers than this too easily pass for dates in some format by chance.
+_FEWEST_TELLING_DATES = 4
+# A format that puts a study before this year is taken to fit by chance.
+_EARLIEST_LIKELY_YEAR = 1960
 
 
 def apply_date_formats(table: InputTable, codes: CodeMap, joined: bool = False) -> None:
@@ -76,6 +83,7 @@ def _from_day_numbers(column: InputColumn) -> list[str]:
 
 def _check_format(name: str, form: str) -> None:
     """Refuse a format that loses a date's year or month, unless it is meant for years alone."""
+    # Any date would do: it is written in the format and read back, to see what survives.
     date = datetime.date(2021, 6, 30)
     has_year = "21" in date.strftime(form)
     if not has_year or not _iso(date.strftime(form), form).startswith("2021" if _is_year(form) else "2021-06"):
@@ -87,6 +95,7 @@ def _check_format(name: str, form: str) -> None:
 
 
 def _is_year(form: str) -> bool:
+    """Whether the format has a year and no other field."""
     return re.findall("%.", form) in (["%Y"], ["%y"])
 
 
@@ -122,32 +131,39 @@ def refuse_unclear_dates(columns: Sequence[InputColumn], prefix: str = "", offer
 
 def _fitting_formats(texts: Sequence[str]) -> list[str]:
     """The formats by which all of these are dates, unless they are years, numbers of occasions or dates already."""
+    # Four characters or fewer are a year or the number of an occasion.
     if all(len(text) <= 4 for text in texts):
         return []
     forms = [
         form for shape, own in _FORMATS.items() if all(re.fullmatch(shape, text) for text in texts) for form in own
     ]
     forms = list(dict.fromkeys(forms))
+    # Cells that read as dates already are left so, unless that reading is as day numbers and a format rivals it.
     if forms and all(map(is_date, texts)):
-        if any(len(text) != 5 for text in texts):
+        if any(len(text) != _DAY_NUMBER_DIGITS for text in texts):
             return []
         return [form for form in forms if _rivals_day_numbers(texts, form)]
     return [form for form in forms if all(_iso(text, form) for text in texts)]
 
 
 def _rivals_day_numbers(texts: Sequence[str], form: str) -> bool:
-    """Whether numbers of five digits are as likely dates in this format as a spreadsheet's day numbers.
+    """Whether numbers of five digits are as likely to be dates in the format ``form`` as a spreadsheet's day numbers.
 
-    That is so if as day numbers they reach into the future, or spread over a longer study.
+    For example, 40512 is 12 May 2004 as ``%y%m%d`` without its leading zero, and 30 November 2010 as a day number. Day
+    numbers are the usual reading. A format that fits every cell rivals it only if the day numbers would reach into the
+    future, or if the format gives a shorter study, on enough dates and in likely years.
     """
     if not all(_iso(text, form) for text in texts):
         return False
     numbers = [int(text) for text in texts]
-    if max(numbers) > (datetime.date.today() - _DAY_ZERO).days:
+    day_number_of_today = (datetime.date.today() - _DAY_ZERO).days
+    if max(numbers) > day_number_of_today:
         return True
     dates = [datetime.date.fromisoformat(_iso(text, form)) for text in texts]
-    shorter = (max(dates) - min(dates)).days < max(numbers) - min(numbers)
-    return shorter and len(set(numbers)) >= 4 and min(dates).year >= 1960
+    # The wrong reading tends to scatter a study's dates: as a day number, one year of %y%m%d is 10,000 days.
+    is_shorter_study = (max(dates) - min(dates)).days < max(numbers) - min(numbers)
+    has_enough_dates = len(set(numbers)) >= _FEWEST_TELLING_DATES
+    return is_shorter_study and has_enough_dates and min(dates).year >= _EARLIEST_LIKELY_YEAR
 
 
 def _iso(text: str, form: str) -> str:
