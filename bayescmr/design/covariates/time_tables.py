@@ -18,11 +18,14 @@ from ...data.sheets.times.seasons import Seasons
 from ...data.statistics import Statistics
 from .time_files import read_time_table
 
+# Names that suggest a column or an index of times.
 TIME_NAMES = ("time", "session", "year", "season", "date")
+# Columns other than groups that can tell apart the rows of one time.
 _DESIGN_KEYS = ("state", "site", "occasion")
 
 
 def is_path(given: Any) -> bool:
+    """Whether this is the name of a file, as any text is taken to be."""
     return isinstance(given, str | os.PathLike)
 
 
@@ -38,9 +41,11 @@ def plain_time_covariates(given: Any, stats: Statistics, state_names: Mapping[st
         parts = [plain_time_covariates(part, stats, state_names, seasons) for part in given]
         return {name: values for part in parts for name, values in part.items()}
     if not hasattr(given, "items"):
+        # This is None, or something that is refused when the model's options are checked.
         return given
     plain = {}
     for name, values in given.items():
+        # An index that is named for time holds labels for certain, so the Series is read as a table.
         if isinstance(values, pd.Series) and _names_times(values.index):
             values = values.to_frame(name)
         if is_path(values) or isinstance(values, pd.DataFrame):
@@ -61,6 +66,7 @@ def counted(labels: Iterable[Any], first: int = 1) -> bool:
 
 
 def _names_times(index: pd.Index) -> bool:
+    """Whether any level of the index has a name such as "time" or "year"."""
     return any(str(name).casefold() in TIME_NAMES for name in index.names)
 
 
@@ -86,6 +92,7 @@ def _columns(given: Any, stats: Statistics, state_names: Mapping[str, str], seas
     # A column of times under another name, such as year, is a covariate too.
     names = [name for name in table if name not in keys.values() and (name != clock or str(name).lower() != "time")]
     if clock is None or not _are_of_the_study(labels, times):
+        # Only a DataFrame without keys may fall back on its index or the order of its rows. Any other must name times.
         if from_file or keys:
             raise ModelError(
                 f"{lead} needs a column 'time' with the data's times, which run from {times[0]} to {times[-1]}. Add "
@@ -94,6 +101,7 @@ def _columns(given: Any, stats: Statistics, state_names: Mapping[str, str], seas
         return {name: table[name].set_axis(labels) for name in names}
     place = {"time": labels} | {key: _cells(table[column]) for key, column in keys.items()}
     if "state" in place:
+        # States may go by their names in the data's file. A name that is also a state's letter stays that letter.
         letters = {name: letter for letter, name in state_names.items() if name not in stats.states}
         place["state"] = [letters.get(label_text(state), state) for state in place["state"]]
     return {name: pd.DataFrame(place | {name: _cells(table[name])}, dtype=object) for name in names}
@@ -124,16 +132,20 @@ def _time_column(table: pd.DataFrame, stats: Statistics, from_file: bool, season
     own = list(map(label_text, stats.times))
     clocks = ["time", "session"] if stats.secondary else ["time"]
     named = [spelt(name, table) for name in clocks]
+    # A list has a row for each interval or for each occasion.
     like_a_list = not from_file and len(own) - 1 <= len(table) <= len(own)
     if "time" in table or (any(named) and not like_a_list):
         return next(filter(None, named))
+    # Any column of small whole numbers could pass for the times 1, 2, ..., so none is guessed at.
     if counted(stats.times):
         return None
     for name, column in table.items():
         labels = list(map(label_text, time_labels(pd.Index(column), stats.times, seasons)))
+        # The rows follow the occasions, or the intervals' starts or ends, and so can be taken in their order.
         if like_a_list and labels in (own, own[:-1], own[1:]):
             continue
         n_shared = len(set(labels) & set(own))
+        # One time may be lacking, since there is one interval fewer than there are occasions.
         covers_the_study = n_shared >= len(own) - 1
         if like_a_list:
             # A calendar of other days may have as many rows as a daily study by chance.
@@ -192,6 +204,7 @@ def time_labels(index: pd.Index, times: Sequence[Label], seasons: Seasons) -> li
         forms = [list(index.strftime(form)) for form in ("%Y-%m-%d", "%Y-%m", "%Y", "%Y%m", "%Y%m%d")]
         if seasons != Seasons() and all(time in YEARS for time in times):
             forms = [_season_labels(index, seasons)]
+        # The form that matches most of the study's times is taken, and whole dates if none matches.
         return max(forms, key=lambda labels: len(own & set(labels)))
     return [as_label(label) for label in index]
 

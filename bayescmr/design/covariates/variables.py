@@ -1,4 +1,8 @@
-"""The variables that a formula can use, and their values for given strata and elements."""
+"""The variables that a formula can use, and their values for given strata and elements.
+
+A *stratum* is the animals that the model does not tell apart, and an *element* is a time, or a time and state, at which
+a parameter has a value. A built-in name in lower case, such as ``time``, is a factor, and ``Time`` is the number.
+"""
 
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
@@ -31,8 +35,14 @@ from .timing import ages, elapsed_times, interval_lengths, intervals_from_labels
 from .varying import Varying, completed
 
 SINCE_MARKING = "since_marking"
+# The variables that rest on an animal's first or last capture.
 BY_MARKING = frozenset({*BY_COHORT, SINCE_MARKING, BY_RELEASE})
 _AGES = ("age", "Age")
+# The survival over a typical interval from which a search starts.
+_START_SURVIVAL = 0.65
+# A start stays strictly between 0 and 1, where a link is finite, however short or long the unit of time is.
+_START_BOUNDS = 1e-300, 1 - 1e-12
+# The order in which tables show the built-in variables.
 _ORDER = [
     "state",
     "to_state",
@@ -58,6 +68,7 @@ def _with_intervals(stats: Statistics, options: ModelOptions) -> Statistics:
     """The data with the model's intervals, or else with their own, or else with those that their times imply."""
     if options.intervals is not None:
         sizes = [len(stats.times) - 1]
+        # With dead recoveries, the period after the last occasion may have a length too.
         if stats.sites:
             sizes.append(len(stats.times))
         return replace(stats, intervals=checked_intervals(options.intervals, sizes, ModelError))
@@ -94,7 +105,7 @@ def survival(name: str, given: Any, stats: Statistics) -> Parameter:
     """A survival per unit of time, with an element for each interval."""
     length = typical_interval(stats)
     time = np.arange(len(stats.times) - 1)
-    start = float(np.clip(0.65 ** (1 / length), 1e-300, 1 - 1e-12))
+    start = float(np.clip(_START_SURVIVAL ** (1 / length), *_START_BOUNDS))
     return Parameter(name=name, given=given, time=time, length=length, start=start)
 
 
@@ -154,6 +165,7 @@ class Variables:
         return {name: each for name, each in self.varying.items() if each.users}
 
     def is_individual(self, name: str) -> bool:
+        """Whether the name is that of a group or covariate of the animals, constant or changing over time."""
         return name in self.stats.covariates or name in self.varying
 
     def is_given(self, name: str) -> bool:
@@ -197,11 +209,13 @@ class Variables:
     @staticmethod
     def clock_of(parameter: Parameter) -> str:
         """The variable that names the times of a parameter's rows."""
+        # Only a parameter within the sessions of a robust design has the variable "occasion".
         by_time = parameter.formula is not None and "time" in parameter.formula.variables
         return "session" if "occasion" in parameter.variables and not by_time else "time"
 
     @cached_property
     def _elapsed(self) -> Floats:
+        """The time from the first occasion to each. A model saved in version 1 keeps that version's rounding."""
         if self.version_1:
             return np.round(np.append(0, np.cumsum(interval_lengths(self.stats)))[: len(self.stats.times)], 10)
         return elapsed_times(self.stats)
@@ -210,10 +224,12 @@ class Variables:
     def clocks(self) -> dict[str, Axis]:
         """For each variable of time or age, where its values lie in steps of the typical interval."""
         labels = self.stats.times
+        # One time has no interval by which to measure steps.
         if len(labels) < 2:
             return {}
         step = typical_interval(self.stats)
         by_label = {name: Axis(name, labels, self._elapsed / step) for name in CLOCKS}
+        # These variables are elapsed time already, so two points fix their scale.
         numbers = *_AGES, *(name.capitalize() for name in CLOCKS)
         return by_label | {name: Axis(name, [0.0, step], np.arange(2.0)) for name in numbers}
 
@@ -229,6 +245,7 @@ class Variables:
         cells = list(parameter.variables)
         if parameter.across:
             cells.append(parameter.across[0])
+        # A user's covariate called since_marking takes the place of the built-in one.
         since = [BY_RELEASE] if self.is_given(SINCE_MARKING) else [SINCE_MARKING, BY_RELEASE]
         return ["time", "Time", *sessions, "cohort", "Cohort", *_AGES, *since, *cells]
 
@@ -247,7 +264,11 @@ class Variables:
             self._check_none_missing(name)
 
     def _check_one_meaning(self, parameter: Parameter, name: str, built_in: list[str]) -> None:
-        """Refuse a name that is no variable, and one that could mean two things."""
+        """Refuse a name that is no variable, and one that could mean two things.
+
+        ``built_in`` has the parameter's own variables. A covariate that differs from one of those only in case is a
+        clash too, and so is one that is named as a column of the results is.
+        """
         of_data = self.stats.covariates.columns.tolist()
         covariates = [*of_data, *self.by_time, *self.varying]
         n_meanings = sum(name in names for names in (built_in, of_data, self.by_time, self.varying))
@@ -258,6 +279,7 @@ class Variables:
                 f"{parameter.name} has no variable {name!r}. {choices(name, [*built_in, *covariates])} Others can come "
                 "from the data (groups, covariates), time_covariates or varying_covariates."
             )
+        # The column of ages at marking may be called Age while the formula uses age, or the reverse.
         at_marking = self.initial_age.source if self.initial_age else None
         twins = [own for own in covariates if own.casefold() == name.casefold()]
         twins = [own for own in twins if own == name or own != at_marking]
@@ -272,6 +294,7 @@ class Variables:
         """Refuse a variable that rests on first or last captures, where the data or the model do not have those."""
         if is_built_in and name in {*BY_COHORT, SINCE_MARKING} and self.stats.cohort is None:
             raise ModelError(f"{name} needs each animal's first capture, which an m-array lacks. Use the histories.")
+        # A model whose outset is the study's start, and not each animal's marking, has values for unmarked animals.
         if is_built_in and name in BY_MARKING and self.stats.outset is Outset.STUDY:
             raise ModelError(
                 f"{name} is known only for animals that have been marked, but this model describes the unmarked too. "
@@ -330,6 +353,8 @@ class Variables:
         if name in self.varying:
             return self.varying[name].column[strata.example_unit[stratum], time]
         if name == BY_RELEASE:
+            # With this variable each stratum starts at a release, so this is the number of steps since the last
+            # capture.
             return Column(time - strata.start[stratum], np.arange(len(self.stats.times), dtype=float), factor=True)
         if name in BY_COHORT or name == SINCE_MARKING:
             assert strata.cohort is not None
@@ -349,6 +374,7 @@ class Variables:
         labels = self.stats.times
         if as_factor:
             return Column.of_labels(labels, time)
+        # Labels that are text give no number to go on from, so the count starts at 1.
         first = 1 if isinstance(labels[0], str) else labels[0]
         return Column(time, self._elapsed + first, factor=False)
 
@@ -372,6 +398,7 @@ class Variables:
             if name not in changing:
                 columns[name] = Column.of_series(self.covariates[name])[unit_of_row]
         rows = np.arange(len(unit_of_row))
+        # The units after the recorded ones are copies with trial values in the gaps, and are no more animals.
         if completions := self.stats.completions:
             rows = rows[~completions.lacks(list(names))[unit_of_row] & (unit_of_row < completions.n_recorded)]
         return {name: columns[name][rows] for name in names}, self.stats.counts[unit_of_row[rows]]
@@ -398,6 +425,7 @@ class Variables:
         columns = {name: column(name) for name in [*names, *places]}
         codes = [each.codes for each in columns.values()]
         rows = pool_rows(codes, len(codes[0]))[1]
+        # A value that only stands in for a gap must not shift what the transform learns.
         for name in self.stand_ins.keys() & set(names):
             rows = rows[np.isin(columns[name][rows].values, self.stand_ins[name].known)]
         return {name: columns[name][rows] for name in names}, np.ones(len(rows))

@@ -38,6 +38,8 @@ from .time_unit import logit_of_power, projected, unprojected
 
 # The prior of the coefficients that have none stated. The optimiser and files of version 1 use the "wide" one.
 Default: TypeAlias = Literal["shared", "wide", "flat"]
+# The most coefficients that a message lists.
+_MOST_LISTED = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +65,7 @@ class Basis:
 
     @property
     def size(self) -> int:
+        """The number of coordinates, with those of any horseshoe and random effects."""
         return sum(len(prior_block.start) for prior_block in self.prior_blocks)
 
     @property
@@ -140,8 +143,10 @@ def make_basis(
     ``real`` has the rows as results report them, and ``n_encounters`` sets the global scale of a horseshoe. ``ties``
     are the whole model's random terms that are correlated between parameters.
     """
-    matrix, name = predictor.matrix, predictor.name
+    matrix = predictor.matrix
+    name = predictor.name
     n_rows, n_columns = matrix.x.shape
+    # The ``mix`` and ``offset`` of a basis in which every row has a coordinate of its own.
     no_effects = np.empty((n_columns, 0)), np.zeros(n_columns)
     if predictor.is_given:
         block = PriorBlock(f"{name}_given", code.FLAT, np.zeros(n_rows))
@@ -153,6 +158,7 @@ def make_basis(
     modelled = predictor.row != UNUSED
     start[predictor.row[modelled]] = predictor.start[modelled]
     targets = targets_of(predictor, stated)
+    # The default for a number of animals is flat on its log.
     if predictor.is_count and default == "shared" and not targets.coefficients:
         default = "flat"
     own = own_priors(predictor, real, _checked_own_blocks(predictor, targets), targets.values, start, default == "flat")
@@ -173,13 +179,23 @@ def make_basis(
 
 
 def _checked_own_blocks(predictor: Predictor, targets: Targets) -> list[Ints]:
-    """The values that have free coordinates of their own. Raises ``ModelError`` if the priors need others."""
-    matrix, name, stated = predictor.matrix, predictor.name, targets.coefficients
-    listed = ", ".join(matrix.names[:8])
+    """The values that have free coordinates of their own. Raises ``ModelError`` if the priors need others.
+
+    Each block is ``(set, cell)``, with the reference of each set last; see ``own_blocks``. ``targets`` has the user's
+    priors, in which the key ``EVERY`` stands for all the coefficients or all the values.
+    """
+    matrix = predictor.matrix
+    name = predictor.name
+    stated = targets.coefficients
+    listed = ", ".join(matrix.names[:_MOST_LISTED])
+    # A number of animals has a flat default prior, which is not mixed with stated ones.
     if predictor.is_count and stated and not (EVERY in stated or {*matrix.names} <= {*stated}):
         raise ModelError(f"priors: state one for each coefficient of {name}, or for none: {listed}.")
+    # No value has its own coordinate if the prior is on coefficients: by the user's choice, because of random effects,
+    # or as the default for a rate.
     follows_coefficients = stated or matrix.random or (predictor.log_prior and not targets.values)
     blocks = [] if follows_coefficients else own_blocks(predictor)
+    # Every cell but a reference stands for one row of the matrix.
     are_all_free = sum(block[:, :-1].size for block in blocks) >= matrix.x.shape[0]
     needs_all_free = EVERY in targets.values or predictor.positive
     if targets.values and (not blocks or (needs_all_free and not are_all_free)):
@@ -201,6 +217,7 @@ def _with_effects(basis: Basis, stated: CoefficientPriors, start: Floats, defaul
         rest, start = rest[known], start[known]
     effects = _effects(predictor, rest, stated, default)
     beta = predictor.matrix.fit(np.where(rest, predictor.link.apply(start), 0))
+    # The coordinates start as near as they can to the rows' starting values.
     w = np.linalg.lstsq(effects.mix, beta - effects.offset)[0]
     if default == "flat" and not stated.targets.coefficients:
         blocks = [PriorBlock(f"{predictor.name}_effects", code.FLAT, w)]

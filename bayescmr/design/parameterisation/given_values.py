@@ -17,17 +17,29 @@ from .bases import Basis
 from .coordinates import Coordinates, free_of_coefficients, free_of_rows, inside_range
 from .random_effects import RandomEffect
 
+# How far, on the link's scale, given values may be from those that the formula can produce.
+_LINK_TOLERANCE = 1e-4
+# How far a given set of probabilities may be from adding up to 1.
+_SUM_TOLERANCE = 1e-6
+# A remainder may fall below 0 by this much through rounding.
+_ROUNDING = 1e-9
+# The bound on a positive parameter, which serves to refuse infinity.
+_LARGEST = 1e300
+
 
 def free_for(design: Design, coordinates: Coordinates, given: Any, exact: bool) -> Floats:
     """The free coordinates at which the parameters have the values that a user gave.
 
     ``given`` has, by parameter, a number, a value per row of its design table, or coefficients by name.
 
-    If ``exact``, every parameter needs values that its formula can produce. Otherwise the nearest are taken.
+    If ``exact``, every parameter needs values that its formula can produce. Otherwise the nearest are taken,
+    and a parameter that is left out keeps its starting values.
     """
+    # In a job a parameter may have several predictors, which all take their values under its name.
     names = [basis.predictor.part_of or basis.predictor.name for basis in coordinates.bases]
     if not isinstance(given, Mapping):
         raise ModelError(f"Give values by parameter, such as {{'phi': 0.7, 'p': [0.4, 0.5]}}, not {given!r}.")
+    # Latent values are unknowns of the model but no parameters that a user gives, and keep their starting values.
     latent = [basis.predictor.name for basis in coordinates.bases if basis.predictor.is_latent]
     reals = {real.name: real for real in design.reals if real.name not in latent}
     for name in given:
@@ -45,14 +57,17 @@ def free_for(design: Design, coordinates: Coordinates, given: Any, exact: bool) 
 
 def _part(basis: Basis, real: Real, given: Any, exact: bool) -> Floats:
     """One predictor's coordinates, from its coefficients by name or from the values of its rows."""
+    # The rows' values do not say what the SDs of random effects are, so such a parameter needs coefficients.
     if isinstance(given, Mapping) or basis.random:
         return _from_coefficients(basis, real, given)
+    # Such a parameter is a single number of any size, and so is its own intercept.
     if basis.predictor.is_unbounded:
         return _from_coefficients(basis, real, {INTERCEPT: np.ravel(given)[0] if np.size(given) == 1 else given})
     return _from_values(basis, real, given, exact)
 
 
 def _from_coefficients(basis: Basis, real: Real, given: Any) -> Floats:
+    """One predictor's coordinates, from a number for each coefficient and each SD or correlation, all by name."""
     fixed_names = basis.predictor.matrix.names
     names = [*fixed_names, *(name for effect in basis.random for name in effect.names)]
     if not isinstance(given, Mapping) or set(given) != set(names) or not all(map(is_number, given.values())):
@@ -76,7 +91,7 @@ def _from_values(basis: Basis, real: Real, given: Any, exact: bool) -> Floats:
     eta = _by_matrix_row(predictor, on_link)
     # A reference cell has the row -1, and so picks the 0 that is appended.
     fitted = np.append(matrix.x @ matrix.fit(eta - matrix.shift) + matrix.shift, 0)
-    if exact and not np.allclose(fitted[predictor.row], on_link, atol=1e-4):
+    if exact and not np.allclose(fitted[predictor.row], on_link, atol=_LINK_TOLERANCE):
         raise ModelError(
             f"The formula for {real.name} cannot produce these values. Give its coefficients instead, by name: "
             f"{', '.join(matrix.names)}."
@@ -93,11 +108,11 @@ def _shares_of_span(predictor: Predictor, real: Real, given: Any, exact: bool) -
     is_rest = predictor.real_row == UNUSED
     if is_rest.any():
         shares[is_rest] = 1 - np.diff(np.cumsum(shares)[is_rest], prepend=0)
-        if exact and (shares < -1e-9).any():
+        if exact and (shares < -_ROUNDING).any():
             raise ModelError(f"{real.name}={given!r}: the values of a group add up to more than 1. Lower them.")
     if exact and predictor.set_sizes is not None:
         sums = np.add.reduceat(shares, np.cumsum(predictor.set_sizes) - predictor.set_sizes)
-        if not np.allclose(sums, 1, atol=1e-6):
+        if not np.allclose(sums, 1, atol=_SUM_TOLERANCE):
             raise ModelError(
                 f"Each row of {real.name} must add up to 1. See model.design({real.name!r}) for the order."
             )
@@ -115,7 +130,9 @@ def _by_matrix_row(predictor: Predictor, values: Floats) -> Floats:
 def _spreads(effect: RandomEffect, given: Mapping[str, Any]) -> Floats:
     """The coordinates of a random term whose SDs and correlations are ``given`` by name, with every effect at 0."""
     spreads = np.array([given[name] for name in effect.names], float)
+    # Correlations that make no correlation matrix raise LinAlgError, and get the same message as the other faults.
     with suppress(np.linalg.LinAlgError):
+        # A time series has its SD first and its autocorrelation, rho, second.
         is_rho_possible = not effect.has_rho or effect.limits(1)[0] <= spreads[1] <= 1
         if (spreads[: effect.n_terms] >= 0).all() and is_rho_possible:
             return np.append(effect.coordinates(spreads), np.zeros(effect.deviates.size))
@@ -133,8 +150,9 @@ def _per_row(real: Real, given: Any) -> Floats:
     try:
         values = np.broadcast_to(np.ravel(np.asarray(given, float)), size)
     except (TypeError, ValueError):
+        # NaN fails the check of range below, whose message covers this too.
         values = np.full(size, np.nan)
-    if not ((values >= 0) & (values <= (1e300 if positive else 1))).all():
+    if not ((values >= 0) & (values <= (_LARGEST if positive else 1))).all():
         raise ModelError(
             f"{real.name}={given!r}: give one {'positive number' if positive else 'probability'}, or {size} in the "
             f"order of model.design({real.name!r})."

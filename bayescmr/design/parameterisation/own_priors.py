@@ -20,6 +20,9 @@ from .prior_variables import SHARES, PriorBlock
 from .priors import EVERY, refuse_unknown
 from .stated_ranges import StatedRange
 
+# The most values that a message lists.
+_MOST_LISTED = 8
+
 
 class OwnPriors(NamedTuple):
     """The ``rows`` of a predictor's matrix that have coordinates, in the order of their ``prior_blocks``.
@@ -35,7 +38,12 @@ class OwnPriors(NamedTuple):
 
 
 def own_blocks(predictor: Predictor) -> list[Ints]:
-    """Values that have free coordinates of their own, as ``(vector, size + 1)`` for each size, the reference last."""
+    """Values that have free coordinates of their own, as ``(vector, size + 1)`` for each size, the reference last.
+
+    A vector is a set of probabilities that add up to 1, or else a single value, which is repeated in place of a
+    reference. A set counts only if all its rows of the matrix are free, and are in no other set.
+    """
+    # Values that share coefficients under different links follow those coefficients.
     if predictor.link_codes is not None:
         return []
     free = predictor.matrix.free_rows()
@@ -44,6 +52,7 @@ def own_blocks(predictor: Predictor) -> list[Ints]:
         return [np.column_stack([values, values])] if len(values) else []
     if not free.any():
         return []
+    # One set of values for each distinct combination of rows of the matrix, with its reference moved to the end.
     sets: dict[tuple[int, ...], Ints] = {}
     for values in np.split(np.arange(len(predictor.row)), np.cumsum(predictor.set_sizes)[:-1]):
         rows = predictor.row[values]
@@ -56,18 +65,30 @@ def own_blocks(predictor: Predictor) -> list[Ints]:
 def own_priors(
     predictor: Predictor, real: Real | None, blocks: list[Ints], stated: Mapping[str, Prior], start: Floats, flat: bool
 ) -> OwnPriors:
-    """The priors of the values in ``blocks``. ``start`` has a starting value for each row of the matrix."""
+    """The priors of the values in ``blocks``. ``start`` has a starting value for each row of the matrix.
+
+    ``stated`` has the user's priors by the label of a value or set, or under ``EVERY`` for all the others. A prior that
+    is a Dirichlet in some form stays in its block's usual variable, and any other gets a variable of its own. With
+    ``flat``, the default for a positive value is flat on its log.
+    """
     labels = [_labels(predictor, real, block) if stated else [""] * len(block) for block in blocks]
     refuse_unknown(stated, [EVERY, *(label for own in labels for label in own)], f"free value of {predictor.name}")
-    first = (LOG if predictor.positive else LOGIT).apply
+    link = LOG if predictor.positive else LOGIT
+    # The bounds are copied because _as_shares writes those of a uniform prior into them.
     predictor = replace(predictor, low=predictor.low.copy(), span=predictor.span.copy())
-    rows, prior_blocks, by_default = [np.empty(0, np.int64)], [], np.ones(len(start), bool)
+    rows = [np.empty(0, np.int64)]
+    prior_blocks = []
+    by_default = np.ones(len(start), bool)
+    # By the key of its prior, each row that needs a range of its own.
     ranged: dict[str, list[int]] = {}
     has_default = False
     for block, own in zip(blocks, labels, strict=True):
-        alpha, is_kept = np.ones(block.shape), np.ones(len(block), bool)
+        # Concentrations of 1 are the default, a uniform prior.
+        alpha = np.ones(block.shape)
+        is_kept = np.ones(len(block), bool)
         for vector, label in enumerate(own):
-            key, values = label if label in stated else EVERY, block[vector]
+            key = label if label in stated else EVERY
+            values = block[vector]
             if key not in stated:
                 has_default = True
                 continue
@@ -80,21 +101,22 @@ def own_priors(
         if is_kept.any():
             rows.append(predictor.row[block[is_kept, :-1]].ravel())
             suffix = "" if len(blocks) == 1 else f"_{block.shape[1]}"
-            prior_blocks.append(_usual_block(predictor, suffix, first(start[rows[-1]]), alpha[is_kept], flat))
+            prior_blocks.append(_usual_block(predictor, suffix, link.apply(start[rows[-1]]), alpha[is_kept], flat))
     for number, (key, own_rows) in enumerate(ranged.items(), 1):
         rows.append(np.array(own_rows))
-        link, size = LOG if predictor.positive else LOGIT, len(own_rows)
-        within = StatedRange.around(stated[key], link, first(start[own_rows]), np.ones(size))
+        size = len(own_rows)
+        within = StatedRange.around(stated[key], link, link.apply(start[own_rows]), np.ones(size))
         prior_blocks.append(PriorBlock(f"{predictor.name}_value_{number}", code.STATED, np.zeros(size), stated=within))
     if stated and has_default and (predictor.is_count or predictor.log_prior):
         raise ModelError(
-            f"priors: state one for each value of {predictor.name}, or for none: {'; '.join(labels[0][:8])}."
+            f"priors: state one for each value of {predictor.name}, or for none: {'; '.join(labels[0][:_MOST_LISTED])}."
         )
     statements = _statements(predictor, real, stated, has_default, flat)
     return OwnPriors(np.concatenate(rows), prior_blocks, statements, predictor, by_default)
 
 
 def _labels(predictor: Predictor, real: Real | None, block: Ints) -> list[str]:
+    """The label by which a user names each value or set of the block, such as ``time=3``."""
     if real is None:
         return [""] * len(block)
     return list(row_labels(_labelling_columns(predictor, real).iloc[predictor.real_row[block[:, 0]]]))
@@ -111,15 +133,16 @@ def _as_shares(prior: Prior, predictor: Predictor, real: Real | None, values: In
     A uniform prior becomes the predictor's bounds.
     """
     if isinstance(prior, Dirichlet) and predictor.cell is not None and real is not None:
+        # The table's last column names the cells of a set.
         width = len([*real.columns.values()][-1].levels)
         if np.size(prior.alpha) not in (1, width):
             raise ModelError(
                 f"priors: Dirichlet({prior.alpha}) does not suit {real.name}. Give one number, or {width}."
             )
         return np.broadcast_to(np.array(prior.alpha, float), width)[predictor.cell[values]]
-    if isinstance(prior, Dirichlet) or (
-        predictor.cell is not None and not (isinstance(prior, Beta) and len(values) == 2)
-    ):
+    # What is left is a Dirichlet on a single value, or another prior. Of those only a Beta suits a set, and one of two.
+    is_beta_on_a_pair = isinstance(prior, Beta) and len(values) == 2
+    if isinstance(prior, Dirichlet) or (predictor.cell is not None and not is_beta_on_a_pair):
         suits = "Gamma or LogNormal" if predictor.positive else "Beta or Uniform"
         suits = suits if predictor.cell is None else "Dirichlet"
         raise ModelError(
@@ -134,6 +157,7 @@ def _as_shares(prior: Prior, predictor: Predictor, real: Real | None, values: In
 
 
 def _usual_block(predictor: Predictor, suffix: str, start: Floats, alpha: Floats, flat: bool) -> PriorBlock:
+    """The variable for values that need no range of their own: logs, or shares with the concentrations ``alpha``."""
     if predictor.positive:
         return PriorBlock(f"{predictor.name}_log", code.FLAT if flat else code.NORMAL, start)
     return PriorBlock(f"{predictor.name}_free{suffix}", SHARES, start, alpha)
@@ -155,6 +179,7 @@ def _stated_on(key: str, prior: Prior, predictor: Predictor, real: Real | None) 
 def _statements(
     predictor: Predictor, real: Real | None, stated: Mapping[str, Prior], has_default: bool, flat: bool
 ) -> list[PriorStatement]:
+    """The priors as reports state them: the user's, and then the default if any value ``has_default``."""
     found = [_stated_on(key, prior, predictor, real) for key, prior in stated.items()]
     if has_default and predictor.positive:
         detail = ", which is the prior 1/N on the number of animals" if flat and predictor.is_count else ""
@@ -163,6 +188,7 @@ def _statements(
         uniform = Uniform() if predictor.cell is None else None
         found.append(PriorStatement("value", uniform, detail=predictor.interval_text, is_default=True))
     if found:
+        # Any bounds are said once, after the last prior.
         found[-1] = replace(
             found[-1], detail=found[-1].detail + predictor.bounds_text, is_rest=has_default and bool(stated)
         )

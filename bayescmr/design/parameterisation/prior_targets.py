@@ -1,4 +1,8 @@
-"""What each stated prior of a parameter is on. One that does not suit its target is refused here."""
+"""What each stated prior of a parameter is on. One that does not suit its target is refused here.
+
+A prior's *key* is the name under which the user gave it, or ``EVERY`` if it has none. ``prior.curve.lower`` and
+``prior.curve.upper`` are the least and the greatest value that it allows.
+"""
 
 import math
 from collections.abc import Mapping
@@ -12,6 +16,8 @@ from .priors import BASELINE, EVERY, Key
 
 # The log of a number of animals that no study has missed. A prior centred above it was meant for the number itself.
 _ABSURD_LOG = 25
+# The most coefficients that a message lists.
+_MOST_LISTED = 8
 _REMEDIES = {
     "probability": "Use Beta, or Uniform or TruncatedNormal with lower and upper between 0 and 1.",
     "positive": "Use HalfNormal, Exponential, Gamma, LogNormal, or Uniform or TruncatedNormal with lower=0 or more.",
@@ -35,7 +41,13 @@ class Targets:
 
 
 def targets_of(predictor: Predictor, stated: Mapping[Key, Prior]) -> Targets:
-    targets, name = Targets(), predictor.name
+    """Sort a parameter's ``stated`` priors by what they are on.
+
+    A horseshoe's key is a tuple of terms. It is placed last, since without named terms it takes the slopes that have no
+    other prior.
+    """
+    targets = Targets()
+    name = predictor.name
     for key, prior in stated.items():
         if isinstance(key, str):
             _place(targets, predictor, key, prior)
@@ -49,7 +61,13 @@ def targets_of(predictor: Predictor, stated: Mapping[Key, Prior]) -> Targets:
 
 
 def _place(targets: Targets, predictor: Predictor, key: str, prior: Prior) -> None:
-    name, names = predictor.name, predictor.matrix.names
+    """Add one prior to the ``targets``, under the kind of thing that it is on, or raise ``ModelError``.
+
+    The key decides where it can. Without one, the prior's range does: a prior that is unbounded below is for the
+    coefficients, one for positive numbers is for the SDs of any random effects, and any other is for the values.
+    """
+    name = predictor.name
+    names = predictor.matrix.names
     if predictor.is_unbounded and key not in (EVERY, INTERCEPT):
         raise ModelError(f"priors: {name} is one number, and has no {key!r}. Give its prior without a key.")
     if key.startswith("rho("):
@@ -73,6 +91,7 @@ def _place(targets: Targets, predictor: Predictor, key: str, prior: Prior) -> No
         targets.baseline = _intercept_of(predictor)
         _add_coefficient(targets, name, targets.baseline, prior)
     elif key == EVERY or "=" in key or _can_be_value(predictor, prior):
+        # A key such as "time=3" labels one value. Whether that exists is checked when the values get their priors.
         what = name if key == EVERY else f"{name} for {key}"
         _check_range(prior, what, "positive" if predictor.positive else "probability", names)
         targets.values[key] = prior
@@ -90,12 +109,14 @@ def _intercept_of(predictor: Predictor) -> str:
 
 
 def _add_coefficient(targets: Targets, name: str, key: str, prior: Prior) -> None:
+    """Add a coefficient's prior. Only the intercept can come twice, by its own name and as the baseline."""
     if key in targets.coefficients:
         raise ModelError(f"priors: the baseline of {name} is its Intercept on another scale. Give a prior for one.")
     targets.coefficients[key] = prior
 
 
 def _can_be_value(predictor: Predictor, prior: Prior) -> bool:
+    """Whether the prior allows only values that the parameter can take."""
     return prior.curve.lower >= 0 and (predictor.positive or prior.curve.upper <= 1)
 
 
@@ -112,15 +133,23 @@ def _is_for_sds(predictor: Predictor, prior: Prior) -> bool:
 
 
 def _check_range(prior: Prior, what: str, kind: str, coefficients: list[str] | None = None) -> None:
-    curve, is_probability = prior.curve, kind == "probability"
+    """Refuse a prior that allows values which ``what`` cannot take. ``kind`` is "probability" or "positive".
+
+    The message offers any ``coefficients`` as other things to put it on.
+    """
+    curve = prior.curve
+    is_probability = kind == "probability"
     if curve.lower < 0 or (is_probability and curve.upper > 1):
         outside = "below 0" if curve.lower < 0 else "above 1"
         nature = "is a probability" if is_probability else "cannot be negative"
-        other = f" Or give it for a coefficient by name: {', '.join(coefficients[:8])}." if coefficients else ""
+        other = (
+            f" Or give it for a coefficient by name: {', '.join(coefficients[:_MOST_LISTED])}." if coefficients else ""
+        )
         raise ModelError(f"priors: {prior!r} allows values {outside}, but {what} {nature}. {_REMEDIES[kind]}{other}")
 
 
 def _check_coefficient(predictor: Predictor, key: str, prior: Prior) -> None:
+    """Refuse a prior on the log of a number of animals whose centre, ``curve.a``, shows it was meant for the number."""
     is_on_intercept = key in (EVERY, _intercept_of(predictor))
     if predictor.is_count and is_on_intercept and prior.curve.lower < 0 and prior.curve.a > _ABSURD_LOG:
         raise ModelError(
@@ -130,11 +159,13 @@ def _check_coefficient(predictor: Predictor, key: str, prior: Prior) -> None:
 
 
 def _check_baseline(predictor: Predictor, prior: Prior) -> None:
-    name, names = predictor.name, predictor.matrix.names
+    """Refuse a prior on the baseline unless the intercept alone gives one value, and the prior suits that value."""
+    name = predictor.name
+    names = predictor.matrix.names
     if predictor.matrix.intercept is None:
         raise ModelError(
             f"priors: {name} has no intercept, and so no baseline. Put priors on its values, or on its coefficients: "
-            f"{', '.join(names[:8])}."
+            f"{', '.join(names[:_MOST_LISTED])}."
         )
     if predictor.set_sizes is not None and predictor.set_sizes.max() > 2:
         raise ModelError(
@@ -153,6 +184,7 @@ def _check_baseline(predictor: Predictor, prior: Prior) -> None:
 def _shrunk(predictor: Predictor, key: tuple[str, ...], prior: Prior, taken: Mapping[str, Prior]) -> list[str]:
     """The coefficients under a horseshoe. A factor's name stands for all of its own, and no key for all the slopes."""
     name, matrix = predictor.name, predictor.matrix
+    # The term of each coefficient but the intercept, by the name of the coefficient.
     slopes = {
         str(term): ":".join(part.factor.text for part in term.parts) for term in matrix.terms if not term.is_intercept
     }

@@ -30,6 +30,10 @@ from ..unmarked.with_gaps import abundance_with_gaps
 
 # With fewer animals, nearly all the patterns would be pooled into one cell.
 _FEWEST_PER_PATTERN = 3
+# Patterns are counted over at most this many occasions, so that their number cannot overflow. No study fills so many.
+_MOST_COUNTED_OCCASIONS = 100
+# The chance of capture from which a search starts.
+_START = 0.3
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -44,10 +48,12 @@ class ClosedModel(FirstCaptureModel):
 
     @property
     def has_cells(self) -> bool:
+        """Whether recaptures are cells of an m-array, as they are unless animals have random effects or classes."""
         return not (self.design.by_animal or self.design.by_class)
 
     @property
     def releases(self) -> Releases:
+        """The releases whose fates are cells. In a mixture there are none."""
         return self.stats.releases if self.has_cells else NO_RELEASES
 
     @cached_property
@@ -56,10 +62,12 @@ class ClosedModel(FirstCaptureModel):
 
     @property
     def n_encounters(self) -> float:
+        """The number of recaptures: every capture but each animal's first."""
         return float(((self.stats.captures > 0).sum(axis=1) - 1) @ self.stats.counts)
 
     @property
     def effective_sample_size(self) -> float:
+        """The number of animals caught, times the number of occasions."""
         return float(self.stats.counts.sum() * len(self.stats.times))
 
 
@@ -72,12 +80,18 @@ class _ClosedTerms(ExtraTerms):
 
     @cached_property
     def by_unit(self) -> UnitTerms:
+        """The binomial terms of each unit, which is the animals that share a history and covariates.
+
+        In a mixture, each sampled occasion after the first capture adds a term in c.
+        """
         model = self.model
         if model.has_cells:
             return self.first.by_unit
         first, first_unit, cohort = self.first.by_unit
         known = capture_matrix(model.stats)
+        # ``known`` is (unit, time): 1 if caught, 0 if not, and -1 where the animal was not at risk.
         unit, time = np.nonzero((known >= 0) & (np.arange(known.shape[1]) > cohort[:, None]))
+        # c has no value at the first occasion, so its columns start at the second.
         c = model.pims["c"].positions[model.design.strata.first_of_unit[unit], time - 1]
         caught = known[unit, time]
         terms = Terms(
@@ -96,14 +110,17 @@ class _ClosedTerms(ExtraTerms):
         model = self.model
         stats = model.stats
         stratum = model.design.strata.first_of_unit
+        # Each group is one cohort, which starts at the first occasion.
         start = 0 * model.group_example
         weights = mixture.weights if mixture else np.ones(1)
+        # Nobody is recaptured at the first occasion. A 0 there gives c the same columns as p.
         c = np.pad(model.pims["c"].positions, [(0, 0), (1, 0)], constant_values=ZERO)
         own = model.pims["p"].positions[stratum], c[stratum], model.class_of_unit
         p, c, shares = (model.design.graph.in_copies(positions, len(weights)) for positions in own)
         labels = cohort_labels(stats, model.group_example, ["M"] * len(start), start, start)
         captures = CaptureProbabilities(p, c, shares, weights)
-        is_sparse = bool(stats.counts.sum() < _FEWEST_PER_PATTERN * len(labels) * 2.0 ** min(len(stats.times), 100))
+        n_patterns = 2.0 ** min(len(stats.times), _MOST_COUNTED_OCCASIONS)
+        is_sparse = bool(stats.counts.sum() < _FEWEST_PER_PATTERN * len(labels) * n_patterns)
         known = capture_matrix(stats)
         return [pattern_cohorts(labels, None, stats.group, stats.counts, known, captures, [stratum], None, is_sparse)]
 
@@ -113,16 +130,19 @@ def closed_parameters(stats: Statistics, p: Any, c: Any) -> list[Parameter]:
 
     Without a formula for c, p has elements for the recaptures too, which its variable ``recapture`` tells apart.
     """
-    first = replace(capture("p", p, stats, first=0), start=0.3)
+    first = replace(capture("p", p, stats, first=0), start=_START)
     if c is not None:
-        return [first, replace(capture("c", c, stats), start=0.3)]
+        return [first, replace(capture("c", c, stats), start=_START)]
     time = np.append(first.time, first.time[1:])
     recapture = Column(1 * (np.arange(len(time)) >= len(first.time)), np.arange(2.0), factor=True)
     return [replace(first, time=time, sampling=time, variables={"recapture": recapture})]
 
 
 def _conditional_abundance(stats: Statistics, design: Design, p_star: Ints) -> Derived:
-    """The number of animals in each group and in all, from the position of each unit's p*."""
+    """The number of animals in each group and in all, from the position of each unit's p*.
+
+    p* is the chance of being caught at least once. ``stats.completions`` is set if a covariate has gaps.
+    """
     known = evenly_completed(stats)
     columns = group_columns(known, pool_rows([known.group], len(p_star))[1])
     if stats.completions:
@@ -134,11 +154,15 @@ def _conditional_abundance(stats: Statistics, design: Design, p_star: Ints) -> D
 
 def closed_model(stats: Statistics, design: Design) -> BoundModel:
     """Build the closed model, with the full likelihood if the ``design`` has f0, and otherwise the conditional one."""
-    graph, positions = design.graph, design.positions
+    graph = design.graph
+    positions = design.positions
+    # Without a formula for c, the elements of p after the first captures are the recaptures.
     p, recaptures = np.split(positions["p"], [len(stats.times)], axis=1)
     c = positions.get("c", recaptures)
+    # The chance of no capture before each occasion, and last that of none at all.
     uncaught = graph.products(graph.rest(p))
     pims = {"p": PIM.by_time(stats, p), "c": PIM.by_time(stats, c, 1)}
+    # Nobody dies, so survival is 1 in every interval.
     model = replace(ClosedModel.of(stats, design, uncaught[:, :-1], p, np.full_like(c, ONE), c), pims=pims)
     if "f0" not in positions:
         derived = [_conditional_abundance(stats, design, model.caught[design.strata.first_of_unit])]

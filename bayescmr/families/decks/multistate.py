@@ -1,4 +1,9 @@
-"""The multistate model with recoveries as an MSSRVRCV deck states it: a PIM for each group, parameter and state."""
+"""The multistate model with recoveries as an MSSRVRCV deck states it: a PIM for each group, parameter and state.
+
+A PIM (parameter index matrix) is a triangle with a row for each release and a column for each interval from then on.
+Its *entries* are whole numbers: a positive one is a free parameter, 0 is 0, -1 is 1, and -2, -3, ... are the values in
+the deck's FIXED list. A negative value in that list marks a probability that is found by subtraction.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -18,8 +23,14 @@ from ..bound import BoundModel, Listed
 from ..multistate.chain import multistate_model
 from .parameters import DeckParameters
 
+# The rows of each PIM, by group and then by title.
 _Pims: TypeAlias = Mapping[str, Mapping[str, Sequence[Sequence[int]]]]
+# Fixed probabilities may miss a sum of 1 by this much.
 _ROUNDING = 1e-9
+# The entry that stands for the first value under FIXED. The later values count down from it.
+_FIRST_FIXED = -2
+# A multistate likelihood can have several maxima, so a search tries at least this many starting points.
+_FEWEST_STARTS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +59,7 @@ class _Stack:
             for cell in np.ndindex(entries.shape[3:]):
                 title = f"{kind}-" + "".join(codes[k] for codes, k in zip(axes.values(), cell, strict=True))
                 rows = own.get(title, ())
+                # A row starts at its own release. The cells before that, which no animal needs, repeat the diagonal.
                 diagonal = [row[0] for row in rows]
                 for release, row in enumerate(rows[: entries.shape[1]]):
                     np.moveaxis(entries, 2, -1)[group, release, *cell] = [*diagonal[:release], *row]
@@ -83,18 +95,22 @@ def multistate_deck(
     """Build the model of an MSSRVRCV deck.
 
     ``pims`` is by group and title. The ``hidden`` state is left out if no animal can move to it.
+
+    ``fixed`` is the deck's FIXED list, and ``matrix`` its design matrix, if it has one.
     """
     reached = _can_be_reached(hidden, stats.states, pims, fixed)
     states = list(stats.states)
     if hidden and reached:
         states.append(hidden)
     by_release = _depends_on_release(pims)
+    # A deck gives recoveries either by Seber's chance that a dead animal is reported, lam, or by the recovery rate f.
     rate = "lam" if any(title.startswith("LAM-") for own in pims.values() for title in own) else "f"
     stacks = {
         "phi": _Stack.of(pims, by_release, "PHI", state=states),
         "p": _Stack.of(pims, by_release, "P", state=stats.states),
         "psi": _Stack.of(pims, by_release, "MOV", state=states, to_state=states),
     }
+    # Only data with dead recoveries have sites, and tau shares out the recoveries among them.
     if stats.sites:
         stacks[rate] = _Stack.of(pims, by_release, rate.upper(), site=stats.sites)
         stacks["tau"] = _Stack.of(pims, by_release, "TAU", state=states, site=stats.sites)
@@ -105,6 +121,7 @@ def multistate_deck(
     parameters = DeckParameters(
         strata, separate_rows, [stack.entries for stack in stacks.values()], fixed, matrix=matrix
     )
+    # Each stratum reads the PIM of its group at the row of its release, or at the first row if all rows agree.
     group = [list(pims).index(label_text(g)) for g in strata.covariates[GROUP].values] if len(pims) > 1 else [0]
     by_stratum = {}
     for name, stack in stacks.items():
@@ -112,19 +129,23 @@ def multistate_deck(
         by_stratum[name] = positions[group, strata.start.clip(max=positions.shape[1] - 1)]
     parameters.finish()
     live = by_stratum["phi"], by_stratum["psi"], by_stratum["p"]
-    dead = (
-        {"tau": by_stratum["tau"], "rate": by_stratum[rate][:, :, None].repeat(len(states), 2)} if stats.sites else {}
-    )
+    dead = {}
+    if stats.sites:
+        # The deck's rate is by site alone, and the chain takes one for each state too.
+        dead = {"tau": by_stratum["tau"], "rate": by_stratum[rate][:, :, None].repeat(len(states), 2)}
     bound = multistate_model(stats, parameters.design, states, *live, **dead, seber=rate == "lam")
     unused = [f"No animal can move to state {hidden}, so it is left out."] if hidden and not reached else []
     return replace(
-        bound, remarks=[*bound.remarks, *unused], listed=_listed(parameters, list(stacks.values())), starts=10
+        bound,
+        remarks=[*bound.remarks, *unused],
+        listed=_listed(parameters, list(stacks.values())),
+        starts=_FEWEST_STARTS,
     )
 
 
 def _can_be_reached(hidden: str | None, observed: Sequence[str], pims: _Pims, fixed: Sequence[float]) -> bool:
     """Whether any move from an ``observed`` state to the ``hidden`` one has a chance that is not fixed at 0."""
-    zeros = {0, *(-2 - k for k, value in enumerate(fixed) if value == 0)}
+    zeros = {0, *(_FIRST_FIXED - k for k, value in enumerate(fixed) if value == 0)}
     ways_in = [row for own in pims.values() for state in observed for row in own.get(f"MOV-{state}{hidden}", ())]
     return any(set(row) - zeros for row in ways_in)
 
@@ -155,9 +176,11 @@ def _by_subtraction(parameters: DeckParameters, stack: _Stack, rest: Bools) -> I
     graph = parameters.design.graph
     positions = parameters.positions(stack.entries)
     free = stack.entries > 0
+    # What the fixed values of each set leave for its other entries.
     left = 1 - parameters.values(stack.entries).clip(min=0).sum(-1)
     n_rest = rest.sum(-1)
     n_free = free.sum(-1)
+    # A set needs no subtraction if it is all fixed, and adds up to 1 or is all 0.
     settled = (n_free == 0) & (np.abs(left - np.round(left)) < _ROUNDING)
     is_used_up = np.where(n_free > 0, left < _ROUNDING, left < -_ROUNDING)
     for wrong, cause in (
@@ -171,6 +194,7 @@ def _by_subtraction(parameters: DeckParameters, stack: _Stack, rest: Bools) -> I
     remainder = parameters.constant(np.where(left > _ROUNDING, left, 0))
     for part in np.moveaxis(np.where(free, positions, ZERO), -1, 0):
         remainder = graph.minus(remainder, part)
+    # The remainder could fall below 0, unless the set has at most one free probability, which may take the whole.
     graph.limit(remainder[(n_free > 1) | ((n_free == 1) & (left < 1))])
     return np.where(rest, remainder[..., None], positions)
 
@@ -180,9 +204,11 @@ def _report(parameters: DeckParameters, stats: Statistics, name: str, stack: _St
     at = stack.cells
     group, release, step, *cell = at
     axes = {key: Column.of_labels(codes, k) for (key, codes), k in zip(stack.axes.items(), cell, strict=True)}
+    # psi and tau add up to 1 over their last axis, which goes last in the table and is always shown.
     across = dict([axes.popitem()]) if name in ("psi", "tau") else {}
     columns = {GROUP: Column.of_labels(stack.groups, group)} | axes
     columns["last_capture"] = Column.of_labels(stats.times, release)
+    # A capture is labelled by the occasion that ends its interval, and the others by the one that starts it.
     columns["time"] = Column.of_labels(stats.times, step + 1 if name == "p" else step)
     kept = ["state", *across] if across else []
     return parameters.report(name, positions[*at], columns | across, lambda row: stack.label(at[:, row].tolist()), kept)
@@ -194,7 +220,7 @@ def _listed(parameters: DeckParameters, stacks: Sequence[_Stack]) -> list[Listed
     for stack in stacks:
         at = stack.cells
         entries, first = np.unique(stack.entries[*at], return_index=True)
-        keep = ((entries > 0) | (entries < -1)) & ~parameters.follows(entries)
+        keep = ((entries > 0) | (entries <= _FIRST_FIXED)) & ~parameters.follows(entries)
         for entry, row, position in zip(
             entries[keep].tolist(), first[keep], parameters.positions(entries[keep]), strict=True
         ):

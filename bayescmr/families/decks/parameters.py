@@ -23,6 +23,7 @@ from ...design.reals import Design, Predictor, Real
 from ...design.strata import Strata
 from ...likelihood.expression_graph import ONE, ZERO, ExpressionGraph
 
+# The starting value of each parameter in the search for the maximum.
 _STARTS = {"phi": 0.65, "p": 0.4, "c": 0.4, "theta": 1.0, "leave": 0.2, "stay_away": 0.2, "f": 0.1, "lam": 0.1}
 
 
@@ -42,17 +43,23 @@ class DeckParameters:
         matrix: Sequence[Sequence[float]] | None = None,
     ) -> None:
         self.design = Design(strata, ExpressionGraph(separate_rows), [], [], {})
+        # The value of each entry that is not free, at minus that entry.
         self._fixed = np.array([0, 1, *fixed], float)
         self._constants = {ZERO, ONE}
+        # For each real parameter that has been reported, the position behind each of its rows.
         self._sources = list[Ints]()
         numbers = np.unique(np.concatenate([entries[entries > 0] for entries in used]))
+        # The position of each free parameter, by its number. One whose row of the matrix is all 0 has the logit 0, and
+        # so keeps this constant.
         self._free = np.full(numbers.max(initial=0) + 1, self.constant(np.array([0.5]))[0])
         self._x = None
         row = np.arange(len(numbers))
         first = row
         if matrix is not None:
             rows = np.array(matrix, float)[numbers - 1]
-            numbers, rows = numbers[rows.any(axis=1)], rows[rows.any(axis=1)]
+            is_estimated = rows.any(axis=1)
+            numbers, rows = numbers[is_estimated], rows[is_estimated]
+            # Parameters with equal rows are one value.
             row, first = pool_rows(rows.T, len(rows))
             self._x = rows[first]
         self._linked = self.design.graph.reserve(len(first))
@@ -91,10 +98,12 @@ class DeckParameters:
 
         Returns the positions that the chain is to read in place of these.
         """
+        # These columns are dropped if the values can be told apart without them. The last capture is tried first.
         spare = sorted(set(columns) - set(kept), key=lambda key: (key != "last_capture", key))
         shown, rows = telling_rows(columns, positions[None], spare)
         own = self.design.graph.rows(positions[rows])
         if len(rows):
+            # theta is the only parameter of a deck that is no probability.
             usual = (0, np.inf if name == "theta" else 1)
             low, high = np.array([self._ranges.get(position, usual) for position in positions[rows].tolist()], float).T
             real = Real(
@@ -117,6 +126,7 @@ class DeckParameters:
         """Add a predictor for each real parameter, with the free values that it is the first to show."""
         reals = self.design.reals
         size = len(self._linked)
+        # This is (real parameter, free value).
         shows = np.array([np.isin(self._linked, source) for source in self._sources]).reshape(len(reals), size)
         owner = shows.argmax(axis=0)
         if self._x is not None and size:
@@ -139,6 +149,7 @@ class DeckParameters:
         real_row = first_rows(source, positions).clip(min=0)
         if self._x is None:
             names = real.captions[real_row].tolist()
+            # If two values have the same label, all go by their numbers in the deck.
             names = names if len(set(names)) == len(names) else [f"S({number})" for number in self._numbers[values]]
             matrix = Matrix(sparse.eye_array(len(values), format="csr"), [Term(caption=name) for name in names])
         else:
@@ -148,6 +159,7 @@ class DeckParameters:
         low, high = np.array([self._ranges[position] for position in positions.tolist()], float).T
         # A parameter with no usual start holds the shares of a row, whose last column names its cells.
         usual = _STARTS.get(real.name) or 0.5 / len([*real.columns.values()][-1].levels)
+        # A start is a share of the value's range. If the usual one is outside the deck's bounds, the middle is taken.
         start = (usual - low) / (high - low)
         has_bounds = (low != 0).any() or (high != 1).any()
         return Predictor(

@@ -1,4 +1,7 @@
-"""A job's PIMs by name, checked against the size of its study."""
+"""A job's PIMs by name, checked against the size of its study.
+
+A PIM (parameter index matrix) says which of the job's numbered real parameters, or *reals*, holds in each cell.
+"""
 
 import re
 
@@ -8,6 +11,7 @@ from ...core.arrays import Ints
 from ...core.limits import check_limit
 from ...formats.mark.jobs.model import JobModel, JobPim
 
+# A PIM of a state has a name such as "S A:Breeder", and is known by what comes before the colon.
 _STATE_NAME = re.compile(r"(\S+ \S) ?:.*")
 
 
@@ -31,9 +35,11 @@ class JobPims:
         self._n_cells = 0
 
     def has(self, name: str) -> bool:
+        """Whether the job has a PIM of this name."""
         return self._spelt(name) in self._by_name
 
     def n_rows(self, name: str) -> int:
+        """The most rows that any group's PIM of this name has, or 0 if there is none."""
         return max((pim.n_rows for pim in self._by_name.get(self._spelt(name), {}).values()), default=0)
 
     def by_cohort(self, name: str, size: int) -> Ints:
@@ -49,6 +55,7 @@ class JobPims:
         return np.broadcast_to(rows, (len(rows), n_classes, size)).reshape(len(rows), 1, n_classes * size)
 
     def check_all_used(self) -> None:
+        """Refuse a PIM that has cells and was never asked for, since the model would silently ignore it."""
         for name, by_group in self._by_name.items():
             pim = next(iter(by_group.values()))
             if name not in self._asked and pim.indices.size:
@@ -62,6 +69,12 @@ class JobPims:
         return others[0] if len(others) == 1 else name
 
     def _stacked(self, name: str, n_rows: int, size: int, is_triangle: bool) -> Ints:
+        """The reals of every group's PIM of this name, as ``(group, row, column)``. The PIM then counts as asked for.
+
+        Each must have ``size`` columns and ``n_rows`` rows, or may be a triangle if ``is_triangle``. Otherwise the
+        error names the job's statement. Where every group gave all its rows at once, the result has one row.
+        """
+        # The study is too short to have this parameter, so the job need not state it.
         if size <= 0:
             return np.zeros((self._n_groups, 1, 0), np.int64)
         name = self._spelt(name)
@@ -70,9 +83,9 @@ class JobPims:
         if missing := [group for group in range(1, self._n_groups + 1) if group not in by_group]:
             raise self._model.head.error(f"the model has no PIM of {name} for group {missing[0]}. Add it.")
         for pim in by_group.values():
-            has_its_rows = (is_triangle and pim.is_triangle) or (
-                pim.n_rows == n_rows and (size == 1 or not pim.is_triangle)
-            )
+            # A triangle of one column is a square too.
+            is_rectangle = size == 1 or not pim.is_triangle
+            has_its_rows = (is_triangle and pim.is_triangle) or (is_rectangle and pim.n_rows == n_rows)
             if pim.indices.shape[1] != size or not has_its_rows:
                 shape = f"rows={size} cols={size} Triang" if is_triangle else f"rows={n_rows} cols={size} Square"
                 raise pim.statement.error(f"with these data, the PIM of {name} must have {shape}. Correct it.")

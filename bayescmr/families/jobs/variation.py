@@ -1,6 +1,8 @@
 """What a job's matrices say about each parameter, in words for the methods.
 
-Two reals are of one *kind* if they have the same link and the same row of the design matrix.
+A *real* is one of the job's numbered real parameters. Two reals are of one *kind* if they have the same link and the
+same row of the design matrix. A table's ``alike`` has the real in each of its cells, or a negative number where the
+cell has none.
 """
 
 from collections.abc import Mapping, Sequence
@@ -17,23 +19,33 @@ from ...design.indexed.predictors import independent_matrix
 from ...design.indexed.source import IndexedSource
 from ...design.reals import Design
 
+# The longest list of names that a sentence gives; the rest are only counted.
 _MOST_NAMED = 6
 
 
 def on_variation(design: Design, symbols: Mapping[str, str]) -> list[str]:
-    """Sentences on what each parameter varies with, what it shares with others, and the links of its effects."""
+    """Sentences on what each parameter varies with, what it shares with others, and the links of its effects.
+
+    ``symbols`` has the way in which the text writes each parameter, by its name.
+    """
     source = design.source
     assert isinstance(source, IndexedSource)
     reals = source.reals
     kind, examples = pool_rows([reals.distinct_row, reals.link], len(reals.link))
     first_of_kind = examples[kind]
-    clauses, earlier, links = [], dict[str, Ints](), dict[str, list[str]]()
+    clauses = []
+    # By symbol, the kinds of real that each parameter so far has.
+    earlier: dict[str, Ints] = {}
+    # By link, the symbols of the parameters whose effects are on its scale.
+    links: dict[str, list[str]] = {}
     for real in design.reals:
-        table, symbol = source.tables[real.name], symbols[real.name]
+        table = source.tables[real.name]
+        symbol = symbols[real.name]
         used = table.alike[table.alike >= 0]
         fixed = np.unique(reals.fixed[used[~reals.is_free[used]]])
         at_value = f" at {fixed[0]:g}" if len(fixed) == 1 else ""
         if real.fixed.all():
+            # A free real can be constant too, if no coefficient enters it. No one value is named then.
             clauses.append(f"{symbol} was fixed{'' if reals.is_free[used].any() else at_value}")
             continue
         own = np.unique(first_of_kind[used[reals.is_free[used]]])
@@ -46,6 +58,7 @@ def on_variation(design: Design, symbols: Mapping[str, str]) -> list[str]:
             parts[0] += f" where it was not fixed{at_value}"
         shared = _shared(reals, own, earlier)
         clauses.append(f"{symbol} {', and '.join([*parts, *shared])}")
+        # If each value has a coefficient of its own, the link does not constrain them, and goes unmentioned.
         if n_coefficients < len(own) or table.covariates(reals):
             for link in dict.fromkeys(reals.link_of(each).name for each in own):
                 links.setdefault(LINK_TITLES.get(link, link), []).append(symbol)
@@ -100,6 +113,7 @@ def _rank(reals: NumberedReals, chosen: Ints) -> int:
 
 
 def _some(names: Sequence[str]) -> str:
+    """The names as a list in a sentence, such as "a, b and c". A long one ends in "and 4 more"."""
     if len(names) > _MOST_NAMED:
         names = [*names[: _MOST_NAMED - 1], f"{len(names) - _MOST_NAMED + 1} more"]
     return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else names[0]

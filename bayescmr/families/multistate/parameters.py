@@ -19,6 +19,7 @@ from ..bound import BoundModel
 from .chain import multistate_model
 from .rates import movement_rates
 
+# The default formula of psi, which gives each move a value of its own.
 EVERY_MOVE = "~state:to_state"
 # Intervals that share a psi raise a doubt if the longest is more than this many times the shortest.
 _UNEQUAL = 1.2
@@ -36,6 +37,7 @@ def multistate_parameters(stats: Statistics, states: Sequence[str], given: Mappi
     _check_recoveries(stats, given["f"], given["lam"], given["tau"], len(interval_lengths(stats)))
     steps = np.arange(n_times - 1)
     periods = np.arange(n_times)
+    # Seber's form has the chance lam that a dead animal is reported, and Brownie's the recovery rate f.
     seber = given["lam"] is not None
 
     has_rates = given["q"] is not None
@@ -43,18 +45,23 @@ def multistate_parameters(stats: Statistics, states: Sequence[str], given: Mappi
         raise ModelError("Both psi (movement by interval) and q (rates of movement) are given. Choose one.")
 
     def in_states(parameter: Parameter, size: int = n, **more: Any) -> Parameter:
+        """The parameter for each of the first ``size`` states, with ``more`` of its fields replaced."""
         # With rates, an animal can die in an unobservable state in its first interval. Only f goes by where it began.
         is_at_once = has_rates and (seber or parameter.name == "phi")
         return replace(by_state(parameter, states[:size], n if is_at_once else n_observed), **more)
 
-    phi, p = survival("phi", given["phi"], stats), capture("p", given["p"], stats)
-    phi = replace(phi, time=periods) if seber else phi
+    phi = survival("phi", given["phi"], stats)
+    p = capture("p", given["p"], stats)
+    if seber:
+        # To be reported after the last occasion an animal must die then, so that period has a survival too.
+        phi = replace(phi, time=periods)
     if has_rates:
         movement = movement_rates(given["q"], stats, states, phi.time)
     else:
         movement = in_states(
             Parameter(name="psi", given=given["psi"], time=steps, start=0.5 / n),
             across=("to_state", Column.of_labels(states, np.arange(n))),
+            # Staying in the same state takes what the moves leave.
             reference=np.tile(np.arange(n), len(steps)),
         )
     parameters = [in_states(phi), in_states(p, n_observed), movement]
@@ -64,6 +71,7 @@ def multistate_parameters(stats: Statistics, states: Sequence[str], given: Mappi
     rate = in_states(
         Parameter(name=name, given="~site" if given[name] is None else given[name], time=periods, start=0.1)
     )
+    # The rate has an element for each period, state and site. tau is a set over the sites, with the first as reference.
     element, site = np.divmod(np.arange(n_times * n * n_sites), n_sites)
     variables = {"state": rate.variables["state"][element], "site": Column.of_labels(stats.sites, site)}
     tau = Parameter(name="tau", given=given["tau"], time=periods, start=1 / (n_sites + 1))
@@ -79,7 +87,10 @@ def multistate_parameters(stats: Statistics, states: Sequence[str], given: Mappi
 
 
 def by_state(parameter: Parameter, states: Sequence[str], n_observed: int) -> Parameter:
-    """The parameter with each of its elements repeated for each state."""
+    """The parameter with each of its elements repeated for each state.
+
+    No animal is released in a state after the first ``n_observed``, so those matter only from one step later.
+    """
     element, state = np.divmod(np.arange(len(parameter.time) * len(states)), len(states))
     variables = {name: column[element] for name, column in parameter.variables.items()}
     return replace(
@@ -98,6 +109,7 @@ def model_of_design(stats: Statistics, design: Design, states: Sequence[str]) ->
     seber = "lam" in design.positions
 
     def shaped(name: str, *axes: int) -> Ints:
+        """The positions of a parameter's values as ``(stratum, time, *axes)``."""
         positions = design.positions[name]
         return positions.reshape(len(positions), positions[0].size // int(np.prod(axes)), *axes)
 
@@ -118,7 +130,9 @@ def doubts_on_shared_psi(stats: Statistics, design: Design) -> list[str]:
     # The elements of a parameter with classes are those of each class in turn, and the first class stands for all.
     positions = design.by_class.get("psi", design.positions["psi"][None])[0]
     lengths = np.broadcast_to(interval_lengths(stats)[time[: positions.shape[1]], None], positions.shape)
-    shortest, longest = np.full(design.graph.size, np.inf), np.zeros(design.graph.size)
+    # For each value in the graph, the shortest and the longest interval in which it is a psi.
+    shortest = np.full(design.graph.size, np.inf)
+    longest = np.zeros(design.graph.size)
     np.minimum.at(shortest, positions, lengths)
     np.maximum.at(longest, positions, lengths)
     ratios = longest[estimated[0]] / shortest[estimated[0]]
@@ -149,7 +163,8 @@ def _check_recoveries(stats: Statistics, f: Any, lam: Any, tau: Any, n_intervals
     """Raise ``ModelError`` if the formulas for recoveries contradict each other, or do not suit the data."""
     if f is not None and lam is not None:
         raise ModelError("Both f (Brownie recovery) and lam (Seber recovery) are given. Choose one.")
-    if not stats.sites and (f is not None or lam is not None or tau != "~state:site"):
+    is_tau_given = tau != "~state:site"  # That is its default.
+    if not stats.sites and (f is not None or lam is not None or is_tau_given):
         raise ModelError(
             "f, lam and tau describe dead recoveries, but these data have none. If the histories are live-dead "
             "pairs, read them with ldld=True."

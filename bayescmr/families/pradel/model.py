@@ -26,7 +26,8 @@ from ..parts.pim import PIM
 from ..unmarked.first_captures import FirstCaptureModel, losses_by_time
 
 # The centre and scale of the default priors on the logs of growth and recruitment, over a typical interval.
-_GROWTH, _RECRUITMENT = (0.0, 0.5), (-1.0, 0.8)
+_GROWTH_CENTRE, _GROWTH_SCALE = 0.0, 0.5
+_RECRUITMENT_CENTRE, _RECRUITMENT_SCALE = -1.0, 0.8
 # The parameters that set how fast a population grows.
 DEMOGRAPHIC = "phi", "recruitment", "growth", "seniority"
 _LOSSES = "Animals that were lost on capture are taken from the population first: growth is that of those left."
@@ -42,11 +43,12 @@ def rate_parameter(name: str, given: Any, stats: Statistics) -> Parameter:
     rate = survival(name, given, stats)
     length = typical_interval(stats)
     if name == "growth":
-        rate = replace(rate, start=1.0, log_prior=(_GROWTH[0], _GROWTH[1] / length))
+        rate = replace(rate, start=1.0, log_prior=(_GROWTH_CENTRE, _GROWTH_SCALE / length))
     elif name == "recruitment":
         # Per unit of time, this much makes up for a survival of 1 less the centre over a typical interval.
-        start = -float(np.expm1(np.log1p(-np.exp(_RECRUITMENT[0])) / length))
-        rate = replace(rate, start=start, log_prior=(float(np.log(start)), _RECRUITMENT[1]))
+        start = -float(np.expm1(np.log1p(-np.exp(_RECRUITMENT_CENTRE)) / length))
+        rate = replace(rate, start=start, log_prior=(float(np.log(start)), _RECRUITMENT_SCALE))
+    # Seniority is a probability, and is treated as a survival is. The other two can be any positive number.
     return replace(rate, positive=True, length=1.0) if rate.log_prior else rate
 
 
@@ -70,7 +72,8 @@ class GrowingPopulation:
     @classmethod
     def of(cls, stats: Statistics, design: Design, p: Ints) -> "GrowingPopulation":
         """The population whose animals are caught at each time with the chances ``p``, as ``(stratum, time)``."""
-        graph, given = design.graph, design.positions
+        graph = design.graph
+        given = design.positions
         phi = given["phi"]
         lengths = graph.constant(interval_lengths(stats))
         if "growth" in given:
@@ -83,6 +86,7 @@ class GrowingPopulation:
         rates["recruitment"] = given["recruitment"] if "recruitment" in given else graph.minus(growth, phi)
         rates["seniority"] = given["seniority"] if "seniority" in given else graph.over(phi, growth)
         if "growth" in given:
+            # Seniority is phi / growth, so this keeps growth from falling below survival, and recruitment below 0.
             graph.limit(rates["seniority"])
         survive = graph.power(phi, lengths)
         grow = graph.power(growth, lengths)
@@ -91,6 +95,7 @@ class GrowingPopulation:
         kept = graph.rest(graph.times(p[:, :-1], graph.constant(lost[:, :-1])))
         released = graph.times(graph.products(graph.times(kept, grow))[:, :-1], kept)
         arrivals = np.pad(graph.times(released, graph.minus(grow, survive)), [(0, 0), (1, 0)], constant_values=ONE)
+        # The unmarked at each time are those that were missed at the last and survived, and the arrivals.
         unmarked = graph.recurrence(graph.times(graph.rest(p[:, :-1]), survive), arrivals)
         [set_by] = (name for name in rates if name in given)
         return cls(rates, set_by, arrivals, unmarked, bool(lost.any()))
@@ -137,6 +142,7 @@ def _shares_lost(stats: Statistics, design: Design) -> Floats:
     """
     caught = stats.counts[:, None] * (stats.captures > 0)
     lost, caught = (np.array([totals(stats.group, each) for each in x.T]).T for x in (losses_by_time(stats), caught))
+    # Where nobody was caught the share is 0. Each stratum takes the shares of its group.
     return (lost / caught.clip(min=1e-300))[stats.group[design.strata.example_unit]]
 
 
