@@ -20,7 +20,9 @@ from .selection import Catalogue, Selection, Selector
 if TYPE_CHECKING:
     import xarray as xr
 
+# For each scale on which intervals can be formed: its link, and the least and greatest value.
 _SCALES = {"identity": (IDENTITY, -np.inf, np.inf), "log": (LOG, 0.0, np.inf), "logit": (LOGIT, 0.0, 1.0)}
+# A gap is a place in an array that has no row, such as adults in the first year of marking young.
 _OVER_GAPS = "taken over places that the study lacks, which a mean skips, but where a comparison is false"
 # To see what a result depends on, the function is tried with all its inputs near each of these, and at random.
 _EXTREMES, _RANDOM_TRIES = (1e-9, 1 - 1e-9, 1e9), 8
@@ -33,9 +35,13 @@ class _Supply:
     """
 
     def __init__(self, selector: Selector, points: Floats, given: Mapping[int, Floats], filler: float = np.nan) -> None:
-        self.selector, self.n_points, self.filler = selector, len(points), filler
+        self.selector = selector
+        self.n_points = len(points)
+        self.filler = filler
+        # Labelling is slow, so each selection is labelled once, and later points only replace the numbers.
         self.arrays: dict[Selection, xr.DataArray] = {}
-        self._points, self._values = points, dict(given)
+        self._points = points
+        self._values = dict(given)
 
     def of(self, selection: Selection) -> Floats:
         """All the rows of the selection's source, as ``(point, row)``."""
@@ -65,7 +71,8 @@ class Values:
         """The same with labels, or a coefficient: what a result's ``array`` gives, without chain and draw."""
         from .labelled_arrays import labelled_array, on_grid
 
-        supply, selection = self._supply, self._supply.selector.select(parameter, term, where)
+        supply = self._supply
+        selection = supply.selector.select(parameter, term, where)
         values = on_grid(selection.grid, supply.of(selection)[self._point], supply.filler)
         if selection not in supply.arrays:
             supply.arrays[selection] = labelled_array(parameter, selection.grid, values)
@@ -89,23 +96,31 @@ class UserFunction:
         example: Floats,
         catalogue: Catalogue,
     ) -> None:
+        """Call the function at the free coordinates ``example``, to learn what it reads and what it returns.
+
+        It can read the ``known`` rows, and what the ``catalogue`` offers. Results that only stand for a gap in an array
+        are dropped, and those that take in a gap get a note.
+        """
         if scale is not None and scale not in _SCALES:
             raise ModelError(f"scale={scale!r} is not known. {choices(scale, _SCALES)}")
         if not callable(function):
             raise ModelError("derive takes a function of the parameters, such as lambda v: -1 / np.log(v('phi')).")
-        self._function, self._selector = function, Selector(known, catalogue)
+        self._function = function
+        self._selector = Selector(known, catalogue)
         self.has_scale = scale is not None
         supply = _Supply(self._selector, example[None], {})
+        # The results at every other point must have the names, sizes and labels of these.
         self._first = self._named_results(Values(supply, 0))
         if texts := [name for name, part in self._first.items() if np.asarray(part).dtype.kind in "US"]:
             raise ModelError(f"derive: the result {texts[0]!r} is text. Return numbers, or what is true or false.")
         sizes = [np.size(part) for part in self._first.values()]
         has_gaps = any((selection.grid.rows == GAP).any() for selection in supply.arrays)
         heeds_gaps, lies_in_gap = self._responses_to_gaps(example) if has_gaps else np.zeros((2, sum(sizes)), bool)
+        splits = np.cumsum(sizes)[:-1]
         # A result that the user named is never left out altogether.
-        kept = [part if part.any() else ~part for part in np.split(~lies_in_gap, np.cumsum(sizes)[:-1])]
+        kept = [part if part.any() else ~part for part in np.split(~lies_in_gap, splits)]
         self._is_kept = np.concatenate(kept)
-        notes = np.split(changed(plain_notes(sum(sizes)), heeds_gaps, scope=(_OVER_GAPS,)), np.cumsum(sizes)[:-1])
+        notes = np.split(changed(plain_notes(sum(sizes)), heeds_gaps, scope=(_OVER_GAPS,)), splits)
 
         link, low, high = _SCALES[scale or "identity"]
         is_overall = any(rows is catalogue.coefficients or rows.joined("is_overall").any() for rows in self.sources)
@@ -137,6 +152,7 @@ class UserFunction:
         return self._all_results(_Supply(self._selector, points, given or {}))[:, self._is_kept]
 
     def _all_results(self, supply: _Supply) -> Floats:
+        """The results as ``(point, result)``, including those of gaps. Raises ``ModelError`` if their layout varies."""
         found = []
         for point in range(supply.n_points):
             named = self._named_results(Values(supply, point))
@@ -149,6 +165,7 @@ class UserFunction:
         return np.array(found)
 
     def _named_results(self, values: Values) -> dict[str, Any]:
+        """Call the function once. A result that is no mapping gets the name "derived"."""
         result = self._function(values)
         named = result if isinstance(result, Mapping) else {"derived": result}
         if not len(named) or any(part is None for part in named.values()):
@@ -161,7 +178,9 @@ class UserFunction:
         Adults in the first year of marking young are one. A result of that place alone responds to what fills the gaps,
         and to no parameter. It need not be NaN: a comparison is false.
         """
-        rng, sizes = np.random.default_rng(0), {number: sum(self.sources[number].sizes) for number in self.read}
+        rng = np.random.default_rng(0)
+        sizes = {number: sum(self.sources[number].sizes) for number in self.read}
+        # Each try replaces every row of every source that the function reads.
         tries = [{number: np.full((1, size), x) for number, size in sizes.items()} for x in _EXTREMES]
         tries += [{number: rng.uniform(size=(1, size)) for number, size in sizes.items()} for _ in range(_RANDOM_TRIES)]
 
@@ -177,11 +196,13 @@ class UserFunction:
                 heeds_gaps = differ(usual, [results({}, filler) for filler in (0.5, -1e9, *_EXTREMES)])
                 heeds_rows = differ(usual, [results(given, np.nan) for given in tries])
                 return np.array([heeds_gaps, heeds_gaps & ~heeds_rows])
-        except (ArithmeticError, AssertionError, ValueError):  # The function refuses such values.
+        except (ArithmeticError, AssertionError, ValueError):
+            # The function refuses such values. Nothing is then known, so no result is dropped or noted.
             return np.zeros((2, sum(np.size(part) for part in self._first.values())), bool)
 
 
 def _is_labelled(part: Any) -> bool:
+    """Whether a result is a ``DataArray``. None can be before xarray is imported, so that slow import is spared."""
     return "xarray" in sys.modules and isinstance(part, sys.modules["xarray"].DataArray)
 
 
@@ -195,6 +216,7 @@ def _columns(part: Any) -> dict[str, Column]:
 
 
 def _are_alike(part: Any, first: Any) -> bool:
+    """Whether a result has the labels of the ``first`` one, or without labels its size."""
     if _is_labelled(part) and _is_labelled(first):
         from .labelled_arrays import have_same_labels
 

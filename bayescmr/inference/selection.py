@@ -23,6 +23,7 @@ from ..design.reals import Real
 from ..families.parts.pim import PIM
 from .rows import Rows
 
+# The least and greatest values of each kind of term.
 _RANGES = {"coefficient": (-np.inf, np.inf), "sd": (0.0, np.inf), "cor": (-1.0, 1.0), "rho": (-1.0, 1.0)}
 
 
@@ -54,9 +55,11 @@ class Selection:
         """The layout of the rows as an array. Its entries are rows of the source."""
         distinct = np.unique(self.rows)
         [(real, part)] = [(real, part) for real, part in self.of.slices if part.start <= distinct[0] < part.stop]
+        # The user gave either one level of a variable, or a list of them.
         single = [name for name, level in self.where.items() if not np.ndim(level)]
         listed = [name for name in self.where if name not in single]
         found = grid_of(real.at(distinct - part.start), self.pim.columns if self.pim else {}, single, listed)
+        # A negative entry marks a place of the array that has no row, and stays as it is.
         return RowGrid(found.axes, np.where(found.rows < 0, found.rows, distinct[found.rows]), found.companions)
 
 
@@ -68,7 +71,9 @@ class Selector:
     """
 
     def __init__(self, known: Sequence[Rows], catalogue: Catalogue) -> None:
-        self._catalogue, self._reals = catalogue, {real.name: real for real in known[0].reals}
+        """The first of the ``known`` rows are the real parameters, the only ones that can be predicted."""
+        self._catalogue = catalogue
+        self._reals = {real.name: real for real in known[0].reals}
         self._selections: dict[str, Selection] = {}
         reals = [real for rows in known for real in rows.reals]
         self._variables = {*catalogue.covariates, *(name for real in reals for name in real.columns)}
@@ -84,6 +89,7 @@ class Selector:
 
     def select(self, parameter: str, term: Any, where: Mapping[str, Any]) -> Selection:
         """The rows of a parameter at the levels in ``where``; or, if there is a ``term``, of its coefficients."""
+        # A user's function repeats its requests at every point. The key is text because lists cannot be hashed.
         key = repr((parameter, term, {name: (np.ndim(x), _levels(x)) for name, x in where.items()}))
         if key not in self._selections:
             effects, where = split_effects(where, self._variables)
@@ -92,20 +98,34 @@ class Selector:
             elif where or effects != FITTED:
                 raise ModelError(f"A coefficient has one value, so it takes no {next(iter(where), 'effects')}=.")
             else:
-                source, rows, where = *self._place_of_terms(parameter, term), {"term": term}
+                source, rows = self._place_of_terms(parameter, term)
+                where = {"term": term}
             pim = self._catalogue.pims.get(parameter)
             self._selections[key] = Selection(source, rows, self.sources[source], where, pim)
         return self._selections[key]
 
     def _place(self, parameter: str, where: Mapping[str, Any], effects: str) -> tuple[int, Ints]:
-        """The number of the source that has what is asked for, and the rows of it."""
-        grid = [dict(zip(where, own, strict=True)) for own in product(*map(_levels, where.values()))]
+        """The number of the source that has ``parameter`` at the levels in ``where``, and the rows of that source.
+
+        The rows are selected from the tables of estimates (source 0) or predicted (a new source), by these rules:
+
+        1. The tables hold the ``FITTED`` random effects, so any other choice of ``effects`` is predicted.
+        2. A derived parameter cannot be predicted, and one asked for whole need not be. Both are selected.
+        3. A request that gives a numeric covariate but leaves out some other variable is predicted, if it can be.
+        4. Any other is selected. If no row matches it is predicted, unless it gives only factors of a parameter that
+           has a numeric covariate too. That is refused.
+        """
+        # {"sex": ["F", "M"], "time": 2} becomes [{"sex": "F", "time": 2}, {"sex": "M", "time": 2}].
+        combinations = [dict(zip(where, own, strict=True)) for own in product(*map(_levels, where.values()))]
 
         def selected() -> tuple[int, Ints]:
-            return 0, np.concatenate([select_rows(self.sources[0], parameter, each) for each in grid or [dict(where)]])
+            # An empty list of levels leaves no combination. It is passed on, to be refused in words.
+            requests = combinations or [dict(where)]
+            return 0, np.concatenate([select_rows(self.sources[0], parameter, each) for each in requests])
 
         def predicted() -> tuple[int, Ints]:
-            self.sources.append(rows := self._catalogue.predict(parameter, pd.DataFrame(grid), effects))
+            rows = self._catalogue.predict(parameter, pd.DataFrame(combinations), effects)
+            self.sources.append(rows)
             return len(self.sources) - 1, np.arange(sum(rows.sizes))
 
         if effects != FITTED and parameter not in self._reals:
@@ -116,20 +136,24 @@ class Selector:
         if (real := self._reals.get(parameter)) is None or not where:
             return selected()
         covariates = self._catalogue.covariates
-        numbers = {name for name, column in real.columns.items() if name in covariates and not column.factor}
+        numeric = {name for name, column in real.columns.items() if name in covariates and not column.factor}
+        given = set(where)
+        left_out = real.columns.keys() - given
         # The rows at a value of a covariate would bring whatever else those animals or years happened to have.
-        if numbers & where.keys() and real.columns.keys() - where.keys():
+        if numeric & given and left_out:
             with suppress(ModelError):
                 return predicted()
         try:
             return selected()
         except ModelError:
-            # A prediction could not be set beside the rows at other levels.
-            if numbers and where.keys() <= real.columns.keys() - numbers:
-                raise ModelError(f"{parameter} has no row with {dict(where)}. Give {min(numbers)} too.") from None
+            # The rows at other levels are at their own values of the covariate, so a prediction would not compare.
+            gives_only_factors = given <= real.columns.keys() - numeric
+            if numeric and gives_only_factors:
+                raise ModelError(f"{parameter} has no row with {dict(where)}. Give {min(numeric)} too.") from None
             return predicted()
 
     def _place_of_terms(self, parameter: str, terms: Any) -> tuple[int, Ints]:
+        """The number of the source that holds the coefficients, and its rows for one or several ``terms``."""
         if (coefficients := self._catalogue.coefficients) is None:
             raise ModelError(
                 "An average has no coefficients, since a term means something else in each model. Take it from one of "
@@ -140,6 +164,7 @@ class Selector:
             raise ModelError(f"{parameter!r} has no coefficients. {choices(parameter, parts)}")
         real, part = parts[parameter]
         names = real.columns["term"].values.tolist()
+        # An empty list of terms is refused as an unknown term is.
         if unknown := [term for term in _levels(terms) if term not in names] or ([] if _levels(terms) else [terms]):
             raise ModelError(f"{parameter} has no coefficient {unknown[0]!r}. {choices(unknown[0], names)}")
         if coefficients not in self.sources:
@@ -162,16 +187,20 @@ def select_rows(rows: Rows, parameter: str, where: Mapping[str, Any]) -> Ints:
     if parameter not in parts:
         raise ModelError(f"This model has no parameter {parameter!r}. {choices(parameter, parts)}")
     real, part = parts[parameter]
-    keep, holds_elsewhere = np.ones((2, len(real.fixed)), bool)
+    keep = np.ones(len(real.fixed), bool)
+    # This also admits the rows that have no level of a variable (``ABSENT``), since they hold whatever its level.
+    holds_elsewhere = keep.copy()
     for name, level in where.items():
         if name not in real.columns:
             raise ModelError(f"{parameter} does not vary with {name!r}. {choices(name, real.columns)}")
         column = real.columns[name]
         matches = np.any([column.matching(each) for each in _levels(level)], axis=0)
+        # ``matches`` is by level and ``is_named`` by row. The code ``ABSENT`` picks the appended False.
         is_named = np.append(np.broadcast_to(matches, len(column.levels)), False)[column.codes]
         keep &= is_named
         holds_elsewhere &= is_named | (column.codes == ABSENT)
-    # The 0 of the animals with dots is not the value on an occasion when others were sampled.
+    # A dot in a history means "not sampled", and gives that animal a row fixed at 0. That is not the value on an
+    # occasion when others were sampled. If only such rows name the occasion, the rows that hold at any time answer.
     is_dotted = of_each(real.notes, lambda note: note.is_of_dotted_animals, bool)
     if keep.any() and where.keys() & {"time", "session", "occasion"}:
         keep = ~is_dotted & (keep if (keep & ~is_dotted).any() else holds_elsewhere)
@@ -202,4 +231,5 @@ def places_of_coefficients(coordinates: Coordinates) -> dict[str, list[int]]:
 
 
 def _levels(given: Any) -> list[Any]:
+    """One level or several, as a flat list."""
     return np.ravel(np.array(given, object)).tolist()

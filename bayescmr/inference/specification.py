@@ -44,6 +44,8 @@ QUADRATURE_ERROR = 0.002
 _MOST_NODES = 511
 # A log likelihood that is higher by this much belongs to another maximum.
 _MISSED = 0.01
+# About the bytes that the search keeps for each start, and for each coordinate of a start.
+_BYTES_PER_START, _BYTES_PER_COORDINATE = 1_000, 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,12 +84,14 @@ class Specification:
         if isinstance(family.priors, Mapping):
             family = replace(family, priors=without_foreign_objects(family.priors))
         specification = cls(copy.deepcopy(family.normalised(data, version_1)), data, version_1, **others)
+        # Computing these cached properties is what raises the errors.
         _ = specification.stated_priors, specification.coordinates, specification.bound.mixture
         if family.priors:
             _ = specification.prior_coordinates
         return specification
 
     def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle the fields alone. What is cached is computed again."""
         return type(self), tuple(getattr(self, each.name) for each in fields(self))
 
     @property
@@ -101,6 +105,7 @@ class Specification:
 
     @cached_property
     def bound(self) -> BoundModel:
+        """The family bound to the data: its design, and the counts and probabilities that its likelihood needs."""
         bound = least_confounded(self.family.bind(self.data, self.version_1, self.given is not None))
         bound = with_given(bound, self.given) if self.given else bound
         return bound if bound.n_nodes == self.n_nodes else replace(bound, n_nodes=self.n_nodes)
@@ -111,6 +116,7 @@ class Specification:
         return replace(self, n_nodes=2 * self.n_nodes + 1)
 
     def with_nodes(self, n_nodes: int) -> "Specification":
+        """The same model with at least so many quadrature nodes."""
         return self if self.n_nodes >= n_nodes else self.finer.with_nodes(n_nodes)
 
     def quadrature_error(self, free: Floats, with_prior: bool) -> float:
@@ -145,16 +151,19 @@ class Specification:
 
     @property
     def formulas(self) -> dict[str, Any]:
+        """The formula or value that was given for each parameter that has rows in the table of estimates."""
         shown = {real.name for real in self.bound.design.reals}
         return {each.name: each.given for each in self.bound.design.parameters if each.name in shown}
 
     @cached_property
     def stated_priors(self) -> Stated:
+        """The user's priors by parameter, checked against the parameters that can take one."""
         names = [predictor.name for predictor in self.bound.design.predictors if not predictor.is_latent]
         return stated_priors(self.family.priors, names)
 
     @property
     def prior_statements(self) -> dict[str, Sequence[PriorStatement]]:
+        """The priors in force for each parameter, be they stated or default."""
         return {
             basis.predictor.name: basis.statements
             for basis in self.prior_coordinates.bases
@@ -172,6 +181,7 @@ class Specification:
 
     @cached_property
     def prior_coordinates(self) -> Coordinates:
+        """The coordinates in which the priors are stated. They are the optimiser's wherever those will do."""
         priors = self.family.priors
         differs = any(basis.mix.size or basis.predictor.is_count for basis in self.coordinates.bases)
         if not priors and (self.version_1 or not differs):
@@ -181,6 +191,7 @@ class Specification:
 
     @cached_property
     def kernel(self) -> Kernel:
+        """The compiled likelihood, in the optimiser's coordinates. Any number caught is binomial, as in MARK."""
         return self.bound.kernel(self.coordinates, census="binomial")
 
     @property
@@ -196,6 +207,7 @@ class Specification:
     @cached_property
     def _mode_kernel(self) -> Kernel:
         """The kernel of a posterior mode: the likelihood of a fit, in the coordinates of the priors."""
+        # The likelihood's own kernel leaves out the ``relaxed`` limits, and a prior needs them all.
         if self.prior_coordinates is self.coordinates and not self.bound.relaxed:
             return self.kernel
         return self.bound.kernel(self.prior_coordinates, census="binomial", has_every_limit=True)
@@ -219,6 +231,7 @@ class Specification:
 
     @cached_property
     def folding(self) -> Folding:
+        """The map from the sampler's unbounded coordinates to those of the priors."""
         return Folding.of(self.prior_coordinates, self.prior_kernel)
 
     @cached_property
@@ -235,6 +248,10 @@ class Specification:
         return free
 
     def objective(self, with_prior: bool) -> tuple[Coordinates, Objective]:
+        """What the optimiser climbs, and its coordinates: the likelihood, or ``with_prior`` the posterior density.
+
+        Flat priors add nothing, so they give the likelihood. Random effects are integrated out by Laplace's method.
+        """
         with_prior = with_prior and self.family.priors != "flat"
         coordinates, kernel = (
             (self.prior_coordinates, self._mode_kernel) if with_prior else (self.coordinates, self.kernel)
@@ -252,8 +269,9 @@ class Specification:
     ) -> Estimation:
         """Find the maxima of the likelihood, or with ``with_prior`` the modes of the posterior.
 
-        ``initial`` has values by parameter for the first start. With ``refine``, the result may have more quadrature
-        nodes.
+        Without a number of ``starts``, the search chooses it. ``initial`` has values by parameter for the first start.
+        With ``refine``, the quadrature over effects among animals gets more nodes until it is accurate at the maximum.
+        Raises ``ModelError`` for random effects that Laplace's approximation cannot integrate out.
         """
         if (size := len(self.coordinates.integrated)) > (most := LIMITS["random effects in a fit"]):
             raise ModelError(
@@ -267,19 +285,27 @@ class Specification:
                 )
         if starts is not None:
             check_count("starts", starts)
-            check_memory(f"starts={starts:,}", int(starts) * (1_000 + 16 * len(self.coordinates.start)))
+            check_memory(
+                f"starts={starts:,}",
+                int(starts) * (_BYTES_PER_START + _BYTES_PER_COORDINATE * len(self.coordinates.start)),
+            )
         coordinates, objective = self.objective(with_prior)
         check_has_mode(coordinates)
+        # The family's own start is in the optimiser's coordinates, which need not be those of the priors.
         first = None if objective.with_prior else self.first_start
         if initial is not None:
             first = free_for(self.bound.design, coordinates, initial, exact=False)
         counts = default_starts(self.bound, coordinates, self.kernel) if starts is None else (starts, starts)
-        model, optima = self, find_optima(self.bound, coordinates, objective, counts, checked_seed(seed), first)
+        optima = find_optima(self.bound, coordinates, objective, counts, checked_seed(seed), first)
+        # A family asks for several starts if it is prone to rival maxima, and random effects leave time for too few.
         if coordinates.random and self.bound.starts > 1 and starts is None and not objective.with_prior:
             optima = self._at_least_as_high_as_without_effects(optima, objective, checked_seed(seed))
+        model = self
         while refine and (finer := model.accurate_at(optima[0].free, objective.with_prior)) is not model:
-            model, (coordinates, objective) = finer, finer.objective(with_prior)
+            model = finer
+            coordinates, objective = finer.objective(with_prior)
             optima = climbed_again(optima, objective)
+        # ``pinned`` has the probabilities that the maximum holds at a limit.
         if objective.laplace and len(optima[0].objective.pinned):
             raise ModelError(
                 "At the maximum, some random effects take a probability to its limit (with Brownie recovery, phi + "
@@ -307,6 +333,7 @@ class Specification:
         return [found[0], *optima] if found[0].value > optima[0].value + _MISSED else optima
 
     def estimation(self, optima: PlainOptima, with_prior: bool = False) -> Estimation:
+        """The estimation that these ``optima`` were saved from, with no new search."""
         coordinates, objective = self.objective(with_prior)
         return Estimation(self.bound, coordinates, optima.with_objective(objective))
 
@@ -321,8 +348,10 @@ class Specification:
             start = self.expected_catch.near(feasible_start(self.bound, self.prior_coordinates, Objective(kernel)))
             return [NormalApproximation(start, np.diag(np.full(kernel.size, 0.3)), start)], None
         maximum = self.maximise(refine=False)
-        coordinates, stated = self.prior_coordinates, [x for each in self.stated_priors.values() for x in each.values()]
+        coordinates = self.prior_coordinates
+        stated = [prior for by_term in self.stated_priors.values() for prior in by_term.values()]
         has_ordered_classes = bool(self.bound.design.by_class) and not self.class_order.is_symmetric
+        # Such priors can draw the posterior far from the likelihood's maxima, so its own modes are sought.
         if not coordinates.ranges and (has_ordered_classes or any(isinstance(x, Normal | Uniform) for x in stated)):
             optima = self.maximise(with_prior=True, refine=False).optima
         else:
@@ -339,6 +368,7 @@ class Specification:
         """The point nearest to the family's own starting values, if it has any."""
 
         def maximum(family: Family) -> tuple[BoundModel, Floats]:
+            """Another model of these data, and its values at a maximum, from which the family may take its start."""
             other = Specification(family, self.data)
             return other.bound, other.kernel.values(other.maximise(1).best.free)
 
@@ -349,7 +379,9 @@ class Specification:
             return np.concatenate(parts)
         if not (initial := self.family.initial_values(self.bound, maximum)):
             return None
-        values, coefficients = self.kernel.values(self.coordinates.start), {}
+        # ``initial`` has values by their position in the kernel. Each formula is then fitted to them on its link.
+        values = self.kernel.values(self.coordinates.start)
+        coefficients = {}
         values[list(initial)] = list(initial.values())
         for each in self.bound.design.predictors:
             # A start on a bound has no logit, and would hold the optimiser there.

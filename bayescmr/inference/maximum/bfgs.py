@@ -12,13 +12,23 @@ from ...likelihood.jit.inlining import inner, linked
 from ...likelihood.jit.packing import Packed
 
 # The rows of ``vectors`` hold the point and its gradient, the direction of search, the gradient after the step in hand,
-# and room to work.
+# the fall in the gradient over that step, and room for the inverse times that fall.
 POINT, _GRADIENT, _DIRECTION, _NEW_GRADIENT, _CHANGE, _BENT = range(N_VECTORS := 6)
-# These index ``notes``. The gain is the slope along the direction, and the reach is the longest step allowed.
+# These index ``notes``. TRIED is the height at the trial point, VALUE that at the point, and _NEW_VALUE that after the
+# step in hand. The gain is the slope along the direction at the point, and the reach is the longest step allowed.
 TRIED, VALUE, TOLERANCE, ITERATIONS_LEFT, _PHASE, _NEW_VALUE, _GAIN, _STEP, _REACH = range(N_NOTES := 9)
 # What the trial point is: the start, or the first, a longer or a shorter step along a direction.
 _START, _FIRST, _LONGER, _SHORTER = range(4)
+# No coordinate moves further than this in one step.
 _LONGEST_STEP = 3.0
+# The usual constants of the Wolfe conditions: of sufficient rise (Armijo's condition), and of curvature.
+_ARMIJO, _WOLFE = 1e-4, 0.9
+# A step that is too short grows by the first factor, and one that is too long shrinks by the second.
+_GROWTH, _SHRINKAGE = 4.0, 0.3
+# A fall of this share of the height is taken for rounding.
+_ROUNDING = 1e-14
+# The search gives up at a step of this share of the reach.
+_SHORTEST_SHARE = 1e-13
 
 _log_density = linked(density.log_density)
 
@@ -38,7 +48,9 @@ def advance(
 ) -> bool:
     """Take ``notes[TRIED]`` and ``slope`` at ``trial``, and return whether they are wanted at the new ``trial``.
 
-    The first so many ``evaluations`` are made here, of ``log_density``.
+    The first so many ``evaluations`` are made here, of ``log_density``, to which ``packed``, ``counts``, ``stated`` and
+    ``steadying`` are passed. ``inverse`` estimates the inverse of minus the Hessian. It is changed in place, as are
+    ``notes`` and ``vectors``, which carry the search from one call to the next.
     """
     while _next_trial(trial, slope, notes, vectors, inverse):
         if evaluations == 0:
@@ -49,28 +61,47 @@ def advance(
 
 @inner
 def _next_trial(trial: Floats, slope: Floats, notes: Floats, vectors: Floats, inverse: Floats) -> bool:
+    """One turn of the line search: judge the point ``trial``, overwrite it with the next, and return whether to go on.
+
+    ``notes[TRIED]`` and ``slope`` are the height and gradient there. ``step`` is the step in hand, as a multiple of the
+    direction. It is shortened until the height rises enough (Armijo's condition), or lengthened while the slope has
+    hardly eased (Wolfe's curvature condition). Then it is taken, and BFGS gives a new direction.
+
+    The search ends if no step rises, if too little is left to gain, or if the iterations are used up.
+    """
     phase, step, gain, reach = notes[_PHASE], notes[_STEP], notes[_GAIN], notes[_REACH]
-    longer = 4.0 * step if 4.0 * step < reach else reach
-    is_kept, along = phase != _LONGER or notes[TRIED] > notes[_NEW_VALUE], 0.0
+    # The trial becomes the step in hand, unless it was a longer one that came out no higher.
+    is_kept = phase != _LONGER or notes[TRIED] > notes[_NEW_VALUE]
+    slope_along = 0.0
     if is_kept:
-        step, notes[_NEW_VALUE] = longer if phase == _LONGER else step, notes[TRIED]
+        step = _lengthened(step, reach) if phase == _LONGER else step
+        notes[_NEW_VALUE] = notes[TRIED]
         for i in range(len(trial)):
             vectors[_NEW_GRADIENT, i] = slope[i]
-            along += slope[i] * vectors[_DIRECTION, i]
-    rises = notes[_NEW_VALUE] >= notes[VALUE] - 1e-14 * abs(notes[VALUE]) + 1e-4 * step * gain
-    # Near a boundary the surface is convex, and a longer step is the way out.
-    if (phase == _LONGER or (phase == _FIRST and rises)) and is_kept and along > 0.9 * gain and step < reach:
-        phase, length = _LONGER, 4.0 * step if 4.0 * step < reach else reach
-    elif phase != _START and not rises:
-        phase, step, length = _SHORTER, 0.3 * step, 0.3 * step
-        if not step > 1e-13 * reach:
+            slope_along += slope[i] * vectors[_DIRECTION, i]
+    rises_enough = notes[_NEW_VALUE] >= notes[VALUE] - _ROUNDING * abs(notes[VALUE]) + _ARMIJO * step * gain
+    is_still_steep = is_kept and slope_along > _WOLFE * gain
+    # A step that has been shortened is never lengthened, so the search cannot go back and forth.
+    may_lengthen = phase == _LONGER or (phase == _FIRST and rises_enough)
+    if may_lengthen and is_still_steep and step < reach:
+        # Near a boundary the surface is convex, and a longer step is the way out. The one in hand is kept meanwhile.
+        phase = _LONGER
+        length = _lengthened(step, reach)
+    elif phase != _START and not rises_enough:
+        phase = _SHORTER
+        step = _SHRINKAGE * step
+        length = step
+        if not step > _SHORTEST_SHARE * reach:
             return False
     else:
+        # At the start the step is 0, so this only records the height and the gradient.
         _take_step(step, gain, vectors, inverse)
         notes[VALUE] = notes[_NEW_VALUE]
         if not _new_direction(notes, vectors, inverse):
             return False
-        phase, step = _FIRST, notes[_REACH] if notes[_REACH] < 1.0 else 1.0
+        phase = _FIRST
+        # A step of 1 is the quasi-Newton step, to the top of the quadratic that ``inverse`` describes.
+        step = notes[_REACH] if notes[_REACH] < 1.0 else 1.0
         length = step
     notes[_PHASE], notes[_STEP] = phase, step
     for i in range(len(trial)):
@@ -79,8 +110,14 @@ def _next_trial(trial: Floats, slope: Floats, notes: Floats, vectors: Floats, in
 
 
 @inner
+def _lengthened(step: float, reach: float) -> float:
+    """The next longer step to try, which is at most ``reach``."""
+    return _GROWTH * step if _GROWTH * step < reach else reach
+
+
+@inner
 def _multiply(inverse: Floats, vectors: Floats, given: int, result: int) -> float:
-    """Put ``inverse`` times one row into another, and return their inner product."""
+    """Put ``inverse`` times the row ``given`` of ``vectors`` into the row ``result``; return their inner product."""
     total = 0.0
     for j in range(len(inverse)):
         vectors[result, j] = 0.0
@@ -95,6 +132,11 @@ def _multiply(inverse: Floats, vectors: Floats, given: int, result: int) -> floa
 
 @inner
 def _take_step(step: float, gain: float, vectors: Floats, inverse: Floats) -> None:
+    """Move the point by ``step`` times the direction, and give ``inverse`` the BFGS update.
+
+    With s the move, y the fall in the gradient and H the inverse, ``curve`` is s'y. The update adds s b' + b s' to H,
+    where b = ((1 + y'Hy / s'y) s / 2 - Hy) / s'y is kept in the row ``_BENT``.
+    """
     curve = 0.0
     for i in range(len(inverse)):
         vectors[_DIRECTION, i] *= step
@@ -102,6 +144,7 @@ def _take_step(step: float, gain: float, vectors: Floats, inverse: Floats) -> No
         vectors[_CHANGE, i] = vectors[_GRADIENT, i] - vectors[_NEW_GRADIENT, i]
         vectors[_GRADIENT, i] = vectors[_NEW_GRADIENT, i]
         curve += vectors[_DIRECTION, i] * vectors[_CHANGE, i]
+    # The update is skipped unless the surface curves downwards, since the inverse must stay positive definite.
     # Far out on the logit scale the curvature can be so slight that its inverse would overflow.
     if curve > 1e-10 * step * gain and curve > 1e-100:
         share = 0.5 * (1.0 + _multiply(inverse, vectors, _CHANGE, _BENT) / curve)
@@ -116,16 +159,18 @@ def _take_step(step: float, gain: float, vectors: Floats, inverse: Floats) -> No
 @inner
 def _new_direction(notes: Floats, vectors: Floats, inverse: Floats) -> bool:
     """Set the next direction of search, and return whether there is more to gain along it than the tolerance."""
-    gain, largest = _multiply(inverse, vectors, _GRADIENT, _DIRECTION), 0.0
-    if not abs(gain) < math.inf:  # The inverse has overflowed.
+    gain = _multiply(inverse, vectors, _GRADIENT, _DIRECTION)
+    if not abs(gain) < math.inf:  # The inverse has overflowed, so start afresh from the identity: steepest ascent.
         gain = 0.0
         for i in range(len(inverse)):
             for j in range(len(inverse)):
                 inverse[i, j] = 1.0 if i == j else 0.0
             vectors[_DIRECTION, i] = vectors[_GRADIENT, i]
             gain += vectors[_GRADIENT, i] * vectors[_GRADIENT, i]
+    largest = 0.0
     for i in range(len(inverse)):
         largest = abs(vectors[_DIRECTION, i]) if abs(vectors[_DIRECTION, i]) > largest else largest
-    notes[_GAIN], notes[_REACH] = gain, _LONGEST_STEP / largest
+    notes[_GAIN] = gain
+    notes[_REACH] = _LONGEST_STEP / largest
     notes[ITERATIONS_LEFT] -= 1.0
     return gain > notes[TOLERANCE] and notes[ITERATIONS_LEFT] >= 0.0

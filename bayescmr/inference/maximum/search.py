@@ -22,8 +22,11 @@ from .objectives import Objective, inside_limits
 _SAME = 2e-3
 # Two climbs have met if they are this close in every coordinate.
 _MET = 0.05
+# At most so many maxima of different heights are reported.
 _MOST_OPTIMA = 6
+# So many more starts are tried while the best end has not converged.
 _RETRIES = 3
+# A far start lies between these multiples of each coordinate's spread from the centre.
 _REACH = 2.0, 5.0
 # The default number of starts is _SPARSENESS over the re-encounters per coefficient: see benchmarks/maxima.py.
 _SPARSENESS, _FEWEST_STARTS, _STARTS_PER_MAXIMUM, _MOST_STARTS = 240, 3, 12, 48
@@ -58,10 +61,14 @@ def flatness(eigenvalues: Floats) -> float:
 
 def default_starts(bound: BoundModel, coordinates: Coordinates, kernel: Kernel) -> tuple[int, int]:
     """How many starts to try at once (more for sparser data), and the most that the model's size allows."""
-    size, encounters = max(kernel.size - len(coordinates.integrated), 1), max(bound.n_encounters, 1)
+    # The coefficients are the coordinates less the random effects, which are ``integrated`` out.
+    size = max(kernel.size - len(coordinates.integrated), 1)
+    encounters = max(bound.n_encounters, 1)
+    # ``bound.starts`` is what the family asks for. Each further class of a mixture can bring a maximum of its own.
     least = max(bound.starts, _STARTS_PER_MAXIMUM * (bound.design.n_classes - 1))
     # Laplace's approximation takes some evaluations for each random effect, and a mixture one for each class.
     work = size * kernel.n_bytes * (1 + 30 * len(coordinates.integrated)) * (5 if kernel.is_mixture else 1)
+    # A climb with random effects is so slow that few are required, but two are always allowed.
     least = min(least, _FEWEST_STARTS) if coordinates.random else least
     most = max(least, 2 if coordinates.random else 0, min(_MOST_STARTS, _WORK // work))
     return min(most, max(least, _FEWEST_STARTS, math.ceil(_SPARSENESS * size / encounters))), most
@@ -131,17 +138,21 @@ def _starts(
 
     Rival maxima tend to swap high and low values between states, so those points lie far out.
     """
-    kernel, rng, spread = objective.kernel, np.random.default_rng(seed), coordinates.spread
+    kernel, spread = objective.kernel, coordinates.spread
+    rng = np.random.default_rng(seed)
 
     def points() -> Iterator[Floats]:
         yield first if first is not None and objective(first)[0] > -np.inf else centre
         while True:
             offset = spread * (2 * rng.integers(2, size=len(centre)) - 1) * rng.uniform(*_REACH, len(centre))
             for sign in 1, -1:
+                # A point at which the data are impossible is drawn in towards the centre, which is the last resort.
                 tries = (inside_limits(kernel, centre + sign * share * offset) for share in (1, 0.5, 0.1))
                 yield next((x for x in tries if objective(x)[0] > -np.inf), centre)
 
-    return safe_inverse(information(objective, centre, rough=True), 1e-3 * kernel.total_count**0.5 + 0.01), points()
+    # A floor on the curvature keeps the first steps along flat directions short.
+    least_curvature = 1e-3 * kernel.total_count**0.5 + 0.01
+    return safe_inverse(information(objective, centre, rough=True), least_curvature), points()
 
 
 def _distinct(ends: list[Optimum]) -> list[Optimum]:
@@ -150,6 +161,7 @@ def _distinct(ends: list[Optimum]) -> list[Optimum]:
     The false peaks of Laplace's approximation are left out, unless there is nothing else.
     """
     ends = [end for end in ends if not (laplace := end.objective.laplace) or laplace.holds_at(end.free)] or ends
+    # Going down, an end joins the last height if it is within ``_SAME`` of that height's best.
     heights: list[list[Optimum]] = []
     for end in sorted(ends, key=lambda end: -end.value):
         if not heights or heights[-1][0].value - end.value >= _SAME:
@@ -157,6 +169,7 @@ def _distinct(ends: list[Optimum]) -> list[Optimum]:
         heights[-1].append(end)
     kept = []
     for alike in heights:
+        # A converged end is preferred. Of those that are as high as the best but for rounding, the earliest is kept.
         sound = [end for end in alike if end.converged] or alike
         earliest = min((end for end in sound if end.value >= sound[0].value - 1e-8), key=ends.index)
         kept.append(replace(earliest, starts=sum(end.starts for end in alike)))
@@ -166,6 +179,7 @@ def _distinct(ends: list[Optimum]) -> list[Optimum]:
 def _highest_verified(heights: list[Optimum]) -> list[Optimum]:
     """The highest few ends, verified. Lower ones join them if climbs stopped so short that their order tells little."""
     verified: list[Optimum] = []
+    # The most that verifying has raised any end. One that lies three times as far below the best cannot catch up.
     gain = 0.0
     for end in heights:
         if len(verified) >= _MOST_OPTIMA and heights[0].value - end.value > 3 * gain:
@@ -182,6 +196,7 @@ def _with_twin(best: Optimum, ends: list[Optimum]) -> list[Optimum]:
     """
     sizes = np.linalg.eigvalsh(best.information)
     steps = [(end, end.free - best.free) for end in ends if abs(end.value - best.value) < _SAME]
+    # Elsewhere means more than one standard error away, by the Mahalanobis distance.
     far = [end for end, step in steps if step @ best.information @ step > 1]
     if far and sizes[0] > flatness(sizes) and (twin := _verified(far[0])).converged:
         return [replace(best, starts=best.starts - len(far)), replace(twin, starts=len(far))]
@@ -189,6 +204,7 @@ def _with_twin(best: Optimum, ends: list[Optimum]) -> list[Optimum]:
 
 
 def _climb(objective: Objective, free: Floats, inverse: Floats) -> Optimum:
+    """The end of the climb from one point. ``inverse`` is a first guess at the inverse of the curvature."""
     return _climbs(objective, [free], inverse)[0]
 
 
@@ -201,7 +217,9 @@ def _climbs(objective: Objective, points: Iterable[Floats], inverse: Floats) -> 
     firmly, lightly = (replace(objective, steadying=weight) for weight in (0.03, 1e-4))
 
     def finish(begun: tuple[Floats, float, Floats]) -> Optimum:
-        free, _, learnt = ascend(lightly, begun[0], begun[2], 1e-6)
+        """The second and third stages, from what ``ascend`` returned of the first."""
+        free, _, learnt = begun
+        free, _, learnt = ascend(lightly, free, learnt, 1e-6)
         settled, free, value = _settle(objective, free, learnt)
         return Optimum(free, value, False, settled, np.empty(0))
 
@@ -209,6 +227,7 @@ def _climbs(objective: Objective, points: Iterable[Floats], inverse: Floats) -> 
         return [finish(ascend(firmly, point, inverse, 1e-3)) for point in points]
     begun = side_by_side(lambda point: ascend(firmly, point, inverse, 1e-3), points, objective.kernel)
     places = np.array([free for free, *_ in begun])
+    # A climb's leader is the first that came to the same place, which may be itself. Only leaders are finished.
     leaders = [int((np.abs(places - free).max(axis=1, initial=0) < _MET).argmax()) for free in places]
     own = list(dict.fromkeys(leaders))
     ends = dict(zip(own, side_by_side(finish, [begun[k] for k in own], objective.kernel), strict=True))
@@ -216,6 +235,11 @@ def _climbs(objective: Objective, points: Iterable[Floats], inverse: Floats) -> 
 
 
 def _settle(objective: Objective, free: Floats, inverse: Floats) -> tuple[Objective, Floats, float]:
+    """Climb to the top within the limits on probabilities. Returns the last objective, the point and its value.
+
+    This is the outer loop of the augmented Lagrangian method: each round updates the multipliers and climbs again,
+    until the limits are met or the rounds run out. A model without such limits needs only the first climb.
+    """
     free, value, inverse = ascend(objective, free, inverse, 1e-11)
     for _ in range(30):
         if (tighter := objective.tightened(free)) is None:
@@ -228,14 +252,23 @@ def _settle(objective: Objective, free: Floats, inverse: Floats) -> tuple[Object
 
 
 def _verified(end: Optimum) -> Optimum:
-    """The end of a climb, refined by Newton's method until the gradient is nil and no direction curves upwards."""
-    objective, free, converged, refinements = end.objective, end.free, False, 0
+    """The end of a climb, refined by Newton's method until the gradient is nil and no direction curves upwards.
+
+    If a dozen rounds do not bring that about, the last point is returned with ``converged`` false.
+    """
+    objective, free = end.objective, end.free
+    converged = False
+    refinements = 0
     for _ in range(12):
         value, gradient = objective(free)
         curvature = objective.curvature(free)
         sizes, vectors = np.linalg.eigh(curvature)
-        flat, along = flatness(sizes), vectors.T @ gradient
-        steep, damped = sizes > flat, np.maximum(np.abs(sizes), 1e-2 * flat)
+        # All is by eigenvector: ``sizes`` are the curvatures, least first, and ``along`` the slopes.
+        along = vectors.T @ gradient
+        flat = flatness(sizes)
+        steep = sizes > flat
+        damped = np.maximum(np.abs(sizes), 1e-2 * flat)
+        # Newton's decrement, which is twice the gain in sight, is as small as rounding allows.
         level = along @ (along / damped) < 1e-8 + 1e-14 * abs(value)
         converged = bool(level and (sizes > -flat).all() and objective.tightened(free) is None)
         if level:
@@ -256,6 +289,7 @@ def _verified(end: Optimum) -> Optimum:
                 objective, free, converged = inward.objective, inward.free, False
                 continue
             if sizes[0] < -flat:
+                # This is a saddle. Leave it by the best of a few steps along the direction that curves upwards most.
                 free = max(
                     (free + step * vectors[:, 0] for step in (1, -1, 0.1, -0.1, 0)), key=lambda x: objective(x)[0]
                 )
@@ -284,6 +318,7 @@ class PlainOptima(NamedTuple):
 
     @classmethod
     def of(cls, optima: Sequence[Optimum]) -> "PlainOptima":
+        """The arrays of these ``optima``, best first. The first four fields have an entry for each."""
         free, value, converged, starts = (np.array([getattr(o, name) for o in optima]) for name in cls._fields[:4])
         best = optima[0]
         return cls(
@@ -291,6 +326,7 @@ class PlainOptima(NamedTuple):
         )
 
     def with_objective(self, objective: Objective) -> list[Optimum]:
+        """The optima again, as maxima of this ``objective``. All are given the information and limits of the best."""
         objective = replace(objective, multipliers=np.array(self.multipliers), stiffness=float(self.stiffness))
         return [
             Optimum(np.array(free, float), float(value), bool(converged), objective, self.information, int(starts))
@@ -317,11 +353,17 @@ def feasible_start(bound: BoundModel, coordinates: Coordinates, objective: Objec
         )
     if objective(free)[0] > -np.inf:
         return free
-    impossible, segments, states = kernel.cell_logs(values) == -np.inf, bound.segments, bound.observed_states
-    what, units = "Some captures", segments.unit[impossible[len(cells.counts) + segments.segment]]
+    # The data are impossible. The rest finds ``what`` cannot happen, and the ``units`` (records) in which it did: in a
+    # cell of the m-array if it can, else in a segment of a history, else in one of the extra binomial terms.
+    segments, states = bound.segments, bound.observed_states
+    impossible = kernel.cell_logs(values) == -np.inf  # The cells, and then the segments.
+    what = "Some captures"
+    units = segments.unit[impossible[len(cells.counts) + segments.segment]]
     if len(impossible_cells := np.flatnonzero(impossible[: len(cells.counts)] & (cells.counts > 0))):
         cell = impossible_cells[0]
-        outcome, step, several = cells.outcome[cell], cells.step[cell], len(states) > 1
+        outcome, step = cells.outcome[cell], cells.step[cell]
+        several = len(states) > 1
+        # Outcomes number the states of recapture and then the sites of recovery. "Never" is negative.
         if outcome < 0:
             event = "never seen again"
         elif outcome < bound.chain.n_states:

@@ -16,10 +16,15 @@ from .estimation import Estimation
 
 # An SD below the first share of its usual size is 0, and past the second it has no limit.
 _NIL, _ENDLESS = 2e-3, 20.0
+# A correlation of this size counts as -1 or 1. Searches stay inside any limit by the same margin.
 _WHOLE = 1 - 1e-4
+# An estimate has no standard error if its slope along the flat directions of the likelihood is over this.
+_LOOSE = 1e-3
 
 
 class Spread(NamedTuple):
+    """One SD or correlation, with its standard error and interval. What cannot be found is NaN."""
+
     estimate: float
     se: float
     lower: float
@@ -28,18 +33,26 @@ class Spread(NamedTuple):
 
 
 def spreads_of(effect: RandomEffect, estimation: Estimation, c_hat: float, level: float) -> list[Spread]:
-    """The estimates of an effect's SDs and correlations, in the order of ``effect.names``."""
+    """The estimates of an effect's SDs and correlations, in the order of ``effect.names``.
+
+    The SDs of its ``n_terms`` terms come first. One that the data cannot separate from other parameters is noted as
+    confounded, and so is a correlation with a term whose SD is 0. One at an end of its range is noted as on the
+    boundary. Neither has a standard error. ``c_hat`` inflates variances, and ``level`` is that of the intervals.
+    """
     linear = estimation.linearise(effect.spreads)
     n_terms = effect.n_terms
-    unknown = linear.looseness > 1e-3
+    unknown = linear.looseness > _LOOSE
+    # A spread is redundant if it drifts along a direction in which the model stays the same, be that one among the
+    # coefficients (``null``) or among the spreads (``spread_null``).
     redundancy = estimation.redundancy
     all_null = np.hstack([redundancy.null, redundancy.spread_null])
     _, redundant = replace(redundancy, null=all_null).drift(effect.spreads)
+    # Correlations can join the terms of several parameters, so ``is_nil`` covers the SDs of all that are tied.
     group = estimation.coordinates.shared.group_of(effect) if effect.pairs else [effect]
     is_nil = np.concatenate([each.sds(estimation.best.free[None])[0] < _NIL * each.usual.sigma for each in group])
     rows = []
     for k, (value, se) in enumerate(zip(linear.value.tolist(), np.sqrt(c_hat) * linear.se, strict=True)):
-        # An autocorrelation pairs a term with itself.
+        # The two terms of a correlation. An autocorrelation pairs a term with itself, and an SD has no pair.
         pair = (effect.pairs or [(0, 0)])[k - n_terms] if k >= n_terms else ()
         if redundant[k] or is_nil[list(pair)].any():
             note = Note(status=Status.CONFOUNDED, confounding=Confounding())
@@ -48,7 +61,8 @@ def spreads_of(effect: RandomEffect, estimation: Estimation, c_hat: float, level
         edge = min(effect.limits(k), key=lambda limit: abs(limit - value)) if pair else 0.0
         at_edge = abs(value - edge) < 1 - _WHOLE if pair else bool(is_nil[k])
         if pair and pair[0] > 0:
-            # This correlation is no coordinate but a function of several, so its interval is by Fisher's z.
+            # Only a correlation with the first term is a coordinate, which can be profiled. This one is a function of
+            # several, so its interval is by Fisher's z.
             interval = Interval.USUAL
             reach = normal_quantile(level) * se / (1 - (value * _WHOLE) ** 2)
             limits = np.tanh(np.arctanh(value * _WHOLE) + np.array([-reach, reach]))
@@ -65,10 +79,16 @@ def spreads_of(effect: RandomEffect, estimation: Estimation, c_hat: float, level
 
 
 def _profile_limits(effect: RandomEffect, k: int, value: float, estimation: Estimation, drop: float) -> list[float]:
-    """The profile limits of an effect's ``k``-th spread, an SD, a rho, or a correlation with the first term."""
+    """The profile limits of an effect's ``k``-th spread, an SD, a rho, or a correlation with the first term.
+
+    They are where the profile is ``drop`` below the maximum. On each side of the estimate ``value``, growing steps
+    bracket that place, and Brent's method finds it. If the profile never falls so far, the limit is the end of the
+    range. If it is that low at the start already, the limit is NaN.
+    """
     from scipy.optimize import brentq
 
     is_sd = k < effect.n_terms
+    # The scale of the usual prior on the SD tells what size to expect. ``ends`` are ``bounds``, drawn a little in.
     usual = effect.usual.sigma
     bounds = effect.limits(k)
     ends = bounds[0] + (1 - _WHOLE), bounds[1] - (1 - _WHOLE)
@@ -100,10 +120,11 @@ def _profile(estimation: Estimation, place: int) -> Callable[[float], float]:
     """The highest value of the objective with one coordinate held. Each call starts from the nearest before it."""
     best, coordinates = estimation.best, estimation.coordinates
     others = np.arange(len(best.free)) != place
-    # Another SD that is at 0 could never leave it.
+    # Another SD at 0 could never leave it, so every spread starts from a moderate coordinate (for an SD, its log).
     start = best.free.copy()
-    spreads = [e.first + k for e in coordinates.random for k in range(len(e.names))]
+    spreads = [effect.first + k for effect in coordinates.random for k in range(len(effect.names))]
     start[spreads] = start[spreads].clip(-3, 5)
+    # By held value: the best of the other coordinates, and the inverse of their curvature, for BFGS to start from.
     visited = {best.free[place]: (start[others], safe_inverse(best.information[np.ix_(others, others)], 0.3))}
 
     def height(held: float) -> float:

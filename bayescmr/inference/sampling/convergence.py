@@ -17,16 +17,20 @@ from .hierarchies import misfit, standardised
 from .modes import APART, are_separate, trapped, unvisited
 from .sampler import Run, SampledChain, run_chains
 
+# The goal: no R-hat above the first, and no bulk effective sample size below the second (Vehtari et al. 2021).
 R_HAT, ESS = 1.01, 400
+# The budget is in evaluations of the gradient, over all chains and runs.
 BUDGET, MOST_RUNS, MOST_THIN = 20_000_000, 8, 100
 # With fewer draws per chain or in all, even independent ones often miss the goal.
 LEAST_DRAWS, LEAST_TOTAL = 200, 800
 # Chains that are whitened at the mode have little to learn. Hierarchies and limits on probabilities need longer.
 _FIRST_TUNE, _STANDARDISED_TUNE, _LONGER_TUNE, _LATER_TUNE = 200, 300, 400, 1000
+# The rungs of ``target_accept``. A higher one makes NUTS take smaller steps.
 _TARGETS = 0.8, 0.95, 0.99, 0.999
 # Standardised effects start from this target, and from the next ones if their misfit is past these sizes.
 _STANDARDISED_TARGET, _MISFITS = 0.9, (3.0, 30.0)
 
+# Why sampling stopped unconverged: several modes, too few draws asked for, divergences at the last target, or the cost.
 _Reason: TypeAlias = Literal["", "modes", "short", "target", "budget"]
 # Chains diverge often if they do so in this share of their iterations.
 _OFTEN = 0.01
@@ -47,6 +51,7 @@ class Request:
 
     @property
     def is_short(self) -> bool:
+        """Whether too few draws were asked for to expect the goal to be met."""
         return self.draws < LEAST_DRAWS or self.draws * self.chains < LEAST_TOTAL
 
 
@@ -75,10 +80,13 @@ class SamplingRecord:
     is_imported: bool = False
 
     def has_converged(self, r_hat: float, ess: float) -> bool:
+        """Whether the goal is met, with no divergence and no missed mode. An R-hat or ESS of NaN does not fail it."""
         return not (r_hat > R_HAT or ess < ESS or self.divergences or len(self.unvisited))
 
 
 class Sampled(Protocol):
+    """All that this module needs to know of a result."""
+
     @property
     def worst_mixing(self) -> tuple[float, float]:
         """The largest R-hat and the smallest bulk ESS."""
@@ -97,9 +105,12 @@ def sample_until_converged(
 ) -> _Sampled:
     """Sample until a run converges or no other would help, and return the last complete run.
 
-    ``make`` builds the result from draws ``(chain, draw, coordinate)`` and their statistics.
+    The chains move in unbounded coordinates, which ``folding`` maps to the model's free ones. They start in turn from
+    the ``modes``. ``hierarchical`` asks for the more careful settings that random effects need. ``make`` builds the
+    result from draws ``(chain, draw, coordinate)`` and their statistics. ``ordered`` puts the classes of a mixture in
+    order in such draws.
 
-    ``ordered`` puts the classes of such draws in order.
+    A result that has not converged is returned too, with the reason in its record's ``stopped``.
     """
     folding, starts = _coordinates_and_starts(folding, modes)
     run = _first_run(request, folding, starts[0], hierarchical)
@@ -135,6 +146,7 @@ def sample_until_converged(
         allowance = (request.budget - spent) / request.chains
         chains = _run(folding, approximations, run, request, number + 1, allowance, label)
         spent += sum(chain.gradients for chain in chains)
+        # A chain that used up its allowance is cut short. Then this run is dropped, and the one before it stands.
         if any(len(chain.points) < run.draws for chain in chains):
             break
     return make(replace(record, gradients=spent, stopped=stopped or "budget"), free.reshape(points.shape), stats)
@@ -147,6 +159,7 @@ def _coordinates_and_starts(
     if folding.coordinates.shared.random:
         folding, start = standardised(folding, modes[0].centre)
         return folding, [start]
+    # The norms of the factor's rows are the coordinates' standard deviations at the first mode.
     folding = folding.narrowed(modes[0].centre, np.linalg.norm(modes[0].factor, axis=1).clip(max=1))
     return folding, [folding.unfolded(mode) for mode in modes]
 
@@ -201,6 +214,7 @@ def _progress_label(run: Run, last: SamplingRecord, r_hat: float, ess: float) ->
 
 def _reason_to_stop(request: Request, record: SamplingRecord, r_hat: float, ess: float, modes_twice: bool) -> _Reason:
     """Why another run would not help, if it would not."""
+    # The target cannot be raised if the user chose it, or if it is the highest.
     steps_are_final = record.target_accept in (request.target_accept, _TARGETS[-1])
     # One run cannot tell a mode from the narrow end of a ridge. A single chain is not moved to a mode that it missed.
     if modes_twice or (request.chains == 1 and replace(record, unvisited=()).has_converged(r_hat, ess)):
@@ -236,6 +250,7 @@ def _run(
 
 
 def _record(request: Request, run: Run, chains: Sequence[SampledChain]) -> SamplingRecord:
+    """The record of one run alone. The caller adds what was spent on the runs before it."""
     return SamplingRecord(
         **vars(run),
         chains=request.chains,
@@ -257,6 +272,7 @@ def _next_approximations(
         return [replace(pooled, start=chain[-1]) for chain in points], False
     own = [approximation.refitted(chain) for approximation, chain in zip(approximations, points, strict=True)]
     lost = trapped(own, log_densities)
+    # For each chain, one that is not lost, whose approximation it can take over.
     sound = np.resize(np.flatnonzero(~lost), len(own))
     return [own[sound[k] if lost[k] else k] for k in range(len(own))], not lost.any()
 
@@ -264,6 +280,7 @@ def _next_approximations(
 def _next_run(run: Run, request: Request, r_hat: float, ess: float, record: SamplingRecord) -> Run:
     """The settings to try after this ``run``: smaller steps if it diverged, and more thinning if it mixed poorly."""
     target = run.target_accept
+    # The lowest target is left after any failure, and the others only after divergences.
     if request.target_accept is None and (record.divergences or target == _TARGETS[0]):
         target = next((each for each in _TARGETS if each > target), target)
     if request.is_short:
@@ -273,16 +290,19 @@ def _next_run(run: Run, request: Request, r_hat: float, ess: float, record: Samp
         most = 4 if target > run.target_accept else 8
         thin = round(run.thin * min(2.5 * max(ESS / ess, (r_hat - 1) / (R_HAT - 1)), most))
     else:
+        # Mixing was good enough, so thin less if that still leaves four times the ESS of the goal.
         thin = math.ceil(run.thin * min(1, 4 * ESS / ess))
     return replace(run, tune=request.tune or _LATER_TUNE, thin=min(thin, MOST_THIN), target_accept=target)
 
 
 def _affordable(run: Run, last: Run, chains: Sequence[SampledChain], left: int) -> Run | None:
     """The ``run``, thinned less if the gradients ``left`` require it. ``None`` if it is no better than the ``last``."""
-    each = max(chain.gradients for chain in chains) * len(chains) / (last.tune + last.draws * last.thin)
-    # Each step up in the target about doubles the gradients per iteration.
-    each *= 2 if run.target_accept > last.target_accept else 1.25
-    thin = min(run.thin, int((left / each - run.tune) / run.draws))
+    # The gradients that one iteration of all the chains cost, had each been as dear as the dearest.
+    cost = max(chain.gradients for chain in chains) * len(chains) / (last.tune + last.draws * last.thin)
+    # Each step up in the target about doubles that. Otherwise a quarter is added as a margin.
+    cost *= 2 if run.target_accept > last.target_accept else 1.25
+    thin = min(run.thin, int((left / cost - run.tune) / run.draws))
+    # A run that can be afforded whole goes ahead, unless it only repeats the last at the greatest thinning.
     if thin == run.thin and not (run == last and thin == MOST_THIN):
         return run
     is_better = thin > last.thin or (thin == last.thin and run.target_accept > last.target_accept)

@@ -22,22 +22,29 @@ _UNUSED = (
     "pm.do has set {name}, but the variables behind it were still sampled. If they had a limit such as phi + recovery "
     "<= 1, it has tilted the other priors. Use pm.do(..., prune_vars=True), or to_pymc({name}=...)."
 )
+# Past this size a logit or a log gives exactly the end of its range, so clipping only replaces the infinities.
+_FURTHEST_ON_LINK = 750
 
 
 def imported_draws(specification: Specification, idata: Any, name: str) -> tuple[Specification, Floats]:
     """The specification that was sampled, and its draws as ``(chain, draw, coordinate)``.
 
-    In that specification, the parameters that the user has set in PyMC count as given.
+    ``idata`` is what ``pm.sample`` returned, and ``name`` what ``to_pymc`` was given. In that specification, the
+    parameters that the user has set in PyMC count as given: they follow no formula, and each row is a coordinate.
+    Raises ``ModelError`` if the draws are incomplete, or are of another model or other data.
     """
     read = _Reader(idata, name)
     reals = specification.bound.design.reals
+    # In this form no parameter is given yet, but every row has a position of its own, as in the PyMC model.
     separate = replace(specification, given=())
     rows = {real.name: read.rows(real) for real in reals}
+    # A block is the coordinates behind one prior variable. Its draws are ``None`` if that was not sampled.
     parts = {block.name: read.coordinates(block) for block in separate.prior_coordinates.prior_blocks}
-    # Whatever its variables do not explain was given as a tensor, or set by ``pm.do``.
     free = read.joined(
         [parts[block.name] for block in separate.prior_coordinates.prior_blocks], separate.prior_coordinates
     )
+    # Each parameter is computed again from its prior variables. If that is not what PyMC recorded, then the user gave
+    # it as a tensor, or set it by ``pm.do``.
     given = []
     for real in separate.bound.design.reals:
         own = evaluate(Rows.of([real], separate.prior_kernel).function, free)
@@ -47,17 +54,21 @@ def imported_draws(specification: Specification, idata: Any, name: str) -> tuple
             given.append(real.name)
     # Correlated effects rest on each other's variables, so a parameter that is tied to a given one is given too.
     ties = [[member.parameter for member in each.tied] for each in separate.prior_coordinates.random]
-    for _ in ties:
+    for _ in ties:  # One pass for each tie follows the longest chain of them.
         given += [name for tie in ties if {*tie} & {*given} for name in tie if name not in given]
+    # In the model's order, and each once.
     given = [real.name for real in separate.bound.design.reals if real.name in given]
     for real in (real for real in separate.bound.design.reals if real.name in given):
         if (found := rows[real.name]) is None:
             raise read.lacking(real.name)
         with np.errstate(divide="ignore"):
+            # The coordinates of a given parameter are its logits, or its logs if it can exceed 1.
             link = np.log if np.max(real.high) > 1 else logit
-            parts[f"{real.name}_given"] = link(found).clip(-750, 750)
+            parts[f"{real.name}_given"] = link(found).clip(-_FURTHEST_ON_LINK, _FURTHEST_ON_LINK)
     chosen = replace(specification, given=tuple(given)) if given else specification
     read.check_counts(specification)
+    # ``limited`` has the probabilities that no link keeps within [0, 1]. Through such a limit, variables that were
+    # sampled but not used still weigh on the others.
     if len(separate.prior_kernel.limited):
         for basis in separate.prior_coordinates.bases:
             if basis.predictor.name in given and all(parts[block.name] is not None for block in basis.prior_blocks):
@@ -110,12 +121,14 @@ class _Reader:
             labels = list(map(str, self._drawn[key][name].to_numpy().tolist()))
             # A dimension has gained an underscore if a prior's variable has its name.
             expected = own.get(name, own.get(name.removesuffix("_")))
+            # Only the dimensions that we named are checked. "_dim_" marks one that ArviZ made up.
             if name.startswith(f"{key}_") and not name.startswith(f"{key}_dim_") and not _same(labels, expected):
                 raise ModelError(
                     f"from_idata: {key!r} was drawn over {name}, with other rows than it has in this model. Use the "
                     "model whose to_pymc was sampled."
                 )
         values = self._variable(real.name, grid.shape)
+        # ``grid`` has the row at each place of the array, so sorting by it puts the values in the order of the rows.
         return None if values is None else values.reshape(*self._shape, -1)[..., np.argsort(grid.ravel())]
 
     def coordinates(self, block: PriorBlock) -> Floats | None:
@@ -149,6 +162,7 @@ class _Reader:
                 )
 
     def lacking(self, name: str) -> ModelError:
+        """The error for a variable that is needed but is not among the draws."""
         return ModelError(
             f"from_idata: the draws have no variable {self._prefix + name!r}. Give the name that to_pymc was given, "
             f"and keep its variables when sampling. {choices(self._prefix + name, self._drawn)}"
