@@ -33,12 +33,15 @@ def notes_at_maximum(rows: Rows, maximum: Estimation, linear: Linearised, quotes
     there of a product of confounded rows.
     """
     notes = rows.notes
+    # Open rows are not yet known to be fixed or confounded. ``gap`` is the distance to the nearer bound.
     is_open = has_status(notes, Status.ESTIMATED)
     gap = np.minimum(*rows.margins(linear.value))
     # A row that has no bounds is measured against its own size.
     room = np.where(gap < np.inf, gap, np.abs(linear.value) + linear.se + 1e-6)
+    # ``looseness`` is a slope along the flat directions. ``stretch`` puts one of survival on the scale of ``gap``.
     is_loose = is_open & (linear.looseness * rows.stretch(linear.value) > _LOOSE * room)
     is_at_edge = is_open & ((gap < _AT_BOUND) | (is_loose & (gap < _NEAR_BOUND)))
+    # Only a number of animals has a number ``seen``. If its least value is above 0, then that is the number seen.
     seen = rows.joined("seen")
     is_endless = (seen > 0) & is_loose & ~is_at_edge & (linear.value > _ENDLESS * seen)
     is_at_seen = (seen > 0) & is_at_edge & (rows.joined("low") > 0)
@@ -49,6 +52,7 @@ def notes_at_maximum(rows: Rows, maximum: Estimation, linear: Linearised, quotes
     is_held = _held_inside(rows, maximum, has_no_error) | _held_by_a_part(rows, notes)
     notes = changed(notes, is_held, status=Status.BOUNDARY, is_held_inside=True)
     values = linear.value if quotes_products else None
+    # A p that is estimated as 0 confounds further rows, as one that was fixed at 0 would.
     if maximum.without_capture is not None:
         notes = np.where(is_endless, notes, _with_confounding(rows, notes, maximum.without_capture, values))
     return _with_parts(rows, _with_confounding(rows, notes, maximum.redundancy, values))
@@ -59,6 +63,7 @@ def _held_inside(rows: Rows, maximum: Estimation, has_no_error: Bools) -> Bools:
 
     Elsewhere than at the maximum they do move with the parameters.
     """
+    # Only the model's own values have a position. The redundancy was found at a point of its own, ``elsewhere``.
     is_held = has_no_error & (rows.positions >= 0)
     if is_held.any():
         elsewhere = maximum.redundancy.free
@@ -93,6 +98,7 @@ def _with_confounding(rows: Rows, notes: Array, redundancy: Redundancy, at_maxim
 
     If the rows' values ``at_maximum`` are given, a note also has the product of its set, where that can be estimated.
     """
+    # ``null`` has the directions along which the model stays the same. Without any, nothing is confounded.
     if not redundancy.null.size:
         return notes
     notes = notes.copy()
@@ -104,6 +110,7 @@ def _with_confounding(rows: Rows, notes: Array, redundancy: Redundancy, at_maxim
         if keeps_product and not is_count[members].any():
             product = None if at_maximum is None else float(at_maximum[members].prod())
             shared = shared._replace(keeps_product=True, product=product)
+        # A note names the set's first few rows as partners. One more is labelled, since those leave themselves out.
         first = rows.row_labels(members[: MOST_PARTNERS + 1])
         confounding = shared._replace(partners=tuple(first[:MOST_PARTNERS]))
         notes[members] = changed(notes[members], slice(None), status=Status.CONFOUNDED, confounding=confounding)

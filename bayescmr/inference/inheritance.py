@@ -58,8 +58,13 @@ class Inheritance:
     """
 
     def __init__(self, function: UserFunction, point: Floats, tables: Callable[[int, Ints], pd.DataFrame]) -> None:
-        self._function, self._point, self._read = function, point[None], function.read
+        self._function = function
+        self._point = point[None]
+        # By the number of each source: the rows that the function reads, and the values of all its rows.
+        self._read = function.read
         self._whole = {source: function.sources[source].function(self._point) for source in self._read}
+        # ``_inputs`` gets a row for each input: its estimate and note, its bounds, its position among the model's values,
+        # the side of its boundary (-1, +1, or 0 for none), and where it came from. A function may read nothing at all.
         parts = [pd.DataFrame({"note": np.empty(0, object)})] if not self._read else []
         for source, rows in self._read.items():
             own, table = function.sources[source], tables(source, rows).reset_index(drop=True)
@@ -74,12 +79,18 @@ class Inheritance:
         self._are_plain = all(note is PLAIN for note in self._notes)
 
     def notes(self, own: Array) -> Array:
-        """The results' notes, given those that they have as rows of their own."""
+        """The results' notes, given those that they have as rows of their own.
+
+        A result first takes a status from its inputs: confounded, or else on a boundary, or fixed if all that move it
+        are fixed. Then it takes their remarks, such as being of the median animal. A result that merely copies an
+        input has that input's note instead.
+        """
         if self._are_plain:
             return own
         notes = own.copy()
         for result, inputs in self._resting_on(has_status(self._notes, Status.CONFOUNDED)).items():
             # Rows that are confounded with each other can have an estimable product, and the own note tells that.
+            # It cannot be so with one such row alone, or with a void one, of which the data say nothing at all.
             if len(inputs) == 1 or any(note.confounding.is_void for note in self._notes[inputs]):
                 notes[result] = Note(status=Status.CONFOUNDED, confounding=Confounding(), rests_on=self._labels(inputs))
         is_confounded = has_status(notes, Status.CONFOUNDED) & self._move_with(
@@ -97,6 +108,7 @@ class Inheritance:
         def depend_on(chosen: Bools) -> Bools:
             return self._move_with(chosen) | (is_step & self._jump_with(chosen))
 
+        # Each remark on an input passes to the results that depend on it.
         is_median = of_each(self._notes, lambda note: note.is_of_median_animal, bool)
         notes = changed(notes, depend_on(is_median), is_of_median_animal=True)
         for over in dict.fromkeys(each for note in self._notes for each in note.over_effects):
@@ -106,6 +118,7 @@ class Inheritance:
         for phrase in dict.fromkeys(phrase for note in self._notes for phrase in note.scope):
             for result in np.flatnonzero(depend_on(np.array([phrase in note.scope for note in self._notes]))).tolist():
                 notes[result] = notes[result].within(f"it rests on a value that is {phrase}")
+        # A dot in a history means "not sampled", and gives that animal a row fixed at 0.
         is_dotted = of_each(self._notes, lambda note: note.is_of_dotted_animals, bool)
         for result in np.flatnonzero(self._move_with(is_dotted)).tolist():
             notes[result] = notes[result].within("it takes in the 0 of the animals with dots, which array() leaves out")
@@ -127,6 +140,7 @@ class Inheritance:
             return self.with_copied_limits(own)
         at_limit = cache(partial(self._at_profile_limit, point_at_limit))
         notes, numbers = self.notes(own["note"].to_numpy(object)), own[_NUMBERS].to_numpy(float, copy=True)
+        # A confounded result keeps its estimate, but has no standard error or limits.
         numbers[has_status(notes, Status.CONFOUNDED), 1:] = np.nan
         for result, inputs in self._on_boundary.items():
             if notes[result].status is Status.BOUNDARY and self._copies[result] < 0:
@@ -136,6 +150,7 @@ class Inheritance:
                     result, inputs, limits, numbers[result], notes[result]
                 )
                 numbers[result] = estimate, error, lower, upper
+        # A copy of a row that is fixed, confounded or on a boundary takes all its numbers from that row.
         is_ordinary = has_status(notes, Status.ESTIMATED) & has_status(own["note"], Status.ESTIMATED)
         is_copy = (self._copies >= 0) & ~is_ordinary
         numbers[is_copy] = self._inputs[_NUMBERS].to_numpy(float)[self._copies[is_copy]]
@@ -158,6 +173,9 @@ class Inheritance:
         ``limits`` has the results at the profile limit of each input. The log likelihood falls linearly from a
         boundary, so the inputs cannot all be at their limits at once, and the furthest one counts. That distance and
         the delta method's are combined as the root of their sum of squares (the method of Zou and Donner 2008).
+
+        ``own`` has the delta method's estimate, standard error and limits. Wherever that reasoning fails, the limits
+        are NaN. A result of one such input and of no other estimate has a one-sided interval, up to that input's limit.
         """
         estimate, _, lower, upper = own
         reached, spreads = np.array([(each.results[result], each.spread[result]) for each in limits]).T
@@ -201,6 +219,7 @@ class Inheritance:
     def _twin(self) -> Ints:
         """For each input, the first one that is the same value of the model."""
         position = self._inputs["position"].to_numpy()
+        # An input with no position is no value of the model, so it gets a key of its own.
         key = np.where(position < 0, -1 - np.arange(len(position)), position)
         _, first, which = np.unique(key, return_index=True, return_inverse=True)
         return first[which]
@@ -225,6 +244,7 @@ class Inheritance:
 
     @cached_property
     def _on_boundary(self) -> dict[int, Ints]:
+        """For each result that depends on inputs on a boundary, those inputs."""
         return self._resting_on(are_on_boundary(self._notes))
 
     @cached_property
@@ -266,6 +286,7 @@ class Inheritance:
     def _near_boundaries(self, gaps: Floats | float) -> Floats:
         """The results when the inputs that are on a boundary are so far from it."""
         side, low, high = (self._inputs[name].to_numpy(float) for name in ("side", "low", "high"))
+        # An endless number of animals has no boundary to be near. It grows as 1 / gap, in proportion to the others.
         is_endless = (side > 0) & (high == np.inf)
         shares = self._values / self._values[is_endless].max(initial=1)
         near = np.where(side < 0, low + gaps, np.where(is_endless, shares / gaps, high - gaps))
@@ -275,6 +296,7 @@ class Inheritance:
     def _divergence(self) -> Ints:
         """+1 or -1 for a result that runs off to infinity as the inputs come to their boundaries, and otherwise 0."""
         with np.errstate(invalid="ignore"):
+            # The changes of a result that has a limit die away as the gaps shrink. Those of a log or an inverse do not.
             far, middle, near = map(self._near_boundaries, _GAPS)
             is_steep = np.abs(middle - far) > 1e-3 * (1 + np.abs(far))
             return np.where(is_steep & (np.abs(near - middle) > 0.5 * np.abs(middle - far)), np.sign(near - far), 0)
@@ -283,6 +305,7 @@ class Inheritance:
         """The results where one input that is on a boundary has its other limit, and the rest have adjusted to it."""
         source, row, side = self._inputs[["source", "row", "side"]].iloc[number].astype(int)
         limit = self._inputs["upper" if side < 0 else "lower"].iloc[number]
+        # Only the rows of the tables of estimates, which are source 0, can be profiled.
         point = point_at_limit(row, side) if source == 0 and np.isfinite(limit) else None
         if point is None:
             return _Reach(*np.full((3, len(self._results)), np.nan))
@@ -319,15 +342,19 @@ class Inheritance:
         if not chosen.any():
             return np.zeros(len(self._results), bool)
         low, high = (self._inputs[name].to_numpy(float).clip(-1e6, 1e6) for name in ("low", "high"))
+        # The inputs are tried all near the bottom of their range, all near the top, and in six random mixtures.
         shares = [0.001, 0.999, *np.random.default_rng(0).choice([0.001, 0.999], (6, len(chosen)))]
         tries = [self._at(np.where(chosen, low + share * (high - low), self._values)) for share in shares]
         return np.asarray(~np.isclose(tries, self._results, rtol=1e-9, atol=0, equal_nan=True).all(axis=0))
 
     def _at(self, inputs: Floats) -> Floats:
-        given, start = {}, 0
+        """The function's results when its inputs have these values. They are NaN if it refuses them."""
+        given = {}
+        start = 0
         for source, rows in self._read.items():
             given[source] = self._whole[source].copy()
-            given[source][0, rows] = inputs[start : (start := start + len(rows))]
+            given[source][0, rows] = inputs[start : start + len(rows)]
+            start += len(rows)
         try:
             with np.errstate(all="ignore"):
                 return self._function.results(self._point, given)[0]
@@ -336,5 +363,6 @@ class Inheritance:
             return np.full(sum(self._function.rows.sizes), np.nan)
 
     def _labels(self, inputs: Ints) -> tuple[RowLabel, ...]:
+        """The labels of these inputs, by which a note names the rows that a result rests on."""
         places = self._inputs[["source", "row"]].to_numpy(np.int64)[inputs]
         return tuple(self._function.sources[source].row_labels(np.array([row]))[0] for source, row in places)

@@ -27,6 +27,7 @@ class Rows:
 
     @classmethod
     def of(cls, reals: Sequence[Real], kernel: Kernel) -> "Rows":
+        """The rows of parameters that are among the kernel's values, and so are read from it."""
         positions = np.concatenate([np.empty(0, np.int64), *(real.positions for real in reals)])
         return cls(reals, lambda points: kernel.values_at(points, positions))
 
@@ -63,6 +64,7 @@ class Rows:
 
     @property
     def sizes(self) -> list[int]:
+        """The number of rows of each parameter."""
         return [len(real.fixed) for real in self.reals]
 
     def margins(self, values: Floats) -> tuple[Floats, Floats]:
@@ -72,6 +74,7 @@ class Rows:
 
     def over_interval(self, values: Floats) -> Floats:
         """The rows' ``values``, with survival taken over a typical interval and not per unit of time."""
+        # ``length`` is that interval, and 1 for any other parameter. Those may be negative, so the sign is kept apart.
         return np.sign(values) * np.abs(values) ** self.joined("length")
 
     def stretch(self, values: Floats) -> Floats:

@@ -20,12 +20,13 @@ from .jit.packing import Packed
 
 # From here on Stirling's series is good to the last digit or so.
 _LARGE = 30.0
+# A floor on P0, which keeps its log finite where p has rounded to 1.
 _TINY = 1e-300
 
 
 @inner
 def _stirling(x: float) -> tuple[float, float]:
-    """The tail of the series for ln Gamma(x), and its derivative."""
+    """The tail of Stirling's series for ln Gamma(x), 1 / 12x - 1 / 360x^3 + 1 / 1260x^5, and its derivative."""
     r = 1.0 / (x * x)
     return (1 / 12 - r * (1 / 360 - r / 1260)) / x, -r * (1 / 12 - r * (1 / 120 - r / 252))
 
@@ -34,16 +35,25 @@ def _stirling(x: float) -> tuple[float, float]:
 def _log_rising(x: float, n: float) -> tuple[float, float]:
     """ln Gamma(x + n) - ln Gamma(x), and its derivative in x. Two lgammas would lose every digit as x runs away."""
     value, slope = 0.0, 0.0
+    # Gamma(x + 1) = x Gamma(x) raises x until Stirling's series holds.
     while x < _LARGE:
-        value, slope, x = value - math.log1p(n / x), slope + n / (x * (x + n)), x + 1.0
-    (far, far_slope), (near, near_slope), log = _stirling(x + n), _stirling(x), math.log1p(n / x)
+        value -= math.log1p(n / x)
+        slope += n / (x * (x + n))
+        x = x + 1.0
+    far, far_slope = _stirling(x + n)
+    near, near_slope = _stirling(x)
+    log = math.log1p(n / x)
     value += (x + n - 0.5) * log + n * (math.log(x) - 1.0) + far - near
     return value, slope + log + 0.5 * n / (x * (x + n)) + far_slope - near_slope
 
 
 @inner
 def census(populations: Populations, values: Floats, adjoint: Floats) -> float:
-    """The log likelihood of the numbers caught. Its gradient in ``values`` is added to ``adjoint``."""
+    """The log likelihood of the numbers caught. Its gradient in ``values`` is added to ``adjoint``.
+
+    In the equations above, ``seen`` is M, ``caught`` is P* and ``missed`` is P0. ``populations`` has M, and the
+    positions of the others among the ``values``.
+    """
     total = 0.0
     for j in range(len(populations.seen)):
         seen, f0 = populations.seen[j], values[populations.f0[j]]
@@ -61,6 +71,7 @@ def census(populations: Populations, values: Floats, adjoint: Floats) -> float:
             adjoint[populations.caught[j]] += (seen - mean) / caught
             adjoint[populations.missed[j]] -= (seen - mean) / missed
             continue
+        # ln P0 is taken from the smaller of P* and P0, since the one near 1 has lost digits.
         if caught < 0.5:
             log_missed = math.log1p(-caught)
             adjoint[populations.caught[j]] -= f0 / (1.0 - caught)

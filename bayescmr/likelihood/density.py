@@ -24,16 +24,19 @@ of_census, link_census = on_demand(census.log_census)
 def log_likelihood(values: Floats, packed: Packed, counts: Floats, adjoint: Floats) -> float:
     """The log likelihood of any model. Its gradient in ``values`` is added to ``adjoint``."""
     model = unpack(packed)
+    # Only a mixture has classes.
     if len(model.classes.log_weight):
         total = of_mixture(values, packed, counts, adjoint)
     else:
         total = one_class(values, packed, counts, adjoint, zeros(len(counts)))
+    # A time covariate with gaps has a distribution, and the density of its known values is a factor too.
     for i in range(len(model.known_values)):
         density = values[model.known_values[i]]
         if not density > 0.0:
             return -math.inf
         total += math.log(density)
         adjoint[model.known_values[i]] += 1.0 / density
+    # Where the sizes of ``populations`` are parameters, the numbers caught are modelled too.
     return total + of_census(values, packed, adjoint) if len(model.populations.seen) else total
 
 
@@ -59,7 +62,7 @@ def log_density(
         if steadying != 0.0:
             total += log_prior(free, packed, 1.0, steadying, gradient)
         for i in range(len(gradient)):
-            check += 0.0 * gradient[i]
+            check += 0.0 * gradient[i]  # This makes it NaN if any slope is infinite or NaN.
     if abs(check + total) < math.inf:
         return total
     _clear(gradient)

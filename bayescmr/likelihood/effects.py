@@ -17,7 +17,11 @@ _unpack_steps = unpacker(EffectSteps)
 
 @inner
 def _factor(function: int, y: float, power: float) -> tuple[float, float]:
-    """One factor of a weight at the value y, and its derivative."""
+    """One factor of a weight at the value y, and its derivative.
+
+    ``EXP`` makes an SD of its log. With an autocorrelation y, ``CARRIED`` is what remains of an effect after ``power``
+    steps, and ``RENEWED`` the SD that is new. ``TANH`` makes a partial correlation r, and the last is sqrt(1 - r^2).
+    """
     if function == code.EXP:
         return math.exp(y), math.exp(y)
     if function == code.CARRIED:
@@ -102,6 +106,7 @@ def to_effects_adjoint(
     of_weights, of_deviates, of_effects = adjoints
     for i in range(len(steps.place) - 1, -1, -1):
         j, own = steps.place[i], steps.own[i]
+        # The steps run backwards, so every later effect has already added to this one's adjoint.
         adjoint, of_effects[j] = of_effects[j], 0.0
         of_weights[own] += adjoint * deviates[j]
         of_deviates[j] += adjoint * weights[own]
@@ -123,11 +128,13 @@ def deviates_at(points: Floats, packed_steps: Packed, out: Floats) -> None:
     for row in range(len(points)):
         weights = find_weights(steps, points[row])
         for i in range(len(steps.place)):
-            j, own = steps.place[i], weights[steps.own[i]]
+            j = steps.place[i]
+            own = weights[steps.own[i]]  # The SD of this effect, given those before it.
             rest = points[row, j] - expected(steps, weights, i, out[row], points[row])
             out[row, j] = rest / own if own > 0.0 else 0.0
 
 
 @compiled
 def weights_at(point: Floats, packed_steps: Packed) -> Floats:
+    """``find_weights``, for callers in Python."""
     return find_weights(_unpack_steps(packed_steps), point)

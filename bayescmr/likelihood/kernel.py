@@ -41,7 +41,11 @@ class Kernel:
 
     The ``counts`` are those of the cells and terms, or in a mixture those of the histories. Segments count as cells.
     ``n_bytes``, of the arrays that describe the model, is a measure of the work of one evaluation.
-    The ``relaxed`` values are not ``limited``, but a search starts with them between 0 and 1.
+
+    An evaluation takes the free coordinates to the "values", one vector of every number that the likelihood uses. A
+    position is an index of that vector, and an adjoint is a gradient with respect to it. ``limited`` has the positions
+    of the probabilities that no link keeps within [0, 1]. The ``relaxed`` values are not ``limited``, but a search
+    starts with them between 0 and 1. An event is a cell, or the success or the failure of a binomial term.
     """
 
     packed: Packed
@@ -78,6 +82,7 @@ class Kernel:
             counts = _joined(np.append(cells.counts, segments.counts), terms)
         else:
             classes, counts = mixed
+        # ``start`` has an entry for each segment, and one for the end of the last.
         has_segments = len(segments.arrays.start) > 1
         batched = NO_BATCHES if has_segments else packed_batches(chain, cells)
         arrays = ModelArrays(
@@ -148,8 +153,10 @@ class Kernel:
 
     def second_step(self, reals: Floats) -> tuple[float, Floats, Floats]:
         """The log likelihood at these real parameters, its gradient in them, and each cell's log probability."""
+        # ``steps.second_step`` knows only the recursion over cells.
         assert not self.has_segments
-        gradient, cell_logs = np.zeros(len(reals)), np.empty(self.n_cells)
+        gradient = np.zeros(len(reals))
+        cell_logs = np.empty(self.n_cells)
         total = steps.second_step(np.array(reals, float), self.packed, self.counts, cell_logs, gradient)
         return total, gradient, cell_logs
 
@@ -164,18 +171,20 @@ class Kernel:
         return result
 
     def feasible(self, values: Floats) -> bool:
-        """Whether the probabilities that no link bounds are all in [0, 1]."""
+        """Whether the probabilities that no link bounds are all in [0, 1], or past it by no more than ``SLACK``."""
         return bool((np.abs(values[self.limited] - 0.5) <= 0.5 + SLACK).all())
 
     def gradient_of(self, free: Floats, adjoint: Floats) -> Floats:
         """The gradient of ``adjoint @ values`` in the free coordinates."""
-        free, gradient = np.array(free, float), np.zeros(self.size)
+        free = np.array(free, float)
+        gradient = np.zeros(self.size)
         steps.add_gradient(free, self.packed, *steps.find_values(free, self.packed), np.array(adjoint, float), gradient)
         return gradient
 
     def cell_logs(self, values: Floats) -> Floats:
         """The log probability of each cell; in a mixture, for its first class."""
         logs = np.empty(self.n_cells)
+        # Only the logs are wanted, so the counts are 0, and then the adjoint may be empty.
         self._one_class(values, self.packed, np.zeros(self.n_events), np.empty(0), logs)
         return logs
 
@@ -188,6 +197,7 @@ class Kernel:
 
     @property
     def _one_class(self) -> Callable[[Floats, Packed, Floats, Floats, Floats], float]:
+        """The compiled likelihood of one class that suits this model. All take the same arguments."""
         if self.has_segments:
             return segments.log_likelihood
         if self.has_batches:
@@ -228,7 +238,10 @@ class Kernel:
         return total, gradient
 
     def add_prior(self, free: Floats, gradient: Floats, weight: float = 1.0, jacobian: bool = True) -> float:
-        """``weight`` times the log prior; its gradient is added to ``gradient``."""
+        """``weight`` times the log prior; its gradient is added to ``gradient``.
+
+        With ``jacobian`` it is the density of ``free``, and without it that on the scale where the prior was stated.
+        """
         return log_prior(free, self.packed, float(jacobian), weight, gradient)
 
 

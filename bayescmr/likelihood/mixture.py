@@ -20,6 +20,9 @@ from .jit.packing import Packed, zeros
 from .recursion import binomial_terms
 from .segments import one_class
 
+# A share whose log is this far below the largest is lost in the rounding of their sum, and counts as 0.
+_NEGLIGIBLE = 50.0
+
 
 @inner
 def _copy_block(values: Floats, k: int, block: Floats) -> None:
@@ -30,8 +33,13 @@ def _copy_block(values: Floats, k: int, block: Floats) -> None:
 
 @allocating
 def event_logs(values: Floats, packed: Packed, logs: Floats) -> None:
-    """Fill log P_k(e), as ``(class, event)``."""
-    model, (n_classes, n_events) = unpack(packed), logs.shape
+    """Fill ``logs`` with log P_k(e), as ``(class, event)``.
+
+    ``values`` has a block for each class. The events are the cells and segments, and then the success and the failure
+    of each binomial term in turn.
+    """
+    model = unpack(packed)
+    n_classes, n_events = logs.shape
     block, no_counts = zeros(len(values) // n_classes), zeros(n_events)
     cell_logs = zeros(n_events - 2 * len(model.term_position))
     for k in range(n_classes):
@@ -41,7 +49,8 @@ def event_logs(values: Floats, packed: Packed, logs: Floats) -> None:
         for e in range(len(cell_logs)):
             logs[k, e] = cell_logs[e]
         for i in range(len(model.term_position)):
-            chance, e = block[model.term_position[i]], len(cell_logs) + 2 * i
+            chance = block[model.term_position[i]]
+            e = len(cell_logs) + 2 * i
             logs[k, e], logs[k, e + 1] = math.log(chance), math.log1p(-chance)
 
 
@@ -52,9 +61,13 @@ event_logs_for_python = linking(event_logs)
 def _share_out(classes: MixtureClasses, h: int, count: float, logs: Floats, shares: Floats, weighted: Floats) -> float:
     """Add the animals of history h to each class's ``weighted`` counts of events, and return log L(h).
 
-    ``shares`` is working space, as ``(row of the history, class)``.
+    ``classes.events`` is a sparse matrix of how often each event occurs in a row. A history has one row, or one for
+    each way to fill its gaps. ``shares`` is working space, as ``(row of the history, class)``. The sum is taken by
+    log-sum-exp: the largest log, ``top``, is subtracted first, so that the shares do not all underflow.
     """
-    events, top, total = classes.events, -math.inf, 0.0
+    events = classes.events
+    top = -math.inf
+    total = 0.0
     first, n_classes = classes.first_row[h], len(classes.log_weight)
     n_rows = classes.first_row[h + 1] - first
     for r in range(n_rows):
@@ -62,13 +75,14 @@ def _share_out(classes: MixtureClasses, h: int, count: float, logs: Floats, shar
             log = classes.log_weight[k]
             for j in range(events.start[first + r], events.start[first + r + 1]):
                 log += events.weight[j] * logs[k, events.column[j]]
+            # A log that is NaN fails this test too, and the class then counts as impossible.
             shares[r, k] = log if log < math.inf else -math.inf
             top = shares[r, k] if shares[r, k] > top else top
     if top == -math.inf:
         return top
     for r in range(n_rows):
         for k in range(n_classes):
-            shares[r, k] = math.exp(shares[r, k] - top) if shares[r, k] > top - 50.0 else 0.0
+            shares[r, k] = math.exp(shares[r, k] - top) if shares[r, k] > top - _NEGLIGIBLE else 0.0
             total += shares[r, k]
     for r in range(n_rows):
         for k in range(n_classes):
@@ -85,23 +99,28 @@ def log_likelihood(values: Floats, packed: Packed, counts: Floats, adjoint: Floa
     """
     model = unpack(packed)
     n_classes = len(model.classes.log_weight)
+    # There is an event for each cell and segment, and two for each binomial term.
     n_events = len(model.cells.step) + len(model.segments.start) - 1 + 2 * len(model.term_position)
     most_rows = 1
     for h in range(len(counts)):
         n_rows = model.classes.first_row[h + 1] - model.classes.first_row[h]
         most_rows = n_rows if n_rows > most_rows else most_rows
     logs, weighted = zeros((n_classes, n_events)), zeros((n_classes, n_events))
-    shares, total = zeros((most_rows, n_classes)), 0.0
+    shares = zeros((most_rows, n_classes))
+    total = 0.0
     event_logs(values, packed, logs)
     for h in range(len(counts)):
         if counts[h] != 0.0:
             total += counts[h] * _share_out(model.classes, h, counts[h], logs, shares, weighted)
-    size, own_counts, cell_logs = len(values) // n_classes, zeros(n_events), zeros(n_events)
+    # The gradient is that of each class's own likelihood, with the counts that were shared out to it.
+    size = len(values) // n_classes
+    own_counts, cell_logs = zeros(n_events), zeros(n_events)
     block, block_adjoint = zeros(size), zeros(size)
     for k in range(n_classes):
         _copy_block(values, k, block)
         for e in range(n_events):
             own_counts[e] = weighted[k, e]
+        # A model that has binomial terms alone needs no recursion.
         if n_events > 2 * len(model.term_position):
             one_class(block, packed, own_counts, block_adjoint, cell_logs)
         else:

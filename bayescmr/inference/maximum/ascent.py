@@ -16,11 +16,13 @@ from . import bfgs
 
 Function: TypeAlias = Callable[[Floats], tuple[float, Floats]]
 
+# The step of the finite differences of the gradient.
 _DIFFERENCE = 2e-5
 # The most outputs that ``jacobian`` asks for at once, of a function that takes several points.
 _MOST_OUTPUTS = 10_000
 # Compiled code cannot be interrupted, so it comes back after reading about so many bytes.
 _STRETCH = 10_000_000
+# The last arguments of ``bfgs.advance`` for a function in Python: no model, and no evaluations to make itself.
 _NO_DENSITY = np.empty(0, np.int64), np.empty(0), 0.0, 0.0, 0
 
 
@@ -69,6 +71,7 @@ def information(function: Function, x: Floats, rough: bool = False, step: float 
     centre = function(x)[1]
 
     def row(k: int) -> Floats:
+        """One row. It is one-sided if a step leads where the function is impossible, and 0 if both steps do."""
         gradients = []
         for move in step, -step:
             point = x.copy()
@@ -96,7 +99,7 @@ def safe_inverse(matrix: Floats, floor: float) -> Floats:
 
 
 def jacobian(function: Callable[[Floats], Floats], x: Floats) -> Floats:
-    """Derivatives ``(output, coordinate)`` of a function from rows of points to rows of outputs."""
+    """Derivatives ``(output, coordinate)`` by central differences, of a function from points to rows of outputs."""
     step = 1e-4
     n_outputs = function(x[None]).shape[1]
     moves = step * np.eye(len(x))

@@ -85,25 +85,25 @@ def _next_trial(trial: Floats, slope: Floats, notes: Floats, vectors: Floats, in
     may_lengthen = phase == _LONGER or (phase == _FIRST and rises_enough)
     if may_lengthen and is_still_steep and step < reach:
         # Near a boundary the surface is convex, and a longer step is the way out. The one in hand is kept meanwhile.
-        phase = _LONGER
+        notes[_PHASE] = _LONGER
         length = _lengthened(step, reach)
     elif phase != _START and not rises_enough:
-        phase = _SHORTER
         step = _SHRINKAGE * step
         length = step
         if not step > _SHORTEST_SHARE * reach:
             return False
+        notes[_PHASE] = _SHORTER
     else:
         # At the start the step is 0, so this only records the height and the gradient.
         _take_step(step, gain, vectors, inverse)
         notes[VALUE] = notes[_NEW_VALUE]
         if not _new_direction(notes, vectors, inverse):
             return False
-        phase = _FIRST
+        notes[_PHASE] = _FIRST
         # A step of 1 is the quasi-Newton step, to the top of the quadratic that ``inverse`` describes.
         step = notes[_REACH] if notes[_REACH] < 1.0 else 1.0
         length = step
-    notes[_PHASE], notes[_STEP] = phase, step
+    notes[_STEP] = step
     for i in range(len(trial)):
         trial[i] = vectors[POINT, i] + length * vectors[_DIRECTION, i]
     return True

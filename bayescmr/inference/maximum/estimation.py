@@ -58,6 +58,7 @@ class Estimation:
         best = self.best
         sizes = np.linalg.eigvalsh(self.best.information)
         # Curvature in every direction at a true maximum proves full rank, and costs nothing more.
+        # That fails if a prior or a limit that binds has supplied the curvature.
         plain = best.converged and not best.objective.with_prior and not len(best.objective.pinned)
         # A census is an exception: its binomial curves a little even along a ridge of all the cells.
         if plain and not self.bound.beginning.census and (sizes > 10 * flatness(sizes)).all():
@@ -75,6 +76,8 @@ class Estimation:
         """A square root of the coordinates' covariance, and the flat directions that it leaves out."""
         best = self.best
         curvature = self._expected_information() if self.expected else best.information
+        # Values that are ``pinned`` at a limit count as known. Only the directions that keep them there are allowed:
+        # the null space of their slopes.
         allowed = np.eye(len(curvature))
         if len(pinned := best.objective.pinned):
             slopes = jacobian(lambda points: self.kernel.values_at(points, pinned), best.free)

@@ -44,6 +44,7 @@ class Objective:
         return Density(self.kernel, float(self.with_prior), float(self.steadying)) if is_plain else None
 
     def __call__(self, free: Floats) -> tuple[float, Floats]:
+        """The value and the gradient. Where the gradient is not finite, they are minus infinity and 0."""
         if density := self.density:
             return density(free)
         kernel = self.kernel
@@ -52,7 +53,8 @@ class Objective:
             value += kernel.add_prior(free, gradient, jacobian=False)
         elif self.laplace:  # A prior includes this density of the deviates.
             z = free[self.laplace.deviates]
-            value, gradient[self.laplace.deviates] = value - float(z @ z) / 2, gradient[self.laplace.deviates] - z
+            value -= float(z @ z) / 2
+            gradient[self.laplace.deviates] -= z
         if self.laplace and self._corrected and value > -np.inf:
             correction, slope = self.laplace.correction(free)
             value, gradient = value + correction, gradient + slope
@@ -61,6 +63,7 @@ class Objective:
         return (value, gradient) if np.isfinite(gradient).all() else (-np.inf, np.zeros_like(free))
 
     def log_likelihood(self, free: Floats) -> float:
+        """The log likelihood without priors or penalties, with any random effects integrated out by Laplace."""
         if self.laplace is None:
             return self.kernel.evaluate(free)[0]
         # The modes are found afresh, so that no digit depends on what was computed before.
@@ -73,11 +76,14 @@ class Objective:
         )
 
     def _with_limits(self, values: Floats, adjoint: Floats) -> float:
+        """``extra``, plus the barrier or the augmented Lagrangian's penalty. The gradient is added to ``adjoint``."""
         limited = self.kernel.limited
-        total, v = self.extra(values, adjoint) if self.extra else 0.0, values[limited]
+        total = self.extra(values, adjoint) if self.extra else 0.0
+        v = values[limited]
         if self.barrier:
             if not (v * (1 - v) > 0).all():
                 return -np.inf
+            # Many limited values together weigh no more than one for each coordinate.
             weight = self.barrier * min(1, self.kernel.size / len(v))
             adjoint[limited] += weight * (1 / v - 1 / (1 - v))
             return total + weight * float(np.log(v * (1 - v)).sum())
@@ -87,9 +93,11 @@ class Objective:
 
     @property
     def _rate(self) -> float:
+        """The penalty's coefficient. It grows with the counts, as the curvature of the log likelihood does."""
         return self.stiffness * (1 + self.kernel.total_count)
 
     def _forces(self, limited_values: Floats) -> Floats:
+        """How hard the limits 0 and 1 push each value inwards, as ``(limit, value)``. One that does not bind has 0."""
         forces = self.multipliers + self._rate * np.array([-limited_values, limited_values - 1])
         return np.where(self.multipliers > 0 if self._same_limits_bind else forces > 0, forces, 0)
 
@@ -133,6 +141,7 @@ def inside_limits(kernel: Kernel, free: Floats) -> Floats:
 
     if not len(limited) or (np.abs(kernel.values(free)[limited] - 0.5) < 0.5 - 1e-4).all():
         return free
+    # Without counts the likelihood is 0. What is left is the push, and a weak pull back towards ``free``.
     empty = replace(kernel, counts=np.zeros_like(kernel.counts))
 
     def function(x: Floats) -> tuple[float, Floats]:

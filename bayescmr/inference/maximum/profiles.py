@@ -13,6 +13,7 @@ from .ascent import ascend
 from .objectives import Objective, inside_limits, interior_mode
 from .search import Optimum
 
+# The slight weight of the prior that holds a walk off the boundaries, where the gradient vanishes.
 _STEADYING = 1e-4
 # On the logit scale: a value past _EDGE is at its bound, and one past _ROUNDED has too few digits to start from.
 _EDGE, _ROUNDED = 17.0, 28.0
@@ -58,6 +59,7 @@ class _Gauge:
         if self.plain:
             centre, unit = self.plain
             return self.side * (value - centre) / unit, self.side / unit
+        # The reading is ln(below / above), the distances from the bounds. On or past a bound it is endless.
         bounded = self.high < np.inf
         typical = max(value, 0.0) ** self.length if self.length != 1 else value
         below = typical - self.low
@@ -93,18 +95,23 @@ class Profiler:
     """
 
     def __init__(self, optima: Sequence[Optimum], centre: Floats, drop: float) -> None:
-        self._drop, self._centre = drop, centre
+        """``optima`` are the maxima, best first, and ``centre`` is a point of moderate values."""
+        self._drop = drop
+        self._centre = centre
+        # Heights are measured by the plain objective, and climbs use the steadied one.
         self._plain = replace(optima[0].objective, multipliers=np.zeros((2, 1)))
         self._objective = replace(self._plain, steadying=_STEADYING, barrier=_STEADYING)
         self._values = self._plain.kernel.values
         self._top = optima[0].value
+        # A lower maximum that is within the drop belongs to the interval too, and may widen it.
         self._maxima = [optimum.free for optimum in optima if optimum.value > self._top - self._drop]
         self._peaks = [self._near(free, (1e-2, _STEADYING)) for free in self._maxima]
 
     def limit(self, position: int, low: float, high: float, side: int, length: float) -> Limit:
         """The lower (``side`` -1) or upper (+1) limit of the value at ``position``, which lies in [low, high].
 
-        It is NaN if the walk from the best maximum fails.
+        It is the furthest that any walk reaches, or NaN if the walk from the best maximum fails. ``length`` is the
+        interval over which a survival rate is read, and otherwise 1.
         """
         gauge = _Gauge(position, low, high, side, length, self._wald(position) if low == -np.inf else None)
         found = [self._walk(gauge, peak) for peak in self._peaks]
@@ -127,12 +134,14 @@ class Profiler:
     def _near(self, free: Floats, weights: tuple[float, ...]) -> _Point:
         """The steadied mode near ``free``, which may lie too far out for any gradient to bring it back."""
         steadied = replace(self._plain, steadying=weights[0], barrier=weights[0])
+        # The climb starts from the highest of: the point, the point drawn in a little or a lot, and the centre.
         tries = free, free.clip(-12, 12), free.clip(-5, 5), self._centre
         start = max((inside_limits(steadied.kernel, point) for point in tries), key=lambda point: steadied(point)[0])
         return _Point(*interior_mode(self._plain, start, weights)[1:])
 
     @cached_property
     def _moderate(self) -> _Point:
+        """The mode under the whole weight of the prior, which is well away from every boundary."""
         return self._near(self._maxima[0], (1.0,))
 
     def _by_another_way(self, gauge: _Gauge, limit: float) -> Limit:
@@ -141,11 +150,13 @@ class Profiler:
         values[gauge.position] = limit
         target = gauge.read(values)[0]
         point = self._moderate
+        # A soft spring first brings the point near, and a stiff one then holds it.
         for weight, stiffness in (0.1, 10.0), (_STEADYING, 1e3):
             objective = replace(self._plain, steadying=weight, barrier=weight, extra=gauge.spring(target, stiffness))
             point = _climbed(objective, point, 1e-4)
         place = gauge.read(self._values(point.free))[0]
         drop = self._top - self._plain(point.free)[0]
+        # If the point is clearly inside the interval, even with the spring's pull counted, the walk goes on from it.
         if drop + 1e3 * (target - place) ** 2 < self._drop - 1e-2:
             return self._walk(gauge, replace(point, inverse=self._moderate.inverse))
         return Limit(np.nan)
@@ -160,8 +171,10 @@ class Profiler:
         along = self._plain.kernel.gradient_of(point.free, adjoint)
         bent = point.inverse @ along
         variance = max(float(along @ bent), 1e-16)
+        # The spring is far stiffer than the likelihood. The Sherman-Morrison formula adds it to the inverse.
         stiffness = 100 * max(1 / variance, self._drop)
         inverse = point.inverse - np.outer(bent, bent) / (variance + 1 / stiffness)
+        # The first step is at most 1, but from near the opposite bound it may go further towards the middle.
         longest_step = max(1.0, min(9.0, -start))
         target = start + min(np.sqrt(2 * self._drop * variance), longest_step)
         return replace(point, inverse=inverse), stiffness, target
@@ -177,6 +190,7 @@ class Profiler:
         outside = np.inf
         if inside > gauge.edge:
             return Limit(bound, point.free)
+        # A start that has rounded to the opposite bound, or is outside the interval, gives way to a moderate one.
         if inside < -_ROUNDED or not self._top - self._plain(point.free)[0] < self._drop:
             point = self._moderate
             inside = -_ROUNDED
@@ -200,8 +214,11 @@ class Profiler:
             else:
                 outside = target
             tension = stiffness * (target - place)
+            # Newton's step on the log of the drop. Where the profile is level or impossible, it is the longest step.
             step = np.log(self._drop / drop) * drop / tension if min(drop, tension) > 1e-3 and drop < np.inf else 3.0
             target += np.clip(step * (1 + tension**2 / max(drop, 1e-3) / stiffness), -3, 3)
+            # The bracket has closed while the slope points well beyond it. So its outer end may have been on a worse
+            # ridge, and is tried again. Any other step that leaves the bracket gives way to bisection.
             if drop < self._drop and outside - inside < 0.1 < target - inside:
                 target, outside = outside, np.inf
             elif not inside < target < outside:
@@ -211,5 +228,6 @@ class Profiler:
 
 
 def _climbed(objective: Objective, point: _Point, tolerance: float) -> _Point:
+    """The top of the ``objective``, climbed by BFGS from ``point``."""
     free, _, inverse = ascend(objective, point.free, point.inverse, tolerance)
     return _Point(free, inverse)

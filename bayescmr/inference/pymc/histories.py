@@ -32,6 +32,9 @@ from ...likelihood.symbolic.tensors import (
 )
 from .m_array import cell_logs_of, is_possible, require_possible
 
+# These stand for the log of 0 where it must be finite: in the padding of a sum, and for an event that is impossible.
+_LOG_OF_NOTHING, _LEAST_LOG = -1e30, -1e4
+
 
 def add_histories(
     model: pm.Model,
@@ -54,9 +57,13 @@ def add_histories(
     assert stats.origin and stats.cohort is not None and stats.first_state is not None
     given = bound.beginning.given_part(stats.cohort, stats.first_state)
     rows, at_nodes = tensors
-    keys, animal = [strata.first_of_unit, *given], np.arange(len(stats.counts))
+    # A unit is a record of the data. A cohort is the units that agree in all that the likelihood takes as given.
+    keys = [strata.first_of_unit, *given]
+    animal = np.arange(len(stats.counts))
+    # An animal with a gap in a covariate has a unit for each way to complete it, and these share its cohort.
     if completions := stats.completions:
         keys, animal = [*keys, completions.kind], completions.animal
+    # ``pool_rows`` numbers the distinct combinations, and gives one unit as an example of each.
     cohort, example = pool_rows([key[animal] for key in keys], len(animal))
     texts = np.array(history_labels(data))[stats.origin.rows]
     history, unit = pool_rows([cohort, texts], len(cohort))
@@ -64,6 +71,8 @@ def add_histories(
         logs, values = _logs_over_completions(bound, unit, {**rows, **at_nodes}, sds, plain)
     else:
         logs, values = _history_logs(bound, bound.events.table[unit], rows, sds, plain)
+    # Only histories that were not cut short, as by a loss on capture, are cells of the multinomial. ``listed`` sums
+    # them by cohort, and "any other" is the rest.
     released = bound.are_whole[unit]
     listed = sparse.csr_array((1.0 * released, (cohort[unit], np.arange(len(unit)))))
     columns = {}
@@ -117,7 +126,8 @@ def _logs_over_completions(
     # Each unit's completions are padded with a last log, which adds nothing to their sum.
     index = np.full((len(unit), sizes.max()), sizes.sum())
     index[np.arange(sizes.max()) < sizes[:, None]] = np.arange(sizes.sum())
-    total = pt.logsumexp(take(pt.concatenate([logs, [-1e30]]), index), axis=1)
+    total = pt.logsumexp(take(pt.concatenate([logs, [_LOG_OF_NOTHING]]), index), axis=1)
+    # To condition on a known covariate is to divide by the chance of its value. ``ONE`` is the position of 1.
     for name, chances in bound.design.missing.chances.items():
         total -= safe_log(values(np.where(completions.choice[name][unit] == KNOWN, chances[unit], ONE)))
     return total, values
@@ -129,13 +139,18 @@ def _history_logs(
     """The log probability of each history, and a function that gives the values at any positions.
 
     These are the equations of ``likelihood.mixture``. Each class has a copy of the chain, as further strata.
+    ``events`` counts how often each event occurs in each history, as ``(history, event)``. The events are the cells,
+    the segments, and the success and failure of each binomial term. ``rows`` and ``sds`` are as in ``add_histories``.
     """
     design, mixture, cells = bound.design, bound.mixture, bound.cells
+    # A model that is no mixture has one class, of weight 1.
     nodes, weights = (mixture.nodes, mixture.weights) if mixture else (np.empty((1, 0)), np.ones(1))
     n_classes = len(weights)
+    # A parameter that depends on a number with gaps has further rows, at the nodes. That form replaces its own.
     at_nodes = design.missing.at_nodes.values()
     every = {real.name: real for real in design.reals} | {each.real.name: each.real for each in at_nodes if each.real}
     wider = {each.predictor.name: each.predictor for each in at_nodes if each.predictor}
+    # In each class, an effect among animals shifts its parameter by its SD times the class's node.
     shifts = {
         each.name: (wider.get(each.name, each), sd * x)
         for each, sd, x in zip(design.by_animal, sds, nodes.T, strict=True)
@@ -146,6 +161,7 @@ def _history_logs(
         else pt.broadcast_to(rows[real.name], (n_classes, len(real.fixed)))
         for real in every.values()
     ]
+    # ``reals`` are the values at the ``known`` positions. The graph computes every other value from them.
     known = design.graph.in_copies(np.concatenate([real.positions for real in every.values()]), n_classes).ravel()
     graph = design.graph.repeated(mixture.own_numbers) if mixture else design.graph
     reals = pt.specify_shape(pt.concatenate(parts, axis=1).ravel(), len(known))
@@ -161,7 +177,7 @@ def _history_logs(
         chance = values(design.graph.in_copies(bound.terms.position, n_classes))
         logs = pt.concatenate([logs, safe_log(pt.stack([chance, 1 - chance], axis=2)).reshape((n_classes, -1))], axis=1)
     # An event that does not count is multiplied by 0, and so must be finite.
-    logs = pt.specify_shape(pt.maximum(logs, -1e4).ravel(), n_classes * events.shape[1])
+    logs = pt.specify_shape(pt.maximum(logs, _LEAST_LOG).ravel(), n_classes * events.shape[1])
     by_class = multiply(sparse.kron(sparse.eye_array(n_classes), events, "csr"), logs).reshape((n_classes, -1))
     return pt.specify_shape(pt.logsumexp(by_class + np.log(weights)[:, None], axis=0), events.shape[0]), values
 
@@ -178,6 +194,7 @@ def _copies_by_class(bound: BoundModel, n_classes: int) -> tuple[Chain, Cells]:
 def _shifted(real: Real, rows: Tensor, predictor: Predictor, shift: Tensor) -> Tensor:
     """The ``rows`` in each class, as ``(class, row)``, with the class's ``shift`` added on the scale of the link."""
     if real.across is None:
+        # Fixed rows get a stand-in and the rest are kept off their bounds, so that the link and its slope are finite.
         inside = pt.where(real.fixed, 0.5, pt.clip(rows, 1e-300, np.inf if predictor.positive else 1 - 1e-16))
         link = predictor.link.code
         return pt.where(real.fixed, rows, INVERSE_LINKS[link](LINKS[link](inside) + shift[:, None]))
