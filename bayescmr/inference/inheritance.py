@@ -63,7 +63,7 @@ class Inheritance:
         # By the number of each source: the rows that the function reads, and the values of all its rows.
         self._read = function.read
         self._whole = {source: function.sources[source].function(self._point) for source in self._read}
-        # ``_inputs`` gets a row for each input: its estimate and note, its bounds, its position among the model's values,
+        # ``_inputs`` gets a row for each input: its estimate and note, its bounds, its position in the kernel,
         # the side of its boundary (-1, +1, or 0 for none), and where it came from. A function may read nothing at all.
         parts = [pd.DataFrame({"note": np.empty(0, object)})] if not self._read else []
         for source, rows in self._read.items():
@@ -90,7 +90,7 @@ class Inheritance:
         notes = own.copy()
         for result, inputs in self._resting_on(has_status(self._notes, Status.CONFOUNDED)).items():
             # Rows that are confounded with each other can have an estimable product, and the own note tells that.
-            # It cannot be so with one such row alone, or with a void one, of which the data say nothing at all.
+            # Not so with one such row alone, or with a void one, of which no function can be estimated.
             if len(inputs) == 1 or any(note.confounding.is_void for note in self._notes[inputs]):
                 notes[result] = Note(status=Status.CONFOUNDED, confounding=Confounding(), rests_on=self._labels(inputs))
         is_confounded = has_status(notes, Status.CONFOUNDED) & self._move_with(
