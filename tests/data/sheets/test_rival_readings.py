@@ -318,3 +318,24 @@ def test_two_tags_in_a_cell_join_their_rows(read, cell):
 def test_the_advice_on_deaths_beside_histories_can_be_followed(read):
     frame = WIDE.reset_index().assign(fate=np.where(np.arange(len(WIDE)) < 7, "D", "A"))
     assert read(frame, **advised(read, frame, "speaks of deaths"))[0].n_lost == 7
+
+
+def test_a_flag_that_is_called_tag_is_no_rival_of_the_ring(read):
+    assert is_true(read(PLAIN.rename(columns={"tag": "Ring"}).assign(Tag=ROWS.index % 2))[0])
+
+
+def test_a_date_of_death_beside_the_marking_is_offered_as_a_recovery(read):
+    marked = PLAIN[ROWS.new & (ROWS.year < 2019)].reset_index(drop=True)
+    died = marked.index % 7 == 0
+    frame = marked.assign(
+        Dead=np.where(died, "Yes", ""), DateDeath=((marked.year + 2).astype(str) + "-08-23").where(died)
+    )
+    data, _ = read(frame, **offered(read, frame, "no earlier row has it alive")[0])
+    assert (data.n_animals, data.n_lost) == (len(marked), 0)
+    assert sum(found is not None for found in data.recoveries) == died.sum()
+
+
+def test_remarks_under_any_header_are_searched_for_deaths(read):
+    remarks = [f"seen at tree {number}" for number in ROWS.index[:-1]] + ["It was dead inside the trap."]
+    (warning,) = read(PLAIN.assign(obs=remarks))[1]
+    assert "speaks of a death in 1 row" in warning

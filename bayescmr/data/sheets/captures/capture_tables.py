@@ -11,6 +11,7 @@ from ....core.arrays import Array, Bools, Ints, pool_rows
 from ....core.errors import warn
 from ....core.labels import Label
 from ....core.limits import check_limit
+from ...cells import headers
 from ...cells.table import InputTable
 from ...groups import Groups
 from ...origin import record
@@ -148,8 +149,23 @@ def _refuse_unmarked_deaths(study: StudyRows, without_deaths: Sequence[Reading])
             "this animal is recovered dead, but no earlier row has it alive. Add its marking. If the column marks "
             "deaths in the trap, name it as the losses on capture, with columns={'lost': ...}."
         ),
-        [study.rows.as_losses, *without_deaths],
+        [*_with_later_deaths(study), study.rows.as_losses, *without_deaths],
     )
+
+
+def _with_later_deaths(study: StudyRows) -> list[Reading]:
+    """The readings in which a row is a marking, and a column of dates beside it says when the animal was found dead."""
+    table, marked = study.sources[0].table, study.sources[0].rows.time
+    if len(study.sources) > 1 or table.chosen.get("marked"):
+        return []
+    return [
+        Reading(
+            f"with {marked.header!r} as the marking, and {column.header!r} as the time of a dead recovery",
+            {"columns": {"marked": table.title(marked.position), "time": table.title(column.position)}},
+        )
+        for column in looks.readable(table)
+        if headers.event(column.header) == "death" and (looks.holds_dates(column) or looks.holds_years(column))
+    ]
 
 
 def _checked_captures(study: StudyRows, codes: CodeMap, measured: bool) -> Array:

@@ -13,6 +13,7 @@ from ..code_map import codes_for
 from .fate_words import names_a_fate, names_offspring, notes_a_death, speaks_of_death, yes_means
 
 _CONDITIONS = {"status", "cond", "condition", "released", "release", "found", "encounter", "event"}
+_MOST_CODES = 12
 _NOT_KNOWN = {"u", "unk", "unknown"}
 
 
@@ -30,7 +31,9 @@ def check_unused_fates(table: InputTable, tag: InputColumn, counted_alive: Bools
         deaths = deaths_in(column) & counted_alive
         if not deaths.any() and names_a_fate(column.header):
             deaths = evidence.final_codes(column, tag, final) & counted_alive
-        if not deaths.any():
+        if not deaths.any() and _holds_remarks(column):
+            _warn_of_notes(table, column, counted_alive & final)
+        elif not deaths.any():
             _warn_of_final_codes(table, column, tag, counted_alive, final, early)
         elif looks.holds_dates(column) or looks.holds_years(column):
             warn(
@@ -75,7 +78,7 @@ def _warn_of_final_codes(
     """
     if "fate" in table.chosen or headers.key(column.header) == "sex" or _tells_the_time(column):
         return
-    if len(column.values) > 12 and headers.role(column.header) != "notes":
+    if len(column.values) > _MOST_CODES and headers.role(column.header) != "notes":
         return
     chance = evidence.chance_of_ending(column, tag, final, early, joined=bool(table.prefix))
     about_life = bool(_CONDITIONS & set(headers.words(column.header)))
@@ -94,6 +97,12 @@ def _warn_of_final_codes(
             f"columns={{'{table.prefix}fate': {column.header!r}}} and codes={codes} (or 'lost', for a death in the "
             f"trap), and otherwise columns={{'{table.prefix}fate': None}}."
         )
+
+
+def _holds_remarks(column: InputColumn) -> bool:
+    """Whether a column holds notes, whatever its name: many different texts, most of them of several words."""
+    texts = column.texts[~column.blank]
+    return len(texts) > _MOST_CODES and sum(len(text.split()) >= 3 for text in texts) > len(texts) / 2
 
 
 def _tells_the_time(column: InputColumn) -> bool:

@@ -155,6 +155,12 @@ def _rival_tags(table: InputTable, times: Sequence[InputColumn], joined: bool) -
     """The columns that could be the tag. Columns that tell the same animals apart count as one."""
     timing = {time.position for time in times}
     found = [tag for tag in tag_candidates(table) if tag.position not in timing]
+    has_credible_tags = any(looks.could_be_tags(tag) and not numbers_rows(tag) for tag in found)
+    if has_credible_tags and not joined and len(table) >= evidence.FEW_ROWS:
+        # A column with only two values says whether there is a tag, or which of a pair this is.
+        flags = [tag for tag in found if (~tag.blank).sum() <= 2]
+        table.ignore([tag.position for tag in flags], "too few values for tags")
+        found = [tag for tag in found if (~tag.blank).sum() > 2]
     usual = [tag for tag in found if headers.role(tag.header) == "tag"]
     if joined and any(map(looks.could_be_tags, usual)):
         found = usual
