@@ -1,4 +1,7 @@
-"""Strata of animals that a model does not tell apart."""
+"""Strata of animals that a model does not tell apart.
+
+A *unit* is one row of the data: the animals that share a history and all covariates.
+"""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -9,6 +12,7 @@ from ..core.arrays import Array, Bools, Ints, pool_rows
 from ..core.columns import Column
 from ..data.statistics import NEVER, Outset, Statistics
 
+# The built-in variables that rest on an animal's first capture, and the one that rests on its last.
 BY_COHORT = frozenset({"cohort", "Cohort", "age", "Age"})
 BY_RELEASE = "since_capture"
 
@@ -21,7 +25,8 @@ class Strata:
     occasions as a second axis.
 
     If parameters depend on the last capture, each kind of animal has a stratum for every time at which it could be
-    released, and ``start`` is that time.
+    released, and ``start`` is that time. They are consecutive, and ``first_of_unit`` has each unit's first one.
+    ``example_unit`` has one unit of each stratum.
     """
 
     covariates: dict[str, Column]
@@ -53,6 +58,7 @@ class Strata:
 def make_strata(stats: Statistics, variables: Collection[str], apart: Sequence[Ints] = ()) -> Strata:
     """The coarsest strata that keep these design variables apart, and the units that differ in any of ``apart``."""
     covariates = {str(name): Column.of_series(values) for name, values in stats.covariates.items() if name in variables}
+    # A covariate of the data may have the name of a built-in variable, and then needs no cohorts.
     cohort = stats.cohort if BY_COHORT & (set(variables) - set(covariates)) else None
     keys = [column.codes for column in covariates.values()]
     if cohort is not None:
@@ -67,6 +73,7 @@ def make_strata(stats: Statistics, variables: Collection[str], apart: Sequence[I
     kind_of_stratum = np.repeat(np.arange(len(start)), sizes)
     entry = np.zeros(len(kind_of_stratum), bool)
     entry[first] = True
+    # In a robust design, which has ``patterns``, later strata are entries too if animals were first caught then.
     if by_release and stats.patterns is not None:
         new = stats.patterns.previous == NEVER
         marked = kind[stats.patterns.unit[new]]
@@ -90,6 +97,7 @@ def _keys_of_every_model(stats: Statistics) -> list[Array]:
     # What a group loses on capture changes the size of its population.
     if stats.outset is Outset.STUDY and stats.lost is not None and stats.lost.any():
         keys.append(stats.group)
+    # Animals that were not looked for on the same occasions have different chances of capture.
     if stats.unsampled is not None:
         keys += list(stats.unsampled.T[stats.unsampled.any(axis=0)])
     return keys
@@ -99,8 +107,10 @@ def _earliest_times(stats: Statistics, kind: Ints, n_kinds: int) -> Ints:
     """The first time at which the model follows any animal of each kind, given the ``kind`` of each unit."""
     start = np.full(n_kinds, len(stats.times) - 1)
     np.minimum.at(start, kind[stats.releases.unit], stats.releases.time)
+    # Such a model describes an animal at or before its first capture, even if it was never released.
     if stats.outset is not Outset.RELEASE:
         np.minimum.at(start, kind, stats.followed_from)
+    # A robust design also describes the captures within each session.
     if stats.patterns is not None:
         np.minimum.at(start, kind[stats.patterns.unit], stats.patterns.session)
     return start

@@ -16,6 +16,9 @@ from ..bound import BoundModel, Listed
 from ..robust.chain import ALIASES, robust_model
 from .parameters import DeckParameters
 
+# The fewest starting points that a search for the maximum tries.
+_FEWEST_STARTS = 3
+
 
 def robust_deck(
     stats: Statistics,
@@ -35,11 +38,13 @@ def robust_deck(
     parameters = DeckParameters(make_strata(stats, ()), separate_rows, [given], fixed, bounds)
     layout = _DeckLayout.of(stats.secondary)
     positions = parameters.positions(given)
+    # Each c that is a power of p takes the THETA of its session.
     is_power = parameters.follows(given[layout.c])
     exponents = positions[layout.theta[layout.session[layout.is_later]]]
     powers = parameters.design.graph.power(positions[layout.p_beside_c][is_power], exponents[is_power])
     positions[layout.c[is_power]] = powers
 
+    # Two parameters that the deck makes equal have the same position in the graph.
     effects = _DeckEffects(
         has_emigration=bool((positions[layout.leave] != ZERO).any()),
         is_markovian=bool((positions[layout.stay_away] != positions[layout.leave[1:]]).any()),
@@ -51,8 +56,10 @@ def robust_deck(
 
     p, c = layout.by_session(positions)
     leave = positions[layout.leave][None] if effects.has_emigration or separate_rows else None
+    # Nobody is away in the first session, so nobody stays away over the first interval.
     stay_away = np.append(ZERO, positions[layout.stay_away])[None]
     bound = robust_model(stats, parameters.design, positions[layout.phi][None], leave, stay_away, p, c)
+    # Each remark, and whether it applies.
     remarks = {
         ALIASES["leave"]: effects.has_emigration,
         ALIASES["stay_away"]: effects.is_markovian,
@@ -64,7 +71,9 @@ def robust_deck(
         Listed(number, entry + 1 if entry < 0 else entry, label, int(position))
         for number, (entry, label, position) in enumerate(zip(entries, labels, positions, strict=True), 1)
     ]
-    return replace(bound, remarks=[remark for remark, applies in remarks.items() if applies], listed=listed, starts=3)
+    return replace(
+        bound, remarks=[remark for remark, applies in remarks.items() if applies], listed=listed, starts=_FEWEST_STARTS
+    )
 
 
 class _DeckLayout(NamedTuple):
@@ -84,6 +93,7 @@ class _DeckLayout(NamedTuple):
 
     @classmethod
     def of(cls, secondary: Sequence[int]) -> "_DeckLayout":
+        """The layout of a study whose sessions have these numbers of ``secondary`` occasions."""
         kinds = np.array([label.partition("(")[0] for label in standard_labels(secondary)])
         return cls(
             p=np.flatnonzero(kinds == "p"),
@@ -140,6 +150,7 @@ def _reported(
     levels = {"occasion": range(1, layout.occasion.max() + 2), "session": stats.times, "time": stats.times}
 
     def report(name: str, numbers: Ints, **codes: Ints) -> None:
+        """Add the parameter made of the deck's S(...) with these ``numbers``. ``codes`` gives their variables."""
         columns = {key: Column.of_labels(levels[key], code) for key, code in codes.items()}
         positions[numbers] = parameters.report(name, positions[numbers], columns, lambda row: labels[numbers[row]])
 

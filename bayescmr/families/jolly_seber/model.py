@@ -1,4 +1,8 @@
-"""The Jolly-Seber likelihood: U(1) = b0, and U(t + 1) = U(t) (1 - p(t)) phi(t) + entry(t)."""
+"""The Jolly-Seber likelihood: U(1) = b0, and U(t + 1) = U(t) (1 - p(t)) phi(t) + entry(t).
+
+U(t) is the share of all the animals that is present and unmarked at time t, and b0 the share present at the first time.
+The arrays phi, p and entry hold positions in the expression graph, as ``(stratum, interval)`` or ``(stratum, time)``.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -43,14 +47,18 @@ def jolly_seber_model(stats: Statistics, design: Design) -> BoundModel:
     miss = graph.rest(p)
     unmarked = graph.recurrence(graph.times(miss[:, :-1], survive), arrivals)
     model = FirstCaptureModel.of(stats, design, unmarked, p, phi, p[:, 1:], arrivals, "entry")
+    # An animal that is never caught is missed one last time, and then dies or sees the study end.
     leave = np.column_stack([graph.rest(survive), np.full(len(p), ONE, np.int32)])
     new = count_table(stats.group, stats.cohort, stats.counts, (len(model.group_example), len(stats.times)))
     missed = graph.total(graph.times(graph.times(unmarked, miss), leave))
+    # The second argument is the multinomial's constant, from the number first caught in each group at each time.
     model = model.with_census(missed, -gammaln(new + 1).sum(axis=1))
     demography = Demography.of(model, arrivals, p, survive)
+    # Survival and capture can be confounded only if both are estimated.
     if {"phi", "p"} <= {each.name for each in design.predictors}:
         unseen = [group.levels for group in never_seen_again(design, stats)]
         if (stats.releases.outcome == NEVER).all():
+            # No animal at all was caught again, and no levels stand for every row.
             unseen = [{}]
         for levels in unseen:
             design = replace(design, reals=[_undetermined(real, levels) for real in design.reals])
@@ -72,7 +80,9 @@ def _undetermined(real: Real, levels: Mapping[str, Label]) -> Real:
     chosen = ~real.fixed
     for name, level in levels.items():
         if name not in real.columns:
+            # These rows are shared with other groups, whose recaptures inform them.
             return real
         column = real.columns[name]
+        # A row from which the variable is absent has the code -1, and so picks the False that is appended.
         chosen &= np.append(column.matching(level), False)[column.codes]
     return replace(real, notes=changed(real.notes, chosen, status=Status.CONFOUNDED, confounding=_NO_RECAPTURE))

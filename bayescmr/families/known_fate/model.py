@@ -44,6 +44,7 @@ class WatchedModel(BoundModel):
 
 
 def chain_without_steps(n_strata: int) -> Chain:
+    """An empty chain of one state, for a model whose whole likelihood is in its extra terms."""
     none = np.empty((n_strata, 0, 1), np.int32)
     return Chain(none[..., None], none, none[..., None][..., :0], none)
 
@@ -57,6 +58,7 @@ class KnownFateModel(WatchedModel):
         """Whether each unit was watched in every interval from its entry until its death or the end of the study."""
         stats = self.stats
         assert stats.cohort is not None
+        # Each interval that a unit was watched is one release, whose outcome is NEVER if it died then.
         died = stats.releases.outcome == NEVER
         end = np.full(len(stats.counts), len(stats.times) - 1)
         end[stats.releases.unit[died]] = stats.releases.time[died] + 1
@@ -65,7 +67,8 @@ class KnownFateModel(WatchedModel):
     @cached_property
     def extra_terms(self) -> Multinomials:
         """A trial for each interval in which a unit was watched."""
-        times, watched = self.stats.times, self.stats.releases
+        times = self.stats.times
+        watched = self.stats.releases
         return Multinomials(
             stats=self.stats,
             positions=self.survive[..., None],
@@ -95,8 +98,10 @@ class KnownFateModel(WatchedModel):
 def _curve(stats: Statistics, design: Design, survive: Ints, groups: Sequence[str]) -> SurvivalCurve | None:
     """The survival curve of each of these groups, unless it would hang on what fills the animals' gaps."""
     curve = survival_curve(evenly_completed(stats), design, survive, groups)
+    # Gaps matter only in a covariate that the model or the groups use.
     if stats.completions is None or not stats.completions.choice.keys() & {*design.strata.covariates, *groups}:
         return curve
+    # ``at_risk`` is sparse. With more entries than rows, some step of the curve is a mean over several values of phi.
     is_mean = curve.at_risk.nnz > curve.at_risk.shape[0]
     return None if is_mean or curve.with_late_entrants else curve
 

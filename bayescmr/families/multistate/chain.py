@@ -51,6 +51,7 @@ def multistate_model(
     else:
         starts = 1
     lengths = graph.constant(interval_lengths(stats)[: phi.shape[1]])
+    # An animal in an unobservable state is never caught.
     detection = np.pad(p, [(0, 0), (0, 0), (0, len(states) - p.shape[2])], constant_values=ZERO)
     pims = {
         "phi": PIM.by_time(stats, phi, state=states, is_entered_at_once=has_rates),
@@ -61,16 +62,20 @@ def multistate_model(
     if has_rates:
         q = as_matrices(design.positions["q"], len(states))
         alive, deaths = over_intervals(graph, q, phi, lengths, by_state=seber)
-        transition, dead = alive[:, :n_moves], graph.total(deaths)
+        transition = alive[:, :n_moves]
+        dead = graph.total(deaths)
         of_movement, derived = movement_in_a_unit(stats, design, states)
         pims |= of_movement
         remarks.append(_ON_RATES)
     else:
+        # With one state there is no psi, and a survivor is sure to stay.
         psi = np.full_like(phi[:, :n_moves], ONE)[..., None] if psi is None else psi
         survive = graph.power(phi, lengths[:, None])
-        transition, dead = graph.times(survive[:, :n_moves, :, None], psi), graph.rest(survive)
+        transition = graph.times(survive[:, :n_moves, :, None], psi)
+        dead = graph.rest(survive)
         if len(states) > 1:
             pims["psi"] = PIM.by_time(stats, psi, state=states, to_state=states, whole=True)
+    # Without dead recoveries, the chain has no sites at which an animal could be found.
     if tau is None or rate is None:
         chain = Chain(transition, detection, np.empty((*detection.shape, 0), np.int32), dead)
         return BoundModel(stats, design, chain, pims, starts, derived, remarks, state_labels=states)
@@ -92,6 +97,7 @@ def multistate_model(
     # After the last occasion, surviving is one more way of never being seen again.
     dead_unrecovered = reduce(graph.minus, np.moveaxis(recovery, 3, 0), _with_last(dead[:, :n_moves], ONE))
     if not seber:
+        # Brownie's f is free of phi, so nothing else keeps the recoveries from outnumbering the deaths.
         graph.limit(dead_unrecovered[:, :n_moves])
     chain = Chain(_with_last(transition, ZERO), _with_last(detection, ZERO), recovery, dead_unrecovered)
     return BoundModel(stats, design, chain, pims, starts, derived, remarks, state_labels=states)

@@ -23,29 +23,41 @@ from ..parts.pim import PIM
 from .chain import ALIASES, robust_model
 from .recruitment import with_recruitment
 
+# The chances of capture and of emigration from which a search starts.
+_START_CAPTURE = 0.4
+_START_EMIGRATION = 0.2
+
 
 def robust_parameters(stats: Statistics, given: Mapping[str, Any], moves: Sequence[str]) -> list[Parameter]:
-    """The parameters of survival, emigration and capture. ``moves`` names those of emigration."""
+    """The parameters of survival, emigration and capture. ``moves`` names those of emigration.
+
+    ``given`` has each formula by name. For c it may also be ``None``, and then p covers the recaptures too; or
+    ``"power"``, and then c is p ** theta.
+    """
     session, occasion, later = _occasions(stats)
     every = np.arange(len(session))
     c = given["c"]
 
     def within(name: str, elements: Ints, recapture: Ints | None = None) -> Parameter:
+        """A chance of capture at the occasions ``elements``. ``recapture`` is 1 at those that are recaptures."""
         if {"time", "session"} <= _uses(name, given[name]):
             raise ModelError(
                 f"{name}={given[name]!r}: time is the session here, so the two say the same. For the occasions within "
                 "a session use occasion, as in '~session:occasion'."
             )
         numbers = np.arange(occasion.max() + 1) + 1.0
+        # In lower case the variable is a factor, and with a capital it is a number.
         variables = {key: Column(occasion[elements], numbers, key.islower()) for key in ("occasion", "Occasion")}
         if recapture is not None:
             variables["recapture"] = Column(recapture, np.arange(2.0), factor=True)
         place: dict[str, Any] = {"time": session[elements], "at_occasion": True, "sampling": elements}
-        return Parameter(name=name, given=given[name], variables=variables, start=0.4, **place)
+        return Parameter(name=name, given=given[name], variables=variables, start=_START_CAPTURE, **place)
 
     phi = survival("phi", given["phi"], stats)
+    # Leaving comes first. Staying away has a lag of 1, since an animal must have left before it can stay away.
     between = [phi] + [
-        Parameter(name=name, given=given[name], time=phi.time, lag=lag, start=0.2) for lag, name in enumerate(moves)
+        Parameter(name=name, given=given[name], time=phi.time, lag=lag, start=_START_EMIGRATION)
+        for lag, name in enumerate(moves)
     ]
     if c is None:
         return [*between, within("p", np.append(every, later), np.repeat([0, 1], [len(every), len(later)]))]
@@ -75,7 +87,8 @@ def model_of_design(stats: Statistics, design: Design, keeps_classes: bool = Tru
 
     Unless it ``keeps_classes``, each session draws them anew.
     """
-    positions, classes = design.positions, None
+    positions = design.positions
+    classes = None
     if design.by_class and not keeps_classes:
         if between_sessions := sorted(set(design.by_class) - {"p", "c", "theta", WEIGHTS}):
             name = between_sessions[0]
@@ -83,6 +96,7 @@ def model_of_design(stats: Statistics, design: Design, keeps_classes: bool = Tru
                 f"{name} depends on {MIXTURE}, but animals draw their class anew in each session. "
                 "Use class_span='life'."
             )
+        # For each class, the positions of all parameters, with its own in place of those that differ by class.
         own = [{**positions, **{name: x[k] for name, x in design.by_class.items()}} for k in range(design.n_classes)]
         p, c = np.stack([capture_positions(stats, design, each) for each in own], axis=1)
         classes = p, c, design.by_class[WEIGHTS]
@@ -92,6 +106,7 @@ def model_of_design(stats: Statistics, design: Design, keeps_classes: bool = Tru
         stats, design, positions["phi"], leave, positions.get("stay_away", leave), first, again, classes
     )
     remarks = [text for name, text in ALIASES.items() if name in positions]
+    # There is a remark for leave and one for stay_away, so one alone means that leave serves for both.
     if len(remarks) == 1:
         remarks.append("Emigration is random: animals that are away stay away with the same probability.")
     powers_of_p = _recaptures(bound.pims["c"], design) if "theta" in positions and not design.by_class else []
@@ -103,8 +118,10 @@ def capture_positions(stats: Statistics, design: Design, positions: Mapping[str,
     """The positions of p and c, as ``(2, stratum, session, occasion)``."""
     session, occasion, later = _occasions(stats)
     both = np.full((2, len(positions["p"]), len(stats.times), occasion.max() + 1), ZERO, np.int32)
+    # The elements of p are every occasion, and then the recaptures if no other parameter describes those.
     both[0][:, session, occasion], recaptures = np.split(positions["p"], [len(session)], axis=1)
     if "theta" in positions:
+        # theta has an element only for each session that has more than one occasion.
         powers = positions["theta"][:, np.unique(session[later], return_inverse=True)[1]]
         recaptures = design.graph.power(positions["p"][:, later], powers)
     both[1][:, session[later], occasion[later]] = positions.get("c", recaptures)
@@ -120,6 +137,7 @@ def _occasions(stats: Statistics) -> tuple[Ints, Ints, Ints]:
 
 def _recaptures(c: PIM, design: Design) -> list[Derived]:
     """The derived rows of c = p ** theta, or none unless c is the same for all strata."""
+    # A stratum has the position ZERO, the lowest, where it has no value. So this finds another stratum's there.
     common = c.positions.max(axis=0)
     rows = np.flatnonzero(common != ZERO)
     if len(rows) == 0 or ((c.positions != common) & (c.positions != ZERO)).any():
