@@ -32,8 +32,11 @@ class ClassOrder:
         self._design = design
         self._kernel = kernel
         self._columns = np.flatnonzero(coordinates.is_fixed_effect)
+        # The parameters that differ between the classes, other than the classes' weights. The first sets the order.
         self._names = [name for name in design.by_class if name != WEIGHTS]
         self._map = cache(self._make_map)
+        # Only a symmetric mixture is relabelled. A model for the user's PyMC (``separate_rows``) never is, since the
+        # user can set any row.
         self.is_symmetric = bool(design.by_class) and not design.graph.separate_rows and self._is_symmetric(coordinates)
 
     def __call__(self, points: Floats) -> Floats:
@@ -76,6 +79,7 @@ class ClassOrder:
         own = self._design.by_class[name]
         # Of probabilities that add up to 1, the first of the first set stands for all.
         own = np.unique(own[:, :, 0, 0] if own.ndim > 3 else own.reshape(len(own), -1), axis=1)
+        # Values that are fixed at 0 in every class are left out. ``ZERO`` is the position of that constant.
         own = own[:, (own != ZERO).any(axis=0)]
         stride = 1 + own.shape[1] // _MOST_AVERAGED
         own = own[:, ::stride]
@@ -94,7 +98,10 @@ class ClassOrder:
 
         That change gives class ``k`` the linear predictors of class ``order[k]``.
         """
-        first, position = self._kernel.arrays.predictors, self._kernel.arrays.expressions.real_position
+        first = self._kernel.arrays.predictors
+        position = self._kernel.arrays.expressions.real_position
+        # The linear predictors are design @ (mix @ coordinates + offset), and ``linear`` is that as one matrix. The
+        # kernel keeps the three arrays of a sparse matrix in the reverse of SciPy's order.
         mix = sparse.csr_array(first.mix[::-1], shape=(len(first.offset), self._kernel.size))[:, self._columns]
         size = sum(len(each.positions) for each in self._design.predictors)
         rows = sparse.csr_array(first.design[::-1], shape=(len(first.link), len(first.offset)))[:size]
@@ -103,6 +110,7 @@ class ClassOrder:
         for start in np.flatnonzero(first.link[:size] < 0):
             own_set = slice(start, start - first.link[start])
             linear[own_set] -= linear[own_set].mean(axis=0)
+        # For each of the kernel's values, its row of ``linear``, or -1 if it has no linear predictor.
         row: Ints = np.full(self._kernel.n_values, -1)
         row[position[:size]] = np.arange(size)
         # A weight that is 1 less the other has no linear predictor, but under the logit it would have the opposite one.
@@ -110,6 +118,7 @@ class ClassOrder:
         is_opposite = (row[weight] >= 0) & (row[rest] < 0)
         row[rest[is_opposite]] = size + np.arange(is_opposite.sum())
         linear = np.vstack([linear, -linear[row[weight[is_opposite]]]])
+        # Each row is paired with the one that it must come to equal, and least squares finds the change that does it.
         pairs = np.hstack([[row[x].ravel(), row[x[list(order)]].ravel()] for x in self._design.by_class.values()])
         own, other = np.unique(pairs[:, (pairs >= 0).all(axis=0)], axis=1)
         return np.linalg.lstsq(linear[own, :-1], linear[other] - linear[own])[0]

@@ -12,6 +12,7 @@ from ..likelihood.kernel import Kernel
 from .maximum.ascent import jacobian
 from .maximum.objectives import inside_limits
 
+# At most so many rows are sorted into confounded sets, or taken to 0 at once. Both need dense matrices.
 _MOST_NAMED = 2_000
 # A part of a direction of unit length that is no more than the error of its derivatives.
 _NEGLIGIBLE = 1e-4
@@ -36,6 +37,7 @@ class Redundancy:
 
     @property
     def rank(self) -> int:
+        """The number of parameters that can be estimated: the coordinates, less the deviates and null directions."""
         return self.null.shape[0] - self.null.shape[1] - self.n_deviates - self.spread_null.shape[1]
 
     def drift(self, function: Callable[[Floats], Floats], stretch: Floats | float = 1.0) -> tuple[Floats, Bools]:
@@ -46,6 +48,7 @@ class Redundancy:
         slopes = jacobian(function, self.free)
         drift = slopes @ self.null
         size = np.linalg.norm(drift, axis=1)
+        # A change counts if it is past the error of the finite differences, both as a share of the slope and outright.
         return drift, (size > 1e-5 * np.linalg.norm(slopes, axis=1)) & (size * stretch > 1e-10)
 
 
@@ -62,6 +65,9 @@ def redundancy_without_capture(
 
     An occasion without captures joins the intervals on either side, so that only their joint effect can be estimated.
     The curvature at the maximum misses that whenever the maximum lies at one end of the ridge.
+
+    Returns ``None`` if no estimated p is 0, if the model has limits that no link enforces (the steps here would not
+    heed them), or if those p cannot go to 0 while the others stay moderate.
     """
     if "p" not in bound.pims:
         return None
@@ -78,6 +84,7 @@ def redundancy_without_capture(
 
     others = np.setdiff1d(positions, nil)
     is_moderate = kernel.values(free)[others] > 1e-3
+    # A few Gauss-Newton steps take the logs of those p to ``_LOG_OF_NIL``.
     for _ in range(4):
         free = free + np.linalg.lstsq(jacobian(logs, free), _LOG_OF_NIL - logs(free[None])[0])[0]
     # A steep trend also has values near 0, but they cannot get there without the others.
@@ -100,12 +107,15 @@ def find_redundancy(
     rng = np.random.default_rng(0)
     free = arbitrary_point(coordinates, kernel) if free is None else free
     values = kernel.values(free)
+    # This kernel has every cell that the design allows, whether or not an animal fell in it.
     complete = bound.kernel(coordinates, bound.all_cells, bound.extra_terms.expected(values))
     possible = complete.cell_logs(values) > rarest
 
+    # Random counts make no sense in a census (the model of the number caught), so its gradients are added apart below.
     conditional = bound.kernel(coordinates) if kernel.is_mixture and kernel.has_census else kernel
 
     def weighted() -> Kernel:
+        """The likelihood with fresh standard normal weights in place of the counts."""
         if kernel.is_mixture:
             return replace(conditional, counts=rng.standard_normal(len(kernel.counts)))
         if bound.is_of_histories:
@@ -117,12 +127,14 @@ def find_redundancy(
     # Shared random effects are held by their distribution, so they cannot be redundant.
     candidates = coordinates.is_fixed_effect
     candidates[[each.first for each in coordinates.random if each.grouping.is_animal]] = True
+    # A few more combinations than there are candidates make sure that they span all the derivatives.
     gradients = [weighted().evaluate(free)[1] for _ in range(candidates.sum() + 10)]
     if census := bound.beginning.census:
         # The number caught tells one thing of each population: how many there were to expect, (M + f0) P*.
         for f0, caught, seen in zip(census.f0, census.caught, census.seen, strict=True):
             slopes = 1 / np.array([seen + values[f0], values[caught]])
             gradients.append(kernel.gradient_of(free, totals(np.array([f0, caught]), seen * slopes, kernel.n_values)))
+    # The known values of a covariate with gaps tell of its distribution, through the log of their density.
     for density in bound.design.missing.densities:
         gradients.append(kernel.gradient_of(free, (np.arange(kernel.n_values) == density) / values[density]))
     fixed = np.eye(kernel.size)[:, candidates]
@@ -167,6 +179,7 @@ def confounded_sets(drift: Floats, confounded: Bools, values: Floats) -> list[tu
     label = _independent_sets(unit)
     sets = []
     for members in (rows[label == number] for number in np.unique(label)):
+        # The product stays the same if the changes in the logs add up to 0.
         logs = drift[members] / values[members, None]
         sets.append((members, bool(np.abs(logs.sum(axis=0)).max() < 1e-5 * np.abs(logs).max())))
     return sets
@@ -178,6 +191,7 @@ def _independent_sets(directions: Floats) -> Ints:
     Every row is written as a combination of a few independent ones, and belongs with those that it needs. Unlike the
     angles between the rows, that does not depend on the coordinates.
     """
+    # If all the rows are parallel they are one set, and no factorisation is needed.
     if (np.abs(directions @ directions[:1].T) > 1 - _NEGLIGIBLE**2).all():
         return np.zeros(len(directions), np.int64)
     from scipy.linalg import qr
@@ -194,6 +208,7 @@ def least_confounded(bound: BoundModel) -> BoundModel:
     """Of a model and its ``constrained`` versions, the one with the least confounding and the most parameters."""
 
     def score(version: BoundModel) -> tuple[int, int]:
+        """The number of null directions, and minus the rank. The lower is better, and of equals the first stands."""
         version = version.without_random_effects(shared_too=False)
         coordinates = Coordinates.of(version.design)
         redundancy = find_redundancy(version, coordinates, version.kernel(coordinates))

@@ -24,7 +24,7 @@ def gradient_change(
 ) -> Floats:
     """Minus the slope of a function's gradient along a step in all these ``places``, by a central difference.
 
-    Where one side is impossible, the difference is on the other.
+    Where one side is impossible, the difference is on the other. If no difference can be taken, the result is 0.
     """
     moves = np.zeros(len(point))
     moves[places] = step
@@ -50,6 +50,7 @@ class EffectBlocks:
     @classmethod
     def of(cls, coordinates: Coordinates, kernel: Kernel) -> "EffectBlocks":
         """The blocks that take the fewest gradients, among those by each variable that the kernel bears out."""
+        # The fallback has no blocks: every effect is common, and takes a gradient of its own.
         best = cls(np.empty((0, 0), np.int64), coordinates.integrated)
         if len(best.common) < _FEWEST:
             return best
@@ -75,6 +76,7 @@ class EffectBlocks:
         rng = np.random.default_rng(0)
         point = coordinates.start
         value, before = kernel.log_density(point, 0.0, 0.0)
+        # Each split goes by one bit of the blocks' numbers. Any two numbers differ in some bit.
         for bit in range(len(self.local).bit_length()):
             is_moved = (np.arange(len(self.local)) >> bit & 1 == 1)[:, None]
             moved, still = (self.local[self.is_filled & side] for side in (is_moved, ~is_moved))
@@ -86,6 +88,7 @@ class EffectBlocks:
 
     @cached_property
     def is_filled(self) -> Bools:
+        """Which slots hold an effect, as ``(block, slot)``."""
         return self.local >= 0
 
     @cached_property
@@ -95,6 +98,7 @@ class EffectBlocks:
 
     @property
     def n_directions(self) -> int:
+        """How many steps give the whole curvature: one for each slot, and one for each common effect."""
         return self.local.shape[1] + len(self.common)
 
     def curvature(self, change: Callable[[Ints], Floats], border: Ints, size: int) -> tuple[Floats, Floats]:
@@ -120,7 +124,8 @@ class EffectBlocks:
         number[order] = np.arange(len(order))
         # Each entry is added together with its mirror image, so those that are listed twice are halved.
         halved = rows[:, order] * np.where(np.isin(order, border), 0.5, 1)
-        (row, column), (block, first, second) = np.nonzero(halved), np.nonzero(within)
+        row, column = np.nonzero(halved)
+        block, first, second = np.nonzero(within)
         i = np.append(number[border[row]], number[self.local[block, first]])
         j = np.append(column, number[self.local[block, second]])
         values = np.append(halved[row, column], within[block, first, second] / 2)

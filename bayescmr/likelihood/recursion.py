@@ -33,6 +33,7 @@ def log_likelihood(values: Floats, packed: Packed, counts: Floats, adjoint: Floa
         path = Path(unseen, arrived, rescalings, zeros(n_states))
         out = Adjoints(zeros(n_states), zeros(n_states), weights, adjoint)
         total = _releases(model.cells, model.chain, values, counts, cell_logs, path, out)
+    # The terms' counts follow those of the cells and the segments.
     first_term = len(model.cells.step) + len(model.segments.start) - 1
     return total + binomial_terms(model.term_position, values, counts, first_term, adjoint)
 
@@ -47,10 +48,13 @@ def _releases(
     """
     total = 0.0
     for release in range(len(cells.time)):
-        stratum, time, rescalings = cells.stratum[release], cells.time[release], 0.0
+        stratum, time = cells.stratum[release], cells.time[release]
+        # Tiny chances are scaled up against underflow. This counts how often, and ``log_of`` undoes it.
+        rescalings = 0.0
         forward.follow(path, chain, values, stratum, cells.state[release], time, _end(release, cells, chain))
         for cell in range(cells.start[release], cells.start[release + 1]):
             t = cells.step[cell]
+            # A step past the last marks the cell of the animals that were never seen again.
             if t < chain.detection.shape[1]:
                 chance = forward.encounter(path, chain, values, stratum, t, cells.outcome[cell])
                 rescalings = path.rescalings[t]
@@ -76,8 +80,17 @@ def _end(release: int, cells: CellIndex, chain: Chain) -> int:
 def _backward(
     release: int, cells: CellIndex, chain: Chain, values: Floats, path: Path, rescalings: float, out: Adjoints
 ) -> None:
-    """Add the release's share to the gradient. ``rescalings`` are those of its last cell."""
-    stratum, end, cell, never = cells.stratum[release], _end(release, cells, chain), cells.start[release + 1] - 1, 0.0
+    """Add the release's share to the gradient, by going through the forward recursion in reverse.
+
+    ``path`` holds that recursion, and ``out.cells`` the slope of log L in each cell's chance. ``rescalings`` are those
+    of the release's last cell.
+    """
+    stratum = cells.stratum[release]
+    end = _end(release, cells, chain)
+    # The cells are in order of time, and are taken from the last. If that is "never seen again", its slope is set
+    # aside, since it enters at every step.
+    cell = cells.start[release + 1] - 1
+    never = 0.0
     if cells.step[cell] == end:
         never, cell = out.cells[cell], cell - 1
     for j in range(len(out.unseen)):

@@ -23,12 +23,16 @@ _without_segments = linked(recursion.log_likelihood)
 
 @inner
 def _forward(segments: Segments, s: int, chances: Floats, ahead: Floats, scales: Floats) -> float:
-    """Fill ``ahead``, ``(link, state)``, in which each row after the first adds up to 1. Returns log P."""
+    """The forward algorithm for segment s, given the ``chances`` of its links' entries. Returns log P.
+
+    It fills ``ahead``, ``(link, state)``. Each row after the first is divided by its sum, which is kept in ``scales``.
+    """
     log = 0.0
     for j in range(ahead.shape[1]):
         ahead[0, j] = 1.0
     for k in range(segments.start[s + 1] - segments.start[s]):
-        link, total = segments.link[segments.start[s] + k], 0.0
+        link = segments.link[segments.start[s] + k]
+        total = 0.0
         for j in range(ahead.shape[1]):
             ahead[k + 1, j] = 0.0
         for e in range(segments.first_entry[link], segments.first_entry[link + 1]):
@@ -39,7 +43,8 @@ def _forward(segments: Segments, s: int, chances: Floats, ahead: Floats, scales:
             return -math.inf
         for j in range(ahead.shape[1]):
             ahead[k + 1, j] /= total
-        scales[k], log = total, log + math.log(total)
+        scales[k] = total
+        log += math.log(total)
     return log
 
 
@@ -54,7 +59,11 @@ def _backward(
     behind: Floats,
     slopes: Floats,
 ) -> None:
-    """Add to ``slopes`` the gradient of ``count`` log P in the entries' ``chances``."""
+    """Add to ``slopes`` the gradient of ``count`` log P in the entries' ``chances``.
+
+    This is the backward algorithm for segment s. ``_forward`` has filled ``ahead`` and ``scales``, and ``behind`` is
+    working space.
+    """
     size = segments.start[s + 1] - segments.start[s]
     for j in range(behind.shape[1]):
         behind[size, j] = count
@@ -83,10 +92,12 @@ def _share_out(
 
     Returns what the segments add to log L beyond the cells under those new counts.
     """
-    n_entries, total = len(segments.cell), 0.0
+    n_entries = len(segments.cell)
+    total = 0.0
     cells, chances, slopes = zeros(n_entries), zeros(n_entries), zeros(n_entries)
     ahead, behind, scales = zeros((n_steps + 3, n_states)), zeros((n_steps + 3, n_states)), zeros(n_steps + 3)
     for e in range(n_entries):
+        # An entry with a negative cell has none, and is only the chance of what was recorded.
         cells[e] = math.exp(logs[segments.cell[e]]) if segments.cell[e] >= 0 else 1.0
         chances[e] = cells[e] * values[segments.position[e]]
     for s in range(len(segments.start) - 1):
@@ -99,6 +110,7 @@ def _share_out(
         if slopes[e] != 0.0:
             adjoint[segments.position[e]] += slopes[e] * cells[e]
             if segments.cell[e] >= 0 and chances[e] > 0.0:
+                # This is the expected number of animals that took the entry. The recursion will add their log again.
                 counts[segments.cell[e]] += slopes[e] * chances[e]
                 total -= slopes[e] * chances[e] * logs[segments.cell[e]]
     return total
@@ -110,7 +122,8 @@ def log_likelihood(values: Floats, packed: Packed, counts: Floats, adjoint: Floa
 
     The recursion runs twice, since segments need the logs of the cells before they can add to the cells' counts.
     """
-    model, own = unpack(packed), zeros(len(counts))
+    model = unpack(packed)
+    own = zeros(len(counts))  # The counts are all 0 in the first run, which only finds the logs.
     _, n_steps, n_states = model.chain.detection.shape
     _without_segments(values, packed, own, zeros(0), cell_logs)
     for i in range(len(counts)):

@@ -12,6 +12,7 @@ from scipy.special import ndtri
 
 from ...core.arrays import Floats
 
+# About so many numbers are worked on at once.
 _CHUNK = 500_000
 
 
@@ -44,16 +45,19 @@ def r_hat_and_bulk_ess(draws: Floats) -> Floats:
 
 
 def r_hat(draws: Floats) -> Floats:
+    """The R-hat of each row, as in ``r_hat_and_bulk_ess``."""
     return r_hat_and_bulk_ess(draws).reshape(-1, 2)[:, 0]
 
 
 @_by_rows
 def bulk_ess(draws: Floats) -> Floats:
+    """The effective sample size of each row's ranks, which tells how well the centre of its posterior is known."""
     return _effective_size(_normal_scores(_split(draws)))
 
 
 @_by_rows
 def mean_ess(draws: Floats) -> Floats:
+    """The effective sample size for the mean of each row."""
     return _effective_size(_split(draws))
 
 
@@ -71,6 +75,7 @@ def _normal_scores(draws: Floats) -> Floats:
     for row, own in zip(rows, scores, strict=True):
         order = row.argsort()
         ordered = row[order]
+        # NaN sorts last, and a row that has one keeps NaN throughout. ``edges`` bound the runs of equal draws.
         if not np.isnan(ordered[-1]):
             edges = np.concatenate([[0], np.flatnonzero(ordered[1:] != ordered[:-1]) + 1, [len(row)]])
             own[order] = table[edges[:-1] + edges[1:] - 1].repeat(edges[1:] - edges[:-1])
@@ -90,6 +95,7 @@ def _variances(draws: Floats) -> tuple[Floats, Floats]:
 
 
 def _scale_reduction(draws: Floats) -> Floats:
+    """Gelman and Rubin's potential scale reduction factor for each row of ``(row, chain, draw)``."""
     within, total = _variances(draws)
     return np.sqrt(total / within)
 
@@ -97,6 +103,7 @@ def _scale_reduction(draws: Floats) -> Floats:
 def _effective_size(draws: Floats) -> Floats:
     """The effective sample size of each row, by Geyer's initial monotone sequence of sums of two autocorrelations."""
     n_rows, n_chains, n = draws.shape
+    # Autocovariances come from the FFT. Padding to a power of 2, at least 2n, keeps a chain from wrapping round.
     length = 1 << (2 * n - 1).bit_length()
     within, total = _variances(draws)
     power = np.square(np.abs(np.fft.rfft(draws - draws.mean(axis=2, keepdims=True), length))).mean(axis=1)
@@ -104,10 +111,12 @@ def _effective_size(draws: Floats) -> Floats:
     correlation[:, 0] = 1
     pairs = correlation[:, : (n - 1) // 2 * 2].reshape(n_rows, -1, 2)
     sums = pairs.sum(axis=2)
+    # The pairs count up to the first whose sum is not positive.
     summed = np.logical_and.accumulate(sums[:, :-1] > 0, axis=1)
     last = np.arange(n_rows), summed.sum(axis=1)
     # Half of the next pair counts too, which steadies the estimate for antithetic chains.
     rest = np.where(sums[last] >= 0, pairs[last][:, 0], pairs[last][:, 0].clip(min=0))
     time = 2 * (np.minimum.accumulate(sums[:, :-1], axis=1) * summed).sum(axis=1) - 1 + rest
     size = n_chains * n
+    # A constant row has the full size. As in ArviZ, no ESS is more than log10(size) times the size.
     return np.where(np.ptp(draws, axis=(1, 2)) < 1e-15, size, size / time.clip(min=1 / np.log10(size)))

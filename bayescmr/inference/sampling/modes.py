@@ -11,6 +11,7 @@ from .mixing import bulk_ess, r_hat
 
 # An R-hat that chains which each mix well never reach on one mode.
 APART = 1.1
+# A stretch of a chain mixes well by itself if it has this bulk ESS.
 _MIXES_ALONE = 40
 # A mode matters above the first share of the posterior, and is negligible below the second. The shares come from normal
 # approximations, so these leave room for their error.
@@ -23,6 +24,7 @@ def are_separate(points: Floats) -> bool:
     Stretches are compared rather than whole chains, since a chain may change its mode once or twice.
     """
     apart = points[:, :, r_hat(points) > APART]
+    # Each chain is cut into up to four stretches, of at least 100 draws if it has so many.
     count = int(np.clip(points.shape[1] // 100, 1, 4))
     stretches = np.concatenate(np.split(apart[:, : points.shape[1] // count * count], count, axis=1))
     settled = np.array([bulk_ess(stretch[None]) >= _MIXES_ALONE for stretch in stretches])
@@ -31,12 +33,14 @@ def are_separate(points: Floats) -> bool:
 
 def trapped(approximations: Sequence[NormalApproximation], log_densities: Floats) -> Bools:
     """Which chains are in modes of no weight, from their approximations and ``(chain, draw)`` of the log density."""
+    # A mode's mass is about its typical density times its volume.
     log_masses = log_densities.mean(axis=1) + [approximation.log_volume for approximation in approximations]
     return log_masses < log_masses.max() + np.log(_NEGLIGIBLE)
 
 
 def unvisited(kernel: Kernel, approximations: Sequence[NormalApproximation], points: Floats) -> list[int]:
     """The approximations whose modes hold a fair share of the posterior, but none of the rows of ``points``."""
+    # Approximations whose centres are within one standard deviation (by Mahalanobis distance) are of the same mode.
     distinct: list[int] = []
     for k, approximation in enumerate(approximations):
         if all(np.square(approximations[other].whiten(approximation.centre[None])).sum() > 1 for other in distinct):
@@ -47,5 +51,6 @@ def unvisited(kernel: Kernel, approximations: Sequence[NormalApproximation], poi
     peaks = np.array([kernel.evaluate(m.centre)[0] + kernel.add_prior(m.centre, np.zeros(kernel.size)) for m in modes])
     log_masses = peaks + np.array([mode.log_volume for mode in modes])
     shares = np.exp(log_masses - np.logaddexp.reduce(log_masses))
+    # Each point belongs to the mode whose normal approximation is highest there.
     nearest = np.argmax(peaks[:, None] - [np.square(mode.whiten(points)).sum(axis=1) / 2 for mode in modes], axis=0)
     return [k for place, k in enumerate(distinct) if shares[place] > _MATTERS and place not in nearest]

@@ -23,7 +23,8 @@ from ...likelihood.posterior import callbacks
 _Trace: TypeAlias = tuple[Floats, dict[str, Array]]
 # How nutpie takes C functions is not documented, and may change in any later version. pyproject.toml admits no other.
 TESTED_NUTPIE = "0.16."
-_LIBRARY, _LOADING = "nutpie._lib", Lock()
+_LIBRARY = "nutpie._lib"
+_LOADING = Lock()
 # For each statistic's name in ArviZ, these are its names in nutpie and in PyMC.
 _STATS = {
     "diverging": ("diverging", "diverging"),
@@ -38,6 +39,8 @@ _STATS = {
 
 
 class Settings(NamedTuple):
+    """The settings of one chain."""
+
     draws: int
     tune: int
     target_accept: float
@@ -68,6 +71,7 @@ def has_fast_route() -> bool:
 
 @cache
 def _parameters_of_sampler() -> list[str]:
+    """The names of the arguments of nutpie's sampler, in order. Those that we do not know are passed as ``None``."""
     return list(inspect.signature(_library().PySampler.from_pymc).parameters)
 
 
@@ -118,7 +122,8 @@ def by_nutpie(
 
 def _finish(sampler: Any, density: callbacks.Buffers, has_ended: Callable[[], bool]) -> None:
     """Wait until nutpie's ``sampler`` is done, or stop it once ``has_ended`` returns true or raises."""
-    last = np.inf
+    last = np.inf  # The iteration at which to stop.
+    # The chain has ``precisions`` only if it has limits on probabilities. Then ``has_ended`` is asked more often.
     has_limits = len(view(density.whitening, callbacks.Whitening).precisions)
     while density.tally[callbacks.ITERATIONS] < last:
         try:
@@ -175,4 +180,4 @@ def by_pymc(
 
 
 class _Ended(Exception):
-    pass
+    """Raised in the callback, to make ``pm.sample`` stop early."""
