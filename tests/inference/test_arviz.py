@@ -137,3 +137,13 @@ def test_other_data_need_their_log_likelihood_for_the_prior_to_be_known(drawn):
     level = groups["posterior"]["level"]
     groups["log_likelihood"] = xr.Dataset({"counts": (-49 * level**2).expand_dims(year=1, axis=2)})
     assert model.from_idata(inference_data(groups)).prior_sensitivity()["prior"].max() < 0.05
+
+
+@pytest.mark.filterwarnings("ignore::bayescmr.SamplingWarning")
+def test_animals_that_only_dots_follow_are_left_out_of_the_groups_by_animal():
+    data = cmr.CaptureHistories(["111", "110", "101", "100", "011", "010", "01."], [9, 8, 4, 20, 9, 12, 5])
+    posterior = cmr.CJS(data).sample(200, chains=2, seed=1, cores=1, budget=0, progress=False)
+    tree = posterior.to_arviz(seed=1)
+    assert tree["log_likelihood"]["encounters"].shape[-1] == 62
+    loo = az.loo(tree)
+    assert getattr(loo, "elpd_loo", getattr(loo, "elpd", None)) == pytest.approx(posterior.loo().elpd, abs=0.05)

@@ -28,6 +28,8 @@ _FEWEST_DRAWS, _PRIOR_DRAWS = 400, 1000
 _MOST_ROWS = 2_000
 # The memory that all the groups by animal take, for one animal in one draw.
 _BYTES_PER_VALUE = 20
+# A log likelihood this near to 0 is 0 but for rounding.
+_ROUNDING = 1e-12
 _Variables = dict[str, tuple[Mapping[str, Any], Array]]
 
 
@@ -68,6 +70,9 @@ def _animals(posterior: PosteriorResult) -> Ints:
     except ModelError as error:
         warn(f"to_arviz() leaves out the groups with a value for each animal. {error}", SamplingWarning)
         return np.empty(0, np.int64)
+    # A release that only dots or a p of 0 follow has a likelihood of 1 in every draw, on which ArviZ's LOO fails.
+    in_one_draw = unit_log_likelihoods(posterior.bound, posterior.kernel, posterior.flat[:1], units)[0]
+    units = units[np.abs(in_one_draw) > _ROUNDING]
     counts = posterior.bound.stats.counts[units]
     if (np.abs(counts - np.round(counts)) > 1e-9).any():
         warn(
