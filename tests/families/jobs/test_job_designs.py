@@ -108,7 +108,8 @@ def test_a_redundant_column_has_no_error_and_leaves_the_posterior_proper(data, t
     table = job.fit().coefficients.set_index("term")
     assert table["se"].isna().all() and (table.loc[["Phi:back", "idle"], "estimate"] == 0).all()
     assert "cannot tell it from Phi and Phi:Time" in table.loc["Phi:back", "note"]
-    posterior = job.sample(**QUICK)
+    # The trends in phi and p trade off along a ridge, which a short run does not cover.
+    posterior = job.sample(seed=1, cores=1, progress=False)
     assert posterior.estimates["r_hat"].max() < 1.05 and len(posterior.coefficients) == 7
     assert "back" in str(posterior.summary()) and len(posterior.prior_sensitivity())
 
