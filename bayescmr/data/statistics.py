@@ -106,6 +106,13 @@ class Statistics:
         return self.covariates.select_dtypes("category")
 
     @cached_property
+    def gaps(self) -> dict[str, Ints]:
+        """By covariate, the units that have no value of it, or a blank for their group."""
+        values = {str(name): column.to_numpy() for name, column in self.covariates.items()}
+        is_blank = {name: own == BLANK if own.dtype == object else False for name, own in values.items()}
+        return {name: np.flatnonzero(pd.isna(own) | is_blank[name]) for name, own in values.items()}
+
+    @cached_property
     def groups_with_blanks(self) -> tuple[str, ...]:
         """The groups that are not known for some animal."""
         return tuple(str(name) for name, column in self.groups.items() if column.isin([BLANK]).any())

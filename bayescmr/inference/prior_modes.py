@@ -64,7 +64,7 @@ def kink_curvature(kernel: Kernel, free: Floats, jacobian: bool) -> Floats:
 def without_kinks(mode: Optimum) -> Optimum:
     """The mode without the curvature of a Laplace prior's peak, which would make a standard error of 0."""
     objective = mode.objective
-    if not len(kinks(objective.kernel)[0]):
+    if not objective.with_prior or not len(kinks(objective.kernel)[0]):
         return mode
     curvature = objective.curvature(mode.free) - kink_curvature(objective.kernel, mode.free, jacobian=False)
     return replace(mode, information=curvature)

@@ -17,7 +17,6 @@ import pandas as pd
 from ...core.arrays import Floats, Ints, pool_rows
 from ...core.columns import Column
 from ...core.errors import ModelError, choices
-from ...core.labels import BLANK
 from ...core.names import RESULT_COLUMNS
 from ...data.statistics import Outset, Statistics
 from ...data.validation import checked_intervals
@@ -306,8 +305,7 @@ class Variables:
     def _check_none_missing(self, name: str) -> None:
         """Refuse a variable that rests on a covariate of which some animal has no value."""
         for source in sorted(self.sources([name]) & set(self.stats.covariates.columns)):
-            values = self.stats.covariates[source]
-            if len(missing := np.flatnonzero(values.isna() | values.isin([BLANK]))):
+            if len(missing := self.stats.gaps[source]):
                 raise ModelError(
                     f"{self.stats.animal(missing)} has no value of {source!r}. Give missing=[{source!r}] to model such "
                     f"gaps, fill them in, or leave those animals out with data.filter('!is.na({source})')."
