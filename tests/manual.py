@@ -69,7 +69,7 @@ def _plotted(figure):
 
 def is_sampled(code):
     """Whether what a block prints or draws comes from random draws."""
-    return "posterior" in code or "prior_predictive" in code
+    return any(word in code for word in ("posterior", "prior_predictive", ".sample("))
 
 
 def as_shown(kind, printed):

@@ -18,6 +18,7 @@ def test_a_number_that_boundaries_set_has_a_profile_interval_and_no_error(all_se
     assert sizes["se"].isna().all() and sizes["note"].str.contains("it follows from estimates").all()
     assert sizes["estimate"].tolist() == pytest.approx([47] * 4)
     assert (sizes["upper"] > 47.5).all() and 15 <= sizes["lower"].iloc[0] < 46
+    assert sizes["lower"].notna().all()
 
 
 def test_a_function_of_it_does_not_pass_for_exact(all_seen):

@@ -116,6 +116,9 @@ class Profiler:
         gauge = _Gauge(position, low, high, side, length, self._wald(position) if low == -np.inf else None)
         found = [self._walk(gauge, peak) for peak in self._peaks]
         if np.isnan(found[0].value):
+            # From a corner the walk can lose its way among the boundaries, which one from moderate values avoids.
+            found[0] = self._walk(gauge, self._moderate)
+        if np.isnan(found[0].value):
             return found[0]
         found += [Limit(self._values(free)[position], free) for free in self._maxima]
         furthest = found[np.nanargmax([side * each.value for each in found])]

@@ -119,7 +119,7 @@ def test_shares_means_and_unmeasured_values_are_averaged(data, tmp_path):
         expected = sum(weight * own[key] for key, weight in average.weights.items())
         assert estimates(average, name) == pytest.approx(expected)
     assert "see each model" not in str(average)
-    assert "sex (2 groups and blanks), site (2 groups)" in str(average)
+    assert "sex (2 groups and blanks), site (2 groups)" in " ".join(str(average).split())
     average.report(tmp_path / "report.html")
     assert "Unmeasured rain" in (tmp_path / "report.html").read_text()
 
