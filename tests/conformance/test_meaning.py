@@ -280,7 +280,7 @@ def test_every_number_in_the_results_stands_in_a_table_that_they_cite(field, see
                     cited += " ".join(tables[number] for number in range(ends[0], ends[-1] + 1))
                 # A table has the probability that a coefficient is positive.
                 sentence = re.sub(
-                    r"(?<=negative with probability )[\d.]+\d", lambda x: f"{1 - float(x[0]):.2f}", sentence
+                    r"(?<=negative with probability )(?:> )?([\d.]+\d)", lambda x: f"{1 - float(x[1]):.2f}", sentence
                 )
                 quoted = numbers_in(re.sub(r"the \d+ models|(Table|Figure)s?\s[\d–]+( and \d+)?", "", sentence))
                 assert quoted <= numbers_in(cited), (name, sentence)
