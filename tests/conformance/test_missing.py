@@ -169,7 +169,8 @@ def unmeasured(study):
 def test_with_its_true_value_an_unmeasured_time_has_the_likelihood_of_the_enumeration(study, unmeasured):
     model, free, of_known_values = unmeasured
     own = specification_of(model)
-    assert len(own.coordinates.integrated) == 1
+    # Nothing uses the unmeasured value if the study fixes its parameters at that time.
+    assert len(own.coordinates.integrated) in ((0, 1) if own.family.fixed else (1,))
     assert own.kernel.evaluate(free)[0] == pytest.approx(study.log_likelihood() + of_known_values, rel=1e-9)
     assert_gradient(own.kernel.evaluate, free)
 
