@@ -170,7 +170,8 @@ def test_with_its_true_value_an_unmeasured_time_has_the_likelihood_of_the_enumer
     model, free, of_known_values = unmeasured
     own = specification_of(model)
     # Nothing uses the unmeasured value if the study fixes its parameters at that time.
-    assert len(own.coordinates.integrated) in ((0, 1) if own.family.fixed else (1,))
+    is_fixed_then = any(rule.get("time") == max(study.n_times - 1, 1) for rule in own.family.fixed or ())
+    assert len(own.coordinates.integrated) in ((0, 1) if is_fixed_then else (1,))
     assert own.kernel.evaluate(free)[0] == pytest.approx(study.log_likelihood() + of_known_values, rel=1e-9)
     assert_gradient(own.kernel.evaluate, free)
 

@@ -13,6 +13,7 @@ from ...cells.columns import InputColumn
 from ...origin import record
 from ...refusals import Reading, Refusal, counted, warn_or_refuse
 from ..fates.fate_words import LIVE_ENCOUNTERS
+from ..tags.tag_columns import check_repeated_tags
 from .study_rows import StudyRows
 
 _MARKED = {"marked", "marking", "banded", "banding", "ringed", "ringing", "tagged", "tagging"}
@@ -29,8 +30,7 @@ def with_reused_tags(study: StudyRows, repeated_tags: Any) -> StudyRows:
 
     Without that keyword, a tag that is marked again on a later occasion is doubted.
     """
-    if repeated_tags not in (None, "merge", "separate"):
-        raise DataError(f"repeated_tags={repeated_tags!r}: give 'merge' or 'separate'.")
+    check_repeated_tags(repeated_tags)
     if repeated_tags == "merge":
         return study
     main = study.sources[0]
@@ -101,8 +101,6 @@ def _one_for_each_marking(animal: Ints, occasion: Ints, markings: Bools) -> Ints
 
 def _doubt(study: StudyRows, column: InputColumn, marked_again: Bools, can_separate: bool) -> None:
     """Doubt the rows that are ``marked_again``. They are refused if they are many, and say so in plain words."""
-    if not marked_again.any():
-        return
     tag, row = study.sources[0].rows.tag, int(marked_again.argmax())
     n_tags = len(np.unique(tag.codes[marked_again]))
     problem = (

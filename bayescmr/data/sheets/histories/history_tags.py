@@ -16,7 +16,7 @@ from ...refusals import Reading, Refusal, counted
 from .. import evidence, looks
 from ..tags.placeholders import placeholders, says_unmarked, warn_of_placeholders
 from ..tags.spellings import spelled_alike
-from ..tags.tag_columns import numbers_rows, refuse_untagged
+from ..tags.tag_columns import check_repeated_tags, numbers_rows, refuse_untagged
 
 _COLOURS = {"red", "orange", "yellow", "green", "blue", "purple", "pink", "white", "black", "grey", "gray", "brown"}
 
@@ -51,8 +51,7 @@ def untagged_histories(tag: InputColumn, untagged: Any) -> Bools:
 
 def animal_of_each_row(table: InputTable, tag: InputColumn | None, repeated: Any) -> Ints:
     """The animals of the rows of histories, numbered from 0. Rows with one tag are one animal only if the user says."""
-    if repeated not in (None, "merge", "separate"):
-        raise DataError(f"repeated_tags={repeated!r}: give 'merge' or 'separate'.")
+    check_repeated_tags(repeated)
     if tag is None and repeated == "merge":
         raise DataError(f"{table.place}: there is no column of tags to merge by. Name it with columns={{'tag': ...}}.")
     rows = np.arange(len(table))

@@ -230,3 +230,8 @@ def check_untagged(untagged: Any) -> None:
         return
     if not isinstance(untagged, list | tuple):
         raise DataError(f"untagged={untagged!r}: give 'drop', 'keep', 'above', or a list of what stands for no tag.")
+
+
+def check_repeated_tags(repeated_tags: Any) -> None:
+    if repeated_tags not in (None, "merge", "separate"):
+        raise DataError(f"repeated_tags={repeated_tags!r}: give 'merge' or 'separate'.")
