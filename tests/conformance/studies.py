@@ -409,7 +409,7 @@ class Study:
 
     def uncut(self):
         """The same animals, none of them lost or censored, and each with a mass of its own."""
-        self.rows = self.rows.assign(count=self.rows["count"].abs()).drop_duplicates("mass")
+        self.rows = self.rows.assign(count=self.rows["count"].abs()).drop_duplicates("mass", ignore_index=True)
         if self.kind is cmr.KnownFate:
             self.rows["history"] = [
                 ("00" * (h.index("1") // 2) + "10" * len(h))[: len(h)] for h in self.rows["history"]
