@@ -14,6 +14,7 @@ import numpy as np
 
 from .batches import spread
 from .errors import BayescmrWarning, warn
+from .progress import progress_bar, silence
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
@@ -60,20 +61,18 @@ def run_tasks(
 
     The progress bar appears only if the work takes a while.
     """
-    from tqdm.auto import tqdm
-
     results: dict[int, _Result] = {}
     task = partial(_whole, function)
     stop = None
 
     def keep(position: int, result: _Result) -> None:
         results[position] = result
-        bar.update()
+        bar.advance()
 
     try:
-        with tqdm(desc=label, total=len(items), leave=False, disable=not progress, delay=0.5) as bar:
+        with progress_bar(label, len(items), bool(progress)) as bar:
             if executor is not None:
-                spread(task, items, executor, keep)
+                spread(partial(_silent, task), items, executor, keep)
             else:
                 for position, item in enumerate(items):
                     keep(position, task(item))
@@ -105,6 +104,12 @@ def _whole(function: Callable[[_Item], _Result], item: _Item) -> _Result:
     # A replicate with half of its own bootstrap would pass for a finished one.
     with whole_only():
         return function(item)
+
+
+def _silent(task: Callable[[_Item], _Result], item: _Item) -> _Result:
+    """Do one task on a worker, whose own bars would be drawn over each other's."""
+    with silence():
+        return task(item)
 
 
 def _stop_in(error: BaseException | None) -> BaseException | None:

@@ -1,6 +1,6 @@
 """Tables of estimates at a maximum: standard errors, intervals, and flags on the rows that have none."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,6 +10,7 @@ import pandas as pd
 
 from ...core.arrays import Array, Floats, Ints
 from ...core.levels import normal_quantile, profile_drop
+from ...core.progress import tracked
 from ...design.notes import PLAIN, Interval, Note, Status, are_held_inside, changed, has_status
 from ...design.parameterisation.random_effects import RandomEffect
 from ..estimability import notes_at_maximum, sides
@@ -138,16 +139,12 @@ class Tabulator:
         ranges = (rows.joined(field)[chosen] for field in ("low", "high", "length"))
         bounds = list(zip(positions, *ranges, side, strict=True))
         limits, new = self._limits, [key for key in dict.fromkeys(bounds) if key not in self._limits]
-        shown: Iterable[tuple[Any, ...]] = new
-        if progress is not False and len(new) * self._seconds_per_limit > _PATIENCE:
-            from tqdm.auto import tqdm
-
-            shown = tqdm(new, "Profiles", leave=False, delay=0.5, disable=False if progress else None)
-        for position, low, high, length, edge in shown:
-            limits[position, low, high, length, edge] = (
-                Limit(low) if edge < 0 else self._profiler.limit(position, low, high, -1, length),
-                Limit(high) if edge > 0 else self._profiler.limit(position, low, high, +1, length),
-            )
+        with tracked(new, "Profiles", progress) as steps:
+            for position, low, high, length, edge in steps:
+                limits[position, low, high, length, edge] = (
+                    Limit(low) if edge < 0 else self._profiler.limit(position, low, high, -1, length),
+                    Limit(high) if edge > 0 else self._profiler.limit(position, low, high, +1, length),
+                )
         lower, upper = np.array([each.value for key in bounds for each in limits[key]], float).reshape(-1, 2).T
         value = self.estimation.kernel.values(self.estimation.best.free)[rows.positions[chosen]]
         return above_known(lower, value, rows.joined("known_alive")[chosen]), upper

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...core.arrays import Array, Floats
 from ...core.memory import check_memory, fits_in_memory
+from ...core.progress import progress_bar
 from .approximations import NormalApproximation
 from .folding import Folding
 from .hierarchies import misfit, standardised
@@ -238,14 +239,9 @@ def _run(
     """Sample the run with this ``number``, which sets its seeds. Each chain may spend so many ``gradients``."""
     seeds = np.random.SeedSequence(request.seed, spawn_key=[number]).generate_state(request.chains).tolist()
     total = request.chains * (run.tune + run.draws * run.thin)
-    if not request.progress:
-        return run_chains(folding, approximations, run, seeds, gradients, request.cores, lambda done: None)
-    from tqdm.auto import tqdm
-
-    shown = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-    with tqdm(desc=label, total=total, bar_format=shown, delay=0.5 if number == 1 else 0.0) as bar:
+    with progress_bar(label, total, bool(request.progress), stays=True, delay=None if number == 1 else 0.0) as bar:
         return run_chains(
-            folding, approximations, run, seeds, gradients, request.cores, lambda n: bar.update(n - bar.n)
+            folding, approximations, run, seeds, gradients, request.cores, lambda n: bar.advance(n - bar.done)
         )
 
 
