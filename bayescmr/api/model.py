@@ -262,7 +262,7 @@ class Model(Immutable):
 
     def _fit(self, found: Estimation, information: str | None, scale: str | None, c_hat: float | str) -> Fit[Self]:
         record = FitResult(
-            specification=self._specification.with_nodes(found.bound.n_nodes),
+            specification=self._specification.with_nodes_of(found.bound),
             found=found,
             information=check_choice("information", information or self._family.information, ("observed", "expected")),
             interval_scale=check_choice("interval_scale", scale or self._family.interval_scale, ("link", "real")),

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Floats, totals
+from ..core.arrays import Floats
 from ..core.errors import ModelError
 from ..core.labels import as_label, row_labels
 from ..data.completions import KNOWN
@@ -42,22 +42,13 @@ def shares_of_completions(bound: BoundModel, kernel: Kernel, points: Floats) -> 
     return total / len(points)
 
 
-def by_candidate(name: str, bound: BoundModel, shares: Floats) -> Floats:
-    """The chances of a covariate's levels or nodes as ``(recorded unit, candidate)``. A known value has all 0."""
-    completions = bound.stats.completions
-    assert completions is not None
-    choice, size = completions.choice[name], len(completions.candidates[name])
-    place = (completions.animal * size + choice)[choice != KNOWN]
-    return totals(place, shares[choice != KNOWN], completions.n_recorded * size).reshape(-1, size)
-
-
 def _of_animals(name: str, bound: BoundModel, data: CaptureHistories, shares: Floats) -> pd.DataFrame:
     """A row for each row of the data that lacks the covariate; and for a group, for each of its levels."""
     completions = bound.stats.completions
     assert completions is not None
     unit = units_of(data)
     row = np.flatnonzero(completions.choice[name][unit] != KNOWN)
-    chances = by_candidate(name, bound, shares)[unit[row]]
+    chances = completions.by_candidate(name, shares)[unit[row]]
     candidates = completions.candidates[name]
     if name in completions.groups:
         levels = np.array([as_label(level) for level in candidates], object)

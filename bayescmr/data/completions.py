@@ -1,6 +1,6 @@
 """Animals with a gap in a covariate, each listed once for every value that the gap could hold."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,37 @@ import pandas as pd
 from ..core.arrays import Bools, Floats, Ints, pool_rows, totals
 
 KNOWN = -1
+
+
+@dataclass(frozen=True)
+class Nodes:
+    """The nodes of a trapezoid rule: ``step`` apart, and ``n_each_side`` on each side of 0.
+
+    They count SDs of a covariate's known values from the mean of those. Unlike Gauss-Hermite nodes they stay where they
+    are as the fitted mean and SD change, so any formula can be used at them. For a smooth function times a normal
+    density, the rule's error falls exponentially with the number of nodes.
+    """
+
+    step: float
+    n_each_side: int
+
+    @property
+    def places(self) -> Floats:
+        """The middle node, and then the others in pairs from the middle outwards."""
+        return self.step * np.append(0, np.outer(np.arange(1, self.n_each_side + 1), [-1, 1]))
+
+    @property
+    def closer(self) -> "Nodes":
+        """These nodes, with one more between each pair."""
+        return Nodes(self.step / 2, 2 * self.n_each_side)
+
+    @property
+    def wider(self) -> "Nodes":
+        """These nodes, and a quarter as many again beyond them."""
+        return replace(self, n_each_side=self.n_each_side + self.n_each_side // 4)
+
+
+FIRST_NODES = Nodes(step=0.4, n_each_side=16)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +56,7 @@ class Completions:
         candidates: by covariate, the levels of a group, or the nodes over which a number is integrated.
         is_node: a number of the unit is at any node but the middle one, so that tables show no row for it.
             These units come last.
+        nodes: the rule that placed the nodes of every number.
     """
 
     animal: Ints
@@ -32,6 +64,7 @@ class Completions:
     choice: dict[str, Ints]
     candidates: dict[str, pd.Index]
     is_node: Bools
+    nodes: Nodes
 
     @cached_property
     def n_recorded(self) -> int:
@@ -66,6 +99,12 @@ class Completions:
         """For each recorded unit, the units that complete it."""
         order = np.argsort(self.animal, kind="stable")
         return np.split(order, np.cumsum(np.bincount(self.animal))[:-1])
+
+    def by_candidate(self, name: str, shares: Floats) -> Floats:
+        """The units' ``shares`` summed by level or node, as ``(recorded unit, candidate)``. A known value has all 0."""
+        choice, size = self.choice[name], len(self.candidates[name])
+        place = (self.animal * size + choice)[choice != KNOWN]
+        return totals(place, shares[choice != KNOWN], self.n_recorded * size).reshape(-1, size)
 
     def split_evenly(self, counts: Floats) -> Floats:
         """The counts, with each recorded unit's animals shared equally among its completions."""

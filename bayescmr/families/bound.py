@@ -29,6 +29,7 @@ from .parts.beginning import Beginning
 from .parts.derived import Derived
 from .parts.mixture import FEWEST_NODES, Events, Mixture, own_numbers
 from .parts.pim import PIM
+from .parts.roughness import Roughness
 from .unmarked.census import refuse_gaps_among_the_unmarked
 
 _ROUNDING = 1e-6
@@ -276,6 +277,16 @@ class BoundModel:
         assert self.stats.completions is not None
         choices, chances = self.stats.completions.choice, self.design.missing.chances
         return np.prod([np.where(choices[name] == KNOWN, 1, values[own]) for name, own in chances.items()], axis=0)
+
+    def roughness(self, values: Floats) -> dict[str, Roughness]:
+        """For each number with gaps, the errors that its nodes may leave at these values."""
+        completions, chances = self.stats.completions, self.design.missing.chances
+        assert completions is not None and self.mixture is not None
+        shares = self.mixture.over_completions(values, self.events.table)[1]
+        return {
+            name: Roughness.of(name, completions, self.stats.counts, values[chances[name]], shares)
+            for name in completions.numbers
+        }
 
     @property
     def recorded_covariates(self) -> pd.DataFrame:

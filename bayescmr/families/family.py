@@ -16,6 +16,7 @@ from ..core.errors import ModelError
 from ..core.facts import Facts
 from ..core.limits import check_limit
 from ..data.base import CaptureData, kind_of, statistics_of
+from ..data.completions import FIRST_NODES, Nodes
 from ..data.sheets.times.seasons import Seasons
 from ..data.statistics import Outset, Statistics
 from ..design.covariates.effort import plain_calendar
@@ -110,10 +111,10 @@ class Family(_Fields, ABC):
     priors: PriorsLike = None
 
     @abstractmethod
-    def bind(self, data: CaptureData, version_1: bool, separate_rows: bool) -> BoundModel:
+    def bind(self, data: CaptureData, version_1: bool, separate_rows: bool, nodes: Nodes = FIRST_NODES) -> BoundModel:
         """The model for these data. With ``version_1``, as version 1 of the saved format meant it.
 
-        ``separate_rows`` is for its ``ExpressionGraph``.
+        ``separate_rows`` is for its ``ExpressionGraph``, and any number with gaps is integrated on the ``nodes``.
         """
 
     @abstractmethod
@@ -297,10 +298,10 @@ class FormulaFamily(Family):
         """The states that each code of the histories may come from."""
         return {state: [state] for state in stats.states}
 
-    def bind(self, data: CaptureData, version_1: bool, separate_rows: bool) -> BoundModel:
+    def bind(self, data: CaptureData, version_1: bool, separate_rows: bool, nodes: Nodes = FIRST_NODES) -> BoundModel:
         options = ModelOptions.of(self.keywords, version_1, separate_rows)
         stats = as_modelled(self.statistics(data), options, self.keywords.values())
-        return self.model(with_completions(stats.with_blanks_pooled(), options), options)
+        return self.model(with_completions(stats.with_blanks_pooled(), options, nodes), options)
 
     def model(self, stats: Statistics, options: ModelOptions) -> BoundModel:
         return self.chain(stats, make_design(self.all_parameters(stats), stats, options))

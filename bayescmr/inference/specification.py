@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
@@ -14,6 +15,7 @@ from ..core.errors import DataError, ModelError
 from ..core.limits import LIMITS
 from ..core.memory import check_memory
 from ..data.base import CaptureData
+from ..data.completions import FIRST_NODES, Nodes
 from ..design.links import SIN
 from ..design.parameterisation.bases import Default
 from ..design.parameterisation.coordinates import Coordinates, free_of_coefficients
@@ -39,7 +41,7 @@ from .sampling.expected_catch import ExpectedCatch
 from .sampling.folding import Folding
 from .sparsity import EffectBlocks
 
-# The error in -2 ln L that the quadrature over effects among animals may have.
+# The error in -2 ln L that the quadrature over effects among animals, or over a number with gaps, may have.
 QUADRATURE_ERROR = 0.002
 _MOST_NODES = 511
 # A log likelihood that is higher by this much belongs to another maximum.
@@ -55,7 +57,7 @@ class Specification:
     With ``version_1``, it keeps the priors, intervals and constraints of version 1 of the saved format.
 
     ``given`` is for the user's PyMC model: each row then has its own position, and the named parameters no formula.
-    ``n_nodes`` are those of the quadrature over each ``(1 | animal)``.
+    ``n_nodes`` are those of the quadrature over each ``(1 | animal)``, and ``gap_nodes`` over a number with gaps.
     With ``version_2`` or ``version_3``, it was first saved in that version. ``reworded`` has, by keyword, the formulas
     that were typed for an earlier version and would now mean something else; the family has them written out as they
     were meant.
@@ -69,6 +71,7 @@ class Specification:
     version_2: bool = False
     reworded: Mapping[str, str] = field(default_factory=dict)
     version_3: bool = False
+    gap_nodes: Nodes = FIRST_NODES
 
     @classmethod
     def checked(cls, family: Family, data: Any, version_1: bool = False, **others: Any) -> "Specification":
@@ -106,7 +109,7 @@ class Specification:
     @cached_property
     def bound(self) -> BoundModel:
         """The family bound to the data: its design, and the counts and probabilities that its likelihood needs."""
-        bound = least_confounded(self.family.bind(self.data, self.version_1, self.given is not None))
+        bound = least_confounded(self.family.bind(self.data, self.version_1, self.given is not None, self.gap_nodes))
         bound = with_given(bound, self.given) if self.given else bound
         return bound if bound.n_nodes == self.n_nodes else replace(bound, n_nodes=self.n_nodes)
 
@@ -118,6 +121,14 @@ class Specification:
     def with_nodes(self, n_nodes: int) -> "Specification":
         """The same model with at least so many quadrature nodes."""
         return self if self.n_nodes >= n_nodes else self.finer.with_nodes(n_nodes)
+
+    def with_gap_nodes(self, nodes: Nodes) -> "Specification":
+        return self if nodes == self.gap_nodes else replace(self, gap_nodes=nodes)
+
+    def with_nodes_of(self, bound: BoundModel) -> "Specification":
+        """The same model with the nodes to which a search has refined it."""
+        completions = bound.stats.completions
+        return (self.with_gap_nodes(completions.nodes) if completions else self).with_nodes(bound.n_nodes)
 
     def quadrature_error(self, free: Floats, with_prior: bool) -> float:
         """How much twice the nodes would change -2 ln L at this point. It is NaN if they would take too much memory."""
@@ -132,7 +143,26 @@ class Specification:
     def accurate_at(self, free: Floats, with_prior: bool = False) -> "Specification":
         """The same model with enough quadrature nodes for this point, or with as many as there can be."""
         is_rough = self.n_nodes < _MOST_NODES and self.quadrature_error(free, with_prior) > QUADRATURE_ERROR
-        return self.finer.accurate_at(free, with_prior) if is_rough else self
+        better = self.finer if is_rough else self._with_better_gap_nodes(free, with_prior)
+        return self if better is self else better.accurate_at(free, with_prior)
+
+    def _with_better_gap_nodes(self, free: Floats, with_prior: bool) -> "Specification":
+        """The model with closer or wider nodes for its numbers with gaps, if this point needs them and it can."""
+        if not self.bound.design.missing.at_nodes:
+            return self
+        errors = self.bound.roughness((self.prior_kernel if with_prior else self.kernel).values(free)).values()
+        wanted = []
+        if any(each.of_reach > QUADRATURE_ERROR for each in errors):
+            wanted.append(self.gap_nodes.wider)
+        if any(each.of_step > QUADRATURE_ERROR for each in errors):
+            wanted.append(self.gap_nodes.closer)
+        for nodes in wanted:
+            # There may be too many completions, or the formula may have no value so far out. A doubt then says so.
+            with suppress(ModelError):
+                better = self.with_gap_nodes(nodes)
+                if len(nodes.places) <= _MOST_NODES and better.kernel.size:
+                    return better
+        return self
 
     @cached_property
     def for_sampling(self) -> "Specification":
@@ -140,7 +170,7 @@ class Specification:
 
         They suffice where the SDs among animals are two standard deviations above their posterior mode.
         """
-        if not self.bound.design.by_animal:
+        if not self.bound.design.by_animal and not self.bound.design.missing.at_nodes:
             return self
         coordinates, objective = self.prior_coordinates, Objective(self.prior_kernel)
         _, free, covariance = interior_mode(objective, feasible_start(self.bound, coordinates, objective), (1.0,))
@@ -270,7 +300,7 @@ class Specification:
         """Find the maxima of the likelihood, or with ``with_prior`` the modes of the posterior.
 
         Without a number of ``starts``, the search chooses it. ``initial`` has values by parameter for the first start.
-        With ``refine``, the quadrature over effects among animals gets more nodes until it is accurate at the maximum.
+        With ``refine``, any quadrature gets more nodes until it is accurate at the maximum.
         Raises ``ModelError`` for random effects that Laplace's approximation cannot integrate out.
         """
         if (size := len(self.coordinates.integrated)) > (most := LIMITS["random effects in a fit"]):

@@ -8,13 +8,14 @@ sampler move in.
 """
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Floats, frozen
 from ..core.levels import USUAL_LEVEL, checked_level
+from ..data.completions import Nodes
 from ..design.parameterisation.coordinates import Coordinates
 from ..design.parameterisation.labelled import free_of_labelled, labelled_values, value_labels
 from ..families.family import Family
@@ -43,6 +44,7 @@ def contents_of(result: Result) -> dict[str, Any]:
         "reworded": dict(specification.reworded),
         "given": specification.given,
         "nodes": specification.n_nodes,
+        "gap_nodes": asdict(specification.gap_nodes),
         "data": data_contents(specification.data),
         "software": result.software,
         "level": result.level,
@@ -121,6 +123,8 @@ def _specification(saved: Mapping[str, Any]) -> Specification:
     earlier = {"version_2": conventions == 2, "version_3": conventions == 3, "reworded": saved["reworded"]}
     specification = Specification.checked(family, restored_data(saved["data"]), conventions == 1, **earlier)
     specification = replace(specification, given=saved["given"]) if saved["given"] else specification
+    if nodes := saved.get("gap_nodes"):
+        specification = specification.with_gap_nodes(Nodes(float(nodes["step"]), int(nodes["n_each_side"])))
     return specification.with_nodes(saved.get("nodes", 0))
 
 

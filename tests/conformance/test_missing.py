@@ -99,8 +99,9 @@ def test_the_likelihood_is_the_sum_of_the_enumeration_over_the_gaps(study, names
     accuracy = 1e-7 if "mass" in names else 1e-10
     assert model.log_likelihood(values) == pytest.approx(total, rel=accuracy)
     assert study.model(Coding(shuffled=True)).log_likelihood(values) == pytest.approx(total, rel=accuracy)
-    own = specification_of(model)
-    free, units = own.free_for(values), informative_units(own.bound)
+    free = specification_of(model).free_for(values)
+    own = specification_of(model).accurate_at(free)
+    units = informative_units(own.bound)
     by_unit = unit_log_likelihoods(own.bound, own.kernel, free[None], units)[0]
     assert by_unit @ own.bound.stats.counts[units] == pytest.approx(total, rel=accuracy)
     assert_gradient(own.kernel.evaluate, free)

@@ -36,14 +36,16 @@ def matching_positions(name: str, models: Sequence[BoundModel]) -> Matching:
     variables |= {BY_RELEASE for strata in all_strata if strata.by_release}
     # The covariates are left out, so that none is taken for the design variable of its name.
     bare = replace(stats, covariates=stats.covariates[[]])
-    joint = make_strata(bare, variables, [strata.first_of_unit for strata in all_strata])
+    # Each model may have nodes of its own for a number with gaps, so a unit at a node is put with its recorded one.
+    unit = np.arange(len(stats.counts))
+    if stats.completions:
+        unit = np.where(stats.completions.is_node, stats.completions.animal, unit)
+    joint = make_strata(bare, variables, [strata.first_of_unit[unit] for strata in all_strata])
     pim = min((bound.pims[name] for bound in models), key=lambda pim: len(pim.latest))
     is_reached = joint.start[:, None] <= pim.latest
     for until in (bound.pims[name].until for bound in models):
         if until is not None:
             is_reached &= pim.time < joint.latest_of(until)[:, None]
-    if stats.completions:
-        is_reached &= ~stats.completions.is_node[joint.example_unit, None]
     stratum, element = np.nonzero(is_reached)
     classes = np.arange(max(bound.design.n_classes for bound in models))
     positions = []

@@ -7,17 +7,16 @@ import numpy as np
 from ...core.arrays import Bools, Floats, Ints, pool_rows, totals
 from ...core.labels import label_text
 from ...data.statistics import NEVER, Statistics
-from ...design.missing.animals import NODES
 from ...families.bound import BoundModel
+from ...families.parts.roughness import Roughness
 from ...likelihood.kernel import Kernel
-from ..inferred_values import by_candidate, shares_of_completions
 
 # Chance alone takes a test's z this far from 0 in one study of 200.
 _TELLING_Z = 2.81
 # A number that differs so many of its SDs within groups, between two groups, is far from one normal distribution.
 _TELLING_DISTANCE = 1.0
 _FEWEST_IN_GROUP = 20
-# An error of the quadrature in ln L raises a doubt from about this size.
+# An error of the quadrature in -2 ln L raises a doubt from about this size.
 _TELLING_ERROR = 0.02
 
 
@@ -32,7 +31,7 @@ def doubts_on_unknown_covariates(bound: BoundModel, kernel: Kernel, free: Floats
         doubts += _on_captures(name, stats, is_gap, is_group=name in completions.groups)
         if name in completions.numbers and is_gap.any():
             doubts += _on_groups(name, stats, is_gap, used)
-            doubts += _on_quadrature(name, bound, shares_of_completions(bound, kernel, free[None]))
+            doubts += _on_quadrature(name, bound.roughness(kernel.values(free))[name])
     return doubts
 
 
@@ -92,16 +91,15 @@ def _on_groups(name: str, stats: Statistics, is_gap: Bools, used: frozenset[str]
             )
 
 
-def _on_quadrature(name: str, bound: BoundModel, shares: Floats) -> Iterator[str]:
-    """A doubt if the nodes are too far apart, or end too soon, for what the histories say of a number."""
-    chances = by_candidate(name, bound, shares)
-    counts = bound.stats.counts[: len(chances)]
-    in_order = chances[:, np.argsort(NODES)]
-    # Every second node gives a rule whose error is about the square root of that of all the nodes.
-    coarse = in_order[:, ::2].sum(axis=1) - in_order[:, 1::2].sum(axis=1)
-    if counts @ (coarse**2 + in_order[:, 0] + in_order[:, -1]) > _TELLING_ERROR:
-        yield (
-            f"The integral over the unknown values of {name} is rough here: its effect is very steep, or the histories "
-            "call for values far outside the known ones. Compare the estimates with those from the animals of known "
-            f"{name} alone."
-        )
+def _on_quadrature(name: str, roughness: Roughness) -> Iterator[str]:
+    """A doubt if the nodes are still too far apart, or end too soon, when no more could be added."""
+    if (error := sum(roughness)) <= _TELLING_ERROR:
+        return
+    if roughness.of_step > roughness.of_reach:
+        cause = "its effect is very steep, or has a corner"
+    else:
+        cause = "its fitted distribution, or the histories, call for values far outside the known ones"
+    yield (
+        f"The integral over the unknown values of {name} is rough here, and -2 ln L may be off by {error:.2g}: "
+        f"{cause}. Compare the estimates with those from the animals of known {name} alone."
+    )

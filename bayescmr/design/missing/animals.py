@@ -10,24 +10,19 @@ import pandas as pd
 from ...core.arrays import Bools, Floats, Ints
 from ...core.errors import ModelError, choices
 from ...core.labels import BLANK, Label, label_text, listed
-from ...data.completions import KNOWN, Completions
+from ...data.completions import KNOWN, Completions, Nodes
 from ...data.language.covariates import spelt
 from ...data.statistics import Patterns, Releases, Statistics
 from ..parameters import ModelOptions
 from .keyword import is_read_as_blank
 from .normal import centre_and_spread
 
-# A number is integrated by the trapezoid rule, on nodes so many of its known values' SDs from their mean. Unlike
-# Gauss-Hermite nodes they stay where they are as the mean and SD change, so any smooth formula can be used at them. For
-# such a function times a normal density, the rule's error falls exponentially with the number of nodes.
-_STEP, _N_ON_EACH_SIDE = 0.4, 16
-NODES = _STEP * np.append(0, np.outer(np.arange(1, _N_ON_EACH_SIDE + 1), [-1, 1]))
 _MOST_COMPLETIONS = 400_000
 
 _ByUnit = TypeVar("_ByUnit", Releases, Patterns)
 
 
-def with_completions(stats: Statistics, options: ModelOptions) -> Statistics:
+def with_completions(stats: Statistics, options: ModelOptions, nodes: Nodes) -> Statistics:
     """The statistics with a unit for each way to fill the gaps that ``missing`` names in animals' covariates."""
     codes = _codes_by_column(stats, options)
     if not codes:
@@ -44,8 +39,8 @@ def with_completions(stats: Statistics, options: ModelOptions) -> Statistics:
             is_gap[name], candidates[name] = _levels(name, recorded[name], own)
         else:
             recorded[name] = _with_blanks(name, recorded[name], own)
-            is_gap[name], candidates[name] = _nodes(name, recorded[name].to_numpy(), stats.counts)
-    completions = _completions(recorded, is_gap, candidates)
+            is_gap[name], candidates[name] = _nodes(name, recorded[name].to_numpy(), stats.counts, nodes)
+    completions = _completions(recorded, is_gap, candidates, nodes)
     return _repeated(replace(stats, covariates=recorded), completions)
 
 
@@ -125,14 +120,16 @@ def _with_blanks(name: str, column: pd.Series, codes: Sequence[Label]) -> pd.Ser
     return column
 
 
-def _nodes(name: str, values: Floats, counts: Floats) -> tuple[Bools, pd.Index]:
+def _nodes(name: str, values: Floats, counts: Floats, nodes: Nodes) -> tuple[Bools, pd.Index]:
     """Which units lack a number, and the nodes over which it is integrated."""
     is_gap = np.isnan(values)
     centre, spread = centre_and_spread(name, values[~is_gap], counts[~is_gap])
-    return is_gap, pd.Index(centre + spread * NODES)
+    return is_gap, pd.Index(centre + spread * nodes.places)
 
 
-def _completions(recorded: pd.DataFrame, is_gap: Mapping[str, Bools], candidates: dict[str, pd.Index]) -> Completions:
+def _completions(
+    recorded: pd.DataFrame, is_gap: Mapping[str, Bools], candidates: dict[str, pd.Index], nodes: Nodes
+) -> Completions:
     """Every combination of the candidates for each unit's gaps."""
     sizes = {name: np.where(own, len(candidates[name]), 1) for name, own in is_gap.items()}
     n_ways = np.prod(list(sizes.values()), axis=0, dtype=float)
@@ -156,7 +153,7 @@ def _completions(recorded: pd.DataFrame, is_gap: Mapping[str, Bools], candidates
     order = np.lexsort((~is_first, is_node))
     choice = {name: own[order] for name, own in choice.items()}
     filled = {name: _filled(recorded[name].iloc[animal[order]], own, candidates[name]) for name, own in choice.items()}
-    return Completions(animal[order], pd.DataFrame(filled), choice, candidates, is_node[order])
+    return Completions(animal[order], pd.DataFrame(filled), choice, candidates, is_node[order], nodes)
 
 
 def _filled(recorded: pd.Series, choice: Ints, candidates: pd.Index) -> Any:

@@ -12,6 +12,7 @@ from ...core.arrays import Floats
 from ...core.errors import ModelError
 from ...core.facts import Facts
 from ...data.base import CaptureData, statistics_of
+from ...data.completions import FIRST_NODES, Nodes
 from ...data.statistics import Statistics
 from ...design.parameterisation.priors import Beta, stated_priors
 from ..bound import BoundModel
@@ -72,7 +73,7 @@ class RdsurvivFamily(DeckFamily):
     bounds: Sequence[Sequence[float]]
     retain: Mapping[str, Any] | None = None
 
-    def bind(self, data: CaptureData, version_1: bool, separate_rows: bool) -> BoundModel:
+    def bind(self, data: CaptureData, version_1: bool, separate_rows: bool, nodes: Nodes = FIRST_NODES) -> BoundModel:
         bound = robust_deck(statistics_of(data), self.labels, self.entries, self.fixed, self.bounds, separate_rows)
         priors = stated_priors(self.priors, [each.name for each in bound.design.predictors])
         for each in bound.design.predictors:
@@ -106,7 +107,7 @@ class MssrvrcvFamily(DeckFamily):
     hidden: str | None
     matrix: Sequence[Sequence[float]] | None
 
-    def bind(self, data: CaptureData, version_1: bool, separate_rows: bool) -> BoundModel:
+    def bind(self, data: CaptureData, version_1: bool, separate_rows: bool, nodes: Nodes = FIRST_NODES) -> BoundModel:
         return multistate_deck(statistics_of(data), self.pims, self.hidden, self.fixed, self.matrix, separate_rows)
 
     def sentence(self, stats: Statistics) -> str:

@@ -14,6 +14,7 @@ from ...core.facts import Facts
 from ...core.labels import label_text
 from ...core.limits import check_limit
 from ...data.base import CaptureData
+from ...data.completions import FIRST_NODES, Nodes
 from ...data.statistics import Statistics
 from ...design.covariates.timing import interval_lengths
 from ...design.indexed.cell_tables import Indexed
@@ -87,7 +88,7 @@ class MarkFamily(Family):
         design = self.bind(data, version_1, separate_rows=False).design
         return replace(self, priors=by_parameter(without_foreign_objects(self.priors), design))
 
-    def bind(self, data: CaptureData, version_1: bool, separate_rows: bool) -> BoundModel:
+    def bind(self, data: CaptureData, version_1: bool, separate_rows: bool, nodes: Nodes = FIRST_NODES) -> BoundModel:
         kind, like = JOB_TYPES[self.etype], self.like
         n_classes = like.keywords.get("classes", 1)
         check_limit("classes", n_classes, "mixtures=", ModelError)

@@ -12,7 +12,7 @@ from scipy.special import chdtrc
 from ...assessment.comparing.nesting import Nesting, Null
 from ...assessment.goodness.verdict import Verdict, verdict_on
 from ...core.arguments import check_choice, checked_c_hat
-from ...core.arrays import sort_keys
+from ...core.arrays import Array, sort_keys
 from ...core.errors import BayescmrWarning, ModelError, warn
 from ...core.labels import listed
 from ...data.statistics import Statistics
@@ -160,9 +160,16 @@ def _difference_in_data(a: Result, b: Result, same_units: bool) -> str:
 
 
 def _same_units(one: Statistics, other: Statistics) -> bool:
-    pairs = [(one.counts, other.counts), *zip(vars(one.releases).values(), vars(other.releases).values(), strict=True)]
-    pairs.append((np.array(sort_keys(one.covariates)), np.array(sort_keys(other.covariates))))
+    pairs = zip(_recorded_units(one), _recorded_units(other), strict=True)
     return all(np.array_equal(a, b, equal_nan=True) for a, b in pairs)
+
+
+def _recorded_units(stats: Statistics) -> list[Array]:
+    """All that tells the units apart, without those that fill gaps: their number is each model's own."""
+    size = stats.completions.n_recorded if stats.completions else len(stats.counts)
+    n_releases = (stats.releases.unit < size).sum()
+    releases = [own[:n_releases] if np.ndim(own) else own for own in vars(stats.releases).values()]
+    return [stats.counts[:size], *releases, np.array(sort_keys(stats.covariates.iloc[:size]))]
 
 
 def fits_of(named: Mapping[str, Result], c_hat: float | None) -> dict[str, FitResult]:

@@ -92,6 +92,69 @@ def test_an_animals_inferred_mass_and_the_likelihood_are_integrals_over_the_norm
     assert by_mass.n_parameters == 5
 
 
+def integrated(data, phi, p, mean, sd):
+    """ln L by a fine sum over each unknown mass. ``phi`` is a function of mass."""
+    z = np.linspace(-9, 9, 3601)
+    total = 0.0
+    for history, count, mass in zip(data.histories, data.counts, data.covariates["mass"], strict=True):
+        masses, weights = (mean + sd * z, norm.pdf(z) * (z[1] - z[0]))
+        if not np.isnan(mass):
+            masses, weights = np.array([mass]), norm.pdf([mass], mean, sd)
+        total += count * np.log(weights @ chance(history, phi(masses)[:, None].repeat(6, axis=1), p))
+    return total
+
+
+@pytest.mark.parametrize(("slope", "mean", "sd"), [(2.5, 30, 4), (0.1, 30, 10), (0.2, 48, 4), (0.2, 30, 0.7)])
+def test_the_nodes_follow_a_steep_slope_and_a_distribution_far_from_the_known_values(data, slope, mean, sd):
+    model = cmr.CJS(data.drop("sex"), phi="~mass", missing=["mass"])
+    values = {"phi": {"Intercept": -30 * slope, "mass": slope}, "p": 0.6, "mean_mass": mean, "sd_mass": sd}
+    exact = integrated(data, lambda mass: expit(slope * (mass - 30)), 0.6, mean, sd)
+    assert model.log_likelihood(values) == pytest.approx(exact, abs=0.001)
+
+
+@pytest.fixture(scope="module")
+def steep():
+    """Survival rises from 0.08 to 0.92 over half an SD of mass."""
+    rng = np.random.default_rng(3)
+    mass = rng.normal(30, 4, 400).round(1)
+    is_alive = np.cumprod(rng.random((400, 6)) < expit(2.5 * (mass[:, None] - 28)), axis=1)
+    seen = np.column_stack([np.ones(400, bool), (is_alive > 0) & (rng.random((400, 6)) < 0.8)])
+    return cmr.CaptureHistories(as_texts(seen), covariates={"mass": np.where(rng.random(400) < 0.5, np.nan, mass)})
+
+
+def test_a_fit_with_a_steep_slope_gets_the_nodes_that_it_needs_and_keeps_them(steep, tmp_path):
+    fit = cmr.CJS(steep, phi="~mass", missing=["mass"]).fit()
+    intercept, slope, p, mean, log_sd = fit.coefficients["estimate"]
+    exact = integrated(steep, lambda mass: expit(intercept + slope * mass), expit(p), mean, np.exp(log_sd))
+    assert fit.neg2lnl / -2 == pytest.approx(exact, abs=0.001)
+    assert "is rough here" not in " ".join(fit.doubts)
+    fit.save(tmp_path / "steep.cmr")
+    loaded = cmr.load(tmp_path / "steep.cmr")
+    assert loaded.neg2lnl == pytest.approx(fit.neg2lnl, abs=1e-8) and loaded.doubts == fit.doubts
+
+
+def test_fits_that_needed_other_nodes_are_tested_and_averaged(data, by_mass):
+    cornered = cmr.CJS(data.drop("sex"), phi="~mass + abs(mass - 30)", missing=["mass"]).fit()
+    assert cornered._record.specification.gap_nodes != by_mass._record.specification.gap_nodes
+    for fits in ({"a": cornered, "b": by_mass}, {"b": by_mass, "a": cornered}):
+        assert cmr.likelihood_ratio_tests(fits)["df"].tolist() == [1]
+        average = cmr.model_average(fits)
+        expected = sum(average.weights[name] * fit.estimates["estimate"] for name, fit in fits.items())
+        np.testing.assert_allclose(average.estimates["estimate"], expected)
+
+
+def test_nodes_that_cannot_be_refined_are_doubted(steep, monkeypatch):
+    monkeypatch.setattr("bayescmr.design.missing.animals._MOST_COMPLETIONS", 2000)
+    fit = cmr.CJS(steep, phi="~mass", missing=["mass"]).fit()
+    assert any("is rough here" in doubt and "very steep" in doubt for doubt in fit.doubts)
+
+
+@pytest.mark.thorough
+def test_a_posterior_with_a_steep_slope_gets_the_nodes_that_it_needs(steep):
+    posterior = cmr.CJS(steep, phi="~mass", missing=["mass"]).sample(draws=300, chains=2, seed=1)
+    assert "is rough here" not in " ".join(posterior.doubts)
+
+
 def test_the_tables_show_no_node_of_the_integral(data, by_mass):
     known = data.covariates["mass"].dropna()
     assert sorted(by_mass.estimates["mass"].dropna()) == pytest.approx(sorted({*known, known.mean()}))
