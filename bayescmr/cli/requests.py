@@ -10,7 +10,7 @@ from ..api.fit import Fit
 from ..api.posterior import Posterior
 from ..api.result import record_of
 from ..assessment.goodness.goodness import beyond_the_verdict
-from ..design.prediction import NewLevelError
+from ..design.prediction.chosen_effects import NewLevelError
 from ..reporting.words import as_percent
 from ..results.overview import stacked
 from . import values

@@ -18,7 +18,7 @@ from ..design.grid import RowGrid, grid_of
 from ..design.links import IDENTITY
 from ..design.notes import of_each
 from ..design.parameterisation.coordinates import Coordinates
-from ..design.predicted_effects import EFFECTS, FITTED
+from ..design.prediction.placed_effects import EFFECTS, FITTED
 from ..design.reals import Real
 from ..families.parts.pim import PIM
 from .rows import Rows

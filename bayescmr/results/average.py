@@ -24,7 +24,7 @@ from ..core.columns import ABSENT, Column
 from ..core.errors import ConvergenceWarning, ModelError, choices, warn
 from ..core.labels import listed
 from ..design.covariates.timing import interval_lengths
-from ..design.predicted_effects import FITTED
+from ..design.prediction.placed_effects import FITTED
 from ..design.reals import Design, Real
 from ..families.bound import BoundModel
 from ..inference.functions import UserFunction, Values

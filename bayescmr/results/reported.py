@@ -18,7 +18,7 @@ from ..design.covariates.variables import Variables
 from ..design.formula.terms import Term
 from ..design.grid import GAP
 from ..design.notes import Status, has_status, of_each
-from ..design.predicted_effects import FITTED
+from ..design.prediction.placed_effects import FITTED
 from ..design.reals import Design, Real
 from ..families.bound import BoundModel
 from ..inference.functions import Values

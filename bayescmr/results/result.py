@@ -29,8 +29,8 @@ from ..data.base import subject_of
 from ..data.histories import CaptureHistories
 from ..design.formula.terms import Term
 from ..design.parameterisation.coordinates import Coordinates
-from ..design.predicted_effects import FITTED
-from ..design.prediction import predicted
+from ..design.prediction.placed_effects import FITTED
+from ..design.prediction.rows import predicted
 from ..design.reals import Design, Real
 from ..families.bound import BoundModel
 from ..families.parts.derived import Derived

@@ -8,7 +8,7 @@ import pandas as pd
 from ..core.arrays import Floats
 from ..core.errors import ModelError
 from ..core.names import renaming
-from ..design.prediction import predicted
+from ..design.prediction.rows import predicted
 from ..inference.rows import Rows
 from .overview import individual_covariates
 from .posterior import PosteriorResult

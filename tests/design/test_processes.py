@@ -10,7 +10,7 @@ import bayescmr as cmr
 from bayescmr.api.model import specification_of
 from bayescmr.design.formula.formulas import parse_formula
 from bayescmr.design.formula.groupings import Axis
-from bayescmr.design.prediction import predicted
+from bayescmr.design.prediction.rows import predicted
 from bayescmr.reporting.notation import notation
 from bayescmr.reporting.prose.formulas import in_words
 from bayescmr.reporting.prose.structures import on_structures

@@ -26,8 +26,10 @@ from ...design.columns import telling_rows
 from ...design.finite_classes import MIXTURE
 from ...design.formula.classes import classes_of, in_classes
 from ...design.parameters import Parameter
-from ...design.predicted_effects import FITTED
-from ...design.prediction import given_column, kept_groupings, predicted
+from ...design.prediction.chosen_effects import kept_groupings
+from ...design.prediction.new_data import given_column
+from ...design.prediction.placed_effects import FITTED
+from ...design.prediction.rows import predicted
 from ...inference.rows import Rows
 from .age_classes import AGES, with_age_classes
 from .alignment import Alignment, Member, SharedPlaces, real_at

@@ -15,7 +15,7 @@ from ...core.labels import as_label
 from ..covariates.variables import Variables
 from ..links import MLOGIT
 from ..parameters import Parameter
-from ..prediction import given_column
+from ..prediction.new_data import given_column
 from ..records import DesignSource, Listing, Predictor, Real
 from .cell_tables import REST, IndexTable
 from .numbered import LINK_LIST, NumberedReals, starts_of

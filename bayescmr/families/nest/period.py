@@ -25,7 +25,7 @@ from ...design.fixing import apply_rules
 from ...design.links import LOGIT
 from ...design.notes import changed, of_each
 from ...design.parameterisation.coordinates import Coordinates
-from ...design.prediction import predicted
+from ...design.prediction.rows import predicted
 from ...design.reals import Design, Real
 from ...likelihood.kernel import Kernel
 from ..parts.derived import Derived

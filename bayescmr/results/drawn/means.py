@@ -9,7 +9,7 @@ import pandas as pd
 from ...core.errors import ModelError
 from ...design.formula.groupings import Grouping, RandomWalk, Smooth
 from ...design.notes import of_each
-from ...design.predicted_effects import AVERAGE
+from ...design.prediction.placed_effects import AVERAGE
 from ...design.reals import Real
 from ..overview import covariate_means, individual_covariates, stacked
 from ..pooled_rows import AGES_AND_TRENDS, with_equal_rows_pooled

@@ -17,7 +17,7 @@ from ...core.columns import ABSENT, Column
 from ...core.errors import ModelError, choices
 from ...core.labels import Label, as_label, label_text
 from ...design.notes import are_pooled
-from ...design.predicted_effects import FITTED, ZERO
+from ...design.prediction.placed_effects import FITTED, ZERO
 from ...design.reals import Real
 from ..overview import individual_covariates, own_rows, predicted_rows
 from ..pooled_rows import level_labels

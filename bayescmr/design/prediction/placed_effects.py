@@ -8,16 +8,16 @@ from typing import TypeAlias
 import numpy as np
 from scipy.special import ndtri
 
-from ..core.arrays import Bools, Floats, Ints, pool_rows
-from ..core.columns import Column
-from ..core.errors import ModelError
-from ..data.language.expressions import Scope
+from ...core.arrays import Bools, Floats, Ints, pool_rows
+from ...core.columns import Column
+from ...core.errors import ModelError
+from ...data.language.expressions import Scope
+from ..formula.groupings import Grouping, RandomWalk, Series, Smooth
+from ..formula.matrices import grouping_of
+from ..formula.processes import series_in, smooth_of
+from ..parameterisation.random_effects import RandomEffect
+from ..parameterisation.shared_effects import SharedEffects
 from .forecasts import Forecast, noise
-from .formula.groupings import Grouping, RandomWalk, Series, Smooth
-from .formula.matrices import grouping_of
-from .formula.processes import series_in, smooth_of
-from .parameterisation.random_effects import RandomEffect
-from .parameterisation.shared_effects import SharedEffects
 
 FITTED, ZERO, AVERAGE, NEW = EFFECTS = "fitted", "zero", "average", "new"
 # By the number of dimensions, the reach and the spacing of an even grid of standard normal deviates. For the logit,

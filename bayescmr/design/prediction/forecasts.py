@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Floats
-from ..core.errors import ModelError
-from .formula.groupings import Series, whole_where_near
-from .parameterisation.random_effects import RandomEffect
+from ...core.arrays import Floats
+from ...core.errors import ModelError
+from ..formula.groupings import Series, whole_where_near
+from ..parameterisation.random_effects import RandomEffect
 
 # The most steps that a forecast takes, each of which is drawn.
 _FARTHEST = 2000

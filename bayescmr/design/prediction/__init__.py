@@ -1,0 +1,1 @@
+"""A parameter at new values of its variables, and what random effects add there."""

@@ -1,0 +1,128 @@
+"""The design variables of the rows to predict: those that the user gives, and fitted values of the others."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ...core.arrays import Array, Ints, pool_rows
+from ...core.columns import ABSENT, Column
+from ...core.errors import ModelError, choices
+from ...core.labels import label_text
+from ..covariates.effort import EFFORT
+from ..covariates.variables import Variables
+from ..notes import of_each
+from ..parameters import Parameter
+from ..pooling import widest_pooling
+from ..reals import Real
+
+
+def new_columns(
+    variables: Variables,
+    parameter: Parameter,
+    real: Real,
+    new: pd.DataFrame,
+    classes: Collection[str],
+    idle: Collection[str],
+) -> tuple[dict[str, Column], Array, Ints]:
+    """The design variables of the sets to predict, without the ``idle`` ones.
+
+    Each row of ``new`` is crossed with each fitted combination of the variables that it leaves out. ``real`` has the
+    fitted rows, and ``classes`` names the numbers that those show as the classes of a ``cut``.
+
+    Also returns each set's note on the levels that it stands for, and the row of ``new`` that it comes from.
+    """
+    formula = parameter.formula
+    assert formula is not None
+    across = parameter.across[0] if parameter.across else None
+    needed = [name for name in formula.variables if name not in idle]
+    # A time covariate by group or state takes its own value at each place, unless it is given.
+    places = variables.places([name for name in needed if name not in new], parameter)
+    # Probabilities that sum to 1 have a set for each state, even if the formula does not read the state.
+    wanted = [
+        name for name in real.columns if name != across and (name in {*needed, *places} or (across and name == "state"))
+    ]
+    for name in new.columns:
+        if name not in wanted:
+            valid = [*wanted, across] if across else wanted
+            raise ModelError(f"cannot predict at values of {name!r}, which does not enter it. {choices(name, valid)}")
+    # Unless they are given, an animal's measurements take their mean, and the others each of their fitted values.
+    measured = [name for name in wanted if variables.is_individual(name) and not real.columns[name].factor]
+    measured = [name for name in measured if name not in places]
+    others = [name for name in wanted if name in places or (name not in new and name not in measured)]
+    # A row that something outside the formula fixes, such as a dot, may have levels that the formula never saw.
+    set_apart = [real.columns[name].codes != ABSENT for name in real.columns if name not in (*wanted, across)]
+    set_apart += [real.columns[name].codes == ABSENT for name in others]
+    is_unsampled = of_each(real.notes, lambda note: note.is_unsampled, bool)
+    # At a time when a covariate was not measured, there is no value to predict at.
+    is_unmeasured = np.any([real.columns[name].codes == ABSENT for name in variables.stand_ins if name in others], 0)
+    sampled = np.flatnonzero(~is_unsampled & ~is_unmeasured & ~(real.fixed & np.any(set_apart, axis=0)))
+    # One fitted row is the example of each combination of the others.
+    kind, first = pool_rows([real.columns[name].codes[sampled] for name in others], len(sampled))
+    examples = sampled[first]
+    pooled = widest_pooling(real.notes[sampled], kind, {name: real.columns[name] for name in others})
+    given = np.arange(len(new)).repeat(len(examples))
+    example = np.tile(examples, len(new))
+    columns = {}
+    for name in wanted:
+        if name in new:
+            # Only the grouping of a random effect can take a level that was not fitted.
+            open_ended = any(name in each.by for each in formula.random)
+            # A variable that is cut may be given as numbers, or by the labels of its classes.
+            by_value = name in classes and not any(isinstance(value, str) for value in new[name])
+            fitted = replace(real.columns[name], factor=False) if by_value else real.columns[name]
+            columns[name] = given_column(name, new[name], fitted, open_ended)[given]
+        elif name in measured:
+            columns[name] = Column.of_values(np.full(len(given), variables.mean(name)))
+        else:
+            columns[name] = real.columns[name][example]
+    # A place that the user gives selects among the examples, so that its time covariates keep their own values.
+    keep = np.ones(len(given), bool)
+    for name in places & set(new):
+        keep &= columns[name].values == real.columns[name][example].values
+    if not keep.any():
+        raise ModelError(f"it has no row at those values of {' and '.join(sorted(places & set(new)))}. See its table.")
+    return {name: column[keep] for name, column in columns.items()}, np.tile(pooled, len(new))[keep], given[keep]
+
+
+def given_column(name: str, values: pd.Series, fitted: Column, open_ended: bool) -> Column:
+    """A user's values of a variable. Only one that is ``open_ended`` may have levels that were not ``fitted``."""
+    if not fitted.factor:
+        numbers = pd.to_numeric(values, errors="coerce").to_numpy(float, na_value=np.nan)
+        if not np.isfinite(numbers).all():
+            raise ModelError(f"{name} must be a number, not {values.iloc[int(np.isfinite(numbers).argmin())]!r}.")
+        return Column.of_values(numbers)
+    levels = list(fitted.levels)
+    codes = []
+    which, distinct = pd.factorize(values)
+    for value in distinct:
+        matches = fitted.matching(value)
+        codes.append(int(matches.argmax()) if matches.any() else len(levels))
+        if not matches.any():
+            if not open_ended:
+                raise ModelError(f"{name} has no level {value!r}. {choices(value, map(label_text, fitted.levels))}")
+            levels.append(value)
+    if (which == ABSENT).any():
+        raise ModelError(f"a value of {name} is missing. Fill it in, or leave the column out.")
+    return Column.of_labels(levels, np.array(codes)[which])
+
+
+def chosen_cells(parameter: Parameter, new: pd.DataFrame, given: Ints) -> Ints:
+    """The places in the flattened ``(set, cell)`` that were asked for. Set k comes from row ``given[k]`` of ``new``."""
+    if parameter.across is None:
+        return np.arange(len(given))
+    name, cells = parameter.across
+    if name not in new:
+        return np.arange(len(given) * len(cells.codes))
+    wanted = given_column(name, new[name], cells, open_ended=False)
+    return np.flatnonzero(wanted.codes[given, None] == cells.codes)
+
+
+def check_effort(variables: Variables, parameter: Parameter, new: pd.DataFrame) -> None:
+    """Refuse an effort at which nobody looked, since the formula of a chance of capture does not hold there."""
+    is_chance_of_capture = parameter.sampling is not None
+    if not is_chance_of_capture or not variables.effort or EFFORT not in new:
+        return
+    if (pd.to_numeric(new[EFFORT], errors="coerce") <= 0).any():
+        raise ModelError("without effort it is 0, whatever the formula would give. Predict at efforts above 0.")

@@ -1,0 +1,215 @@
+"""A parameter at new values of its variables, as a function of the free coordinates.
+
+Values come in *sets* of *cells*. A set is one cell, or the probabilities that add up to 1, such as a row of psi; then
+``parameter.across`` is the name of the variable that tells its cells apart, and a column with a label for each cell.
+"""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ...core.arrays import Array, Bools, Floats, Ints
+from ...core.columns import Column
+from ...core.errors import ModelError, choices
+from ...data.language.expressions import Scope, beyond_splines
+from ..formula.classes import classes_of
+from ..formula.matrices import new_rows, offsets_of
+from ..links import MLOGIT
+from ..notes import OverEffects, changed, with_over_effects
+from ..parameterisation.bases import Basis
+from ..parameterisation.coordinates import Coordinates, fixed_effects
+from ..parameters import Parameter, about
+from ..reals import Design, Real
+from ..tables import apply_rules, choose_references
+from .chosen_effects import check_range, effects_at, kept_groupings, noted_effects, refuse_new_levels
+from .new_data import check_effort, chosen_cells, new_columns
+from .placed_effects import (
+    FITTED,
+    NEW,
+    weighted_shifts,
+)
+
+
+def predicted(
+    design: Design,
+    coordinates: Coordinates,
+    name: str,
+    new: pd.DataFrame,
+    draws_new_levels: bool = True,
+    effects: str = FITTED,
+    kept: Collection[tuple[str, ...]] | None = None,
+) -> tuple[Real, Callable[[Floats], Floats]]:
+    """The rows for ``new``, and their values for rows of the free coordinates.
+
+    Variables that ``new`` lacks take each of their fitted values; an individual covariate takes its mean. A level of
+    a random effect that the data lack has its effect drawn, or else is refused. Of probabilities that sum to 1 each
+    row gives the whole set, unless ``new`` chooses among them, as ``to_state`` does.
+
+    Unless the ``effects`` are the fitted ones, a variable that only names their levels makes no rows. The groupings
+    that are ``kept`` have their own effects all the same; by default they are the ``kept_groupings`` of this formula.
+    """
+    # A model from a job file has no formulas, so its source makes the rows.
+    if design.source and design.listing:
+        reals = {real.name: real for real in design.reals}
+        if name not in reals:
+            raise ModelError(f"predict: this model has no parameter {name!r}. {choices(name, reals)}")
+        rows, of_coefficients = design.source.predicted(reals[name], new)
+        return rows, lambda points: of_coefficients(coordinates.coefficients(points))
+    number, parameter = _estimated(design, coordinates, name)
+    basis = coordinates.bases[number]
+    formula = parameter.formula
+    matrix = basis.predictor.matrix
+    real = next(real for real in design.reals if real.name == name)
+    assert formula is not None and design.variables is not None
+    across = parameter.across[0] if parameter.across else None
+    # For each number that the table shows as the labelled classes of a cut(), a value from each class.
+    classes = {
+        key: each.examples
+        for key, each in classes_of(formula, matrix).items()
+        if real.columns[key].levels.dtype == object
+    }
+    if kept is None:
+        kept = kept_groupings([term.by for term in formula.random], set(new.columns))
+    # How the effects of each random term are taken, and then the variables that make no rows.
+    taken = [FITTED if term.by in kept else effects for term in formula.random]
+    idle = set() if effects == FITTED else formula.grouping_only - set(new.columns)
+    with about(name, parameter.given):
+        whole_sets = new.drop(columns=[across]) if across in new.columns else new
+        columns, pooled, given = new_columns(design.variables, parameter, real, whole_sets, classes, idle)
+        check_effort(design.variables, parameter, new)
+        chosen = chosen_cells(parameter, new, given)
+        fixed, reference = _fixed_and_reference(design, parameter, columns, len(pooled))
+        sets, cells = np.nonzero(np.isnan(fixed) & ~reference)
+        scope = Scope(_inputs(parameter, columns, classes, sets, cells), len(sets), matrix.learnt)
+        x = new_rows(formula, matrix, scope)
+        shift = offsets_of(formula, scope)
+        added, averaged = effects_at(coordinates, name, scope, taken)
+        check_range(parameter, basis, taken)
+    if not draws_new_levels:
+        refuse_new_levels(added, effects)
+
+    def function(points: Floats) -> Floats:
+        """The values as ``(draw, row)``, from ``points`` that are ``(draw, coordinate)``."""
+        free = list(coordinates.split(points))[number][1]
+        eta = fixed_effects(basis, free) @ x.T + shift + sum(each.added(points) for each in added)
+        if not averaged:
+            return _inverse(basis, eta, fixed, reference).reshape(len(points), -1)[:, chosen]
+        # Under a multinomial logit a value depends on all the cells of its set, so those are averaged jointly.
+        together = sets if basis.predictor.link is MLOGIT else np.arange(len(sets))
+        mean: Floats = np.zeros((len(points), *fixed.shape))
+        for weight, more in weighted_shifts(averaged, points, together):
+            mean += weight * _inverse(basis, eta + more, fixed, reference)
+        return np.where(np.isnan(fixed), mean, fixed).reshape(len(points), -1)[:, chosen]
+
+    # The notes are (set, cell). They say which sets lie beyond a spline's range, and whose effects each value has.
+    is_beyond = np.isin(np.arange(len(pooled)), sets[beyond_splines(formula.trees, scope)])
+    notes = changed(pooled, is_beyond, is_extrapolated=True)[:, None].repeat(fixed.shape[1], axis=1)
+    notes = noted_effects(notes, np.isnan(fixed), basis, taken)
+    for each in added:
+        is_new = np.isin(np.arange(len(pooled)), sets[each.is_new])
+        notes = with_over_effects(notes, is_new[:, None] & np.isnan(fixed), OverEffects(NEW, each.effect.grouping.name))
+    shown_set, shown_cell = np.divmod(chosen, fixed.shape[1])
+    shown = {key: column[shown_set] for key, column in columns.items()}
+    if parameter.across:
+        shown[parameter.across[0]] = parameter.across[1][shown_cell]
+    rows = replace(
+        real,
+        columns=shown,
+        positions=np.empty(0, np.int64),
+        fixed=~np.isnan(fixed).ravel()[chosen],
+        notes=notes.ravel()[chosen],
+        high=np.inf if parameter.positive else 1.0,
+        is_overall=effects != FITTED,
+    )
+    return rows, function
+
+
+def _estimated(design: Design, coordinates: Coordinates, name: str) -> tuple[int, Parameter]:
+    """The number of a parameter's basis, and the parameter, if a formula gives it a value at new variables."""
+    bases = {basis.predictor.name: number for number, basis in enumerate(coordinates.bases)}
+    parameters = {parameter.name: parameter for parameter in design.parameters if parameter.name in bases}
+    if name not in parameters:
+        raise ModelError(f"predict: no formula estimates a parameter {name!r}. {choices(name, parameters)}")
+    if parameters[name].is_share:
+        raise ModelError(
+            f"predict: each {name} depends on all the others, and so has no value alone. See the estimates."
+        )
+    return bases[name], parameters[name]
+
+
+def _fixed_and_reference(
+    design: Design, parameter: Parameter, columns: dict[str, Column], size: int
+) -> tuple[Floats, Bools]:
+    """Which cells of the sets to predict are fixed, and which are references. Both results are ``(set, cell)``.
+
+    There are ``size`` sets, and ``columns`` has their variables. The first result has the values that the user's
+    ``fixed`` rules give, and NaN in the free cells. The second marks the cell that takes what the others of its set
+    leave.
+    """
+    across = parameter.across[0] if parameter.across else None
+    # A rule that selects by a variable which these sets lack, such as time under "~1", fixes only some of the cases
+    # that a set stands for. It is passed over, and the formula gives the prediction.
+    rules = [
+        rule for rule in design.rules if rule.parameter == parameter.name and set(rule.where) <= {*columns, across}
+    ]
+    default = _default_references(parameter, columns, size)
+    # The rules were checked against the fitted rows, so it is no error if one selects none of the new ones.
+    fixed, _ = apply_rules(parameter, rules, columns, size, default, strict=False)
+    return fixed, choose_references(parameter, fixed, default, columns)
+
+
+def _default_references(parameter: Parameter, columns: dict[str, Column], size: int) -> Ints | None:
+    """The cell of each of ``size`` sets that is its reference unless it is fixed; ``None`` if sets need not sum to 1.
+
+    ``parameter.reference`` has that cell for each of the parameter's elements, which are its times and states. It
+    differs only by state, as staying in A is the reference of the moves from A.
+    """
+    if parameter.reference is None:
+        return None
+    if "state" not in parameter.variables:
+        return np.full(size, parameter.reference[0])
+    # This is (set, element). Any element in a set's state will do, so the first is taken.
+    is_same_state = parameter.variables["state"].codes == columns["state"].codes[:, None]
+    return parameter.reference[np.argmax(is_same_state, axis=1)]
+
+
+def _inputs(
+    parameter: Parameter, columns: dict[str, Column], classes: Mapping[str, Array], sets: Ints, cells: Ints
+) -> dict[str, Column]:
+    """The formula's variables at each free cell. ``classes`` has a number from each class of a variable that is cut.
+
+    Free cell k is cell ``cells[k]`` of set ``sets[k]``.
+    """
+    inputs = {key: column[sets] for key, column in columns.items()}
+    for key, examples in classes.items():
+        if inputs[key].factor:
+            inputs[key] = Column(inputs[key].codes, examples, factor=False)
+    if parameter.across:
+        inputs[parameter.across[0]] = parameter.across[1][cells]
+    # Under the end constraint, the formula sees the last interval as the one before it.
+    if parameter.tied is not None:
+        for key in {"time", "session"} & set(inputs):
+            codes = inputs[key].codes
+            inputs[key] = replace(inputs[key], codes=codes - (codes == parameter.time.max()))
+    return inputs
+
+
+def _inverse(basis: Basis, eta: Floats, fixed: Floats, reference: np.ndarray) -> Floats:
+    """The probabilities as ``(draw, set, cell)``, from the linear predictors of free, non-reference cells.
+
+    ``eta`` is ``(draw, free cell)``; ``fixed`` and ``reference`` are ``(set, cell)``, and ``fixed`` is NaN where free.
+    """
+    link = basis.predictor.link
+    estimated = np.isnan(fixed)
+    values = np.repeat(np.where(estimated, 0, fixed)[None], len(eta), axis=0)
+    if link is MLOGIT:
+        # The free cells share what the fixed ones leave. A reference has the logit 0, and a fixed cell gets no share.
+        logits = np.repeat(np.where(reference, 0, -np.inf)[None], len(eta), axis=0)
+        logits[:, estimated & ~reference] = eta
+        odds = np.exp(logits - logits.max(2, keepdims=True, initial=0))
+        # The largest odds of a set are 1, so the clip only keeps a set that is all fixed from dividing by 0.
+        return values + (1 - values.sum(2, keepdims=True)) * odds / odds.sum(2, keepdims=True).clip(min=1)
+    values[:, estimated & ~reference] = link.invert(eta)
+    return values + reference * (1 - values.sum(2, keepdims=True))
