@@ -13,12 +13,13 @@ from ..core.labels import row_labels
 from ..core.names import renaming
 from ..data.histories import CaptureHistories
 from ..design.notes import Status, has_status
-from ..families.registry import quantities_in
+from ..families.planned.choice import planned
+from ..inference.specification import Specification
 from ..results.fit import FitResult
 from ..results.overview import individual_covariates, stacked
 from .comparison import compare
 from .fit import Fit
-from .model import CJS, Closed, JollySeber, KnownFate, Model, Multistate, RobustDesign, model_of
+from .model import model_of
 from .result import record_of
 from .sets import candidate_set
 from .studies import simulate
@@ -55,7 +56,8 @@ class PlannedStudy:
         """A study from the keywords of ``simulate``. The fit to the expected counts gives the true values by row."""
         # The likelihood of a finite population peaks a little off its expected counts, so a far larger one is fitted.
         larger = {"population": _MANY * keywords["population"]} if "population" in keywords else {}
-        fit = _true_model(simulate(**{**keywords, **larger}, expected=True), keywords).fit()
+        expected = simulate(**{**keywords, **larger}, expected=True)
+        fit = model_of(Specification.checked(planned(**keywords).truth, expected)).fit()
         study = replace(cls.of_fit(fit, candidates), draw=partial(_simulated, keywords))
         if "population" not in keywords:
             return study
@@ -136,42 +138,3 @@ def _ranked(candidates: str, data: CaptureHistories) -> pd.DataFrame:
     """Fit the candidate set to the data, and give each model's weight and whether it is the best."""
     table = compare({name: model.fit() for name, model in candidate_set(candidates, data).items()})
     return table[["weight"]].assign(is_best=np.arange(len(table)) == 0).reset_index()
-
-
-def _true_formulas(data: CaptureHistories, given: Mapping[str, np.ndarray], n_states: int) -> dict[str, Any]:
-    """For each parameter, the formula that crosses the axes of its ``given`` values, or 0 if all of them are 0."""
-    by_state = ["state"] if n_states > 1 else []
-    by_site = ["site"] if len(data.sites) > 1 else []
-    axes = {"phi": by_state, "p": by_state if len(data.states) > 1 else [], "f": by_site, "lam": by_site}
-    axes |= {"psi": ["state", "to_state"], "tau": [*by_state, "site"]}
-    formulas: dict[str, Any] = {}
-    for name, values in given.items():
-        if not values.any():
-            formulas[name] = 0
-        elif not values.ndim:
-            formulas[name] = "~1"
-        elif data.secondary and name in ("p", "c"):
-            formulas[name] = "~session" if values.shape == (len(data.secondary),) else "~session:occasion"
-        else:
-            # Time is the first axis, and may have been left out.
-            factors = ["time", *axes.get(name, [])][-values.ndim :]
-            formulas[name] = "~" + ":".join(factors)
-    return formulas
-
-
-def _true_model(data: CaptureHistories, keywords: Mapping[str, Any]) -> Model:
-    """The model in which each parameter has as many values as were given."""
-    given = {name: np.asarray(values) for name, values in keywords.items() if name in quantities_in(None)}
-    n_states = len(given["psi"].T) if "psi" in given else 1
-    formulas = _true_formulas(data, given, n_states)
-    if keywords.get("known_fate"):
-        return KnownFate(data, **formulas)
-    if "population" in keywords:
-        return JollySeber(data, **formulas) if "phi" in given else Closed(data, **formulas)
-    if data.secondary:
-        if "stay_away" in given:
-            return RobustDesign(data, **formulas, emigration="markovian")
-        return RobustDesign(data, **formulas, emigration="random" if "leave" in given else "none")
-    if n_states == 1 and not data.sites:
-        return CJS(data, **formulas)
-    return Multistate(data, **formulas, unobservable=[f"U{k}" for k in range(n_states - len(data.states))])

@@ -18,8 +18,10 @@ from ..core.names import renaming
 from ..core.tasks import run_tasks, task_seeds
 from ..data.histories import CaptureHistories
 from ..design.parameterisation.coordinates import Coordinates
-from ..families.from_values import model_of_values
-from .populations import known_fate_model, population_model
+from ..families.planned.choice import planned
+from ..families.planned.plan import AtValues
+from ..inference.specification import Specification
+from .model import model_of
 
 # Each replicate takes at least about the size of an empty DataFrame.
 _BYTES_PER_REPLICATE = 3_000
@@ -36,14 +38,20 @@ def simulate(
     leave: ArrayLike | None = None,
     stay_away: ArrayLike | None = None,
     psi: ArrayLike | None = None,
+    q: ArrayLike | None = None,
     f: ArrayLike | None = None,
     lam: ArrayLike | None = None,
     tau: ArrayLike | None = None,
+    resight: ArrayLike | None = None,
+    resight_dead: ArrayLike | None = None,
     population: float | None = None,
     occasions: int | None = None,
     entry: ArrayLike | None = None,
     known_fate: bool = False,
+    period: int | None = None,
+    visit_every: int | None = None,
     intervals: Sequence[float] | None = None,
+    effort: Any = None,
     seed: int | None = None,
     expected: bool = False,
 ) -> CaptureHistories:
@@ -57,34 +65,41 @@ def simulate(
         phi, p: ``(time, state)``; p starts at the second occasion. In a robust design p is per session or occasion.
         secondary, c, leave, stay_away: a robust design. By default c is p, leave is 0, and stay_away is leave.
         psi: ``(time, state, to_state)``. States beyond those of ``marked`` are unobservable.
+        q: in place of psi, the rates of movement per unit of time, with 0 from a state to itself.
         f, lam: Brownie or Seber recovery, ``(time, site)``.
         tau: ``(time, state, site)``, where there are several recovery sites.
+        resight, resight_dead: Barker's model, with a value for the period after each occasion. It may have lam, and
+            leave with stay_away.
         population: in place of ``marked``, all the animals, of which some are never caught. Then p starts at the first
             of the ``occasions``. It is closed, with perhaps ``c``, unless it has ``phi`` and ``entry``.
         known_fate: the ``marked`` animals enter at the start of each interval, and are watched until they die.
+        period, visit_every: nests, which are visited every so many days until they fail or are ``period`` days old.
+            ``marked`` are those found on each day, or ``(day, age)``, and phi is daily, ``(age,)``.
+        effort: that of every occasion, the first included, or ``(time, state)``; or a calendar, as for a model. p and
+            c are then the chances with one unit of effort, and 1 - (1 - p) ** effort those of an occasion.
     """
-    named = {"c": c, "leave": leave, "stay_away": stay_away, "psi": psi, "f": f, "lam": lam, "tau": tau}
-    given = {name: x for name, x in ({"phi": phi, "p": p, "entry": entry} | named).items() if x is not None}
-    if (marked is None) == (population is None) or (known_fate and marked is None):
-        raise ModelError("Give either the animals marked on each occasion, or the whole population.")
-    if (population is None and occasions is not None) or (secondary is not None and (known_fate or marked is None)):
-        raise ModelError(
-            "occasions is for a population, and secondary for marked animals that are caught. Leave it out."
-        )
-    if known_fate or population is not None:
-        if known_fate:
-            model, own = known_fate_model(marked, given, intervals)
-        else:
-            model, own = population_model(population, occasions, given, intervals)
-        return model.simulate(own, seed=seed, expected=expected)
-    if "entry" in given or not {"phi", "p"} <= set(given):
-        raise ModelError("Marked animals need phi and p, and have no entry. For that, give population in their place.")
-    bound = model_of_values(marked, given, secondary, intervals)
-    kernel = bound.kernel(Coordinates([]))
-    values = kernel.values(np.empty(0))
-    if not kernel.feasible(values):
+    values = {"phi": phi, "p": p, "entry": entry, "c": c, "leave": leave, "stay_away": stay_away, "psi": psi, "q": q}
+    values |= {"f": f, "lam": lam, "tau": tau, "resight": resight, "resight_dead": resight_dead}
+    source = planned(
+        marked=marked,
+        population=population,
+        occasions=occasions,
+        secondary=secondary,
+        intervals=intervals,
+        effort=effort,
+        known_fate=known_fate,
+        period=period,
+        visit_every=visit_every,
+        **values,
+    ).source
+    if isinstance(source, AtValues):
+        model = model_of(Specification.checked(source.family, source.data))
+        return model.simulate(source.values, seed=seed, expected=expected)
+    kernel = source.kernel(Coordinates([]))
+    constants = kernel.values(np.empty(0))
+    if not kernel.feasible(constants):
         raise ModelError("phi + recovery is above 1, but a recovered animal has not survived. Lower phi or f.")
-    return simulate_histories(bound, values, None if expected else np.random.default_rng(checked_seed(seed)))
+    return simulate_histories(source, constants, None if expected else np.random.default_rng(checked_seed(seed)))
 
 
 def simulation_study(

@@ -23,14 +23,23 @@ _PARAMETERS = {
     "phi": "Survival: one value, a value per interval or state, or a row per interval.",
     "p": "Capture, from the second occasion. In a robust design, per session or occasion.",
     "c": "Robust: recapture within a session, by default p.",
-    "leave": "Robust: present, then away. By default 0.",
-    "stay_away": "Robust: away, and still away. By default as --leave.",
+    "leave": "Robust or Barker: present, then away. By default 0.",
+    "stay_away": "Robust or Barker: away, and still away. In a robust design, by default as --leave.",
     "psi": "Multistate: movement, a row per state, such as 0.8,0.2/0.3,0.7.",
+    "q": "In place of --psi: rates of movement per unit of time, such as 0,0.3/0.1,0.",
     "f": "Brownie recovery, by site.",
     "lam": "Seber recovery, by site.",
     "tau": "The site of recovery, a row per state.",
+    "resight": "Barker: that a survivor is resighted in the period after an occasion.",
+    "resight_dead": "Barker: that one which dies unreported was resighted first.",
     "entry": "The share of a --population that arrives in each interval.",
 }
+
+
+def _effort(text: str) -> Any:
+    """The path of a calendar as it is, or else the numbers in text such as ``3,5,0`` or ``3,1/5,0``."""
+    return text if Path(text).expanduser().is_file() else values.array(text)
+
 
 _value_options = bundle(
     "study",
@@ -41,6 +50,11 @@ _value_options = bundle(
         switch("--known-fate/--no-known-fate", "The marked animals are watched until they die."),
         option("--secondary", "N,N,...", values.numbers, "The occasions in each session of a robust design."),
         option("--intervals", "X,X,...", values.numbers, "The time from each occasion, or session, to the next."),
+        option(
+            "--effort", "FILE_OR_X,...", _effort, "The effort on each occasion. --p and --c are then per unit of it."
+        ),
+        count("--period", 1, "Nests: the days that one must last. --marked are those found on each day, by age."),
+        count("--visit-every", 1, "Nests: the days from one visit to the next."),
         *(option(flag(name), "X,...", values.array, text) for name, text in _PARAMETERS.items()),
     ],
 )
@@ -87,6 +101,7 @@ def simulate(
     bayescmr simulate --marked 100 --occasions 6 --phi 0.7 --p 0.5 --seed 1 -o study.inp
     bayescmr simulate --marked 100,40,40 --secondary 3,3,4 --phi 0.8 --p 0.4 --leave 0.2
     bayescmr simulate --population 200 --occasions 5 --p 0.3 --c 0.5
+    bayescmr simulate --marked 3 --occasions 40 --phi 0.96 --period 28 --visit-every 4
     bayescmr simulate fit.nc --expected
     bayescmr simulate --marked 50 --occasions 6 --phi 0.7 --p 0.5 --replicates 500 --seed 1
     """
@@ -162,7 +177,8 @@ def _keywords(study: Keywords) -> Keywords:
     """The keywords of the function ``simulate``, from the options that describe the study."""
     if "population" in study:
         return study
-    needed = ("marked", "phi") if study.get("known_fate") else ("marked", "phi", "p")
+    is_watched = study.get("known_fate") or "period" in study or "visit_every" in study
+    needed = ("marked", "phi") if is_watched else ("marked", "phi", "p")
     if missing := [flag(name) for name in needed if name not in study]:
         raise click.UsageError(f"Give {' and '.join(missing)}, or else a saved fit.")
     marked, repeats = study.pop("marked"), study.pop("occasions", None)

@@ -1,3 +1,4 @@
+from math import log
 from pathlib import Path
 
 import pytest
@@ -94,6 +95,12 @@ def test_a_study_summarises_the_replicates_of_the_same_seeds(command):
         ("--population 300 --occasions 4 --p .3 --c .5", [0.3, 0.5, 300]),
         ("--population 400 --occasions 3 --p .4 --phi .7 --entry .2", [0.7, 0.4, 0.2, 0.2, 400]),
         ("--marked 50,5 --known-fate --phi .9", [0.9, 0.9, 0.81]),
+        ("--marked 90,90,0,90 --phi .8 --p .5 --effort 1,2,0,1", [0.8, 0.5, 0.75, log(log(2))]),
+        (
+            "--marked 90 --occasions 3 --phi .8 --p .5 --resight .3 --resight-dead .1 --lam .2",
+            [0.8, 0.5, 0.2, 0.3, 0.1],
+        ),
+        ("--marked 9 --occasions 9 --phi .9 --period 5 --visit-every 2", [0.9, 0.9**5]),
     ],
 )
 def test_a_study_knows_the_truth_of_each_family(command, line, truth):

@@ -51,11 +51,7 @@ class BarkerFamily(MixtureFamily):
 
     def parameters(self, stats: Statistics) -> list[Parameter]:
         periods = np.arange(len(stats.times))
-        if len(interval_lengths(stats)) < len(periods):
-            raise ModelError(
-                f"Barker's model needs survival after the last occasion too. Give {len(periods)} intervals, the last "
-                "being the length of the final period of reports."
-            )
+        check_last_period(stats)
         return [
             replace(survival("phi", self.phi, stats), time=periods),
             capture("p", self.p, stats),
@@ -71,3 +67,12 @@ class BarkerFamily(MixtureFamily):
 
     def sentence(self, stats: Statistics) -> str:
         return "the joint model for live recaptures, resightings and dead recoveries (Barker 1997)"
+
+
+def check_last_period(stats: Statistics) -> None:
+    """Refuse intervals that lack the length of the period after the last occasion."""
+    if len(interval_lengths(stats)) < len(stats.times):
+        raise ModelError(
+            f"Barker's model needs survival after the last occasion too. Give {len(stats.times)} intervals, the last "
+            "being the length of the final period of reports."
+        )

@@ -88,7 +88,7 @@ def movement_in_a_unit(
 ) -> tuple[dict[str, PIM], list[Derived]]:
     """The parameter index matrices of q and psi, and the derived rows of psi, which is expm(Q).
 
-    There are no rows if no animal was released before an interval.
+    There are no rows if no animal was released before an interval, or if q has none, as in a planned study.
     """
     graph = design.graph
     q = as_matrices(design.positions["q"], len(states))
@@ -103,7 +103,8 @@ def movement_in_a_unit(
         for name, positions in (("q", q), ("psi", own_psi))
     }
     pims["psi"] = replace(pims["psi"], scope=_PER_UNIT)
-    return pims, [_derived_psi(stats, design, states, by_class, psi)] if is_reached.any() else []
+    has_rows = is_reached.any() and any(real.name == "q" for real in design.reals)
+    return pims, [_derived_psi(stats, design, states, by_class, psi)] if has_rows else []
 
 
 def _derived_psi(stats: Statistics, design: Design, states: Sequence[str], q: Ints, psi: Ints) -> Derived:
