@@ -115,7 +115,7 @@ class Statistics:
     @cached_property
     def groups_with_blanks(self) -> tuple[str, ...]:
         """The groups that are not known for some animal."""
-        return tuple(str(name) for name, column in self.groups.items() if column.isin([BLANK]).any())
+        return tuple(name for name in map(str, self.groups) if len(self.gaps[name]))
 
     def with_blanks_pooled(self) -> "Statistics":
         """The statistics in which no group with blanks makes cohorts, since a blank is no level."""

@@ -16,6 +16,8 @@ from ..core.arrays import Array, Bools, Ints
 from ..core.labels import Label, label_text
 
 _MOST_LISTED, MOST_PARTNERS = 6, 3
+# For so few notes, a dictionary finds the distinct ones sooner than pandas does.
+_FEW = 100
 
 
 class Status(Enum):
@@ -267,6 +269,9 @@ def plain_notes(size: int) -> Array:
 def of_each(notes: Iterable[Note], function: Callable[[Note], Any], dtype: type = object) -> Array:
     """``function`` of every note in an array or a column. It is called once for each distinct note."""
     array = np.asarray(notes, object)
+    if array.size <= _FEW:
+        by_note = {note: function(note) for note in dict.fromkeys(array.flat)}
+        return np.fromiter(map(by_note.get, array.flat), dtype, array.size).reshape(array.shape)
     which, distinct = pd.factorize(array.ravel())
     results: Array = np.empty(len(distinct), dtype)
     for number, note in enumerate(distinct):
@@ -277,7 +282,8 @@ def of_each(notes: Iterable[Note], function: Callable[[Note], Any], dtype: type 
 def changed(notes: Iterable[Note], where: Bools | Ints | slice, /, **fields: Any) -> Array:
     """A copy of the notes, with these fields set in some of them."""
     result = np.array(notes, object)
-    result[where] = of_each(result[where], lambda note: replace(note, **fields))
+    if (chosen := result[where]).size:
+        result[where] = of_each(chosen, lambda note: replace(note, **fields))
     return result
 
 

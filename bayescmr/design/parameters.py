@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -67,7 +68,7 @@ class Parameter:
     has_animal_column: bool = True
     shifts: Mapping[str, Floats] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def formula(self) -> Formula | None:
         """The parsed formula, or ``None`` if a number fixes the parameter."""
         formula = formula_of(self.name, self.given, self.has_animal_column)

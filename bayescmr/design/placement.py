@@ -42,9 +42,10 @@ def place_parameter(
     is_free = np.isnan(table.fixed)
     has_one_free_cell = is_free.sum(axis=1) == 1
     is_settled = ~is_free | (table.reference & has_one_free_cell[:, None])
-    value_if_settled = np.where(is_free, _left_by_fixed(table).clip(min=0)[:, None], table.fixed)
     positions = np.zeros((n_sets, n_cells), np.int32)
-    positions[is_settled] = graph.constant(value_if_settled[is_settled])
+    if is_settled.any():
+        value_if_settled = np.where(is_free, _left_by_fixed(table).clip(min=0)[:, None], table.fixed)
+        positions[is_settled] = graph.constant(value_if_settled[is_settled])
 
     predictor = None
     if table.matrix is not None:

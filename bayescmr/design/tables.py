@@ -260,7 +260,8 @@ def _matrix(
             check_not_along_text(smooth, inputs)
         transforms = learn(formula.trees, partial(variables.sample, parameter, where_estimated))
         scope = Scope(inputs, len(chosen), transforms)
-        return design_matrix(formula, scope, variables.axes(formula.variables, inputs), variables.clocks)
+        clocks = variables.clocks if formula.random else {}
+        return design_matrix(formula, scope, variables.axes(formula.variables, inputs), clocks)
 
 
 def _shown_columns(sets: _Sets, roles: _Roles, formula: Formula | None, matrix: Matrix | None) -> dict[str, Column]:

@@ -271,7 +271,7 @@ class FormulaFamily(Family):
         by_time = self.time_covariates
         stats = self.statistics(data)
         states = data.reading.get("states", {})
-        seasons = Seasons.starting(data.reading.get("season_start", "January"))
+        seasons = Seasons.starting(data.reading["season_start"]) if "season_start" in data.reading else Seasons()
         return replace(
             self,
             fixed=with_state_letters(self.fixed, states),

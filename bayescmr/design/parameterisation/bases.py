@@ -254,6 +254,8 @@ def _effects(predictor: Predictor, rest: Bools, stated: CoefficientPriors, defau
 
 def _started_per_interval(basis: Basis) -> list[PriorBlock]:
     """The blocks, with starting values of survival carried from a unit of time to a typical interval."""
+    if not basis.weights.any():
+        return basis.prior_blocks
     starts = basis.converted(np.concatenate([block.start for block in basis.prior_blocks])[None], inverse=True)[0]
     ends = np.cumsum([len(block.start) for block in basis.prior_blocks])
     return [replace(block, start=part) for block, part in zip(basis.prior_blocks, np.split(starts, ends), strict=False)]

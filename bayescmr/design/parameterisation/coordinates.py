@@ -130,7 +130,7 @@ class Coordinates:
         """The coordinates of a covariate's values at unmeasured times, which are standard normal too."""
         return np.flatnonzero([basis.predictor.is_latent for basis in self.bases for _ in range(basis.size)])
 
-    @property
+    @cached_property
     def integrated(self) -> Ints:
         """The coordinates over which a fit integrates."""
         return np.append(self.deviates, self.latent)

@@ -50,7 +50,7 @@ def kernel_arrays(
         n_free += basis.size
         n_reals += len(predictor.positions)
     predictors = _together(parts)._replace(
-        steps=coordinates.shared.steps,
+        steps=coordinates.shared.steps if coordinates.random else NO_STEPS,
         log_sds=np.array([each.first for each in coordinates.random if each.grouping.is_animal], np.int64),
         ranges=_ranges(coordinates),
         shrinkage=_shrinkage(coordinates),

@@ -22,6 +22,7 @@ from .stated_ranges import StatedRange
 
 # The most values that a message lists.
 _MOST_LISTED = 8
+_UNIFORM = Uniform()
 
 
 class OwnPriors(NamedTuple):
@@ -185,7 +186,7 @@ def _statements(
         detail = ", which is the prior 1/N on the number of animals" if flat and predictor.is_count else ""
         found.append(PriorStatement("log", None if flat else Normal(0, 1), detail=detail, is_default=True))
     elif has_default:
-        uniform = Uniform() if predictor.cell is None else None
+        uniform = _UNIFORM if predictor.cell is None else None
         found.append(PriorStatement("value", uniform, detail=predictor.interval_text, is_default=True))
     if found:
         # Any bounds are said once, after the last prior.

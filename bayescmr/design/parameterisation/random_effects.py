@@ -287,9 +287,9 @@ def random_effects(predictor: Predictor, stated: Targets, first: int, ties: Ties
     """The random effects of a predictor whose fixed effects take the coordinates before ``first``."""
     found: list[RandomEffect] = []
     _, scale_of_link = predictor.log_prior or centre_and_scale(predictor.link, predictor.length)
-    usual = HalfNormal(PROCESS_SD * scale_of_link)
     labels = [grouping.label for grouping in predictor.matrix.random]
     for grouping in predictor.matrix.random:
+        usual = HalfNormal(PROCESS_SD * scale_of_link)
         tied = ties.get(grouping.term.tie, ())
         is_beside_others = grouping.term.is_slope and labels.count(grouping.label) > 1
         own = dict(tied).get(predictor.name, grouping)
