@@ -70,11 +70,13 @@ class BoundModel:
         tests_releases: the m-array is among the cells of the tests of fit.
         tests_gaps: the cells of the tests of fit can be summed over the gaps in animals' covariates.
         tests_histories: the deviance from the saturated model of the histories measures the fit.
+        ridge: parameters that the data hardly tell apart, if all of them are estimated.
     """
 
     tests_releases: ClassVar[bool] = True
     tests_gaps: ClassVar[bool] = True
     tests_histories: ClassVar[bool] = True
+    ridge: ClassVar[tuple[str, ...]] = ()
 
     stats: Statistics
     design: Design
@@ -405,6 +407,15 @@ class BoundModel:
         In an average, they are the rows that any of its ``models`` tells apart.
         """
         return []
+
+    def derived_at(
+        self, name: str, coordinates: Coordinates, models: Sequence["BoundModel"], new: pd.DataFrame, effects: str
+    ) -> Derived:
+        """A derived parameter at ``new`` values of its variables. ``models`` are as in ``predicted_with``."""
+        raise ModelError(
+            f"predict: in this model {name} is derived from other parameters, and has no formula of its own. "
+            "See the derived table, or predict those parameters."
+        )
 
     def own_step(self, unit: Ints, stratum: Ints, time: int) -> Ints | None:
         """The positions of each unit's step in a ``Trellis``, if more is seen of its animals than the chain tells."""

@@ -168,7 +168,9 @@ class Words:
     def within(self, name: str) -> str:
         """A variable with its unit, within a sentence. A user's label keeps its capitals: it may start with a name."""
         own = self.label(name.strip("`")) or (self.labels.get("time") if name == "Time" else "")
-        return own or lowered(self.variable(name))
+        # A name such as NestAge is no word of the sentence, and keeps its capital.
+        is_capitalised_name = re.match(r"[A-Z][a-z]+[A-Z]", name)
+        return own or (self.variable(name) if is_capitalised_name else lowered(self.variable(name)))
 
     def noun(self, name: str) -> str:
         """A variable within a sentence."""
@@ -196,7 +198,7 @@ class Words:
         """
         single = self.context.get("single", ())
         texts = {
-            name: self.level(value, "" if name == "recapture" else name)
+            name: self.level(value if self.ours(name) else _rounded(value), "" if name == "recapture" else name)
             for name, value in levels.items()
             if name not in single
         }
@@ -297,6 +299,13 @@ def as_percent(level: float) -> str:
 def spelling(name: str) -> str:
     """A name in a form that is equal for a sheet's header and the name that it has in the data."""
     return re.sub(r"[\s_]+", "_", name.strip()).casefold()
+
+
+def _rounded(value: Any) -> Any:
+    """A covariate's value for a sentence. One with more digits than a measurement has, such as a mean, keeps four."""
+    if not isinstance(value, float) or float(f"{value:.6g}") == value:
+        return value
+    return float(f"{value:.4g}") if abs(value) < 1000 else round(value, 0)
 
 
 def _for_sex(texts: dict[str, str]) -> list[str]:

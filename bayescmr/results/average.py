@@ -247,6 +247,8 @@ class AverageResult(Reported):
         return {name: column[column.codes != ABSENT] for name, column in found.items() if column.codes.max() != ABSENT}
 
     def prediction(self, parameter: str, new: pd.DataFrame, effects: str = FITTED) -> Callable[[], pd.DataFrame]:
+        if any(real.name == parameter for real in self.derived_rows.reals):
+            return partial(self._table, [view.predicted_derived(parameter, new, effects) for view in self._views])
         return partial(self._table, self._predicted_rows(parameter, new, effects))
 
     def _predicted_rows(self, parameter: str, new: pd.DataFrame, effects: str) -> list[Rows]:

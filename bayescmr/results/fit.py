@@ -12,6 +12,7 @@ from scipy import sparse
 from ..assessment.doubts.abundance import doubts_on_counts
 from ..assessment.doubts.arrivals import doubts_on_known_alive
 from ..assessment.doubts.random_effects import doubts_on_laplace, doubts_on_spreads
+from ..assessment.doubts.ridges import doubts_on_ridge
 from ..assessment.doubts.sufficiency import doubts_on_few_recaptures, doubts_on_sure_capture
 from ..assessment.full_likelihood import full_likelihood_for
 from ..assessment.goodness.assumptions import Assumptions
@@ -171,7 +172,7 @@ class FitResult(Result):
         doubts = self.model_doubts + describe_flags(
             self._brief[0]["note"].to_numpy(), n_coefficients, self.n_parameters
         )
-        doubts += self.count_doubts + self._class_doubts
+        doubts += self.count_doubts + self._class_doubts + self._ridge_doubts
         if self.coordinates.random or len(self.coordinates.latent):
             doubts += doubts_on_spreads(self.coefficients, self.coordinates) + doubts_on_laplace(self.maximum)
         if len(self.maximum.best.objective.pinned):
@@ -204,6 +205,7 @@ class FitResult(Result):
             *self.model_doubts,
             *self.count_doubts,
             *self._class_doubts,
+            *self._ridge_doubts,
             *self.rival_doubts,
         ]
 
@@ -219,6 +221,10 @@ class FitResult(Result):
             f"The likelihood has {len(optima)} or more local maxima. The best is shown, and the next is "
             f"{2 * abs(optima[0].value - optima[1].value):.2f} higher in deviance. See fit.optima."
         ]
+
+    @property
+    def _ridge_doubts(self) -> list[str]:
+        return doubts_on_ridge(self.bound.ridge, self._brief[0]) if self.bound.ridge else []
 
     @property
     def _class_doubts(self) -> list[str]:

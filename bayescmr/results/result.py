@@ -21,7 +21,6 @@ from ..assessment.inferred_values import inferred_values
 from ..assessment.states import state_table
 from ..core.arrays import Floats
 from ..core.columns import Column
-from ..core.errors import ModelError
 from ..core.levels import USUAL_LEVEL
 from ..core.names import RESULT_COLUMNS
 from ..core.version import __version__
@@ -274,11 +273,12 @@ class Result(Reported):
 
     def prediction(self, parameter: str, new: pd.DataFrame, effects: str = FITTED) -> Callable[[], pd.DataFrame]:
         if any(real.name == parameter for real in self.derived_rows.reals):
-            raise ModelError(
-                f"predict: in this model {parameter} is derived from other parameters, and has no formula of its own. "
-                "See the derived table, or predict those parameters."
-            )
+            return partial(self.table, self.predicted_derived(parameter, new, effects))
         return partial(self.table, self.predicted_rows(parameter, new, effects))
+
+    def predicted_derived(self, parameter: str, new: pd.DataFrame, effects: str) -> Rows:
+        derived = self.bound.derived_at(parameter, self.coordinates, self.aligned_with, new, effects)
+        return derived_rows([derived], self.kernel, self.bound.mixture)
 
     def predicted_rows(self, parameter: str, new: pd.DataFrame, effects: str) -> Rows:
         real, function = predicted(self.bound.design, self.coordinates, parameter, new, self.has_draws, effects)

@@ -72,6 +72,40 @@ def test_a_period_without_resightings_is_doubted_until_it_is_fixed(data):
     assert not any("resighted" in doubt for doubt in cmr.Barker(cut, fixed=fixed).fit().doubts)
 
 
+def test_a_last_period_that_was_cut_short_is_doubted_until_it_has_values_of_its_own():
+    # The last period has the reports of half a year.
+    values = {"phi": 0.8, "p": 0.5, "lam": 0.2, "resight": [0.36] * 4 + [0.2], "resight_dead": [0.2] * 4 + [0.1]}
+    cut = cmr.simulate([300] * 5, **values, intervals=[1, 1, 1, 1, 0.5], expected=True)
+    cut, closed = cmr.BarkerHistories(cut.histories, cut.counts), {"leave": 0, "stay_away": 1}
+    [doubt] = cmr.Barker(cut, **closed).fit().doubts
+    assert "before the last period, from time 5" in doubt and "'~I(time == 5)'" in doubt
+    mended = cmr.Barker(cut, **closed, **dict.fromkeys(["resight", "resight_dead", "lam"], "~I(time == 5)")).fit()
+    assert mended.estimates["estimate"][0] == pytest.approx(0.8, abs=1e-5)
+    assert not any("last period" in doubt for doubt in mended.doubts)
+
+
+def test_unequal_periods_that_share_a_chance_of_resighting_are_doubted(data):
+    def is_doubted(**keywords):
+        model = cmr.Barker(data, leave=0, stay_away=1, **keywords)
+        return any("lengths 1 and 2 share one resight" in doubt for doubt in model.fit(starts=1).doubts)
+
+    lengths = [1, 2, 1, 1, 1]
+    assert is_doubted(intervals=lengths) and not is_doubted()
+    assert not is_doubted(intervals=lengths, resight="~length", time_covariates={"length": lengths})
+
+
+def is_told_of_the_ridge(fit):
+    return any("hardly tell p, leave and stay_away apart" in doubt for doubt in fit.doubts)
+
+
+def test_a_fit_at_the_end_of_the_ridge_says_that_its_intervals_are_too_short():
+    data = cmr.simulate([300] * 5, **TRUTH, seed=8)
+    fit = cmr.Barker(data).fit()
+    assert fit.estimates["upper"][1] < TRUTH["p"] < fit.profile("p")["upper"].item() and is_told_of_the_ridge(fit)
+    assert not is_told_of_the_ridge(cmr.Barker(data, stay_away=1).fit())
+    assert not is_told_of_the_ridge(cmr.Barker(cmr.simulate([1e5] * 5, **TRUTH, expected=True)).fit())
+
+
 def test_data_that_differ_in_a_resighting_are_not_compared(data):
     other = cmr.BarkerHistories([history.replace("2", "0", 1) for history in data.histories])
     with pytest.raises(cmr.ModelError, match="different data"):

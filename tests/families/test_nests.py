@@ -44,6 +44,30 @@ def fitted(nests, phi, **keywords):
     return cmr.NestSurvival(nests, phi=phi, initial_age="found_at", period=25, **keywords).fit()
 
 
+def test_survival_is_predicted_at_any_value_of_a_covariate(nests):
+    fit, plain = fitted(nests, "~site + Age + cover"), fitted(nests, "~1")
+    intercept, of_b, of_age, of_cover = fit.coefficients["estimate"]
+    expected = [expit(intercept + of_b + of_age * np.arange(25) + of_cover * cover).prod() for cover in (-1, 2)]
+    assert fit.predict("survival", site="b", cover=[-1, 2])["estimate"].tolist() == pytest.approx(expected)
+    pd.testing.assert_frame_equal(fit.predict("survival"), fit.derived)
+    average = cmr.model_average({"fit": fit, "plain": plain})
+    mean = average.weights["fit"] * np.array(expected) + average.weights["plain"] * plain.derived["estimate"].item()
+    assert average.predict("survival", site="b", cover=[-1, 2])["estimate"].tolist() == pytest.approx(mean)
+    for wrong, message in ({"Age": 3}, "not vary with 'Age'"), ({"site": "c"}, "no row"), ({"cover": "x"}, "a number"):
+        with pytest.raises(cmr.ModelError, match=message):
+            fit.predict("survival", **wrong)
+
+
+def test_survival_is_predicted_for_the_median_site_and_not_passed_off_as_the_mean(nests):
+    fit = fitted(nests, "~Age + (1 | site)")
+    intercept, of_age = fit.coefficients["estimate"][:2]
+    [row] = fit.predict("survival", effects="zero").to_dict("records")
+    assert row["estimate"] == pytest.approx(expit(intercept + of_age * np.arange(25)).prod())
+    assert row["note"] == fit.predict("phi", Age=0, effects="zero")["note"].item() != ""
+    with pytest.raises(cmr.ModelError, match="takes no effects='average'"):
+        fit.predict("survival", effects="average")
+
+
 def test_survival_is_the_product_from_age_0_for_each_day_of_starting(nests):
     rain = {day: float(np.sin(day)) for day in nests.times}
     fixed = {"parameter": "phi", "time": 20, "value": 0.5}
@@ -181,7 +205,7 @@ def test_each_family_refuses_the_data_of_the_others(nests):
             family(nests)
     with pytest.raises(cmr.ModelError, match="format='nest'"):
         cmr.NestSurvival(cmr.CaptureHistories(["110", "101"]))
-    for keywords, message in ({"period": 0}, "number of days"), ({"phi": "~since_capture"}, "use Age"):
+    for keywords, message in ({"period": 0}, "number of days"), ({"phi": "~since_capture"}, "use since_marking"):
         with pytest.raises(cmr.ModelError, match=message):
             cmr.NestSurvival(nests, **keywords)
 

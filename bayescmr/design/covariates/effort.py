@@ -80,6 +80,14 @@ class Effort(TimeCovariate):
         column = super().column(parameter, element, keys)
         if parameter.sampling is not None:
             return column
+        if (parameter.time[element] == 0).any() and 0 not in positions_among(
+            self.calendar["time"].tolist(), self.times
+        ):
+            # The first time may be left out where it has no p, and so its absence does not say that nobody looked.
+            raise ModelError(
+                f"{parameter.name} takes the effort at the start of each interval, but the calendar has no row for "
+                f"time {self.times[0]}. Add that survey, or an effort of 0 if there was none."
+            )
         # The code of an absent value is -1, and so becomes that of the new first level.
         return replace(column, codes=column.codes + 1, levels=np.append(0.0, column.levels))
 

@@ -18,7 +18,6 @@ import numpy as np
 
 from ...core.arrays import Bools, Floats, Ints, pool_rows, totals
 from ...core.columns import Column
-from ...core.labels import some_listed
 from ...data.resightings import FOUND_DEAD, RESIGHTED, BarkerHistories, BarkerStatistics
 from ...data.statistics import NO_RELEASES, Releases, Statistics
 from ...design.covariates.timing import interval_lengths
@@ -29,13 +28,12 @@ from ..bound import BoundModel
 from ..cells.cohorts import Labels
 from ..cells.multinomials import Multinomials
 from ..parts.pim import PIM
+from .doubts import doubts_on_resightings
 from .outcomes import AWAY, BOTH, CAUGHT, DEAD, HERE, NOTHING, RECOVERED, SIGHTED
 from .simulation import encounters_drawn, simulate_reports
 
 # The likelihood can have several maxima where animals leave.
 _STARTS = 10
-# A period that should have had this many resightings is doubted if it has none.
-_MANY = 5
 _OUTCOMES: list[Labels] = [
     ("never", "not met", None),
     ("resighted", "resighted", None),
@@ -88,6 +86,8 @@ class BarkerModel(BoundModel):
     """
 
     tests_releases = False
+    # An animal that is away at random cannot be told from one that is here and is missed.
+    ridge = "p", "leave", "stay_away"
 
     stats: BarkerStatistics
     moves: Ints
@@ -151,7 +151,7 @@ def barker_model(stats: Statistics, design: Design) -> BoundModel:
         pims={name: PIM.by_time(stats, design.positions[name], shift=int(name == "p")) for name in names},
         starts=_STARTS,
         remarks=[_REMARK],
-        doubts=_on_periods_without_resightings(stats, design, trials),
+        doubts=doubts_on_resightings(stats, design, *_resightings_by_period(stats, design, trials)),
         switches={"here": "leave", "away": "stay_away"},
         state_labels=["here", "away"],
         likelihood_of="the captures, resightings and recoveries after each animal's marking",
@@ -161,25 +161,13 @@ def barker_model(stats: Statistics, design: Design) -> BoundModel:
     )
 
 
-def _on_periods_without_resightings(stats: BarkerStatistics, design: Design, trials: _Trials) -> list[str]:
-    """A doubt on the periods in which nobody was resighted, although even the poorest of the others promises many."""
+def _resightings_by_period(stats: BarkerStatistics, design: Design, trials: _Trials) -> tuple[Floats, Floats]:
+    """For each period, the animals that were met just before it and were looked for, and those of them resighted."""
     is_sought = ~design.graph.is_constant(design.positions["resight"])[trials.stratum, trials.period]
-    # These animals were met just before the period, and so nearly all were alive at its start.
+    # Nearly all of these were alive at the start of the period.
     counts = stats.counts[trials.unit] * (is_sought & (trials.met == trials.period))
-    at_risk = totals(trials.period, counts, len(stats.times))
-    resighted = totals(trials.period, counts * np.isin(trials.outcome, [SIGHTED, BOTH]), len(stats.times))
-    if not resighted.any():
-        return []
-    least_share = (resighted[resighted > 0] / at_risk[resighted > 0]).min()
-    empty = np.flatnonzero(~(stats.reports == RESIGHTED).any(axis=0) & (least_share * at_risk >= _MANY))
-    if not len(empty):
-        return []
-    rule = [{"parameter": name, "time": stats.times[empty[0]], "value": 0} for name in ("resight", "resight_dead")]
-    return [
-        f"No animal was resighted in the period from time {some_listed([stats.times[each] for each in empty])}, "
-        "although many were in others. If nobody looked, or those reports are still to come, that biases the "
-        f"estimates unless resight is free there: fix it at 0, as in fixed={rule!r}."
-    ]
+    resighted = counts * np.isin(trials.outcome, [SIGHTED, BOTH])
+    return totals(trials.period, counts, len(stats.times)), totals(trials.period, resighted, len(stats.times))
 
 
 def _outcomes(stats: BarkerStatistics) -> Ints:

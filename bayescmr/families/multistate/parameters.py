@@ -16,13 +16,12 @@ from ...design.covariates.variables import capture, survival
 from ...design.parameters import Parameter
 from ...design.reals import Design
 from ..bound import BoundModel
+from ..parts.unequal_intervals import lengths_sharing
 from .chain import multistate_model
 from .rates import movement_rates
 
 # The default formula of psi, which gives each move a value of its own.
 EVERY_MOVE = "~state:to_state"
-# Intervals that share a psi raise a doubt if the longest is more than this many times the shortest.
-_UNEQUAL = 1.2
 
 
 def multistate_parameters(stats: Statistics, states: Sequence[str], given: Mapping[str, Any]) -> list[Parameter]:
@@ -123,24 +122,10 @@ def model_of_design(stats: Statistics, design: Design, states: Sequence[str]) ->
 
 def doubts_on_shared_psi(stats: Statistics, design: Design) -> list[str]:
     """A doubt if intervals of unequal lengths share an estimate of psi, which takes no account of length."""
-    estimated = [real.positions[~real.fixed] for real in design.reals if real.name == "psi"]
-    time = next((each.time for each in design.estimated if each.name == "psi"), None)
-    if not estimated or time is None:
+    if (lengths := lengths_sharing("psi", stats, design)) is None:
         return []
-    # The elements of a parameter with classes are those of each class in turn, and the first class stands for all.
-    positions = design.by_class.get("psi", design.positions["psi"][None])[0]
-    lengths = np.broadcast_to(interval_lengths(stats)[time[: positions.shape[1]], None], positions.shape)
-    # For each value in the graph, the shortest and the longest interval in which it is a psi.
-    shortest = np.full(design.graph.size, np.inf)
-    longest = np.zeros(design.graph.size)
-    np.minimum.at(shortest, positions, lengths)
-    np.maximum.at(longest, positions, lengths)
-    ratios = longest[estimated[0]] / shortest[estimated[0]]
-    if not (ratios > _UNEQUAL).any():
-        return []
-    worst = estimated[0][ratios.argmax()]
     return [
-        f"Intervals of lengths {shortest[worst]:.4g} and {longest[worst]:.4g} share one psi, so an animal is taken to "
+        f"Intervals of lengths {lengths[0]:.4g} and {lengths[1]:.4g} share one psi, so an animal is taken to "
         "be as likely to move in the short one as in the long one. If animals can move at any time, give rates of "
         "movement in place of psi, as in q='~state:to_state'."
     ]

@@ -54,7 +54,9 @@ class NestSurvivalFamily(FormulaFamily):
         length = typical_interval(stats)
         phi = replace(survival("phi", self.phi, stats), start=float(np.clip(0.95 ** (1 / length), 1e-300, 1 - 1e-12)))
         if phi.formula and BY_RELEASE in phi.formula.variables and BY_RELEASE not in stats.covariates:
-            raise ModelError(f"phi={self.phi!r}: nests have no {BY_RELEASE}. For the days since finding, use Age.")
+            raise ModelError(
+                f"phi={self.phi!r}: nests have no {BY_RELEASE}. For the days since finding, use since_marking."
+            )
         return [replace(phi, until=self._schedule(stats).horizon)]
 
     def chain(self, stats: Statistics, design: Design) -> BoundModel:

@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ...core.arrays import Bools, Floats, Ints, pool_rows
 from ...core.columns import Column
@@ -124,6 +125,14 @@ class NestModel(WatchedModel):
         if self.period is None or not (has_formula and is_shared) or (self.derived and not models):
             return []
         return [period_survival(self.design, coordinates, self.period, [each.design for each in models or [self]])]
+
+    def derived_at(
+        self, name: str, coordinates: Coordinates, models: Sequence[BoundModel], new: pd.DataFrame, effects: str
+    ) -> Derived:
+        if name != "survival" or self.period is None:
+            return super().derived_at(name, coordinates, models, new, effects)
+        designs = [each.design for each in models or [self]]
+        return period_survival(self.design, coordinates, self.period, designs, new, effects)
 
     def derived_by(self, groups: Sequence[str]) -> Sequence[Derived]:
         return []

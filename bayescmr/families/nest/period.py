@@ -4,7 +4,7 @@ No nest need have been found at that age, so the daily survivals come from the f
 """
 
 import ast
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ from scipy import sparse
 
 from ...core.arrays import Floats, Ints, pool_rows
 from ...core.columns import ABSENT, Column
-from ...core.errors import ModelError
+from ...core.errors import ModelError, choices
 from ...core.labels import label_text
 from ...core.limits import check_limit
 from ...core.names import with_ours
@@ -25,6 +25,8 @@ from ...design.fixing import apply_rules
 from ...design.links import LOGIT
 from ...design.notes import changed, of_each
 from ...design.parameterisation.coordinates import Coordinates
+from ...design.prediction.chosen_effects import kept_groupings
+from ...design.prediction.placed_effects import FITTED, ZERO
 from ...design.prediction.rows import predicted
 from ...design.reals import Design, Real
 from ...likelihood.kernel import Kernel
@@ -81,15 +83,35 @@ class _Days(NamedTuple):
 
 
 def period_survival(
-    design: Design, coordinates: Coordinates, period: float, designs: Sequence[Design]
+    design: Design,
+    coordinates: Coordinates,
+    period: float,
+    designs: Sequence[Design],
+    new: pd.DataFrame | None = None,
+    effects: str = FITTED,
 ) -> PeriodSurvival:
-    """A row for each group, and for each day of starting, that any of the ``designs`` tells apart."""
+    """A row for each group, and for each day of starting, that any of the ``designs`` tells apart.
+
+    Each row of ``new`` chooses among those, and gives the covariates that are otherwise at their means.
+    """
     variables = _variables(design)
-    needs = _needs(designs, variables)
+    new = pd.DataFrame(index=[0]) if new is None else new
+    idle = _idle(designs, new, effects)
+    needs = _needs(designs, variables, idle)
     groups = {name: replace(Column.of_series(variables.covariates[name]), factor=True) for name in needs.groups}
     unit, start = _rows(variables, groups, needs, period, designs)
+    places = {name: column[unit] for name, column in groups.items()}
+    if needs.follows_time:
+        places["time"] = Column.of_labels(variables.stats.times, start)
+    given, row = _chosen(new, places, needs.numbers, len(unit))
+    unit, start = unit[row], start[row]
+    numbers = {name: _numbers(new, name, mean)[given] for name, mean in needs.numbers.items()}
+
     days = _days(variables, start, period, needs.follows_time)
-    columns = {name: _column(design, name, needs, unit[days.row], start[days.row], days) for name in _names(design)}
+    of_nests = {name: Column.of_series(variables.covariates[name])[unit[days.row]] for name in needs.groups}
+    of_nests |= {name: Column.of_values(values[days.row]) for name, values in numbers.items()}
+    names = [name for name in _names(design) if name not in idle]
+    columns = {name: _column(design, name, of_nests, unit[days.row], start[days.row], days) for name in names}
     place, example = pool_rows([column.codes for column in columns.values()], len(days.row))
     columns = {name: column[example] for name, column in columns.items()}
     powers = sparse.csr_array((days.length, (days.row, place)), (len(unit), len(example)))
@@ -98,7 +120,7 @@ def period_survival(
     fixed = apply_rules(phi, design.rules, columns, len(example), None, strict=False)[0][:, 0]
     free, known = np.flatnonzero(np.isnan(fixed)), np.flatnonzero(~np.isnan(fixed))
     shown = {name: column[unit] for name, column in groups.items()}
-    shown |= {name: Column.of_values(np.full(len(unit), mean)) for name, mean in needs.numbers.items()}
+    shown |= {name: Column.of_values(values) for name, values in numbers.items()}
     if needs.follows_time:
         shown = with_ours(shown, {"time": Column.of_labels(variables.stats.times, start)})
     is_fixed = powers[:, free].sum(axis=1) == 0
@@ -109,13 +131,62 @@ def period_survival(
         return PeriodSurvival([real], real.positions, lambda points: points[:, :0], powers[:, free], fixed_part, unit)
 
     assert phi.formula is not None
-    new = pd.DataFrame({name: columns[name][free].values for name in phi.formula.variables}, range(len(free)))
-    rows, daily = predicted(design, coordinates, "phi", new)
+    by_day = {name: columns[name][free].values for name in phi.formula.variables if name not in idle}
+    kept = kept_groupings([term.by for term in phi.formula.random], set(new.columns))
+    rows, daily = predicted(design, coordinates, "phi", pd.DataFrame(by_day, range(len(free))), True, effects, kept)
     is_beyond = powers[:, free] @ of_each(rows.notes, lambda note: note.is_extrapolated, bool) > 0
     notes = changed(real.notes, is_beyond, is_extrapolated=True)
+    # Every day's value has its random effects taken in the same way.
+    notes = changed(notes, ~is_fixed, over_effects=rows.notes[0].over_effects)
     if design.by_animal:
         notes = changed(notes, ~is_fixed, is_of_median_animal=True)
     return PeriodSurvival([replace(real, notes=notes)], real.positions, daily, powers[:, free], fixed_part, unit)
+
+
+def _idle(designs: Sequence[Design], new: pd.DataFrame, effects: str) -> set[str]:
+    """The variables that only name the levels of random effects, if those are set to 0 and the user names none."""
+    if effects == FITTED:
+        return set()
+    if effects != ZERO:
+        raise ModelError(
+            f"predict: survival takes no effects={effects!r}, since one effect holds for many of its days. Give "
+            "effects='zero' for the median level, or take the mean of the levels' own rows with derive()."
+        )
+    idle, needed = set[str](), set(new.columns)
+    for design in designs:
+        needed.update(name for rule in design.rules for name in rule.where)
+        if (formula := design.parameters[0].formula) is not None:
+            idle |= formula.grouping_only
+            needed |= set(formula.variables) - formula.grouping_only
+    return idle - needed
+
+
+def _chosen(new: pd.DataFrame, places: dict[str, Column], numbers: Collection[str], size: int) -> tuple[Ints, Ints]:
+    """The pairs of a row of ``new`` and one of ``size`` rows at these ``places`` that agree in what both have."""
+    check_limit("cells in a table", len(new) * size, "predict", ModelError)
+    agrees = np.ones((len(new), size), bool)
+    for name in new.columns.difference(list(numbers)):
+        if name not in places:
+            valid = choices(name, [*places, *numbers])
+            raise ModelError(f"predict: survival over the period does not vary with {name!r}. {valid}")
+        which, values = pd.factorize(new[name], use_na_sentinel=False)
+        agrees &= np.array([places[name].matching(value)[places[name].codes] for value in values])[which]
+    for row in np.flatnonzero(~agrees.any(axis=1)):
+        raise ModelError(f"predict: survival has no row with {new.iloc[row].to_dict()}. See the derived table.")
+    given, chosen = np.nonzero(agrees)
+    return given, chosen
+
+
+def _numbers(new: pd.DataFrame, name: str, mean: float) -> Floats:
+    """A covariate in each row of ``new``, which is at its ``mean`` unless it is given."""
+    if name not in new:
+        return np.full(len(new), mean)
+    numbers: Floats = pd.to_numeric(new[name], errors="coerce").to_numpy(float, na_value=np.nan)
+    if not np.isfinite(numbers).all():
+        raise ModelError(
+            f"predict: {name} must be a number, not {new[name].iloc[int(np.isfinite(numbers).argmin())]!r}."
+        )
+    return numbers
 
 
 def among_the_values(survival: PeriodSurvival, design: Design, period: float) -> list[Derived]:
@@ -161,13 +232,16 @@ def _names(design: Design) -> list[str]:
     return sorted(_variables(design).used)
 
 
-def _needs(designs: Sequence[Design], own: Variables) -> _Needs:
-    """What any of the ``designs`` depends on. A covariate is named as in ``own``, whatever case a formula gave it."""
+def _needs(designs: Sequence[Design], own: Variables, idle: Collection[str] = ()) -> _Needs:
+    """What any of the ``designs`` depends on, but for the ``idle`` variables.
+
+    A covariate is named as in ``own``, whatever case a formula gave it.
+    """
     groups, numbers, clocks = set[str](), dict[str, float](), set[str]()
     for design in designs:
         variables = _variables(design)
         spelt = dict(zip(variables.covariates, own.covariates, strict=True))
-        for name in _names(design):
+        for name in (name for name in _names(design) if name not in idle):
             if name in variables.by_time:
                 clocks.add("time")
                 groups.update(spelt[key] for key in variables.by_time[name].keys if key in spelt)
@@ -243,15 +317,13 @@ def _days(variables: Variables, start: Ints, period: float, follows_time: bool) 
     return _Days(row, time, age.round(9), np.minimum(lengths[time], period - age))
 
 
-def _column(design: Design, name: str, needs: _Needs, unit: Ints, start: Ints, days: _Days) -> Column:
-    """A variable on each day, for a nest that is like ``unit`` in its groups and is found when it starts."""
+def _column(design: Design, name: str, of_nests: dict[str, Column], unit: Ints, start: Ints, days: _Days) -> Column:
+    """A variable on each day, for a nest that has the covariates ``of_nests`` and is found when it starts."""
     variables, [phi] = _variables(design), design.parameters
-    if name in needs.groups:
-        return Column.of_series(variables.covariates[name])[unit]
-    if name in needs.numbers:
-        return Column.of_values(np.full(len(unit), needs.numbers[name]))
+    if name in of_nests:
+        return of_nests[name]
     if name in variables.by_time:
-        keys = {key: _column(design, key, needs, unit, start, days) for key in variables.keys(name, phi)}
+        keys = {key: _column(design, key, of_nests, unit, start, days) for key in variables.keys(name, phi)}
         column = variables.by_time[name].column(phi, days.time, keys)
         if (column.codes == ABSENT).any():
             lacking = variables.stats.times[days.time[column.codes == ABSENT].min()]

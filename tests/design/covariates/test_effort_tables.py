@@ -194,3 +194,10 @@ def test_the_total_is_not_known_before_a_site_is_first_surveyed(how):
     totals = fit.derived.query("parameter == 'N_total'")
     assert totals["note"].tolist() == ["confounded: animals with site s were not sampled then", "", ""]
     assert totals["se"].isna().tolist() == [True, False, False] and fit.doubts == []
+
+
+def test_a_first_survey_that_is_left_out_is_not_taken_as_no_effort_for_survival():
+    data = cmr.simulate([50] * 3, phi=0.8, p=0.5, seed=1)
+    with pytest.raises(cmr.ModelError, match="calendar has no row for time 1"):
+        cmr.CJS(data, phi="~effort", effort={2: 3, 3: 1})
+    assert cmr.CJS(data, phi="~effort", effort={1: 2, 2: 3, 3: 1}).design("phi")["effort"].tolist() == [2, 3]

@@ -102,3 +102,9 @@ def test_long_alternatives_are_told_apart(dippers):
     fits = {phi: cmr.CJS(dippers, phi=phi).fit() for phi in ("~time", "~cut(Time, c(0, 2))")}
     text = cmr.methods(fits).text
     assert "took 2 forms: in one it varied with " in text and "; in the other it varied with " in text
+
+
+def test_a_mean_is_rounded_in_a_sentence_and_a_name_keeps_its_capitals():
+    words = Words({"covariates": ["PpnGrass", "Mass"]})
+    assert words.place({"PpnGrass": 0.636080708}) == "where PpnGrass was 0.6361"
+    assert words.place({"Mass": 20.125}) == "where mass was 20.125"
