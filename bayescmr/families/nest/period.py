@@ -171,8 +171,8 @@ def _chosen(new: pd.DataFrame, places: dict[str, Column], numbers: Collection[st
             raise ModelError(f"predict: survival over the period does not vary with {name!r}. {valid}")
         which, values = pd.factorize(new[name], use_na_sentinel=False)
         agrees &= np.array([places[name].matching(value)[places[name].codes] for value in values])[which]
-    for row in np.flatnonzero(~agrees.any(axis=1)):
-        raise ModelError(f"predict: survival has no row with {new.iloc[row].to_dict()}. See the derived table.")
+    if len(lacking := np.flatnonzero(~agrees.any(axis=1))):
+        raise ModelError(f"predict: survival has no row with {new.iloc[lacking[0]].to_dict()}. See the derived table.")
     given, chosen = np.nonzero(agrees)
     return given, chosen
 

@@ -5,15 +5,15 @@ from typing import Any
 
 from ...core.errors import ModelError
 from .marked import barker_study, multistate_study, robust_study
-from .plan import Plan, Planned
+from .plan import Planned, StudyPlan
 from .populations import population_study
 from .watched import known_fate_study, nest_study
 
 
 def planned(**keywords: Any) -> Planned:
     """The models of a study. Any keyword that does not lay the study out is a parameter, unless it is ``None``."""
-    layout = {each.name: keywords.pop(each.name) for each in fields(Plan) if each.name in keywords}
-    plan = Plan(**layout, given={name: values for name, values in keywords.items() if values is not None})
+    layout = {each.name: keywords.pop(each.name) for each in fields(StudyPlan) if each.name in keywords}
+    plan = StudyPlan(**layout, given={name: values for name, values in keywords.items() if values is not None})
     if (plan.marked is None) == (plan.population is None) or (plan.known_fate and plan.marked is None):
         raise ModelError("Give either the animals marked on each occasion, or the whole population.")
     has_idle_sessions = plan.secondary is not None and (plan.known_fate or plan.marked is None)

@@ -26,13 +26,13 @@ from ..multistate.chain import multistate_model
 from ..multistate.family import MultistateFamily
 from ..robust.chain import robust_model
 from ..robust.family import RobustDesignFamily
-from .plan import Plan, Planned, checked_marked, checked_numbers, spread
+from .plan import Planned, StudyPlan, checked_marked, checked_numbers, spread
 from .surveys import Surveys
 
 _ROBUST, _MULTISTATE = {"c", "leave", "stay_away"}, {"psi", "q", "f", "lam", "tau"}
 
 
-def multistate_study(plan: Plan) -> Planned:
+def multistate_study(plan: StudyPlan) -> Planned:
     """A multistate study. CJS is the case of one state and no recoveries."""
     if misplaced := sorted(set(plan.given) & _ROBUST):
         raise ModelError(f"{misplaced[0]} needs secondary, the occasions in each session.")
@@ -86,7 +86,7 @@ def multistate_study(plan: Plan) -> Planned:
     return Planned(bound, MultistateFamily(**surveys.keywords(formulas), unobservable=unobservable))
 
 
-def robust_study(plan: Plan) -> Planned:
+def robust_study(plan: StudyPlan) -> Planned:
     """A robust design. By default c is p, leave is 0, and stay_away is leave."""
     if misplaced := sorted(set(plan.given) & _MULTISTATE):
         raise ModelError(f"{misplaced[0]} is not part of a robust design.")
@@ -121,7 +121,7 @@ def robust_study(plan: Plan) -> Planned:
     return Planned(bound, RobustDesignFamily(**keywords, emigration="random" if "leave" in given else "none"))
 
 
-def barker_study(plan: Plan) -> Planned:
+def barker_study(plan: StudyPlan) -> Planned:
     """A study with resightings between the occasions. By default none is found dead, and none leaves."""
     what = "A study with resightings"
     plan.refuse(["secondary"], what)
@@ -149,11 +149,11 @@ def barker_study(plan: Plan) -> Planned:
     return Planned(barker_model(stats, design), BarkerFamily(**surveys.keywords(formulas)))
 
 
-def _probabilities(plan: Plan) -> dict[str, Floats]:
+def _probabilities(plan: StudyPlan) -> dict[str, Floats]:
     return {name: checked_numbers(name, value) for name, value in plan.given.items() if name != "q"}
 
 
-def _marked(plan: Plan) -> Floats:
+def _marked(plan: StudyPlan) -> Floats:
     """The animals that are newly marked, as ``(time, state)``."""
     marked = checked_marked(plan.marked)
     if marked.ndim not in (1, 2) or marked.shape[1:] > (len(ascii_uppercase),) or not marked.any():
@@ -178,7 +178,7 @@ def _only_marked(marked: Floats, n_sites: int, secondary: Sequence[int] | None) 
     return CaptureHistories(histories, marked.ravel(), states=states, secondary=secondary, **dead)
 
 
-def _laid_out(plan: Plan, only_marked: CaptureHistories) -> tuple[Statistics, Design, Surveys]:
+def _laid_out(plan: StudyPlan, only_marked: CaptureHistories) -> tuple[Statistics, Design, Surveys]:
     """The statistics with the plan's intervals, a design that has no parameter yet, and the surveys."""
     stats = statistics_of(only_marked)
     design = Design(make_strata(stats, ()), ExpressionGraph(), [], [], {})

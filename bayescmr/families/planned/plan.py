@@ -14,7 +14,7 @@ from ..family import Family
 
 
 @dataclass(frozen=True, kw_only=True)
-class Plan:
+class StudyPlan:
     """The keywords of ``simulate``. ``given`` has the values of the parameters that the user named."""
 
     given: Mapping[str, Any]

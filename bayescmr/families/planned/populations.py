@@ -12,11 +12,11 @@ from ...data.base import statistics_of
 from ...data.histories import CaptureHistories
 from ..closed.family import ClosedFamily
 from ..jolly_seber.family import JollySeberFamily
-from .plan import AtValues, Plan, Planned, checked_numbers, spread
+from .plan import AtValues, Planned, StudyPlan, checked_numbers, spread
 from .surveys import Surveys
 
 
-def population_study(plan: Plan) -> Planned:
+def population_study(plan: StudyPlan) -> Planned:
     """Its model has a row for each time. Its data are one animal, and the rest were never caught."""
     if not is_number(plan.population) or plan.population < 2:
         raise ModelError(f"population={plan.population!r}: give the number of animals, 2 or more.")

@@ -59,7 +59,8 @@ class Surveys:
         """Refuse animals that are ``marked``, as ``(time, state)``, where nobody looks."""
         sizes = stats.secondary or [1] * len(stats.times)
         by_time = np.add.reduceat(self.effort, np.cumsum([0, *sizes[:-1]]))
-        for time, state in np.argwhere((marked > 0) & (by_time == 0)):
+        if len(unsurveyed := np.argwhere((marked > 0) & (by_time == 0))):
+            time, state = unsurveyed[0]
             where = f" in state {stats.states[state]}" if len(stats.states) > 1 else ""
             raise ModelError(
                 f"Animals are marked at time {stats.times[time]}{where}, where the effort is 0 or has no row. Mark "

@@ -11,12 +11,12 @@ from ...data.nests import NestHistories
 from ...data.visits import ALIVE, CHARACTERS
 from ..known_fate.family import KnownFateFamily
 from ..nest.family import NestSurvivalFamily
-from .plan import AtValues, Plan, Planned, checked_marked, checked_numbers, spread
+from .plan import AtValues, Planned, StudyPlan, checked_marked, checked_numbers, spread
 
 _AGE_FOUND = "age_found"
 
 
-def known_fate_study(plan: Plan) -> Planned:
+def known_fate_study(plan: StudyPlan) -> Planned:
     """Animals enter at the start of each interval, and none is censored."""
     what, marked = "A study of known fates", plan.marked
     plan.require(["phi"], [], what)
@@ -29,7 +29,7 @@ def known_fate_study(plan: Plan) -> Planned:
     return Planned(AtValues(KnownFateFamily(phi="~time"), data, plan.given), KnownFateFamily(**plan.formulas()))
 
 
-def nest_study(plan: Plan) -> Planned:
+def nest_study(plan: StudyPlan) -> Planned:
     """Each nest is visited at even gaps from its finding, and on the day when it reaches the age ``period``."""
     what = "A study of nests"
     plan.require(["phi"], [], what)
