@@ -20,6 +20,18 @@ def maximum(study, coding=PLAIN):
     return fit.model.fit(starts=200) if study.keywords.get("unobservable") and len(fit.optima) > 1 else fit
 
 
+def at_one_maximum(plain, fit):
+    """Two fits of one model, searched harder if they ended at different maxima, as random starts may.
+
+    A default search that ended lower must have warned of rivals, or be too near the best to change any weight.
+    """
+    if abs(plain.neg2lnl - fit.neg2lnl) < 1e-4:
+        return plain, fit
+    lower, higher = sorted([plain, fit], key=lambda each: -each.neg2lnl)
+    assert len(lower.optima) > 1 or lower.neg2lnl < higher.neg2lnl + 0.02
+    return plain.model.fit(starts=400), fit.model.fit(starts=400)
+
+
 def by_truth(study, fit, coding):
     """The estimates, with phi and q in the study's own unit, in an order that no coding changes.
 
@@ -41,13 +53,12 @@ def by_truth(study, fit, coding):
 @pytest.mark.fits
 def test_estimates_aic_and_averages_do_not_depend_on_the_coding(observed, seed):
     plain = maximum(observed)
-    rows = by_truth(observed, plain, PLAIN)
     for coding in codings(observed, seed):
-        fit = maximum(observed, coding)
+        plain, fit = at_one_maximum(plain, maximum(observed, coding))
         assert (fit.converged, fit.n_parameters) == (True, plain.n_parameters), coding
         assert [fit.aicc, fit.deviance] == pytest.approx([plain.aicc, plain.deviance], abs=1e-4), coding
         if not any((each.optima["delta"][1:] < 1e-4).any() for each in (plain, fit)):
-            found = by_truth(observed, fit, coding)
+            rows, found = by_truth(observed, plain, PLAIN), by_truth(observed, fit, coding)
             assert found.index.tolist() == rows.index.tolist(), coding
             assert (np.abs(found - rows).max(axis=1) <= 1e-9 + 1e-2 * rows["se"]).all(), coding
         if coding.recoded:

@@ -89,7 +89,8 @@ def test_a_loaded_posterior_is_cross_validated_in_every_way(observed, tmp_path):
     posterior, stats = cmr.load(tmp_path / "posterior.nc"), specification_of(model).bound.stats
     loo, folds = posterior.loo(), posterior.kfold(2, progress=False)
     assert folds.counts.tolist() == loo.counts.tolist() and np.isfinite([folds.elpd, folds.se, folds.p]).all()
-    assert folds.p > 0 and np.corrcoef(folds.pointwise, loo.pointwise)[0, 1] > 0.7
+    # Folds that happen to agree cost nothing, and the error of so few draws can then take p a little below 0.
+    assert folds.p > -0.1 * loo.p and np.corrcoef(folds.pointwise, loo.pointwise)[0, 1] > 0.7
     future = posterior.leave_future_out(stats.times[-1], progress=False)
     assert future.blocks[0] == str(stats.times[-1]) and np.isfinite(future.pointwise).all()
     assert (future.pointwise < 3 * future.mcse + 1e-9).all()

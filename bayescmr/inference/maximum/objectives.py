@@ -121,6 +121,17 @@ class Objective:
             return None
         return replace(self, multipliers=forces, stiffness=min(3 * self.stiffness, 3e3))
 
+    def share_before_a_limit(self, free: Floats, step: Floats) -> float:
+        """About how much of a ``step`` can be taken before it carries a value that is not pinned past its limit."""
+        if not len(self.kernel.limited):
+            return 1.0
+        loose = np.setdiff1d(self.kernel.limited, self.pinned)
+        before, after = self.kernel.values_at(np.array([free, free + step]), loose)
+        room = np.where(after > before, 1 - before, before)
+        moves = np.abs(after - before)
+        is_stopped = (room >= 0) & (moves > room)
+        return float((room[is_stopped] / moves[is_stopped]).min(initial=1))
+
     @property
     def pinned(self) -> Ints:
         """Positions of the values that are held at a limit."""

@@ -269,7 +269,10 @@ def _verified(end: Optimum) -> Optimum:
         steep = sizes > flat
         damped = np.maximum(np.abs(sizes), 1e-2 * flat)
         # Newton's decrement, which is twice the gain in sight, is as small as rounding allows.
-        level = along @ (along / damped) < 1e-8 + 1e-14 * abs(value)
+        gains = along**2 / damped
+        # A ridge may still rise by a hair where it runs into a limit, but no gain lies beyond that.
+        share = objective.share_before_a_limit(free, vectors[:, ~steep] @ (along / damped)[~steep])
+        level = gains[steep].sum() + share * gains[~steep].sum() < 1e-8 + 1e-14 * abs(value)
         converged = bool(level and (sizes > -flat).all() and objective.tightened(free) is None)
         if level:
             newton = free + vectors[:, steep] @ (along[steep] / sizes[steep])
