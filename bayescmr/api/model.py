@@ -12,7 +12,7 @@ from ..assessment.doubts.sufficiency import NO_RELEASE, says_nothing
 from ..assessment.goodness.prior_predictive import prior_counts
 from ..assessment.simulation import simulate_histories, with_new_effects
 from ..core.arguments import check_choice, check_count, checked_seed, is_number
-from ..core.errors import ConvergenceWarning, ModelError, SamplingWarning, choices, warn
+from ..core.errors import ConvergenceWarning, ModelError, choices, warn
 from ..core.immutable import Immutable
 from ..core.names import renaming
 from ..data.base import CaptureData, in_seasons_of, subject_of
@@ -152,6 +152,7 @@ class Model(Immutable):
 
         Runs are repeated with longer tuning, smaller steps and thinning until R-hat is at most 1.01, the bulk ESS is at
         least 400 and nothing diverges. If that fails, a warning and ``doubts`` name the parameters and the cause.
+        If Ctrl-C or an error comes after a run is complete, that run is returned with a warning.
 
         Args:
             draws: per chain, after any thinning. Fewer than 200, or 800 in all, are never thinned.
@@ -180,10 +181,7 @@ class Model(Immutable):
             progress=progress,
         )
         self._require_releases()
-        record = sampled_posterior(self._specification, request)
-        if record.sampling_doubts:
-            warn(" ".join(record.sampling_doubts), SamplingWarning)
-        return Posterior(self, record)
+        return sampled_posterior(self._specification, request, lambda record: Posterior(self, record))
 
     def sample_prior(self, draws: int = 1000, seed: int | None = None) -> Any:
         """ArviZ data with ``prior`` draws of the parameters, and ``prior_predictive`` counts given the releases."""

@@ -1,22 +1,49 @@
 """How the record of a posterior comes about: from our own sampler, or from the draws of a user's PyMC model."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ..core.arrays import Array, Floats, frozen
+from ..inference.sampling.chosen_values import without_idle_values
 from ..inference.sampling.convergence import Request, SamplingRecord, sample_until_converged
 from ..inference.sampling.imported_draws import imported_draws, sampler_statistics
 from ..inference.sampling.own_variables import own_model
 from ..inference.specification import Specification
 from ..results.posterior import PosteriorResult
 from ..results.result import installed_versions
+from .rescue import go_on_after, warn_of_sampling
+
+_Posterior = TypeVar("_Posterior")
 
 
-def sampled_posterior(specification: Specification, request: Request) -> PosteriorResult:
-    """The record of a posterior from NUTS, run again with more care until it converges or the budget is spent."""
+def sampled_posterior(
+    specification: Specification, request: Request, for_user: Callable[[PosteriorResult], _Posterior]
+) -> _Posterior:
+    """A posterior from NUTS, made ``for_user`` from its record, with a warning if it has not converged.
+
+    Once a run is complete, neither an error nor Ctrl-C loses it.
+    """
+    runs: list[PosteriorResult] = []
+    try:
+        record = _sampled(specification, request, runs)
+        warn_of_sampling(record)
+    except BaseException as error:
+        if not runs:
+            raise
+        record = runs[-1]
+        record = record.with_sampling(replace(record.sampling, stopped=record.sampling.stopped or "interrupted"))
+        go_on_after(error, record, {"": for_user(record)})
+    return for_user(record)
+
+
+def _sampled(specification: Specification, request: Request, latest: list[PosteriorResult]) -> PosteriorResult:
+    """The record of a posterior from NUTS, run again with more care until it converges or the budget is spent.
+
+    The record of the last complete run is in ``latest`` all the while.
+    """
     from ..inference.sampling.nuts import has_fast_route  # A fit does not need the sampler's callbacks.
 
     specification = specification.for_sampling
@@ -26,17 +53,24 @@ def sampled_posterior(specification: Specification, request: Request) -> Posteri
 
     def make(sampling: SamplingRecord, free: Floats, stats: Mapping[str, Array]) -> PosteriorResult:
         """The record of one run, with its draws turned from the sampler's coordinates into the model's own."""
-        return PosteriorResult(
-            specification=specification,
-            sampling=replace(sampling, unvisited=catch.to_free(np.array(sampling.unvisited)).tolist() or ()),
-            free=frozen(catch.to_free(free)),
-            stats=stats,
-            found=maximum,
-            software=software,
-        )
+        sampling = replace(sampling, unvisited=catch.to_free(np.array(sampling.unvisited)).tolist() or ())
+        if latest and latest[0].sampling.runs == sampling.runs:
+            # This is the same run, now with the reason why no other followed. Its tables are made already.
+            record = latest[0].with_sampling(sampling)
+        else:
+            record = PosteriorResult(
+                specification=specification,
+                sampling=sampling,
+                free=frozen(catch.to_free(free)),
+                stats=stats,
+                found=maximum,
+                software=software,
+            )
+        latest[:] = [record]
+        return record
 
     hierarchical = specification.coordinates.has_shared_effects or bool(specification.prior_coordinates.horseshoes)
-    folding = replace(specification.folding, kernel=catch.kernel)
+    folding = replace(specification.folding, kernel=without_idle_values(catch.kernel))
     return sample_until_converged(folding, approximations, request, hierarchical, specification.class_order, make)
 
 

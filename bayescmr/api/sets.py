@@ -29,6 +29,7 @@ from ..results.posterior import PosteriorResult
 from .fit import Fit
 from .model import Model, model_class
 from .posterior import Posterior
+from .rescue import go_on_after, posteriors_in, warn_of_sampling, with_posteriors
 from .result import record_of
 
 _GROUP, _TABLES = "{group}", "time_covariates"
@@ -92,6 +93,7 @@ def fit_all(
 
     ``seed`` and ``keywords`` go to every ``fit`` or ``sample``, so each result is the one that the model gives alone,
     on any ``executor``. After Ctrl-C, or if the executor breaks, the finished ones are returned with a warning.
+    If one model's error ends the sampling, the others that had finished are in that error's ``posteriors``.
     """
     if not isinstance(models, Mapping) or not models or not all(isinstance(each, Model) for each in models.values()):
         raise ModelError("Give models by name, such as {'constant': CJS(data), 'time': CJS(data, phi='~time')}.")
@@ -101,7 +103,16 @@ def fit_all(
     elif seed is not None:
         keywords["seed"] = seed
     task = partial(_solve, "sample" if sample else "fit", keywords)
-    finished, names = run_tasks(task, list(models.items()), executor, progress, "Models"), list(models)
+    names = list(models)
+    done: dict[int, Fit | Posterior] = {}
+    try:
+        finished = run_tasks(task, list(models.items()), executor, progress, "Models", done)
+    except BaseException as error:
+        if sample:
+            with_posteriors(
+                error, {names[position]: done[position] for position in sorted(done)} | posteriors_in(error)
+            )
+        raise
     results = {names[position]: result for position, result in finished.results.items()}
     if finished.stop:
         missing = [repr(name) for name in names if name not in results]
@@ -110,8 +121,11 @@ def fit_all(
             f"leave out {', '.join(missing[:5])}{f' and {len(missing) - 5:,} more' if missing[5:] else ''}."
         )
     for name, result in results.items():
-        if isinstance(record := record_of(result), PosteriorResult) and record.sampling_doubts:
-            warn(f"{name}: {' '.join(record.sampling_doubts)}", SamplingWarning)
+        if isinstance(record := record_of(result), PosteriorResult):
+            try:
+                warn_of_sampling(record, f"{name}: ")
+            except BaseException as error:
+                go_on_after(error, record, results, f"{name}: ")
         elif isinstance(result, Fit) and not result.converged:
             warn(f"{name}: {result.doubts[0]}", ConvergenceWarning)
     return results
@@ -214,5 +228,10 @@ def _check_keywords(given: Any, function: Any, besides: str) -> None:
 def _solve(method: str, keywords: Mapping[str, Any], item: tuple[str, Model]) -> Fit | Posterior:
     """Call ``"fit"`` or ``"sample"`` on the model of a ``(name, model)`` pair, perhaps in another process."""
     # The caller warns instead, with the model's name, wherever the work was done.
-    with about(f"model {item[0]!r}"), withholding(ConvergenceWarning, SamplingWarning):
-        return getattr(item[1], method)(**keywords)
+    try:
+        with about(f"model {item[0]!r}"), withholding(ConvergenceWarning, SamplingWarning):
+            return getattr(item[1], method)(**keywords)
+    except BaseException as error:
+        for posterior in posteriors_in(error).values():
+            with_posteriors(error, {item[0]: posterior})
+        raise

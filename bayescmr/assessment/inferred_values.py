@@ -6,6 +6,7 @@ import pandas as pd
 from ..core.arrays import Floats
 from ..core.errors import ModelError
 from ..core.labels import as_label, row_labels
+from ..core.progress import tracked
 from ..data.completions import KNOWN
 from ..data.histories import CaptureHistories, history_labels, units_of
 from ..families.bound import BoundModel
@@ -37,8 +38,9 @@ def shares_of_completions(bound: BoundModel, kernel: Kernel, points: Floats) -> 
     assert bound.mixture is not None
     table = bound.events.table
     total = np.zeros(len(bound.stats.counts))
-    for values in map(kernel.values, points):
-        total += bound.mixture.over_completions(values, table)[1]
+    with tracked(points, "Inferred values") as steps:
+        for values in map(kernel.values, steps):
+            total += bound.mixture.over_completions(values, table)[1]
     return total / len(points)
 
 

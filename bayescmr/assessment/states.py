@@ -6,20 +6,23 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Floats, Ints, pool_rows, totals
+from ..core.blocks import blocks
 from ..core.columns import Column
 from ..core.errors import ModelError
 from ..core.limits import check_limit
 from ..core.names import renaming
+from ..core.progress import tracked
 from ..data.histories import CaptureHistories, history_labels
 from ..design.finite_classes import MIXTURE
 from ..families.bound import BoundModel
+from ..families.parts.smoothing import Smoother
 from ..families.parts.trellis import Trellis
 from ..likelihood.kernel import Kernel
 
 # The most numbers that are held at once.
 _CHUNK = 10_000_000
-# A class with a smaller share than this of every history is skipped.
-_LEAST_SHARE = 1e-9
+# So many numbers stay in the processor's cache.
+_IN_CACHE = 50_000
 
 
 def state_table(bound: BoundModel, data: CaptureHistories, kernel: Kernel, points: Floats) -> pd.DataFrame:
@@ -44,12 +47,13 @@ def state_table(bound: BoundModel, data: CaptureHistories, kernel: Kernel, point
     chances = []
     paths = []
     last = []
-    for part in np.array_split(unit, 1 + math.prod(shape) * shape[3] // _CHUNK):
-        trellis = Trellis(bound, part)
-        pairs = _mean_pairs(trellis, kernel, points, finite)
-        chances.append(pairs.sum(axis=4))
-        paths.append(_likeliest(pairs))
-        last.append(trellis.last)
+    with tracked(blocks(len(unit), math.prod(shape[1:]) * shape[3], _CHUNK), "State probabilities") as steps:
+        for part in steps:
+            trellis = Trellis(bound, unit[part])
+            pairs = _mean_pairs(trellis, kernel, points, finite)
+            chances.append(pairs.sum(axis=4))
+            paths.append(_likeliest(pairs))
+            last.append(trellis.last)
     row, time, number, state = np.indices((*shape[:3], len(names))).reshape(4, -1)
     keep = (time >= stats.followed_from[unit][row]) & (time <= np.concatenate(last)[row])
     row = row[keep]
@@ -77,14 +81,42 @@ def _mean_pairs(trellis: Trellis, kernel: Kernel, points: Floats, finite: Ints) 
     bound, mixture = trellis.bound, trellis.bound.mixture
     n_rows = len(trellis.unit)
     n_states = bound.chain.n_states + 2  # With the dead, and those that have not yet arrived.
-    pairs = np.zeros((n_rows, len(bound.stats.times), int(finite.max()) + 1, n_states, n_states))
+    smoother = Smoother.of(trellis)
+    row, source = smoother.moves[0], smoother.source
+    is_open = source >= 0
+    sums = np.zeros((int(finite.max()) + 1, len(source)))
     events = mixture.events.table[trellis.unit] if mixture else None
-    for values in map(kernel.values, points):
-        shares = mixture.posterior(values, events)[1] if mixture else np.ones((n_rows, 1))
-        for number, share, own in zip(finite, shares.T, values.reshape(len(finite), -1), strict=True):
-            if share.max(initial=0) > _LEAST_SHARE:
-                pairs[:, :, number] += np.nan_to_num(trellis.pairs(own)) * share[:, None, None, None] / len(points)
+    width = max(kernel.n_values, len(finite) * max(smoother.n_chances, smoother.n_stretches * n_states, n_rows))
+    # The share of each finite class in each history, and without classes the sum of each chance, over the points.
+    in_class, plain = np.zeros((len(sums), n_rows)), np.zeros(smoother.n_chances)
+    with tracked(blocks(len(points), width), "Draws") as steps:
+        for block in steps:
+            values = np.array([kernel.values(point) for point in points[block]])
+            chances = smoother.chances(np.ascontiguousarray(values.reshape(len(values) * len(finite), -1).T))
+            if mixture is None:
+                in_class += len(values)
+                plain += chances.sum(axis=1)
+                continue
+            # Like the chances, the shares have a column for each class at each point.
+            shares = np.nan_to_num(np.hstack([mixture.posterior(own, events)[1] for own in values]))
+            for number in range(len(sums)):
+                is_own = np.tile(finite == number, len(values))
+                in_class[number] += shares[:, is_own].sum(axis=1)
+                sums[number, is_open] += _products(shares[:, is_own], row[is_open], chances[:, is_own], source[is_open])
+    if mixture is None:
+        sums[0, is_open] = plain[source[is_open]]
+    sums[:, ~is_open] = in_class[:, row[~is_open]]
+    pairs = np.zeros((n_rows, len(bound.stats.times), len(sums), n_states, n_states))
+    _, time, state, next_state = smoother.moves
+    pairs[row, time, :, state, next_state] = sums.T / len(points)
     return pairs
+
+
+def _products(left: Floats, left_rows: Ints, right: Floats, right_rows: Ints) -> Floats:
+    """The dot product of each of some rows of ``left`` with its row of ``right``."""
+    left, right = np.ascontiguousarray(left), np.ascontiguousarray(right)
+    parts = blocks(len(left_rows), left.shape[1], _IN_CACHE)
+    return np.concatenate([np.einsum("ij,ij->i", left[left_rows[part]], right[right_rows[part]]) for part in parts])
 
 
 def _likeliest(pairs: Floats) -> Ints:

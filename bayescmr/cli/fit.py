@@ -45,6 +45,7 @@ from .output import Output, json_option, shows_progress
 from .paths import TABLE_SUFFIXES, check_outputs
 from .reading import show_reading
 from .requests import check_options, request_options, show_checks, show_fit, show_posterior, show_predictive_check
+from .rescue import hold, release
 
 _SUFFIXES = {"--save": (".nc",), "--table": TABLE_SUFFIXES}
 
@@ -167,10 +168,12 @@ class _Plan:
             results["mode under the priors" if self.mode else "maximum likelihood"] = result
         if self.sample:
             result = model.sample(**self.sampling, seed=self.seed, cores=self.jobs, progress=shows_progress())
+            hold({"": result})
             result = self._at_level({"": result})[""]
             results = {"posterior": result} | results
         if "save" in self.files:
             result.save(self.files["save"])
+            release("")
         if "table" in self.files:
             result.summary().save(self.files["table"], labels=self.documents.get("labels"))
         if self.sample:
@@ -185,9 +188,11 @@ class _Plan:
         shared: Keywords = {"seed": self.seed, "executor": executor, "progress": shows_progress()}
         fits = self._with_c_hat(out, self._fit_set(models, shared))
         posteriors = fit_all(models, sample=True, **shared, **self.sampling) if self.sample else {}
+        hold(posteriors)
         fits, posteriors = self._at_level(fits), self._at_level(posteriors)
         for name, path in self.saved_paths(models).items():
             (posteriors or fits)[name].save(path)
+            release(name)
             click.echo(f"Saved {name} as {path}", err=True)
         table = comparison(fits, posteriors, self.ranking, self.seed, executor)
         if "table" in self.files:

@@ -16,6 +16,7 @@ from .output import Output, json_option, shows_progress
 from .paths import TABLE_SUFFIXES, check_outputs
 from .reading import show_reading
 from .requests import check_options, show_checks, show_predictive_check
+from .rescue import hold
 
 _TITLE = "Tests on the capture histories"
 
@@ -98,6 +99,7 @@ def gof(
             out.finding("prior_predictive", _prior_counts(model, seed), "Counts predicted by the priors, 95%")
         if sample:
             posterior = model.sample(**sampling, seed=seed, cores=jobs, progress=shows_progress())
+            hold({"": posterior})
             show_predictive_check(out.under("posterior"), posterior, checks)
     show_reading(out, data.reading)
     out.close()

@@ -18,6 +18,7 @@ import click
 
 from ..core.errors import BayescmrWarning, DataError, ModelError
 from ..core.version import __version__
+from .rescue import rescuing
 
 _COMMANDS = {
     "fit": "Fit a model or a candidate set, and sample its posterior.",
@@ -59,7 +60,7 @@ class _Commands(click.Group):
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="backslashreplace")
         try:
-            with self._plain_warnings(ctx):
+            with self._plain_warnings(ctx), rescuing():
                 return super().invoke(ctx)
         except (DataError, ModelError) as error:
             raise click.ClickException(self._with_options(ctx, str(error))) from None

@@ -30,6 +30,7 @@ from .options import Keywords, bundle, refuse, sampling_options, seed_option
 from .output import Output, json_option
 from .paths import expand_wildcards
 from .reading import reading_text
+from .rescue import hold
 from .run_jobs import JobRun
 
 _PROMPT = "Enter command line parameters [i=in_file] [l=out_file] [lines=n] [noecho]: "
@@ -237,6 +238,7 @@ class _Job:
             yield from fit_lines(estimate, record_of(self.fits[name]))
             if self.sampling is not None:
                 posterior = self.posteriors[name] = model.sample(**self.sampling, progress=sys.stderr.isatty())
+                hold({name: posterior})
                 yield from posterior_lines(name, record_of(posterior))
         except ModelError as error:
             self.failures.append(f"{estimate.procedure.head.place}: model {name}: {error}")

@@ -16,6 +16,7 @@ from ..results.overview import stacked
 from .options import Keywords
 from .output import Output, shows_progress
 from .requests import show_checks, show_fit, show_posterior, show_predictive_check
+from .rescue import hold
 
 
 @dataclass
@@ -59,6 +60,7 @@ class JobRun:
             show_checks(out, fit, {}, seed, None)
         if self.sampling is not None:
             posterior = self.posteriors[name] = model.sample(**self.sampling, progress=shows_progress())
+            hold({name: posterior})
             out.under("posterior").record_result(posterior)
             show_posterior(out.under("posterior"), posterior, {"loo": True})
             if self.has_checks:

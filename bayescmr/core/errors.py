@@ -67,6 +67,11 @@ def about(place: str) -> Iterator[None]:
         raise type(error)(f"{place}: {error}") from None
 
 
+def cause_of(error: BaseException) -> str:
+    """Any error in a few words, to be quoted in a message."""
+    return f"{type(error).__name__}: {error}" if str(error) else type(error).__name__
+
+
 def choices(given: object, valid: Iterable[object]) -> str:
     """A sentence that lists the valid values, led by the nearest one if ``given`` looks like a slip."""
     names = [str(name) for name in valid]

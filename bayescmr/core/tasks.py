@@ -21,6 +21,7 @@ _Result = TypeVar("_Result")
 
 # A second Ctrl-C within so many seconds is meant for the program: a loop over runs could not be stopped otherwise.
 _TWICE = 3
+AGAIN_TO_STOP = f"To stop the program too, press Ctrl-C twice within {_TWICE} seconds."
 _last_interrupt = -np.inf
 _whole_only: ContextVar[bool] = ContextVar("whole_only", default=False)
 
@@ -48,25 +49,31 @@ class Finished(Generic[_Result]):
         """Warn that the run was stopped, with advice after the ``message`` that suits what stopped it."""
         remedy = "Run it again on a new executor, with fewer workers if memory ran out."
         if isinstance(self.stop, KeyboardInterrupt):
-            remedy = f"To stop the program too, press Ctrl-C twice within {_TWICE} seconds."
+            remedy = AGAIN_TO_STOP
         warn(f"{message} {remedy}", BayescmrWarning)
 
 
 def run_tasks(
-    function: Callable[[_Item], _Result], items: Sequence[_Item], executor: Executor | None, progress: bool, label: str
+    function: Callable[[_Item], _Result],
+    items: Sequence[_Item],
+    executor: Executor | None,
+    progress: bool,
+    label: str,
+    results: dict[int, _Result] | None = None,
 ) -> Finished[_Result]:
     """Apply ``function`` to every item, here or on the executor.
 
     Ctrl-C or a failed executor ends the run with what has finished, if anything has. The caller must then warn.
 
-    The progress bar appears only if the work takes a while.
+    The progress bar appears only if the work takes a while. A caller that gives an empty ``results`` finds there
+    what had finished, by position, even if the run raises an error.
     """
-    results: dict[int, _Result] = {}
+    done = {} if results is None else results
     task = partial(_whole, function)
     stop = None
 
     def keep(position: int, result: _Result) -> None:
-        results[position] = result
+        done[position] = result
         bar.advance()
 
     try:
@@ -79,9 +86,9 @@ def run_tasks(
     except BaseException as error:
         if (stop := _stop_in(error)) is None:
             raise
-    if stop and (_whole_only.get() or _is_second(stop) or not results):
+    if stop and (_whole_only.get() or _is_second(stop) or not done):
         raise stop
-    return Finished(dict(sorted(results.items())), stop if len(results) < len(items) else None)
+    return Finished(dict(sorted(done.items())), stop if len(done) < len(items) else None)
 
 
 @contextmanager
@@ -92,6 +99,17 @@ def whole_only() -> Iterator[None]:
         yield
     finally:
         _whole_only.reset(token)
+
+
+def is_interrupt(error: BaseException) -> bool:
+    return isinstance(_stop_in(error), KeyboardInterrupt)
+
+
+def must_stop(error: BaseException) -> bool:
+    """Whether work that has a part of its result must raise this error all the same, by the rules of ``run_tasks``."""
+    if isinstance(stop := _stop_in(error), KeyboardInterrupt):
+        return _whole_only.get() or _is_second(stop)
+    return not isinstance(error, Exception)
 
 
 def task_seeds(seed: int | None, count: int) -> list[int]:

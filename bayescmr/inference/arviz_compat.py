@@ -26,8 +26,10 @@ def inference_data(groups: Mapping[str, xr.Dataset]) -> Any:
 def relative_efficiency(posterior: xr.Dataset) -> float:
     """The mean effective sample size per draw, as ``az.loo`` takes it from a posterior."""
     chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
-    values = np.concatenate([variable.to_numpy().reshape(chains, draws, -1) for variable in posterior.values()], axis=2)
-    return float(np.nanmean(mean_ess(values))) / (chains * draws) if chains > 1 else 1.0
+    if chains == 1:
+        return 1.0
+    sizes = [mean_ess(variable.to_numpy().reshape(chains, draws, -1)) for variable in posterior.values()]
+    return float(np.nanmean(np.concatenate(sizes))) / (chains * draws)
 
 
 def smoothed_weights(log_likelihood: Floats, relative_efficiency: float) -> tuple[Floats, Floats]:

@@ -9,6 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ..core.arrays import Floats, Ints
+from ..core.blocks import in_blocks
 from . import batches, density, mixture, recursion, segments, steps
 from .arrays import (
     Chain,
@@ -166,9 +167,16 @@ class Kernel:
 
     def values_at(self, points: Floats, positions: Ints) -> Floats:
         """Some of the values for each row of ``points``, as ``(row, position)``."""
-        result = np.empty((len(points), len(positions)))
-        steps.values_at(np.array(points, float, order="C"), self.packed, positions.astype(np.int64), result)
-        return result
+        wanted = positions.astype(np.int64)
+
+        def of_block(block: Floats) -> Floats:
+            result = np.empty((len(block), len(wanted)))
+            if len(wanted):
+                steps.values_at(np.array(block, float, order="C"), self.packed, wanted, result)
+            return result
+
+        # Compiled code does not hear Ctrl-C, so no one call may be long.
+        return in_blocks(of_block, points, self.n_values)
 
     def feasible(self, values: Floats) -> bool:
         """Whether the probabilities that no link bounds are all in [0, 1], or past it by no more than ``SLACK``."""

@@ -14,6 +14,10 @@ from .jit.compilation import compiled
 from .jit.inlining import inner
 from .jit.packing import Packed, register, zeros
 
+# Among more terms than this, as with one for each animal on each day, logs take a third of the time. The chances of
+# single successes are then multiplied together, and the log is taken only when their product gets small.
+_MANY_TERMS, _SMALL = 5_000, 1e-100
+
 
 @compiled
 def log_likelihood(values: Floats, packed: Packed, counts: Floats, adjoint: Floats, cell_logs: Floats) -> float:
@@ -110,15 +114,20 @@ def binomial_terms(positions: Ints, values: Floats, counts: Floats, first: int, 
 
     Their chances are the values at ``positions``. From ``first`` on, ``counts`` has each one's successes and failures.
     """
-    total = 0.0
+    total, product, are_many = 0.0, 1.0, len(positions) > _MANY_TERMS
     for i in range(len(positions)):
         chance, successes, failures = values[positions[i]], counts[first + 2 * i], counts[first + 2 * i + 1]
         if (successes != 0.0 and not chance > 0.0) or (failures != 0.0 and not chance < 1.0):
             return -math.inf
-        if successes != 0.0:
+        if are_many and successes == 1.0 and chance > _SMALL:
+            product *= chance
+            adjoint[positions[i]] += 1.0 / chance
+            if product < _SMALL:
+                total, product = total + math.log(product), 1.0
+        elif successes != 0.0:
             total += successes * math.log(chance)
             adjoint[positions[i]] += successes / chance
         if failures != 0.0:
             total += failures * math.log1p(-chance)
             adjoint[positions[i]] -= failures / (1.0 - chance)
-    return total
+    return total + math.log(product) if are_many else total

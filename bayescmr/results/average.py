@@ -30,6 +30,7 @@ from ..families.bound import BoundModel
 from ..inference.functions import UserFunction, Values
 from ..inference.inheritance import Inheritance
 from ..inference.rows import Rows
+from ..inference.sampling.row_draws import RowDraws, by_rows
 from ..inference.selection import Catalogue, Selector
 from .description import Description
 from .fit import FitResult
@@ -37,10 +38,8 @@ from .posterior import PosteriorResult
 from .reported import Reported
 from .result import Result
 from .sets.comparison import criteria, maxima, require_same_data
-from .unusual_rows import as_drawn, with_steps
+from .unusual_rows import as_drawn, oddities, with_steps
 
-# The most values, draws times rows, that are held at once.
-_CHUNK = 10_000_000
 # A stacking weight below this counts as none.
 _NO_WEIGHT = 1e-6
 # Two maxima whose heights differ by less than this are equally high.
@@ -164,9 +163,9 @@ class AverageResult(Reported):
         if not posteriors:
             tables = [view.table_of_derived(lambda own: own) for view in views]
             return average_of_fits(rows, tables, weights, self.level)
-        draws = [np.concatenate(each.draws_of_derived(lambda own: own)) for each in posteriors]
+        summary = self._summary([each.derived_draws.rows for each in posteriors])
         notes = [each.notes_on(each.derived_rows) for each in posteriors]
-        return average_of_draws(rows, mixture_summary(draws, weights, self.level), notes, weights)
+        return average_of_draws(rows, summary, notes, weights)
 
     def derive(self, function: Callable[[Values], Any], scale: str | None) -> pd.DataFrame:
         """The table of a user's function, taken in each model and then averaged. It may ask for any prediction."""
@@ -179,16 +178,17 @@ class AverageResult(Reported):
             tables = [view.table_of_function(function, scale, catalogue) for view, catalogue in pairs]
             return self._function_of_fits(traced, tables)
 
-        draws = []
-        for view, catalogue in posteriors:
-            by_chain = view.draws_of_derived(view.function_of_derived(function, scale, catalogue))
-            draws.append(np.concatenate(by_chain))
+        def summary(_: Ints, *draws: Floats) -> dict[str, Array]:
+            # A draw that is undefined must not be left out by chance.
+            is_defined = all(np.isfinite(own).all() for own in draws)
+            mixed = mixture_draws(draws, weights) if is_defined else np.concatenate(draws)
+            return {"summary": mixture_summary(draws, weights, self.level).T} | oddities(mixed)
+
+        found = by_rows(summary, [view.draws_of_function(function, scale, catalogue) for view, catalogue in posteriors])
         with_notes = [view.function_with_notes(function, scale, catalogue) for view, catalogue in posteriors]
         _, notes, copies = zip(*with_notes, strict=True)
-        table = average_of_draws(rows, mixture_summary(draws, weights, self.level), notes, weights)
-        # A draw that is undefined must not be left out by chance.
-        mixed = mixture_draws(draws, weights) if all(np.isfinite(own).all() for own in draws) else np.concatenate(draws)
-        return as_drawn(table, mixed, traced[0].are_statements, copies[0], "se")
+        table = average_of_draws(rows, found["summary"].T, notes, weights)
+        return as_drawn(table, found, traced[0].are_statements, copies[0], "se")
 
     def _function_of_fits(self, functions: list[UserFunction], tables: list[pd.DataFrame]) -> pd.DataFrame:
         """The average of a user's function, given the function and its table in each fit that has any weight."""
@@ -395,23 +395,20 @@ class AverageResult(Reported):
         pairs = list(zip(posteriors, rows, strict=True))
         if summary is not None:
             return average_of_draws(rows, summary, [each.notes_on_reals(own) for each, own in pairs], weights)
-        summary = mixture_summary([own.function(each.flat) for each, own in pairs], weights, self.level)
+        summary = self._summary([each.draws_of(own) for each, own in pairs])
         return average_of_draws(rows, summary, [each.notes_on(own) for each, own in pairs], weights)
 
     def _table_of_reals(self, rows: Sequence[Rows]) -> pd.DataFrame:
-        """The averaged table of real parameters.
+        """The averaged table of real parameters."""
+        views, members = {k: self._views[k] for k in self._counted[0]}, self._alignment.members
+        draws = [
+            RowDraws.of_positions(members[k].kernel, view.flat, rows[k].positions)
+            for k, view in views.items()
+            if isinstance(view, PosteriorResult)
+        ]
+        return self._table(rows, self._summary(draws) if draws else None)
 
-        It is made in parts, since the draws of a parameter with a row per animal are too many to hold at once.
-        """
-        counted, weights = self._counted
-        views = {k: self._views[k] for k in counted}
-        draws = {k: view.flat for k, view in views.items() if isinstance(view, PosteriorResult)}
-        if not draws:
-            return self._table(rows)
-        n_rows, members = sum(rows[0].sizes), self._alignment.members
-        n_values = n_rows * sum(map(len, draws.values()))
-        parts = []
-        for part in np.array_split(np.arange(n_rows), 1 + n_values // _CHUNK):
-            values = [members[k].kernel.values_at(points, rows[k].positions[part]) for k, points in draws.items()]
-            parts.append(mixture_summary(values, weights, self.level))
-        return self._table(rows, np.hstack(parts))
+    def _summary(self, draws: Sequence[RowDraws]) -> Floats:
+        """The ``mixture_summary`` of the counted members' draws of some rows."""
+        weights = self._counted[1]
+        return by_rows(lambda _, *own: {"summary": mixture_summary(own, weights, self.level).T}, draws)["summary"].T

@@ -1,47 +1,39 @@
-"""The record of a posterior."""
+"""The record of a posterior: its tables, the doubts on it, and how well it fits and predicts."""
 
-import math
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 
 from ..assessment.comparing import elpd
-from ..assessment.comparing.pointwise import describe_units, informative_units, unit_log_likelihoods
+from ..assessment.comparing.pointwise import (
+    LikelihoodSummary,
+    describe_units,
+    informative_units,
+    likelihood_summary,
+    unit_log_likelihoods,
+)
 from ..assessment.doubts.abundance import doubts_on_shared_f0, doubts_on_tails
 from ..assessment.goodness.cells import CellTable
 from ..assessment.goodness.predictive import PredictiveCheck, predictive_check
 from ..assessment.goodness.prior_predictive import PriorCounts, prior_counts
-from ..core.arguments import checked_seed
-from ..core.arrays import Array, Bools, Floats, Ints
+from ..core.arrays import Array, Floats
 from ..core.errors import ModelError
 from ..core.labels import some_listed
-from ..core.memory import check_memory
-from ..core.names import free_name
-from ..design.notes import PLAIN, of_each
-from ..design.parameterisation.coordinates import Coordinates
+from ..design.notes import PLAIN
 from ..design.reals import Real
-from ..families.parts.derived import Derived
-from ..inference.estimability import describe_flags, notes_at_maximum, notes_by_structure
-from ..inference.functions import UserFunction, Values
-from ..inference.identifiability import Redundancy, find_redundancy
-from ..inference.inheritance import Inheritance
-from ..inference.maximum.estimation import Estimation
+from ..inference.estimability import describe_flags
 from ..inference.maximum.search import PlainOptima
-from ..inference.rows import Rows, derived_rows
-from ..inference.sampling.convergence import R_HAT, SamplingRecord
-from ..inference.sampling.draws import evaluate, summarise, summarise_coefficients, summarise_reals
-from ..inference.sampling.own_variables import NO_OWN_MODEL, DrawnInPyMC, OwnModel, OwnVariable
-from ..inference.sampling.prior_draws import draw_prior
-from ..inference.selection import Catalogue, Selector
+from ..inference.rows import Rows
+from ..inference.sampling.convergence import SamplingRecord
+from ..inference.sampling.draws import evaluate
 from ..inference.specification import Specification
-from ..likelihood.kernel import Kernel
-from .result import Check, Result
+from .posterior_tables import PosteriorTables
+from .result import Check
 from .sampling import sampling_doubts
-from .unusual_rows import as_drawn
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -49,97 +41,33 @@ if TYPE_CHECKING:
 _OVERLAP = 0.35
 _MOST_CHECKED = 2_000
 _PRIOR_COUNTS = 500
-# A mean that is slow to take uses at most this many draws.
-_FEW_DRAWS = 400
-# The most values, draws times rows, that are computed at once.
-_CHUNK = 10_000_000
 # A Bayesian p-value has no level. One near 0 is worth a warning, and any other clears nothing.
 _NEAR_ZERO = 0.05
 _FEW_REPLICATES = "Few replicates from the posterior fit as badly as the data do. See the residuals."
+# What is slow to compute, and is the same at any level of the intervals; and the tables, which are not.
+_AT_ANY_LEVEL = "derived_draws", "prior_draws", "worst_mixing", "groups", "loo"
+_TABLES = "estimates", "derived", "coefficients", "_checked"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class PosteriorResult(Result):
-    """A sampled posterior. ``free`` is ``(chain, draw, coordinate)``, and ``stats`` are ``(chain, draw)``.
-
-    Draws from PyMC may come with the user's ``own_model``, whose variables are among the derived rows.
-    """
-
-    value_columns = "mean", "sd"
-
-    sampling: SamplingRecord
-    free: Floats
-    stats: Mapping[str, Array]
-    found: Estimation | None
-    own_model: OwnModel = NO_OWN_MODEL
+class PosteriorResult(PosteriorTables):
+    """A sampled posterior."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         settings = {each.name: getattr(self, each.name) for each in fields(self) if each.name != "found"}
         return partial(_unpickled, **settings), (self.found and PlainOptima.of(self.found.optima),)
 
-    @property
-    def has_draws(self) -> bool:
-        return True
+    def with_level(self, level: float) -> Self:
+        return self._sharing(_AT_ANY_LEVEL, super().with_level(level))
 
-    @property
-    def diagnostic_columns(self) -> tuple[str, ...]:
-        return "r_hat", "ess_bulk", self._overlap_column
+    def with_sampling(self, sampling: SamplingRecord) -> Self:
+        """The same draws, with another account of how the sampling ended."""
+        return self._sharing([*_AT_ANY_LEVEL, *_TABLES], replace(self, sampling=sampling))
 
-    @cached_property
-    def _overlap_column(self) -> str:
-        """The name of the column of prior overlap, which gives way to a user's variable called ``overlap``.
-
-        That variable then has the same name here as in a fit and in ``predict``.
-        """
-        variables = {name for real in (*self.rows.reals, *self.derived_rows.reals) for name in real.columns}
-        return free_name("prior_overlap", variables) if "overlap" in variables else "overlap"
-
-    @property
-    def maximum(self) -> Estimation | None:
-        return self.found
-
-    @property
-    def coordinates(self) -> Coordinates:
-        return self.specification.prior_coordinates
-
-    @property
-    def kernel(self) -> Kernel:
-        return self.specification.prior_kernel
-
-    @property
-    def flat(self) -> Floats:
-        """The draws of all chains together, as ``(draw, coordinate)``."""
-        return self.free.reshape(-1, self.free.shape[2])
-
-    @property
-    def typical(self) -> Floats:
-        return self.free[0, 0]
-
-    @property
-    def central(self) -> Floats:
-        return np.median(self.flat, axis=0)
-
-    @property
-    def derived_quantities(self) -> Sequence[Derived]:
-        ours = super().derived_quantities
-        if not self._own_variables:
-            return ours
-        taken = [real.name for real in (*self.rows.reals, *(real for each in ours for real in each.reals))]
-        return [*ours, DrawnInPyMC.of(self._own_variables, taken)]
-
-    @property
-    def _own_variables(self) -> Sequence[OwnVariable]:
-        """The user's variables. An average has none, since its models do not share them."""
-        return self.own_model.variables if self.aligned is None else ()
-
-    @property
-    def few_points(self) -> Floats:
-        return self._thinned_to(_FEW_DRAWS)
-
-    def _thinned_to(self, most: int) -> Floats:
-        """At most this many of the draws, evenly spaced, as ``(draw, coordinate)``."""
-        step = math.ceil(len(self.flat) / most)
-        return self.flat[::step]
+    def _sharing(self, names: Sequence[str], other: Self) -> Self:
+        """The ``other`` record, which is given those of these cached properties that have been computed here."""
+        vars(other).update({name: vars(self)[name] for name in names if name in vars(self)})
+        return other
 
     @property
     def _most_mixed(self) -> Floats:
@@ -149,19 +77,6 @@ class PosteriorResult(Result):
             if effect.grouping.is_animal:
                 sds = sds + effect.sds(self.flat)[:, 0]
         return self.flat[np.argsort(sds)[int(0.95 * len(self.flat))]]
-
-    @cached_property
-    def estimates(self) -> pd.DataFrame:
-        return self._table_of_reals(self.rows)
-
-    @cached_property
-    def derived(self) -> pd.DataFrame:
-        return self.table(self.derived_rows, self._derived_draws)
-
-    @cached_property
-    def coefficients(self) -> pd.DataFrame:
-        table, terms = summarise_coefficients(self.coordinates, self.free, self.level), self.coordinates.terms
-        return table.assign(note=[term.note for term in terms]) if any(term.absorbed_by for term in terms) else table
 
     @property
     def doubts(self) -> list[str]:
@@ -189,7 +104,7 @@ class PosteriorResult(Result):
     def _graver_doubts(self) -> list[str]:
         """The doubts on the sampling and on the model as a whole, as opposed to those on single rows."""
         doubts = self.sampling_doubts + self.model_doubts
-        doubts += doubts_on_tails(self.derived_rows, self._derived_draws.reshape(len(self.flat), -1))
+        doubts += doubts_on_tails(self.derived_rows, self.derived_draws.rows)
         return doubts + doubts_on_shared_f0(self.bound) + self.specification.class_order.doubts(self.flat)
 
     @cached_property
@@ -228,13 +143,31 @@ class PosteriorResult(Result):
         names = rows.labels(np.arange(len(distances))) if rows.reals else terms
         return [names[row] for row in np.argsort(-distances) if distances[row] >= min(3, distances.max())]
 
+    @property
+    def _checked_reals(self) -> list[Real]:
+        """The real parameters that have few enough rows for each to be checked."""
+        return [real for real in self.rows.reals if len(real.fixed) <= _MOST_CHECKED]
+
     @cached_property
-    def prior_draws(self) -> Floats | None:
-        """Draws from the prior, if it can be drawn from."""
-        try:
-            return self.specification.class_order(draw_prior(self.coordinates, self.kernel, 2000, self.rng("prior")))
-        except ModelError:
-            return None
+    def _checked(self) -> pd.DataFrame:
+        """The rows on which doubts rest: all, unless a parameter has one for each of thousands of animals."""
+        few = self._checked_reals
+        if len(few) == len(self.rows.reals):
+            return self.estimates
+        tables = [self.coefficients.assign(**{self._overlap_column: np.nan}, note=PLAIN)]
+        if few:
+            tables.append(self._table_of_reals(Rows.of(few, self.kernel)))
+        return pd.concat(tables, ignore_index=True)
+
+    @cached_property
+    def _mixing_tables(self) -> list[pd.DataFrame]:
+        """The tables whose diagnostics count: of real and derived parameters, and of any slopes and SDs."""
+        tables = [self._checked]
+        if self.derived_rows.reals:
+            tables.append(self.derived)
+        if len(self.telling_coefficients):
+            tables.append(self.telling_coefficients)
+        return tables
 
     def predictive_check(self, draws: int = 1000, seed: int | None = None) -> PredictiveCheck:
         points = self._thinned_to(draws)
@@ -258,70 +191,13 @@ class PosteriorResult(Result):
             discrepancies=(found.observed, found.replicated),
         )
 
-    def table(self, rows: Rows, draws: Floats | None = None, notes: Array | None = None) -> pd.DataFrame:
-        summary = summarise(evaluate(rows.function, self.free) if draws is None else draws, self.level)
-        return _frame(rows, summary, self.notes_on(rows) if notes is None else notes)
-
-    def notes_on(self, rows: Rows) -> Array:
-        """The notes on any rows, as far as the model's structure tells them."""
-        return notes_by_structure(rows, self._redundancy)
-
-    def table_of_function(
-        self, function: Callable[[Values], Any], scale: str | None, catalogue: Catalogue
-    ) -> pd.DataFrame:
-        traced, notes, are_copies = self.function_with_notes(function, scale, catalogue)
-        draws = self.draws_of_derived(self.function_of_derived(function, scale, catalogue))
-        table = self.table(traced.rows, draws, notes)
-        return as_drawn(table, np.concatenate(draws), traced.are_statements, are_copies, "sd")
-
-    def selected(self, selectors: Sequence[Selector], source: int, rows: Ints) -> tuple[Floats, Array | None]:
-        """The draws of some rows. Source 0 has the real rows and then the derived ones; others were asked for later."""
-        check_memory(f"The draws of {len(rows):,} rows", 8 * len(self.flat) * len(rows))
-        if source > 0:
-            return evaluate(selectors[0].sources[source].function, self.free)[:, :, rows], None
-        if rows[0] >= (n_reals := sum(self.rows.sizes)):
-            return self._derived_draws[:, :, rows - n_reals], None
-        chunks = np.array_split(self.flat, 1 + len(self.flat) * n_reals // _CHUNK)
-        draws = np.concatenate([self.rows.function(points)[:, rows] for points in chunks])
-        return draws.reshape(*self.free.shape[:2], len(rows)), None
-
-    def function_with_notes(
-        self, function: Callable[[Values], Any], scale: str | None, catalogue: Catalogue
-    ) -> tuple[UserFunction, Array, Bools]:
-        """A user's function, the notes that its rows inherit, and which of them only copy a row."""
-        traced = UserFunction(function, scale, [self.rows, self.derived_rows], self.typical, catalogue)
-
-        def inputs(source: int, read: Ints) -> pd.DataFrame:
-            if source > 0:
-                return pd.DataFrame({"note": self.notes_on(traced.sources[source])[read]})
-            notes = np.concatenate([self.notes_on_reals(self.rows), self.notes_on(self.derived_rows)])
-            return pd.DataFrame({"note": notes[read]})
-
-        inheritance = Inheritance(traced, self.typical, inputs)
-        return traced, inheritance.notes(self.notes_on(traced.rows)), inheritance.are_copies
-
-    def estimates_of(self, reals: Sequence[Real], brief: bool = False) -> pd.DataFrame:
-        """The estimates of these parameters alone, since one with a row per animal is slow to summarise."""
-        return (
-            self.estimates if len(reals) == len(self.rows.reals) else self._table_of_reals(Rows.of(reals, self.kernel))
-        )
-
-    def table_of_derived(self, rows_given: Callable[[Rows], Rows]) -> pd.DataFrame:
-        return self.table(rows_given(self.derived_rows), self.draws_of_derived(rows_given))
-
-    def draws_of_derived(self, rows_given: Callable[[Rows], Rows]) -> Floats:
-        """The draws, as ``(chain, draw, row)``, of rows that are computed from the derived parameters."""
-        draws = self._derived_draws.reshape(len(self.flat), -1)
-        drawn = rows_given(replace(self.derived_rows, function=lambda points: draws[: len(points)]))
-        return evaluate(drawn.function, self.free)
-
     @cached_property
     def groups(self) -> dict[str, "xr.Dataset"]:
         """The groups of ArviZ's data, by their names."""
         from .arviz.arviz_data import dataset, labelled, parameter_variables, pymc_variables
 
         variables = parameter_variables(self.bound, self.coordinates, self.kernel, self.free)
-        variables |= labelled(self.derived_rows, self._derived_draws)
+        variables |= labelled(*self.held_derived)
         return {
             "posterior": dataset(variables | pymc_variables(self.coordinates, self.free)),
             "sample_stats": dataset({name: ({}, values) for name, values in self.stats.items()}),
@@ -344,7 +220,11 @@ class PosteriorResult(Result):
 
         efficiency = relative_efficiency(self.groups["posterior"])
         describe = partial(describe_units, self.bound)
-        return elpd.loo(self.log_likelihood, self.counts, self.description.unit, efficiency, describe)
+        likelihoods = self._likelihoods(elpd.tail_length(len(self.flat), efficiency))
+        return elpd.loo(likelihoods, self.counts, self.description.unit, efficiency, describe)
+
+    def _likelihoods(self, n_lowest: int = 0) -> LikelihoodSummary:
+        return likelihood_summary(self.bound, self.kernel, self.flat, informative_units(self.bound), n_lowest)
 
     @cached_property
     def validations(self) -> dict[Hashable, elpd.Elpd]:
@@ -353,72 +233,7 @@ class PosteriorResult(Result):
 
     @property
     def waic(self) -> elpd.Elpd:
-        return elpd.waic(self.log_likelihood, self.counts, self.description.unit)
-
-    def rng(self, purpose: str, seed: int | None = None) -> np.random.Generator:
-        """A generator of its own for each ``purpose``, from this seed or else from the sampler's."""
-        return np.random.default_rng([self.sampling.seed if seed is None else checked_seed(seed), *purpose.encode()])
-
-    @cached_property
-    def _redundancy(self) -> Redundancy:
-        """Which combinations of parameters the model cannot estimate. The maximum's answer serves where it applies."""
-        if self.maximum is not None:
-            found = self.maximum.redundancy
-            if self.maximum.coordinates is self.coordinates or not found.null.size:
-                return found
-        return find_redundancy(self.bound, self.coordinates, self.kernel)
-
-    def _table_of_reals(self, rows: Rows) -> pd.DataFrame:
-        summary = summarise_reals(rows, self.kernel, self.free, self.prior_draws, self.level)
-        summary[self._overlap_column] = summary.pop("overlap")
-        return _frame(rows, summary, self.notes_on_reals(rows))
-
-    def notes_on_reals(self, rows: Rows) -> Array:
-        """The notes on real parameters, which also say where the likelihood is highest on a boundary, or is flat."""
-        # In an average, the rows of finite classes are values of another kernel than the maximum's.
-        if (maximum := self.maximum) is None or (self.aligned is not None and self.bound.design.by_class):
-            return self.notes_on(rows)
-        at_maximum = Rows.of(rows.reals, maximum.kernel)
-        return notes_at_maximum(at_maximum, maximum, maximum.linearise(at_maximum.function), quotes_products=False)
-
-    @property
-    def _checked_reals(self) -> list[Real]:
-        """The real parameters that have few enough rows for each to be checked."""
-        return [real for real in self.rows.reals if len(real.fixed) <= _MOST_CHECKED]
-
-    @cached_property
-    def _checked(self) -> pd.DataFrame:
-        """The rows on which doubts rest: all, unless a parameter has one for each of thousands of animals."""
-        few = self._checked_reals
-        if len(few) == len(self.rows.reals):
-            return self.estimates
-        tables = [self.coefficients.assign(**{self._overlap_column: np.nan}, note=PLAIN)]
-        if few:
-            tables.append(self._table_of_reals(Rows.of(few, self.kernel)))
-        return pd.concat(tables, ignore_index=True)
-
-    @cached_property
-    def _derived_draws(self) -> Floats:
-        """The draws of the derived parameters and then of the user's own variables, as ``(chain, draw, row)``."""
-        ours = derived_rows(super().derived_quantities, self.kernel, self.bound.mixture, self.rng("derived"))
-        return np.concatenate([evaluate(ours.function, self.free), *(x.draws for x in self._own_variables)], axis=2)
-
-    @cached_property
-    def _mixing_tables(self) -> list[pd.DataFrame]:
-        """The tables whose diagnostics count: of real and derived parameters, and of any slopes and SDs."""
-        tables = [self._checked]
-        if self.derived_rows.reals:
-            tables.append(self.derived)
-        if len(self.telling_coefficients):
-            tables.append(self.telling_coefficients)
-        return tables
-
-
-def _frame(rows: Rows, summary: Mapping[str, Floats], notes: Array) -> pd.DataFrame:
-    """The table of the rows' summaries, with a remark on each row whose R-hat is too high."""
-    notes, disagree = notes.copy(), summary["r_hat"] > R_HAT
-    notes[disagree] = of_each(notes[disagree], lambda note: note.with_remark("chains disagree"))
-    return rows.frame(**summary, note=notes)
+        return elpd.waic(self._likelihoods(), self.counts, self.description.unit)
 
 
 def _unpickled(optima: PlainOptima | None, specification: Specification, **settings: Any) -> PosteriorResult:

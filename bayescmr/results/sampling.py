@@ -73,6 +73,8 @@ def _remedy(record: SamplingRecord) -> str:
             f"Draw more: with at least {LEAST_DRAWS} draws per chain and {LEAST_TOTAL} over all chains, sampling goes "
             "on by itself and checks for separate modes."
         )
+    if record.stopped == "interrupted":
+        return "The sampling was cut short, before a further run could mend that. Sample again, and let it finish."
     if record.stopped == "budget":
         runs = "runs" if record.runs > 1 else "run"
         return (

@@ -5,11 +5,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Floats
+from ..core.arrays import Array, Floats, Ints
 from ..core.errors import ModelError
 from ..core.names import renaming
+from ..core.progress import tracked
 from ..design.prediction.rows import predicted
 from ..inference.rows import Rows
+from ..inference.sampling.row_draws import RowDraws, by_rows
 from .overview import individual_covariates
 from .posterior import PosteriorResult
 
@@ -36,47 +38,67 @@ def prior_sensitivity(posterior: PosteriorResult) -> pd.DataFrame:
             f"Power-scaling reweights the draws, and {len(posterior.flat)} are too few. Sample at least 100."
         )
     table, draws = _quantities(posterior)
-    table, draws = table[(varies := np.ptp(draws, axis=0) > 0)].reset_index(drop=True), draws[:, varies]
-    for name, logs in densities._asdict().items():
-        table[name] = power_scaling_sensitivity(draws, logs) if np.ptp(logs) > 0 else 0.0
+
+    def sensitivities(rows: Ints, own: Floats) -> dict[str, Array]:
+        varies = np.ptp(own, axis=0) > 0
+        found = {name: np.zeros(len(rows)) for name in densities._fields}
+        for name, logs in densities._asdict().items():
+            if np.ptp(logs) > 0 and varies.any():
+                found[name][varies] = power_scaling_sensitivity(own[:, varies], logs)
+        return found | {"varies": varies}
+
+    found = by_rows(sensitivities, [draws], "Power-scaling")
+    table = table.assign(prior=found["prior"], likelihood=found["likelihood"])[found["varies"]].reset_index(drop=True)
     leans, heeds = (table[name] >= THRESHOLD for name in ("prior", "likelihood"))
     return table.assign(note=np.select([leans & heeds, leans], [CONFLICT, WEAK], "").astype(object))
 
 
-def _quantities(posterior: PosteriorResult) -> tuple[pd.DataFrame, Floats]:
-    """A table of the labels of the quantities that a printout shows, and their draws as ``(draw, row)``."""
+def _quantities(posterior: PosteriorResult) -> tuple[pd.DataFrame, RowDraws]:
+    """A table of the labels of the quantities that a printout shows, and their draws."""
     reals, draws = [], []
     for real in posterior.rows.reals:
-        function = Rows.of([real], posterior.kernel).function
         if individual_covariates(posterior, real):
             real, function = predicted(
                 posterior.bound.design, posterior.coordinates, real.name, pd.DataFrame(index=[0])
             )
+            draws.append(posterior.draws_of(Rows([real], function)))
+        else:
+            draws.append(RowDraws.of_positions(posterior.kernel, posterior.flat, real.positions))
         reals.append(real)
-        draws.append(function(posterior.flat))
     terms = posterior.telling_coefficients
-    draws.append(np.concatenate(posterior.draws_of_derived(lambda rows: rows)))
-    draws.append(posterior.coordinates.coefficients(posterior.flat)[:, terms.index.to_numpy(np.int64)])
+    coefficients = RowDraws.of_function(posterior.coordinates.coefficients, posterior.flat, len(posterior.terms))
+    draws += [posterior.derived_draws.rows, coefficients.part(terms.index.to_numpy(np.int64))]
     table = Rows([*reals, *posterior.derived_rows.reals], posterior.rows.function).frame()
     ours = ["prior", "likelihood", "term"] if len(terms) else ["prior", "likelihood"]
     table = table.rename(columns=renaming(table.columns, ours))
-    return pd.concat([table, terms[["parameter", "term"]]], ignore_index=True) if len(terms) else table, np.hstack(
-        draws
-    )
+    if len(terms):
+        table = pd.concat([table, terms[["parameter", "term"]]], ignore_index=True)
+    return table, RowDraws.joined(draws, len(posterior.flat))
 
 
 def log_densities(posterior: PosteriorResult) -> LogDensities | None:
-    """The log prior and the log likelihood of each draw, or ``None`` if a user's PyMC model hides them.
+    """The log prior and the log likelihood of each draw, or ``None`` if a user's PyMC model hides them."""
+    if (prior := log_priors(posterior)) is None:
+        return None
+    with tracked(np.array(posterior.flat), "Log likelihoods") as points:
+        likelihood = np.array([posterior.kernel.evaluate(free)[0] for free in points])
+    own = posterior.own_model
+    if own.log_prior is not None and own.other_data is not None:
+        likelihood += own.other_data.ravel()
+    return LogDensities(prior, likelihood)
+
+
+def log_priors(posterior: PosteriorResult) -> Floats | None:
+    """The log prior of each draw, or ``None`` if a user's PyMC model hides it.
 
     The prior is the density of the unconstrained coordinates: on its own scale no power changes a uniform prior,
     however much an estimate rests on it. An SD or a correlation keeps its own scale: on that of its log, every SD near
     0 would seem to be held up by its prior. The distribution of random effects belongs to the model, and stays; so
     does all of a horseshoe but the priors of its global scale and its slab.
     """
-    kernel, points = posterior.kernel, np.array(posterior.flat)
-    likelihood, own = np.array([kernel.evaluate(free)[0] for free in points]), posterior.own_model
+    kernel, points, own = posterior.kernel, np.array(posterior.flat), posterior.own_model
     if own.log_prior is not None and own.other_data is not None:
-        return LogDensities(own.log_prior.ravel(), likelihood + own.other_data.ravel())
+        return own.log_prior.ravel()
     if posterior.specification.given:
         return None
     prior = np.array([kernel.add_prior(free, np.zeros(len(free))) for free in points])
@@ -84,7 +106,7 @@ def log_densities(posterior: PosteriorResult) -> LogDensities | None:
     prior -= _stretch_of_spreads(posterior, points)
     for horseshoe in posterior.coordinates.horseshoes:
         prior -= horseshoe.log_density_below_top(points)
-    return LogDensities(prior, likelihood)
+    return prior
 
 
 def _stretch_of_spreads(posterior: PosteriorResult, points: Floats) -> Floats:

@@ -3,10 +3,12 @@
 They are true or false, such as whether one survival exceeds another; or they move in steps; or their tail is long.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Bools, Floats
+from ..core.arrays import Array, Bools, Floats
 from ..design.notes import changed, of_each
 
 _IN_STEPS = "it does not change smoothly with the parameters, so only a posterior gives its uncertainty"
@@ -21,26 +23,39 @@ def with_steps(table: pd.DataFrame, are_steps: Bools) -> pd.DataFrame:
     return table.assign(**{name: table[name].mask(are_steps) for name in ("se", "lower", "upper")}, note=notes)
 
 
-def as_drawn(table: pd.DataFrame, draws: Floats, are_statements: Bools, are_copies: Bools, spread: str) -> pd.DataFrame:
-    """A posterior's table of a user's function, with its unusual rows noted. ``draws`` is ``(draw, row)``.
+def oddities(draws: Floats) -> dict[str, Array]:
+    """What ``as_drawn`` needs to know of each row of ``(draw, row)``. Only a row with a very long tail has a median."""
+    n_undefined = (~np.isfinite(draws)).sum(axis=0)
+    # A probability can be skewed, but has a mean all the same.
+    is_long = (n_undefined == 0) & (np.abs(draws) > 1).any(axis=0) & (_tail_shapes(draws) > _LONG_TAIL)
+    median = np.full(draws.shape[1], np.nan)
+    median[is_long] = np.median(draws[:, is_long], axis=0)
+    return {
+        "is_zero_or_one": np.isin(draws, (0, 1)).all(axis=0) & (np.ptp(draws, axis=0) > 0),
+        "n_undefined": n_undefined,
+        "n_draws": np.full(draws.shape[1], len(draws)),
+        "median": median,
+    }
+
+
+def as_drawn(
+    table: pd.DataFrame, odd: Mapping[str, Array], are_statements: Bools, are_copies: Bools, spread: str
+) -> pd.DataFrame:
+    """A posterior's table of a user's function, with its unusual rows noted. ``odd`` has their ``oddities``.
 
     The rows that ``are_statements`` are true or false in each draw. They keep only their probability, and lose
     their limits and the column named ``spread``. A row with a very long tail has its median in the note, and one
     that is undefined in some draws says in how many. The rows that ``are_copies`` of the model's own stay as those
     are.
     """
-    is_zero_or_one = np.isin(draws, (0, 1)).all(axis=0) & (np.ptp(draws, axis=0) > 0)
-    are_statements = are_statements | (is_zero_or_one & ~are_copies)
+    are_statements = are_statements | (odd["is_zero_or_one"] & ~are_copies)
     notes = changed(table["note"], are_statements, is_probability_of_statement=True)
-    n_undefined = (~np.isfinite(draws)).sum(axis=0)
-    for row in np.flatnonzero(n_undefined):
+    for row in np.flatnonzero(odd["n_undefined"]):
         notes[row] = notes[row].with_remark(
-            f"it is undefined or infinite in {n_undefined[row]:,} of {len(draws):,} draws"
+            f"it is undefined or infinite in {odd['n_undefined'][row]:,} of {odd['n_draws'][row]:,} draws"
         )
-    # A probability can be skewed, but has a mean all the same.
-    is_unbounded = ~are_copies & (n_undefined == 0) & (np.abs(draws) > 1).any(axis=0)
-    for row in np.flatnonzero(is_unbounded & (_tail_shapes(draws) > _LONG_TAIL)):
-        median = np.median(draws[:, row])
+    for row in np.flatnonzero(~are_copies & ~np.isnan(odd["median"])):
+        median = odd["median"][row]
         notes[row] = notes[row].with_remark(f"so long a tail makes the mean unreliable: the median is {median:.4g}")
     return table.assign(**{name: table[name].mask(are_statements) for name in (spread, "lower", "upper")}, note=notes)
 

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from ..core.atomic import FilePath
-from ..core.errors import DataError
+from ..core.errors import BayescmrWarning, DataError, cause_of, warn
 from ..core.labels import label_text, printable
 from ..core.names import free_name
 from ..results.average import AverageResult
@@ -33,17 +33,43 @@ def save_result(result: Result | AverageResult, path: FilePath) -> None:
             f"{path}: save() writes NetCDF, for load(). End the name in .nc; or for a table use "
             "result.summary().save(path), and for a page result.report(path)."
         )
+    try:
+        _save_with_tables(result, path)
+    except (OSError, DataError):
+        raise
+    except Exception as error:
+        if not result.has_draws:
+            raise
+        # What the failed attempt held is let go before the next.
+        cause = cause_of(error)
+    else:
+        return
+    save_draws(result, path)
+    warn(
+        f"{os.fspath(path)}: the draws are saved, and load() gives the whole result. The tables for other programs are "
+        f"left out, since they could not be made ({cause}).",
+        BayescmrWarning,
+    )
+
+
+def save_draws(result: Result | AverageResult, path: FilePath) -> None:
+    """Write all that ``load_result`` needs of a posterior, or of an average of them. No table is computed."""
+    write_contents(path, _contents(result, with_table=False), {})
+
+
+def _save_with_tables(result: Result | AverageResult, path: FilePath) -> None:
     groups = dict(result.groups) if isinstance(result, PosteriorResult) else {}
     groups["estimates"] = _as_dataset(stored_table(result))
     if isinstance(result, FitResult):
         groups["estimates"].attrs["neg2lnl"] = result.neg2lnl
-    contents = _average_contents(result) if isinstance(result, AverageResult) else contents_of(result)
-    write_contents(path, contents, groups)
+    write_contents(path, _contents(result, with_table=True), groups)
 
 
-def _average_contents(average: AverageResult) -> dict[str, Any]:
-    members = [{"name": name, "result": contents_of(result)} for name, result in average.named.items()]
-    settings = {"method": average.method, "c_hat": average.c_hat, "weights": average.weights.to_numpy()}
+def _contents(result: Result | AverageResult, with_table: bool) -> dict[str, Any]:
+    if not isinstance(result, AverageResult):
+        return contents_of(result, with_table)
+    members = [{"name": name, "result": contents_of(member, with_table)} for name, member in result.named.items()]
+    settings = {"method": result.method, "c_hat": result.c_hat, "weights": result.weights.to_numpy()}
     return {"average": settings | {"members": members}}
 
 

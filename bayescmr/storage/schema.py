@@ -34,7 +34,7 @@ from .witness import witness
 _SAMPLING = "draws tune thin chains seed target_accept divergences runs gradients outside stopped is_imported"
 
 
-def contents_of(result: Result) -> dict[str, Any]:
+def contents_of(result: Result, with_table: bool = True) -> dict[str, Any]:
     """All that is saved of a fit or a posterior, as plain values and arrays under the keys of the format."""
     specification, maximum = result.specification, result.maximum
     contents = {
@@ -49,7 +49,7 @@ def contents_of(result: Result) -> dict[str, Any]:
         "software": result.software,
         "level": result.level,
         "maxima": _maxima(maximum) if maximum else None,
-        "witness": witness(result),
+        "witness": witness(result, with_table),
     }
     if isinstance(result, FitResult):
         settings = {"information": result.information, "interval_scale": result.interval_scale, "c_hat": result.c_hat}

@@ -24,30 +24,31 @@ def stored_table(result: Reported) -> pd.DataFrame:
     return shown_estimates(result) if result.has_draws else result.estimates_of(result.rows.reals, brief=True)
 
 
-def witness(result: Result) -> dict[str, Floats]:
+def witness(result: Result, with_table: bool = True) -> dict[str, Floats]:
     """The numbers by which a restored result is checked.
 
-    They depend on the data, on the model, on its priors and on the meaning of every coefficient.
+    They depend on the data, on the model, on its priors and on the meaning of every coefficient. Those of the
+    table of estimates are left out of a file that has the draws alone.
     """
     kernel = result.kernel
-    table = stored_table(result)
-    centre, spread = result.value_columns
     # A posterior is checked at the last draw of each chain.
     points = np.array(result.free[:, -1] if isinstance(result, PosteriorResult) else [result.typical])
     neg2lnl = [-2 * kernel.evaluate(free)[0] for free in points]
     if isinstance(result, PosteriorResult) and result.maximum is not None:
         neg2lnl.append(-2 * result.maximum.log_likelihood)
-    return {
+    numbers = {
         "neg2lnl": np.array(neg2lnl),
         "prior": np.array([kernel.add_prior(free, np.zeros(len(free))) for free in points if result.uses_priors]),
-        "estimates": table[centre].to_numpy(float),
-        "spreads": table[spread].to_numpy(float),
     }
+    if not with_table:
+        return numbers
+    table, (centre, spread) = stored_table(result), result.value_columns
+    return numbers | {"estimates": table[centre].to_numpy(float), "spreads": table[spread].to_numpy(float)}
 
 
 def differences(result: Result, saved: Mapping[str, Floats], same_coordinates: bool) -> list[str]:
     """Which of the saved numbers the result fails to give, with its rows in any order."""
-    found = witness(result)
+    found = witness(result, with_table="estimates" in saved or not result.has_draws)
     tolerances = _TOLERANCES if same_coordinates else _CONVERTED
 
     def agree(name: str, own: Ints, other: Ints) -> bool:
@@ -66,4 +67,4 @@ def differences(result: Result, saved: Mapping[str, Floats], same_coordinates: b
         rows = np.arange(len(found[name]))
         return agree(name, rows, rows) or agree(name, np.argsort(found[name]), np.argsort(saved[name]))
 
-    return [name for name in tolerances if not is_reproduced(name)]
+    return [name for name in tolerances if name in found and not is_reproduced(name)]

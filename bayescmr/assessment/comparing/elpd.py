@@ -1,5 +1,6 @@
 """An elpd, and LOO and WAIC with the animal as the unit: computed once per history, and weighted by the counts."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -9,12 +10,13 @@ import pandas as pd
 from scipy.special import logsumexp
 
 from ...core.arrays import Floats, Ints
+from ...core.blocks import blocks
 from ...core.cautions import Caution
 from ...core.errors import ModelError
 from ...core.labels import some_listed
+from ...core.progress import tracked
+from .pointwise import LikelihoodSummary
 
-# The most log likelihoods, draws times histories, that are worked on at once.
-_CHUNK = 4_000_000
 # The usual limits of reliability: on Pareto k for LOO, and on the variance of a log likelihood for WAIC.
 _LARGEST_K, _LARGEST_VARIANCE = 0.7, 0.4
 # LOO needs this many draws to fit a tail.
@@ -101,31 +103,36 @@ def total_se(pointwise: Floats, counts: Floats, ddof: int = 0) -> float:
     return float(np.sqrt(squares * size / (size - ddof))) if size > ddof else np.nan
 
 
+def tail_length(n_draws: int, relative_efficiency: float) -> int:
+    """How many of each history's lowest likelihoods LOO needs: those that PSIS smooths, and two to mark their edge."""
+    return math.ceil(np.fmin(n_draws / 5, 3 * np.sqrt(n_draws / relative_efficiency))) + 2
+
+
 def loo(
-    log_likelihood: Floats,
+    likelihoods: LikelihoodSummary,
     counts: Floats,
     unit: str,
     relative_efficiency: float,
     describe: Callable[[Ints], pd.DataFrame],
 ) -> Elpd:
-    """PSIS-LOO, from a ``log_likelihood`` of ``(chain, draw, history)`` and the ``counts`` of the histories.
+    """PSIS-LOO, from the histories' ``counts`` and their ``likelihoods``, which have the ``tail_length`` lowest.
 
     ``describe`` gives the ``place`` and the ``history`` of some of them.
     """
     from ...inference.arviz_compat import smoothed_weights
 
-    pointwise, pareto_k = _log_mean(log_likelihood), np.full(len(counts), np.nan)
-    fitted, n_draws = float(counts @ pointwise), log_likelihood[..., 0].size
+    pointwise, pareto_k = likelihoods.log_mean.copy(), np.full(len(counts), np.nan)
+    fitted, n_draws = float(counts @ pointwise), likelihoods.n_draws
     if n_draws < _FEWEST_DRAWS:
         raise ModelError(
             f"LOO fits a tail to the draws, and {n_draws} are too few. Sample at least {_FEWEST_DRAWS} in all."
         )
-    varying = np.flatnonzero(np.ptp(log_likelihood, axis=(0, 1)) > 1e-12)
-    parts = np.array_split(varying, 1 + len(varying) * n_draws // _CHUNK) if len(varying) else []
-    for part in parts:
-        logs = np.ascontiguousarray(log_likelihood.reshape(n_draws, -1)[:, part].T)
-        log_weights, pareto_k[part] = smoothed_weights(logs, relative_efficiency)
-        pointwise[part] = logsumexp(log_weights + logs, axis=1)
+    varying = np.flatnonzero(likelihoods.spread > 1e-12)
+    with tracked(blocks(len(varying), n_draws) if len(varying) else [], "LOO") as steps:
+        for part in (varying[block] for block in steps):
+            logs = _equivalent_draws(likelihoods, part)
+            log_weights, pareto_k[part] = smoothed_weights(logs, relative_efficiency)
+            pointwise[part] = logsumexp(log_weights + logs, axis=1)
     # The limit is stricter where the draws are few.
     limit = min(1 - 1 / np.log10(n_draws), _LARGEST_K)
     high = np.flatnonzero(pareto_k > limit)
@@ -146,14 +153,26 @@ def _on_high_k(table: pd.DataFrame, limit: float, unit: str) -> Caution:
     return Caution(statement, "Check these for errors, and use loo(refit=True).")
 
 
-def waic(log_likelihood: Floats, counts: Floats, unit: str) -> Elpd:
-    """WAIC, from a ``log_likelihood`` of ``(chain, draw, history)`` and the ``counts`` of the histories."""
-    penalty = np.concatenate([part.var(axis=0) for part in _parts(log_likelihood)])
+def _equivalent_draws(likelihoods: LikelihoodSummary, histories: Ints) -> Floats:
+    """Log likelihoods ``(history, draw)`` to which PSIS gives the same answer as to the real ones.
+
+    Outside the tail, a draw's weight is 1 / likelihood, so only the sum of those weights matters. Here they are equal.
+    """
+    lowest = likelihoods.lowest[histories]
+    n_others = likelihoods.n_draws - lowest.shape[1]
+    # Rounding must not put them into the tail.
+    other = np.maximum(np.log(n_others) - likelihoods.others[histories], lowest.max(axis=1))
+    return np.hstack([lowest, other[:, None].repeat(n_others, axis=1)])
+
+
+def waic(likelihoods: LikelihoodSummary, counts: Floats, unit: str) -> Elpd:
+    """WAIC, from the ``likelihoods`` and the ``counts`` of the histories."""
+    penalty = likelihoods.variance
     high = counts[penalty > _LARGEST_VARIANCE].sum()
     caution = Caution(
         f"The log likelihood of {high:g} {unit}s has a variance above {_LARGEST_VARIANCE}.", "Prefer LOO."
     )
-    pointwise = _log_mean(log_likelihood) - penalty
+    pointwise = likelihoods.log_mean - penalty
     return Elpd("waic", unit, float(counts @ penalty), pointwise, counts, None, (caution,) if high else ())
 
 
@@ -173,17 +192,3 @@ def stacking_weights(pointwise: Floats, counts: Floats) -> Floats:
     options = {"ftol": 1e-15, "gtol": 1e-9}
     weights = minimize(loss, np.full(size, 1 / size), jac=True, bounds=[(0, None)] * size, options=options).x
     return weights / weights.sum()
-
-
-def _parts(log_likelihood: Floats) -> list[Floats]:
-    """Split ``(chain, draw, history)`` by history into arrays of ``(draw, history)`` that are small enough to work
-    on.
-    """
-    return np.array_split(
-        log_likelihood.reshape(-1, log_likelihood.shape[2]), 1 + log_likelihood.size // _CHUNK, axis=1
-    )
-
-
-def _log_mean(log_likelihood: Floats) -> Floats:
-    """For each history, the log of its likelihood's mean over all the draws."""
-    return np.concatenate([logsumexp(part, axis=0) - np.log(len(part)) for part in _parts(log_likelihood)])

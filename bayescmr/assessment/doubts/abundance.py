@@ -6,12 +6,12 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from ...core.arrays import Floats
 from ...core.errors import ModelError
 from ...design.notes import Status, has_status
 from ...families.bound import BoundModel
 from ...inference.maximum.estimation import Estimation
 from ...inference.rows import Rows, derived_rows
+from ...inference.sampling.row_draws import RowDraws
 from ...inference.specification import Specification
 
 # Estimates of N this many times apart, from models this near in AIC, depend strongly on the model.
@@ -35,18 +35,19 @@ def doubts_on_counts(notes: pd.Series) -> list[str]:
     return [doubt for status, doubt in doubts.items() if has_status(notes, status).any()]
 
 
-def doubts_on_tails(rows: Rows, draws: Floats) -> list[str]:
-    """A doubt if the posterior of a number of animals has a very long tail. ``draws`` is ``(draw, row)``.
+def doubts_on_tails(rows: Rows, drawn: RowDraws) -> list[str]:
+    """A doubt if the posterior of a number of animals has a very long tail.
 
     Past a Pareto shape of 1/2 there is no variance. The shape is found by Hill's estimate.
     """
     is_count = rows.joined("is_count")
     # The tail has as many draws as in Pareto smoothing.
-    n_tail = min(int(3 * np.sqrt(len(draws))), len(draws) // 5)
+    n_tail = min(int(3 * np.sqrt(drawn.n_draws)), drawn.n_draws // 5)
     if not is_count.any() or n_tail < _FEWEST_IN_TAIL:
         return []
+    draws = drawn.at(np.flatnonzero(is_count))
     # Ten animals are added, so that a step of one between small counts does not look like a long tail.
-    top = np.sort(draws[:, is_count], axis=0)[-n_tail - 1 :].clip(min=1) + 10
+    top = np.sort(draws, axis=0)[-n_tail - 1 :].clip(min=1) + 10
     shape = np.log(top[1:] / top[0]).mean(axis=0)
     if shape.max() < _LONG_TAIL:
         return []
@@ -54,7 +55,7 @@ def doubts_on_tails(rows: Rows, draws: Floats) -> list[str]:
     return [
         f"The posterior of {rows.labels(row)[0]} has so long a tail that its mean and SD are unreliable, or do "
         "not exist: the data hardly rule out far more animals. Report its median, "
-        f"{np.median(draws[:, row]):,.0f}, and its interval, whose upper limit leans on the prior of p."
+        f"{np.median(draws[:, shape.argmax()]):,.0f}, and its interval, whose upper limit leans on the prior of p."
     ]
 
 

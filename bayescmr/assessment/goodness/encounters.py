@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Floats, Ints, totals
+from ...core.progress import tracked
 from ...data.statistics import NEVER, Statistics
 from ...families.bound import BoundModel
 from ...likelihood.kernel import Kernel
@@ -41,12 +42,13 @@ def replicated_encounters(
     counts = np.zeros((len(points), len(unit)), np.int16)
     sizes = np.bincount(unit, minlength=len(completions.animal)).astype(float)
     by_animal = np.argsort(completions.animal, kind="stable")
-    for draw, point in enumerate(points):
-        drawn = completions.drawn(sizes, bound.chances_of_completions(kernel.values(point)), rng)
-        completed = by_animal.repeat(np.round(drawn[by_animal]).astype(np.int64))
-        counts[draw, np.lexsort((rng.random(len(unit)), unit))] = _encounters(
-            bound, kernel, point[None], completed, rng
-        )
+    with tracked(points, "Replicates") as steps:
+        for draw, point in enumerate(steps):
+            drawn = completions.drawn(sizes, bound.chances_of_completions(kernel.values(point)), rng)
+            completed = by_animal.repeat(np.round(drawn[by_animal]).astype(np.int64))
+            counts[draw, np.lexsort((rng.random(len(unit)), unit))] = _encounters(
+                bound, kernel, point[None], completed, rng
+            )
     return counts
 
 
@@ -62,14 +64,16 @@ def _encounters(bound: BoundModel, kernel: Kernel, points: Floats, unit: Ints, r
     n_classes = len(bound.mixture.weights) if bound.mixture else 1
     width = len(kernel.values(points[0])) + len(unit) * (n_classes * bound.chain.n_states + bound.chain.n_sites + 2)
     counts = np.zeros((len(points), len(unit)), np.int16)
-    for draws in np.array_split(np.arange(len(points)), min(len(points), 1 + len(points) * width // _BATCH)):
-        values = np.array([kernel.values(point) for point in points[draws]]).clip(min=0)
-        by_class = values.reshape(len(draws), n_classes, -1)
-        which, state = _classes_and_states(bound, by_class, marked, rng)
-        own = bound.own_encounters(by_class, which, marked.unit, rng)
-        counts[draws[:, None], np.flatnonzero(is_released)] = (
-            _followed(bound, by_class, which, state, marked, rng) if own is None else own
-        )
+    batches = np.array_split(np.arange(len(points)), min(len(points), 1 + len(points) * width // _BATCH))
+    with tracked(batches, "Replicates") as steps:
+        for draws in steps:
+            values = np.array([kernel.values(point) for point in points[draws]]).clip(min=0)
+            by_class = values.reshape(len(draws), n_classes, -1)
+            which, state = _classes_and_states(bound, by_class, marked, rng)
+            own = bound.own_encounters(by_class, which, marked.unit, rng)
+            counts[draws[:, None], np.flatnonzero(is_released)] = (
+                _followed(bound, by_class, which, state, marked, rng) if own is None else own
+            )
     return counts
 
 

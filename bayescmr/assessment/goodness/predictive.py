@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ...core.arrays import Floats
+from ...core.progress import progress_bar
 from ...likelihood.kernel import Kernel
+from ..extremes import Quantiles, draw_blocks
 from .cells import CellTable
 
 _NO_TEST = (
@@ -54,15 +56,20 @@ def predictive_check(
     """Compare the data with a replicate drawn at each of the posterior's ``points``, ``(draw, coordinate)``."""
     observed, replicated = np.empty((2, len(points)))
     sums = np.zeros((2, len(table.observed)))
-    replicates = np.empty((len(points), len(table.observed)), np.float32)
-    for row, free in enumerate(points):
-        values = kernel.values(free)
-        expected, replicates[row], replicate_expected = table.replicate(values, rng)
-        counts = table.completed(values, rng)
-        observed[row] = np.square(np.sqrt(counts) - np.sqrt(expected)).sum()
-        replicated[row] = np.square(np.sqrt(replicates[row]) - np.sqrt(replicate_expected)).sum()
-        sums += counts, expected
-    lower, upper = np.quantile(replicates, [(1 - level) / 2, (1 + level) / 2], axis=0).astype(float)
+    quantiles = Quantiles([(1 - level) / 2, (1 + level) / 2], len(points), len(table.observed))
+    with progress_bar("Replicates", len(points)) as progress:
+        for block in draw_blocks(len(points), len(table.observed)):
+            replicates = np.empty((block.stop - block.start, len(table.observed)), np.float32)
+            for row, drawn in enumerate(replicates, block.start):
+                values = kernel.values(points[row])
+                expected, drawn[:], replicate_expected = table.replicate(values, rng)
+                counts = table.completed(values, rng)
+                observed[row] = np.square(np.sqrt(counts) - np.sqrt(expected)).sum()
+                replicated[row] = np.square(np.sqrt(drawn) - np.sqrt(replicate_expected)).sum()
+                sums += counts, expected
+                progress.advance()
+            quantiles.add(replicates)
+    lower, upper = quantiles.limits()
     counts, mean = sums / len(points)
     keep = (mean > 0) | (counts > 0)
     numbers = {"observed": counts, "expected": mean, "lower": lower, "upper": upper}

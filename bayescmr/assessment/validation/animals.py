@@ -12,7 +12,7 @@ from ...core.arrays import Floats, Ints
 from ...core.errors import ModelError
 from ...inference.sampling.draws import evaluate
 from ..comparing.elpd import Elpd
-from ..comparing.pointwise import informative_units, unit_log_likelihoods
+from ..comparing.pointwise import informative_units, likelihood_summary, unit_log_likelihoods
 from .evidence import error_of_mean, log_mean, relative_to_mean
 from .portions import Portion
 from .refits import Refitting, doubts_on_refits
@@ -36,7 +36,8 @@ def by_animals(refitting: Refitting, k: int, unit: str) -> Elpd:
         scores, error = _scores(refitting, refit.draws, units[chosen], own[chosen])
         totals[chosen] += own[chosen] * scores
         errors.append(error)
-    fitted = _scores(refitting, refitting.draws, units, counts)[0]
+    kernel = refitting.specification.expected_catch.kernel
+    fitted = likelihood_summary(bound, kernel, np.concatenate(refitting.draws), units).log_mean
     return Elpd(
         kind="kfold",
         unit=unit,

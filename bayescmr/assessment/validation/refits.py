@@ -14,6 +14,7 @@ from ...core.labels import some_listed
 from ...core.tasks import run_tasks, task_seeds, whole_only
 from ...inference.maximum.objectives import Objective, interior_mode
 from ...inference.sampling.approximations import NormalApproximation
+from ...inference.sampling.chosen_values import without_idle_values
 from ...inference.sampling.convergence import BUDGET, Request, SamplingRecord, sample_until_converged
 from ...inference.sampling.mixing import r_hat_and_bulk_ess
 from ...inference.specification import Specification
@@ -110,7 +111,7 @@ def _refit(modes: Sequence[NormalApproximation], request: Request, item: tuple[P
     specification, kernel = portion.specification, portion.kernel
     is_hierarchical = specification.coordinates.has_shared_effects
     return sample_until_converged(
-        replace(specification.folding, kernel=kernel),
+        replace(specification.folding, kernel=without_idle_values(kernel)),
         modes if is_hierarchical else [_moved(mode, kernel) for mode in modes],
         replace(request, seed=seed),
         is_hierarchical,

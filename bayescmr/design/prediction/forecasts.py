@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Floats
+from ...core.blocks import first_draw
 from ...core.errors import ModelError
 from ..formula.groupings import Series, whole_where_near
 from ..parameterisation.random_effects import RandomEffect
@@ -20,8 +21,12 @@ _FARTHEST = 2000
 
 
 def noise(name: str, *shape: int) -> Floats:
-    """Standard normal draws that are the same for one ``name`` in every call, and independent between names."""
-    return np.random.default_rng([*name.encode()]).standard_normal(shape)
+    """Standard normal draws that are the same for one ``name`` in every call, and independent between names.
+
+    The first axis is that of the draws, and a block of them gets its own part.
+    """
+    first = first_draw()
+    return np.random.default_rng([*name.encode()]).standard_normal((first + shape[0], *shape[1:]))[first:]
 
 
 @dataclass(frozen=True, eq=False)

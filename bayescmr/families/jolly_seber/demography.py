@@ -7,6 +7,7 @@ import numpy as np
 from ...core.arrays import Floats, Ints, totals
 from ...core.columns import Column
 from ...core.names import with_ours
+from ...core.progress import still_working
 from ...data.statistics import Statistics
 from ...design.links import LOG
 from ...design.reals import Real
@@ -70,6 +71,10 @@ class Demography(Derived):
         positions = np.concatenate([real.positions for real in reals])
         shares = model.class_of_unit[model.group_example]
         return cls(reals, positions, stats, whole, arrivals, p, survive, short_lived, shares)
+
+    @property
+    def is_random(self) -> bool:
+        return True
 
     def evaluate(
         self, kernel: Kernel, points: Floats, mixture: Mixture | None, rng: np.random.Generator | None
@@ -147,6 +152,7 @@ class Demography(Derived):
             np.int64,
         )
         for draw, point in enumerate(points[: ends.shape[2]]):
+            still_working()
             drawn = counts[:, None]
             if mixture:
                 shares = mixture.posterior(kernel.values(point), table)[1]

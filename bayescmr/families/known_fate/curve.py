@@ -20,6 +20,8 @@ from ..parts.mixture import Mixture
 
 # A curve with more terms than this is left out of the expression graph, where it would slow every evaluation.
 _MOST_TERMS = 2_000
+# So many values to a draw are many.
+_WIDE = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +40,10 @@ class SurvivalCurve(Derived):
     with_late_entrants: "SurvivalCurve | None" = None
 
     def compute(self, values: Floats, rng: np.random.Generator | None) -> Floats:
-        return np.hstack([steps.cumprod(axis=1) for steps in np.split(values @ self.at_risk.T, self.starts, axis=1)])
+        # One draw at a time is the quicker where there are many values, since they then need not be transposed.
+        is_wide = values.shape[1] > _WIDE
+        means = np.array([self.at_risk @ own for own in values]) if is_wide else values @ self.at_risk.T
+        return np.hstack([steps.cumprod(axis=1) for steps in np.split(means, self.starts, axis=1)])
 
     def as_in_version_3(self) -> "SurvivalCurve":
         return self.with_late_entrants or self

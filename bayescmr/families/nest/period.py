@@ -13,6 +13,7 @@ import pandas as pd
 from scipy import sparse
 
 from ...core.arrays import Floats, Ints, pool_rows
+from ...core.blocks import in_blocks
 from ...core.columns import ABSENT, Column
 from ...core.errors import ModelError, choices
 from ...core.labels import label_text
@@ -35,8 +36,6 @@ from ..parts.mixture import Mixture
 
 _AGES = {"age", "Age", SINCE_MARKING}
 _TRENDS, _DAYS = {"Time", "Cohort"}, {"time", "cohort"}
-# The most daily survivals that are held at once.
-_CHUNK = 4_000_000
 # The share of the period that may lie outside the ages at which nests were watched, without a doubt.
 _MOST_UNWATCHED = 0.25
 
@@ -56,9 +55,10 @@ class PeriodSurvival(Derived):
     def evaluate(
         self, kernel: Kernel, points: Floats, mixture: Mixture | None, rng: np.random.Generator | None
     ) -> Floats:
-        parts = np.array_split(points, min(len(points), 1 + len(points) * self.powers.shape[1] // _CHUNK) or 1)
-        logs = [np.log(self.daily(part).clip(1e-300, 1)) @ self.powers.T for part in parts]
-        return self.fixed_part * np.exp(np.concatenate(logs))
+        def of_block(block: Floats) -> Floats:
+            return self.fixed_part * np.exp(np.log(self.daily(block).clip(1e-300, 1)) @ self.powers.T)
+
+        return in_blocks(of_block, points, max(self.powers.shape))
 
 
 class _Needs(NamedTuple):

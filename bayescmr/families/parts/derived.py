@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ...core.arrays import Floats, Ints
+from ...core.blocks import in_blocks
 from ...design.reals import Real
 from ...likelihood.kernel import Kernel
 from .mixture import Mixture
@@ -18,11 +19,17 @@ class Derived:
     reals: list[Real]
     positions: Ints
 
+    @property
+    def is_random(self) -> bool:
+        """Whether ``evaluate`` draws from its generator. If not, any draw's rows can be computed again on their own."""
+        return False
+
     def evaluate(
         self, kernel: Kernel, points: Floats, mixture: Mixture | None, rng: np.random.Generator | None
     ) -> Floats:
         """The derived rows as ``(draw, row)``, for each row of free coordinates in ``points``."""
-        return self.compute(self.inputs(kernel, points, mixture), rng)
+        width = max(kernel.n_values, self.positions.size)
+        return in_blocks(lambda block: self.compute(self.inputs(kernel, block, mixture), rng), points, width)
 
     def inputs(self, kernel: Kernel, points: Floats, mixture: Mixture | None) -> Floats:
         """The values at ``positions`` for each point, as ``(draw, position)``. A mixture gives its median animal's."""

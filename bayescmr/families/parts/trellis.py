@@ -6,17 +6,50 @@ The states are the chain's, then dead, and then not yet arrived. Arrays are ``(r
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints
+from ...core.arrays import Bools, Floats, Ints
 from ...data.statistics import NEVER
+from ...likelihood.expression_graph import ONE, ZERO
 from ..bound import BoundModel
+
+
+class Factors(NamedTuple):
+    """The chances of some moves, as positions among the values. A whole step is ``(row, state, next state)``.
+
+    Each is that of the ``move``, times that of a ``detection`` and of its ``record`` if the animal ``is_caught``, and
+    otherwise times that of no detection.
+    """
+
+    move: Ints
+    detection: Ints
+    is_caught: Bools
+    record: Ints
+
+    @classmethod
+    def of(cls, move: Ints, detection: Ints, is_caught: Bools, record: Ints) -> "Factors":
+        return cls(*np.broadcast_arrays(move, detection, is_caught, record))
+
+    def at(self, index: tuple[Ints, ...]) -> "Factors":
+        return Factors(self.move[index], self.detection[index], self.is_caught[index], self.record[index])
+
+    @property
+    def are_possible(self) -> Bools:
+        """Whether each chance can be above 0."""
+        return (self.move != ZERO) & (self.record != ZERO) & (self.detection != np.where(self.is_caught, ZERO, ONE))
+
+    def chances(self, values: Floats) -> Floats:
+        """The chances at these values. If those are ``(position, set)``, the chances have that last axis too."""
+        seen = 1 - values[self.detection]
+        seen[self.is_caught] = values[self.detection[self.is_caught]] * values[self.record[self.is_caught]]
+        return (values[self.move] * seen).clip(min=0)
 
 
 @dataclass(frozen=True, eq=False)
 class Trellis:
-    """The forward and backward passes over the histories of some units of a model. Each ``unit`` is a row."""
+    """The steps of the histories of some units of a model. Each ``unit`` is a row."""
 
     bound: BoundModel
     unit: Ints
@@ -56,73 +89,78 @@ class Trellis:
         assert stats.lost is not None
         return np.where(stats.lost, stats.last_capture, len(stats.times) - 1)[self.unit]
 
-    def _record(self, values: Floats, stratum: Ints, time: Ints, new: bool) -> Floats:
-        """The chance of the code recorded at ``time``, given the state and a capture, as ``(row, state)``."""
+    def _records(self, stratum: Ints, time: Ints, new: bool) -> Ints:
+        """The position of the chance of the code at ``time``, given the state and a capture, as ``(row, state)``."""
         code = self._codes[np.arange(len(self.unit)), time] - 1
-        chances = values[self.bound.records(stratum, time, code, new)]
-        return np.pad(chances, [(0, 0), (0, self.bound.chain.n_states - chances.shape[1])])
+        positions = self.bound.records(stratum, time, code, new)
+        return np.pad(positions, [(0, 0), (0, self.bound.chain.n_states - positions.shape[1])], constant_values=ZERO)
 
-    def start(self, values: Floats) -> Floats:
-        """The weight of each state at the start, as ``(row, state)``. A row need not add up to 1."""
+    def _start(self) -> Factors:
+        """The weight of each state at the start, as a move to it from state 0. A row need not add up to 1."""
+        n = self.bound.chain.n_states
+        move, detection, is_caught, record = self._blank()
         stratum = self.strata[np.arange(len(self.unit)), self._first]
         arrivals, capture = self.bound.beginning.arrivals, self.bound.beginning.capture_at_outset
         if arrivals is None or capture is None:
-            return np.pad(self._record(values, stratum, self._first, True), [(0, 0), (0, 2)])
-        caught = self._codes[:, 0] > 0
-        p = values[capture[stratum]]
-        return np.column_stack([values[arrivals[stratum, 0]] * np.where(caught, p, 1 - p), 0 * p, ~caught])
+            move[:, 0, :n] = self._records(stratum, self._first, True)
+        else:
+            is_caught[:, 0, 0] = self._codes[:, 0] > 0
+            move[:, 0, 0], detection[:, 0, 0] = arrivals[stratum, 0], capture[stratum]
+            move[~is_caught[:, 0, 0], 0, n + 1] = ONE
+        return Factors.of(move, detection, is_caught, record)
 
-    def step(self, values: Floats, time: int) -> Floats:
-        """The joint chance of each move from ``time`` and what was seen by its end, as ``(row, state, to_state)``."""
+    def _step(self, time: int) -> Factors:
+        """The joint chance of each move from ``time`` and what was seen by its end."""
         chain = self.bound.chain
         n = self.bound.chain.n_states
         size = len(self.unit)
-        matrix = np.tile(np.eye(n + 2), (size, 1, 1))
+        move, detection, is_caught, record = self._blank()
+        stays = np.where(np.eye(n + 2, dtype=bool), ONE, ZERO)
+        move[:] = stays
         if time >= chain.n_steps:
-            return matrix
+            return Factors.of(move, detection, is_caught, record)
         stratum = self.strata[:, time]
         lost = np.asarray(self.bound.stats.lost)[self.unit]
         is_outside = (time < self._first) | (lost & (time >= self.last))
         if (own := self.bound.own_step(self.unit, stratum, time)) is not None:
-            matrix[~is_outside, : n + 1, : n + 1] = values[own[~is_outside]]
-            return matrix
+            move[~is_outside, : n + 1, : n + 1] = own[~is_outside]
+            return Factors.of(move, detection, is_caught, record)
         when, site = self._recovery
-        seen = 1 - values[chain.detection[stratum, time]]
         caught = self._codes[:, time + 1] > 0 if time + 1 < self._codes.shape[1] else np.zeros(size, bool)
+        detection[:, 0, :n] = chain.detection[stratum, time]
         if caught.any():
-            seen[caught] = ((1 - seen) * self._record(values, stratum, np.full(size, time + 1), False))[caught]
-        matrix[:, :n, :n] = values[chain.transition[stratum, time]] * seen[:, None]
-        matrix[:, :n, n] = values[chain.dead_unrecovered[stratum, time]]
+            is_caught[caught, 0, :n] = True
+            record[caught, 0, :n] = self._records(stratum, np.full(size, time + 1), False)[caught]
+        move[:, :n, :n] = chain.transition[stratum, time]
+        move[:, :n, n] = chain.dead_unrecovered[stratum, time]
         if (arrivals := self.bound.beginning.arrivals) is not None:
-            matrix[:, n + 1, 0] = values[arrivals[stratum, time + 1]] * seen[:, 0]
-        matrix[caught, :, n:] = 0
+            move[:, n + 1, 0] = arrivals[stratum, time + 1]
+        move[caught, :, n:] = ZERO
         found = np.flatnonzero(when == time)
-        matrix[found] = 0
-        matrix[found, :n, n] = values[chain.recovery[stratum[found], time, :, site[found]]]
-        matrix[is_outside] = np.eye(n + 2)
-        return matrix.clip(min=0)
+        move[found] = ZERO
+        move[found, :n, n] = chain.recovery[stratum[found], time, :, site[found]]
+        move[is_outside], detection[is_outside], is_caught[is_outside], record[is_outside] = stays, ZERO, False, ONE
+        return Factors.of(move, detection, is_caught, record)
+
+    def _blank(self) -> tuple[Ints, Ints, Bools, Ints]:
+        """The ``Factors`` of a step with no move and no capture. All but the first are ``(row, 1, next state)``."""
+        size, n_states = len(self.unit), self.bound.chain.n_states + 2
+        shape = size, 1, n_states
+        move = np.full((size, n_states, n_states), ZERO, np.int32)
+        return move, np.full(shape, ZERO, np.int32), np.zeros(shape, bool), np.full(shape, ONE, np.int32)
+
+    @cached_property
+    def factors(self) -> list[Factors]:
+        """The factors of the start, and then of the step from each time."""
+        return [self._start(), *map(self._step, range(self._codes.shape[1]))]
 
     def forward(self, values: Floats) -> Iterator[tuple[Floats, Floats]]:
         """Yield for each time the states' chances given the history so far, and that history's log probability."""
-        ahead = self.start(values)
+        ahead = self.factors[0].chances(values)[:, 0]
         log = np.zeros(len(self.unit))
         for time in range(self._codes.shape[1]):
             total = ahead.sum(axis=1).clip(min=1e-300)
             ahead = ahead / total[:, None]
             log = log + np.log(total)
             yield ahead, log
-            ahead = np.einsum("ri,rij->rj", ahead, self.step(values, time))
-
-    def pairs(self, values: Floats) -> Floats:
-        """The chances of successive states given the whole history, as ``(row, time, state, next state)``."""
-        aheads = [ahead for ahead, _ in self.forward(values)]
-        behind = np.ones(aheads[0].shape)
-        found = []
-        for time in range(len(aheads) - 1, -1, -1):
-            weighted = self.step(values, time) * behind[:, None]
-            joint = aheads[time][..., None] * weighted
-            behind = weighted.sum(axis=2)
-            total = joint.sum(axis=(1, 2)).clip(min=1e-300)
-            found.append(joint / total[:, None, None])
-            behind /= behind.max(axis=1, keepdims=True).clip(min=1e-300)
-        return np.stack(found[::-1], axis=1)
+            ahead = np.einsum("ri,rij->rj", ahead, self.factors[time + 1].chances(values))

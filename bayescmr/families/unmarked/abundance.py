@@ -58,20 +58,35 @@ class ConditionalAbundance(Derived):
             means.append((shares / p_star.clip(min=1e-300)).sum(axis=1))
         return 1 / np.array(means)
 
-    def compute(self, values: Floats, rng: np.random.Generator | None) -> Floats:
+    @property
+    def is_random(self) -> bool:
+        return True
+
+    def evaluate(
+        self, kernel: Kernel, points: Floats, mixture: Mixture | None, rng: np.random.Generator | None
+    ) -> Floats:
         """The rows of p*, if shown, and of N. A draw of N is those seen plus a negative binomial number missed."""
+        sizes = super().evaluate(kernel, points, mixture, rng)
+        if rng is not None:
+            # Drawn after the last block, these do not depend on how the draws were cut into blocks.
+            seen = self.caught.sum(axis=1)
+            sizes[:, -len(seen) :] = seen + poisson(sizes[:, -len(seen) :], rng)
+        return sizes
+
+    def compute(self, values: Floats, rng: np.random.Generator | None) -> Floats:
+        """The rows of p*, if shown, and of N. With ``rng``, the gamma rate of the number missed is in place of N."""
         seen = self.caught.sum(axis=1)
         present = (1 / values) @ self.caught.T
         shows_p_star = len(self.reals) > 1
         p_star = [seen / present] if shows_p_star else []
-        if rng is not None:
-            entries = self.caught.tocoo()
-            rates = rng.gamma(entries.data, 1 / values[:, entries.col].clip(max=1) - 1)
-            by_row = sparse.csr_array(
-                (np.ones(entries.nnz), (np.arange(entries.nnz), entries.row)), (entries.nnz, len(seen))
-            )
-            present = seen + poisson(rates @ by_row, rng)
-        return np.hstack([*p_star, present])
+        if rng is None:
+            return np.hstack([*p_star, present])
+        entries = self.caught.tocoo()
+        rates = rng.gamma(entries.data, 1 / values[:, entries.col].clip(max=1) - 1)
+        by_row = sparse.csr_array(
+            (np.ones(entries.nnz), (np.arange(entries.nnz), entries.row)), (entries.nnz, len(seen))
+        )
+        return np.hstack([*p_star, rates @ by_row])
 
     def statements(self, has_draws: bool) -> list[str]:
         if has_draws:
@@ -119,6 +134,10 @@ class FullAbundance(Derived):
             fixed=census.is_known,
         )
         return cls([real], census.f0, census)
+
+    @property
+    def is_random(self) -> bool:
+        return True
 
     def compute(self, values: Floats, rng: np.random.Generator | None) -> Floats:
         if rng is None:

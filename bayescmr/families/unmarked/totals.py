@@ -23,6 +23,10 @@ class WithTotals(Derived):
     parts: Derived
     widening: sparse.csr_array
 
+    @property
+    def is_random(self) -> bool:
+        return self.parts.is_random
+
     def evaluate(
         self, kernel: Kernel, points: Floats, mixture: Mixture | None, rng: np.random.Generator | None
     ) -> Floats:

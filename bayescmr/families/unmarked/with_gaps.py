@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ...core.arrays import Array, Floats, Ints, totals
+from ...core.blocks import in_blocks
 from ...core.columns import Column
 from ...data.completions import Completions
 from ...data.statistics import Statistics
@@ -36,6 +37,9 @@ class AbundanceWithGaps(ConditionalAbundance):
         self, kernel: Kernel, points: Floats, mixture: Mixture | None, rng: np.random.Generator | None
     ) -> Floats:
         assert mixture is not None
+        return in_blocks(lambda block: self._of_block(kernel, block, mixture, rng), points, kernel.n_values)
+
+    def _of_block(self, kernel: Kernel, points: Floats, mixture: Mixture, rng: np.random.Generator | None) -> Floats:
         table, p_star = mixture.events.table, self.inputs(kernel, points, mixture)
         shares = (mixture.over_completions(values, table)[1] for values in map(kernel.values, points))
         seen, present, drawn = np.empty((3, len(points), self.caught.shape[0]))

@@ -32,7 +32,8 @@ _TARGETS = 0.8, 0.95, 0.99, 0.999
 _STANDARDISED_TARGET, _MISFITS = 0.9, (3.0, 30.0)
 
 # Why sampling stopped unconverged: several modes, too few draws asked for, divergences at the last target, or the cost.
-_Reason: TypeAlias = Literal["", "modes", "short", "target", "budget"]
+# Ctrl-C and errors count as "interrupted".
+_Reason: TypeAlias = Literal["", "modes", "short", "target", "budget", "interrupted"]
 # Chains diverge often if they do so in this share of their iterations.
 _OFTEN = 0.01
 

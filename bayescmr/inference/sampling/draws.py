@@ -1,21 +1,18 @@
 """Tables that summarise draws of the free coordinates."""
 
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
-from ...core.arrays import Floats
+from ...core.arrays import Floats, Ints
 from ...core.levels import tails
 from ...design.parameterisation.coordinates import Coordinates
 from ...likelihood.kernel import Kernel
 from ..rows import Rows
 from .mixing import r_hat_and_bulk_ess
 from .prior_draws import overlap
-
-# The most values held at once, which matters when an individual covariate gives a row per animal.
-_CHUNK = 40_000_000
+from .row_draws import RowDraws, by_rows
 
 
 def summarise(draws: Floats, level: float) -> dict[str, Floats]:
@@ -38,30 +35,36 @@ def evaluate(function: Callable[[Floats], Floats], free: Floats) -> Floats:
     return values.reshape(*free.shape[:2], values.shape[1])
 
 
+def summarise_rows(draws: RowDraws, chains: int, level: float) -> dict[str, Floats]:
+    """What ``summarise`` gives, for any number of rows."""
+    return by_rows(lambda _, own: summarise(by_chain(own, chains), level), [draws])
+
+
+def by_chain(draws: Floats, chains: int) -> Floats:
+    """The draws ``(draw, row)`` as ``(chain, draw, row)``."""
+    return draws.reshape(chains, len(draws) // chains, draws.shape[1])
+
+
 def summarise_reals(rows: Rows, kernel: Kernel, free: Floats, prior: Floats | None, level: float) -> dict[str, Floats]:
     """The posterior summary of the model's real parameters, with each row's overlap with the ``prior`` draws."""
+    positions, lengths = rows.joined("positions").astype(np.int64), rows.joined("length")
+    is_per_unit = (lengths != 1).any()
 
-    def parts() -> Iterator[dict[str, Floats]]:
-        positions = rows.joined("positions").astype(np.int64)
-        lengths = rows.joined("length")
-        for part in np.array_split(np.arange(len(positions)), 1 + len(positions) * free[..., 0].size // _CHUNK):
-            draws = evaluate(partial(kernel.values_at, positions=positions[part]), free)
-            table = summarise(draws, level)
-            shared = np.full(len(part), np.nan)
-            if prior is not None:
-                # Survival is taken over a typical interval, so that the unit of time does not move the bins.
-                both = kernel.values_at(prior, positions[part]), draws.reshape(-1, len(part))
-                powers = lengths[part] if (lengths != 1).any() else 1
-                shared = overlap(
-                    *(np.copysign(np.abs(values, order="F") ** powers, values, order="F") for values in both)
-                )
-                shared[np.ptp(both[0], axis=0) == 0] = np.nan
-            yield table | {"overlap": np.where(table["sd"] > 0, shared, np.nan)}
+    def summary(part: Ints, draws: Floats, from_prior: Floats | None = None) -> dict[str, Floats]:
+        table = summarise(by_chain(draws, len(free)), level)
+        shared = np.full(len(part), np.nan)
+        if from_prior is not None:
+            # Survival is taken over a typical interval, so that the unit of time does not move the bins.
+            powers = lengths[part] if is_per_unit else 1
+            shared = overlap(*(np.copysign(np.abs(x, order="F") ** powers, x, order="F") for x in (from_prior, draws)))
+            shared[np.ptp(from_prior, axis=0) == 0] = np.nan
+        return table | {"overlap": np.where(table["sd"] > 0, shared, np.nan)}
 
-    tables = list(parts())
-    return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+    every = [points for points in (free.reshape(-1, free.shape[2]), prior) if points is not None]
+    return by_rows(summary, [RowDraws.of_positions(kernel, points, positions) for points in every])
 
 
 def summarise_coefficients(coordinates: Coordinates, free: Floats, level: float) -> pd.DataFrame:
     names = pd.DataFrame(coordinates.coefficient_names, columns=["parameter", "term"])
-    return names.assign(**summarise(evaluate(coordinates.coefficients, free), level))
+    draws = RowDraws.of_function(coordinates.coefficients, free.reshape(-1, free.shape[2]), len(names))
+    return names.assign(**summarise_rows(draws, len(free), level))

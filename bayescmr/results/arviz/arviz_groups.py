@@ -17,7 +17,7 @@ from ...inference.rows import Rows
 from ...inference.sampling.draws import evaluate
 from ..overview import individual_covariates
 from ..posterior import PosteriorResult
-from ..sensitivity import log_densities
+from ..sensitivity import log_priors
 from .arviz_data import coefficient_variables, dataset, labelled
 
 # Unless the user asks for more, a group has at most this many values, which take 80 MB.
@@ -44,19 +44,17 @@ def arviz_groups(
     if thin is None:
         thin, animals = _within_size(posterior, animals)
     free = posterior.free[:, ::thin]
-    derived = posterior.draws_of_derived(lambda rows: rows)[:, ::thin]
+    derived, derived_draws = posterior.held_derived
     groups = {
-        "posterior": dataset(_variables(posterior, free, posterior.derived_rows, derived)),
+        "posterior": dataset(_variables(posterior, free, derived, derived_draws[:, ::thin])),
         "sample_stats": dataset({name: ({}, values[:, ::thin]) for name, values in posterior.stats.items()}),
     }
-    if (densities := log_densities(posterior)) is not None:
-        groups["log_prior"] = dataset(
-            {"parameters": ({}, densities.prior.reshape(posterior.free.shape[:2])[:, ::thin])}
-        )
+    if (densities := log_priors(posterior)) is not None:
+        groups["log_prior"] = dataset({"parameters": ({}, densities.reshape(posterior.free.shape[:2])[:, ::thin])})
     prior = posterior.prior_draws
     if prior is not None:
         prior = prior[: min(_PRIOR_DRAWS, free[..., 0].size)]
-        groups["prior"] = _prior(posterior, prior, groups["posterior"])
+        groups["prior"] = _prior(posterior, prior, derived, groups["posterior"])
     if len(animals):
         check_memory(f"to_arviz(thin={thin})", _BYTES_PER_VALUE * free[..., 0].size * len(animals))
         groups |= _by_animal(posterior, free, prior, animals, discrete, rng)
@@ -116,12 +114,11 @@ def _varying(rows: Rows, draws: Floats) -> _Variables:
     return labelled(Rows(reals, rows.function), draws[:, :, varies])
 
 
-def _prior(posterior: PosteriorResult, points: Floats, drawn: xr.Dataset) -> xr.Dataset:
+def _prior(posterior: PosteriorResult, points: Floats, derived: Rows, drawn: xr.Dataset) -> xr.Dataset:
     """The variables of the posterior's group, ``drawn``, at these ``points`` from the prior.
 
     A number of animals rests on those seen, and so has no prior.
     """
-    derived = posterior.derived_rows
     is_count, draws = derived.joined("is_count"), evaluate(derived.function, points[None])
     derived = Rows([real for real in derived.reals if not real.is_count], derived.function)
     prior = dataset(_variables(posterior, points[None], derived, draws[:, :, ~is_count]))

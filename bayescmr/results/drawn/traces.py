@@ -5,13 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats
+from ...core.arrays import Floats, Ints
 from ...core.errors import ModelError, choices
 from ...design.formula.terms import Term
 from ...design.notes import RowLabel
-from ...inference.sampling.draws import evaluate
+from ...inference.sampling.draws import by_chain
 from ...inference.sampling.mixing import bulk_ess
 from ...inference.sampling.prior_draws import overlap
+from ...inference.sampling.row_draws import RowDraws, by_rows
 from ...inference.selection import select_rows
 from ..overview import individual_covariates
 from ..posterior import PosteriorResult
@@ -47,26 +48,28 @@ def worrying_draws(
         def function(points: Floats) -> Floats:
             return posterior.derived_rows.function(points)[:, chosen]
 
-        draws = posterior.draws_of_derived(lambda rows: rows)[:, :, chosen]
+        draws = posterior.derived_draws.rows.part(chosen)
         if with_prior and posterior.derived_rows.joined("is_count")[chosen].any():
             raise ModelError(
                 f"{parameter} rests on the animals seen, so it has no prior alone. See prior_sensitivity()."
             )
     else:
         labels, function = _quantities(posterior, parameter, where)
-        draws = evaluate(function, posterior.free)
-    prior = None
+        draws = RowDraws.of_function(function, posterior.flat, len(labels))
+    sources = [draws]
     if with_prior:
         if posterior.prior_draws is None:
             raise ModelError("These priors cannot be drawn from. For this figure, sample with proper priors.")
-        prior = function(posterior.prior_draws)
-        worry = overlap(prior, draws.reshape(-1, len(labels)))
-    else:
-        worry = -bulk_ess(draws) if len(labels) > most else np.zeros(len(labels))
-    chosen = np.sort(np.argsort(-worry, kind="stable")[:most])
-    return Traces(
-        [labels[row] for row in chosen], draws[:, :, chosen], None if prior is None else prior[:, chosen], len(labels)
-    )
+        sources.append(RowDraws.of_function(function, posterior.prior_draws, len(labels)))
+
+    def worry(_: Ints, own: Floats, prior: Floats | None = None) -> dict[str, Floats]:
+        return {"worry": -bulk_ess(by_chain(own, len(posterior.free))) if prior is None else overlap(prior, own)}
+
+    shown = np.arange(len(labels))
+    if len(labels) > most:
+        shown = np.sort(np.argsort(-by_rows(worry, sources)["worry"], kind="stable")[:most])
+    prior = sources[1].at(shown) if with_prior else None
+    return Traces([labels[row] for row in shown], by_chain(draws.at(shown), len(posterior.free)), prior, len(labels))
 
 
 def _quantities(

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bayescmr as cmr
-from bayescmr.results import posterior as posterior_module
+from bayescmr.results import posterior_tables as posterior_module
 
 
 @pytest.fixture(scope="module")

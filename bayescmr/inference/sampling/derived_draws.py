@@ -1,0 +1,74 @@
+"""The draws of a posterior's derived parameters."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ...core.arrays import Bools, Floats, Ints
+from ...core.blocks import first_draw, from_draw
+from ...families.parts.derived import Derived
+from ...families.parts.mixture import Mixture
+from ...likelihood.kernel import Kernel
+from ..rows import Rows, derived_rows
+from . import row_draws
+from .row_draws import RowDraws
+
+
+@dataclass(frozen=True, eq=False)
+class DerivedDraws:
+    """The draws of derived rows at the ``points``. Each of the ``parts`` has some rows, in order.
+
+    A part is an array ``(draw, row)``, or else ``Rows`` that are too many to hold and are computed on demand.
+    """
+
+    points: Floats
+    parts: Sequence[Floats | Rows]
+
+    @classmethod
+    def of(
+        cls,
+        quantities: Sequence[Derived],
+        kernel: Kernel,
+        mixture: Mixture | None,
+        points: Floats,
+        rng: np.random.Generator,
+        given: Sequence[Floats],
+    ) -> "DerivedDraws":
+        """The draws of the ``quantities``, followed by some that are ``given`` as ``(draw, row)``.
+
+        A quantity that is random even at known parameters, such as a number of animals, is always held.
+        """
+        parts: list[Floats | Rows] = []
+        for quantity in quantities:
+            rows = derived_rows([quantity], kernel, mixture, rng)
+            is_held = quantity.is_random or len(points) * sum(rows.sizes) <= row_draws.MOST_HELD
+            with from_draw(0):
+                parts.append(rows.function(points) if is_held else rows)
+        return cls(points, [*parts, *given])
+
+    @property
+    def rows(self) -> RowDraws:
+        return RowDraws.joined([self._draws_of(part) for part in self.parts], len(self.points))
+
+    @property
+    def are_held(self) -> Bools:
+        """Whether each row's draws are at hand."""
+        is_held = [not isinstance(part, Rows) for part in self.parts]
+        return np.array(is_held, bool).repeat([self._draws_of(part).n_rows for part in self.parts])
+
+    def of_block(self, points: Floats) -> Floats:
+        """All the rows as ``(draw, row)``, in the block of the draws that is in hand, which has these ``points``."""
+        block = slice(first_draw(), first_draw() + len(points))
+        parts = [part.function(self.points[block]) if isinstance(part, Rows) else part[block] for part in self.parts]
+        return np.hstack([np.empty((len(points), 0)), *parts])
+
+    def _draws_of(self, part: Floats | Rows) -> RowDraws:
+        if isinstance(part, Rows):
+            return RowDraws.of_function(part.function, self.points, sum(part.sizes))
+        return RowDraws(len(part), part.shape[1], partial(_columns, part))
+
+
+def _columns(draws: Floats, rows: Ints) -> Floats:
+    return draws[:, rows]
