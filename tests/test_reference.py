@@ -32,6 +32,13 @@ def test_pearson_and_fletcher_agree_with_mark():
     assert found == pytest.approx([float(printed[key]) for key in keys], rel=1e-6)
 
 
+def test_fletchers_c_hat_for_one_state_leaves_out_the_last_cohort():
+    """The numbers are those of MARK 10.0 for the dippers by sex."""
+    gof = model_of("cjs_dipper_dot").fit().gof()
+    found = [gof.histories.pearson, gof.histories.df, gof.histories.s_bar, gof.c_hat["fletcher"]]
+    assert found == pytest.approx([180.11165, 238, -0.2055015, 0.9525149], rel=1e-6)
+
+
 def test_abundance_agrees_with_mark():
     """MARK's last session is 0.1% above M / p*, for an unknown reason."""
     name = "rd_huggins_pike_no_emigration"

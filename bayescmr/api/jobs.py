@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ..assessment.impossible import impossible_units
 from ..core.arguments import check_choice
@@ -45,7 +46,7 @@ class Asked(NamedTuple):
     The reals with the ``unprofiled`` numbers have no one row. ``printed`` is what MARK's output says, if there is one.
     """
 
-    covariates: dict[str, dict[str, float]]
+    covariates: dict[str, pd.DataFrame]
     rows: list[tuple[str, dict[str, Any]]]
     unprofiled: list[int]
     c_hat: float
@@ -92,10 +93,10 @@ def asked_of(model: Model) -> Asked:
     source, stated = design.source, family.model
     assert isinstance(source, IndexedSource)
     at = dict(zip(family.covariates.values(), stated.at, strict=False))
-    covariates = {real.name: {name: at[name] for name in real.columns if name in at} for real in design.reals}
+    covariates = {real.name: source.asked_at(real, at) for real in design.reals if at}
     rows = {real: source.row_of(real) for real in stated.profiled}
     return Asked(
-        covariates={name: own for name, own in covariates.items() if own},
+        covariates={name: own for name, own in covariates.items() if not own.empty},
         rows=[row for row in rows.values() if row],
         unprofiled=[real + 1 for real, row in rows.items() if not row],
         c_hat=stated.profile_c_hat,

@@ -234,8 +234,7 @@ class Model(Immutable):
 
         Random effects are integrated out.
         """
-        free = self._specification.free_for(values)
-        return self._specification.accurate_at(free).objective(with_prior=False)[1].log_likelihood(free)
+        return self._specification.log_likelihood(values)
 
     def simulate(
         self, values: Mapping[str, Any], *, seed: int | None = None, expected: bool = False

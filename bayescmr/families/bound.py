@@ -67,6 +67,7 @@ class BoundModel:
         has_losses_by_group: the likelihood takes each group's share of losses, whatever the formulas.
         relaxed: the positions of limited values that a maximum of the likelihood may take below 0, but no posterior.
         sample_size: the n in AICc, if it is not that of the statistics.
+        saturates_each_animal: in the saturated model, every animal's own history is certain.
         tests_releases: the m-array is among the cells of the tests of fit.
         tests_gaps: the cells of the tests of fit can be summed over the gaps in animals' covariates.
         tests_histories: the deviance from the saturated model of the histories measures the fit.
@@ -98,6 +99,7 @@ class BoundModel:
     has_losses_by_group: bool = False
     relaxed: Sequence[int] = ()
     sample_size: float | None = None
+    saturates_each_animal: bool = False
 
     def __post_init__(self) -> None:
         _ = self.class_of_unit  # The graph must be whole before any kernel is made of it.
@@ -379,6 +381,8 @@ class BoundModel:
 
     @property
     def saturated_log_likelihood(self) -> float:
+        if self.saturates_each_animal:
+            return 0.0
         return self.stats.saturated_log_likelihood + self.beginning.saturated + self.design.missing.saturated
 
     @property

@@ -151,8 +151,13 @@ class Family(_Fields, ABC):
         """Starting coefficients for the search, by parameter and name. They outrank ``initial_values``."""
         return {}
 
-    def beside_other_program(self, neg2lnl: float, n_parameters: int) -> tuple[Facts, list[str]]:
-        """Lines for a fit's printout and doubts on it, if the model came with another program's result."""
+    def beside_other_program(
+        self, bound: BoundModel, neg2lnl: float, n_parameters: int, log_likelihood: Callable[[Any], float]
+    ) -> tuple[Facts, list[str]]:
+        """Lines for a fit's printout and doubts on it, if the model came with another program's result.
+
+        ``log_likelihood`` is the model's, as a function of values by parameter.
+        """
         return [], []
 
     def check_values(self, bound: BoundModel, given: Mapping[str, Any], reached: Floats) -> None:

@@ -277,6 +277,11 @@ class Specification:
         self.family.check_values(self.bound, given, values)
         return free
 
+    def log_likelihood(self, given: Mapping[str, Any]) -> float:
+        """ln L at values that the user gives, with any random effects integrated out."""
+        free = self.free_for(given)
+        return self.accurate_at(free).objective(with_prior=False)[1].log_likelihood(free)
+
     def objective(self, with_prior: bool) -> tuple[Coordinates, Objective]:
         """What the optimiser climbs, and its coordinates: the likelihood, or ``with_prior`` the posterior density.
 
@@ -326,7 +331,8 @@ class Specification:
         if initial is not None:
             first = free_for(self.bound.design, coordinates, initial, exact=False)
         counts = default_starts(self.bound, coordinates, self.kernel) if starts is None else (starts, starts)
-        optima = find_optima(self.bound, coordinates, objective, counts, checked_seed(seed), first)
+        persists = starts is None and not coordinates.random
+        optima = find_optima(self.bound, coordinates, objective, counts, checked_seed(seed), first, persists=persists)
         # A family asks for several starts if it is prone to rival maxima, and random effects leave time for too few.
         if coordinates.random and self.bound.starts > 1 and starts is None and not objective.with_prior:
             optima = self._at_least_as_high_as_without_effects(optima, objective, checked_seed(seed))

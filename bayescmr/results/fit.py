@@ -195,7 +195,8 @@ class FitResult(Result):
         """The lines and the doubts that set this maximum beside the one that another program printed for the model."""
         if self.uses_priors:
             return [], []
-        return self.specification.family.beside_other_program(self.neg2lnl, self.n_parameters)
+        model = self.specification
+        return model.family.beside_other_program(self.bound, self.neg2lnl, self.n_parameters, model.log_likelihood)
 
     @property
     def doubts_in_an_average(self) -> list[str]:

@@ -153,8 +153,9 @@ def own_variable_names(result: Reported) -> list[str]:
 
 def scales_by_link(fit: FitResult) -> dict[str, str]:
     """For each link of a fit, the scale on which the intervals of its parameters are formed."""
-    links = {name: form.link for name, form in fit.description.forms.items() if form.link}
-    return {links[real.name]: real.scale.name for real in fit.rows.reals if real.name in links}
+    scales = {real.name: real.scale.name for real in fit.rows.reals}
+    predictors = [(each.part_of or each.name, each.link.name) for each in fit.bound.design.predictors]
+    return {link: scales[name] for name, link in predictors if name in scales}
 
 
 def shown_tables(result: Reported, brief: bool = False) -> dict[str, pd.DataFrame]:

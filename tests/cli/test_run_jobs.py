@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import pytest
+from scipy.special import expit
 
 import bayescmr as cmr
 from job_files import constant, job_text
@@ -53,3 +54,20 @@ def test_the_profiles_and_covariates_that_a_job_asks_for_are_shown(command):
     [found], fit = command.json("run job.inp")["models"].values(), cmr.CJS(data, phi="~mass").fit()
     assert found["predict"][0]["estimate"] == pytest.approx(fit.predict("phi", mass=25)["estimate"].item(), rel=1e-5)
     assert found["profile"][0]["lower"] == pytest.approx(fit.with_c_hat(2).profile("p")["lower"].item(), rel=1e-4)
+
+
+@pytest.mark.parametrize("by_time", [False, True])
+def test_the_values_that_a_job_asks_for_can_change_over_time(by_time, command):
+    data = cmr.read("voles.inp")
+    times = range(1, data.n_occasions)
+    data = data.assign(**{f"m{time}": f"mass + {time}" for time in times}).drop("mass")
+
+    def cell(at):
+        return {f"a{at.time * by_time}": 1, "b": f"m{at.time}"} if at.name == "Phi" else constant(at)
+
+    more = f"icvalues={','.join(str(20 + time) for time in times)};\n"
+    Path("job.inp").write_text(job_text("Live", data, cell, more=more))
+    [found] = command.json("run job.inp")["models"].values()
+    beta = {row["term"]: row["estimate"] for row in found["coefficients"]}
+    expected = [expit(beta[f"a{time * by_time}"] + beta["b"] * (20 + time)) for time in times]
+    assert [row["estimate"] for row in found["predict"]] == pytest.approx(expected)

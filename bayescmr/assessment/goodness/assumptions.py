@@ -13,6 +13,7 @@ from ...core.errors import DataError
 from ...data.base import CaptureData
 from ...data.statistics import Statistics
 from ...families.bound import BoundModel
+from ...likelihood.expression_graph import ZERO
 from .closure import closure_test
 from .history_tests import notes
 from .history_tests.independence import ChiSquare, add
@@ -139,9 +140,13 @@ def _has_heterogeneity(bound: BoundModel) -> bool:
 
 
 def _hides_animals(bound: BoundModel) -> bool:
-    """Whether the model lets animals stay in an unobservable state. Random emigration does not: it only lowers p."""
-    estimated = {each.name for each in bound.design.predictors}
-    return bound.chain.n_states > len(bound.stats.states) and estimated >= {*bound.switches.values()}
+    """Whether the model lets animals stay in an unobservable state, and then come back.
+
+    Random emigration does not: it only lowers p. Nor does leaving for good, which to the live captures is a death.
+    """
+    estimated, n_observed = {each.name for each in bound.design.predictors}, len(bound.stats.states)
+    can_return = bool((bound.chain.transition[:, :, n_observed:, :n_observed] != ZERO).any())
+    return can_return and estimated >= {*bound.switches.values()}
 
 
 def _sets_first_apart(bound: BoundModel, name: str, variables: set[str], since: Ints | None, lag: int) -> bool:

@@ -58,8 +58,11 @@ def history_fit(estimation: Estimation) -> HistoryFit:
     observed = totals(followed.history, stats.counts)
     sizes = totals(cohort, stats.counts)
     ends = example[followed.ends[example]]
-    # MARK sums O / E over the cohorts marked on the last occasion too, though it does not count their histories.
-    uncounted = 0 if stats.secondary else np.count_nonzero(stats.cohort[first] == bound.chain.n_steps)
+    # With several states, MARK sums O / E over the cohorts marked on the last occasion too, though it does not count
+    # their histories.
+    uncounted = 0
+    if len(stats.states) > 1 and not stats.secondary:
+        uncounted = int(np.count_nonzero(stats.cohort[first] == bound.chain.n_steps))
     with np.errstate(all="ignore"):
         possible, rarity, kind = _count_histories(estimation)
         start = kind[first], stats.cohort[first], stats.first_state[first]

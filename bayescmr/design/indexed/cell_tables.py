@@ -114,11 +114,14 @@ class IndexTable:
         }
         return {name: uses for name, uses in found.items() if uses.any()}
 
-    def described(self, sets: Ints, measured: dict[str, Column], reals: NumberedReals) -> dict[str, Any]:
-        """The fields of a ``Real`` that name each cell of these ``sets``, which have the ``measured`` covariates."""
+    def described(self, sets: Ints, given: dict[str, Column], reals: NumberedReals) -> dict[str, Any]:
+        """The fields of a ``Real`` that name each cell of these ``sets``.
+
+        ``given`` has each set's covariates, and any one level that it is to show of those that it pools.
+        """
         index = self.index[sets]
         of_cell = np.arange(len(sets)).repeat(index.shape[1])
-        columns = {name: column[sets] for name, column in self.columns.items()} | measured
+        columns = {name: column[sets] for name, column in self.columns.items()} | given
         columns = {name: column[of_cell] for name, column in columns.items()}
         if self.parameter.is_share:
             columns["time"] = columns.pop("time")  # It comes last, as it does with a formula.
@@ -126,7 +129,11 @@ class IndexTable:
             across, cells = self.parameter.across
             columns[across] = cells[np.tile(np.arange(index.shape[1]), len(sets))]
         captions = np.append(reals.labels, "by subtraction")[index.ravel()]
-        return {"columns": columns, "notes": self.notes[sets][of_cell], "captions": captions}
+        notes = self.notes.copy()
+        for number, note in enumerate(notes):
+            if any(each.variable in given for each in note.pooled):
+                notes[number] = replace(note, pooled=tuple(x for x in note.pooled if x.variable not in given))
+        return {"columns": columns, "notes": notes[sets][of_cell], "captions": captions}
 
     def have_levels(self, name: str, sets: Ints, codes: Ints) -> Bools:
         """Whether each of these ``sets`` holds at the level of a variable with its code, which it may pool."""

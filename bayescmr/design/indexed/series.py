@@ -7,7 +7,7 @@ from string import digits
 import numpy as np
 
 from ...core.names import free_name
-from ...formats.mark.jobs.cells import Cell, CellFunction
+from ...formats.mark.jobs.cells import Cell, CellFunction, covariates_in
 from ...formats.mark.jobs.model import JobModel
 from .cell_tables import Indexed
 from .numbered import NumberedReals
@@ -17,7 +17,8 @@ def series_in(reals: NumberedReals, parameters: Sequence[Indexed], taken: Collec
     """The covariates that are one series, by time, under a name that is not ``taken``.
 
     Those are the ones whose names differ only in a number at the end, if each enters at one time alone and no two at
-    the same time. To take them as one then changes no value.
+    the same time. To take them as one then changes no value. They must also share a column of the design matrix:
+    covariates that each have only slopes of their own, as PC1 and PC2 may, need not be on one scale.
     """
     earliest, latest = np.full(len(reals.link), np.iinfo(np.int64).max), np.full(len(reals.link), -1)
     for each in parameters:
@@ -33,9 +34,17 @@ def series_in(reals: NumberedReals, parameters: Sequence[Indexed], taken: Collec
     found: dict[str, dict[int, str]] = {}
     for stem, own in spans.items():
         by_time = {first: name for first, last, name in own if first == last}
-        if len(by_time) == len(own) > 1:
+        if len(by_time) == len(own) > 1 and _share_a_column(by_time.values(), reals):
             found[free_name(stem.rstrip("._") or stem, [*taken, *found])] = by_time
     return found
+
+
+def _share_a_column(names: Collection[str], reals: NumberedReals) -> bool:
+    """Whether each of these covariates is in a column of the design matrix with another of them."""
+    in_column: dict[int, set[str]] = {}
+    for column, factor in zip(reals.column.tolist(), reals.factor.tolist(), strict=True):
+        in_column.setdefault(column, set()).update(x for x in covariates_in(reals.factors[factor]) if x in names)
+    return {name for own in in_column.values() if len(own) > 1 for name in own} == set(names)
 
 
 def with_series(model: JobModel, series: Mapping[str, Mapping[int, str]]) -> JobModel:

@@ -1,6 +1,6 @@
 """A job's parameters at other values of its individual covariates."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,7 +11,7 @@ from scipy import sparse
 from ...core.arrays import Floats, Ints, pool_rows
 from ...core.columns import ABSENT, Column
 from ...core.errors import ModelError, choices
-from ...core.labels import as_label
+from ...core.labels import as_label, label_text
 from ..covariates.variables import Variables
 from ..links import MLOGIT
 from ..parameters import Parameter
@@ -50,8 +50,13 @@ class IndexedSource(DesignSource):
         given, sets = np.divmod(np.arange(len(new) * len(table.index)), len(table.index))
         is_chosen = np.ones(len(sets), bool)
         wanted = {name: given_column(name, new[name], real.columns[name], False) for name in new.columns}
-        for name in wanted.keys() & table.columns.keys():
-            is_chosen &= table.have_levels(name, sets, wanted[name].codes[given])
+        levels = {name: column for name, column in wanted.items() if name in table.columns}
+        for name, column in levels.items():
+            holds = table.have_levels(name, sets, column.codes[given])
+            if len(lacking := np.setdiff1d(np.arange(len(new)), given[holds])):
+                level = label_text(column.values[lacking[0]])
+                raise ModelError(f"predict: the job has no value of {real.name} at {name} {level}. See its table.")
+            is_chosen &= holds
         given, sets = given[is_chosen], sets[is_chosen]
         if not len(sets):
             raise ModelError(f"predict: {real.name} has no row at those values. See its table.")
@@ -64,12 +69,32 @@ class IndexedSource(DesignSource):
         function = self._values(index, given, self.reals.factors_at(values, len(new)))
         is_free = np.append(self.reals.is_free, False)[index]
         is_fixed = np.where(index == REST, ~is_free.any(axis=1, keepdims=True), ~is_free)
-        described = table.described(sets, measured, self.reals)
+        asked = {name: column[given] for name, column in levels.items()}
+        described = table.described(sets, asked | measured, self.reals)
         rows = replace(real, positions=np.empty(0, np.int64), fixed=is_fixed.ravel(), **described)
         chosen = np.arange(index.size)
         if real.across in wanted:
             chosen = np.flatnonzero(wanted[real.across].codes[given, None] == np.arange(index.shape[1]))
         return rows.at(chosen), lambda coefficients: function(coefficients)[:, chosen]
+
+    def asked_at(self, real: Real, at: Mapping[str, float]) -> pd.DataFrame:
+        """The rows at which to predict a parameter, from a value for each of the job's own covariates.
+
+        That is one row, or one for each time if a covariate changes over time. It is empty without covariates.
+        """
+        table, varying = self.tables[real.name], self.variables.varying
+        names = list(table.covariates(self.reals))
+        series = [name for name in names if name in varying]
+        rows = []
+        for time in np.unique(table.parameter.time[table.element]).tolist() if series else []:
+            sources = {name: varying[name].sources[time] if name in series else name for name in names}
+            if any(sources[name] for name in series):
+                # A series that has no column at this time does not enter, so any value serves for it.
+                row: dict[str, Any] = {name: at[source] if source else 0.0 for name, source in sources.items()}
+                rows.append(
+                    row | {x: self.variables.stats.times[time] for x in ("time", "session") if x in table.columns}
+                )
+        return pd.DataFrame(rows or [{name: at[name] for name in names}]).drop_duplicates()
 
     def row_of(self, real: int) -> tuple[str, dict[str, Any]] | None:
         """The parameter and the levels of a row that shows a free real, unless that is unused or follows covariates."""
@@ -86,22 +111,25 @@ class IndexedSource(DesignSource):
         null = self.listing.null
         return bool((np.abs(x @ null) <= 1e-6 * (abs(x) @ np.abs(null)) + 1e-9).all())
 
-    def nearest_coefficients(self, beta: Floats, predictors: Sequence[Predictor]) -> dict[str, dict[str, float]]:
-        """Each predictor's coefficients by name, for values near those of the job's coefficients ``beta``.
-
-        The values are kept off the boundaries, where a search could not leave them.
-        """
+    def own_coefficients(self, beta: Floats, predictors: Sequence[Predictor]) -> dict[str, dict[str, float]]:
+        """Each predictor's coefficients by name, for the same values as the job's coefficients ``beta`` give."""
         listing = self.listing
         # Each redundant column's part goes to the columns that span it.
         is_redundant = np.diff(listing.weights.indptr) == 0
         beta = beta.clip(-1e6, 1e6)
         beta = (beta - listing.null @ beta[is_redundant])[~is_redundant]
         own = np.linalg.solve(listing.weights.toarray()[~is_redundant], beta)
-        found = {}
-        for each, part in zip(
-            predictors, np.split(own, np.cumsum([len(x.matrix.terms) for x in predictors])), strict=False
-        ):
-            eta = (each.matrix.x @ part).clip(-30, 30)
+        parts = np.split(own, np.cumsum([len(each.matrix.terms) for each in predictors]))
+        return {
+            each.name: dict(zip(each.matrix.names, part.tolist(), strict=True))
+            for each, part in zip(predictors, parts, strict=False)
+        }
+
+    def nearest_coefficients(self, beta: Floats, predictors: Sequence[Predictor]) -> dict[str, dict[str, float]]:
+        """The ``own_coefficients``, but with the values off the boundaries, where a search could not leave them."""
+        found = self.own_coefficients(beta, predictors)
+        for each in predictors:
+            eta = (each.matrix.x @ np.array([*found[each.name].values()])).clip(-30, 30)
             if each.link_codes is None:
                 values = each.link.invert(eta)
                 eta = each.link.apply(values.clip(_MARGIN, 1e9 if each.positive else 1 - _MARGIN))

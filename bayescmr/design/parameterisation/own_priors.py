@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...core.arrays import Bools, Floats, Ints
 from ...core.errors import ModelError
-from ...core.labels import row_labels
+from ...core.labels import label_text, row_labels
 from ...likelihood import arrays as code
 from ..links import LOG, LOGIT
 from ..reals import Predictor, Real
@@ -172,8 +172,16 @@ def _stated_on(key: str, prior: Prior, predictor: Predictor, real: Real | None) 
         statement = replace(statement, outcomes=(name, tuple(outcomes.levels)))
     if real is not None and key != EVERY:
         frame = _labelling_columns(predictor, real)
-        row = frame.astype(object).iloc[list(row_labels(frame)).index(key)]
-        statement = replace(statement, levels=tuple((str(name), level) for name, level in row.dropna().items()))
+        has_label = np.array(list(row_labels(frame))) == key
+        first = int(has_label.argmax())
+        levels = {str(name): level for name, level in frame.astype(object).iloc[first].dropna().items()}
+        # The row with this label may stand for several times or ages, and other rows may show the same value.
+        if pooled := {each.variable: each.text() for each in real.notes[first].pooled if each.variable in levels}:
+            levels |= pooled
+            statement = replace(statement, row=", ".join(f"{name}={label_text(x)}" for name, x in levels.items()))
+        if np.isin(real.positions[~has_label], real.positions[has_label & ~real.fixed]).any():
+            statement = replace(statement, detail=" (and wherever else the model has that same value)")
+        statement = replace(statement, levels=tuple(levels.items()))
     return statement
 
 

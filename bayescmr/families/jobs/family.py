@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
+from ...core.arrays import Ints
 from ...core.errors import ModelError
 from ...core.facts import Facts
 from ...core.labels import label_text
@@ -73,6 +74,12 @@ class MarkFamily(Family):
     def model(self) -> JobModel:
         return read_model(procedure_in(self.file, self.text, self.line), self.covariates)
 
+    @cached_property
+    def _called_n(self) -> Ints:
+        """The reals that MARK prints as whole numbers of animals, though its likelihood has them as f0."""
+        own = [pim.indices.ravel() for pim in self.model.pims if pim.name.upper().split()[:1] == ["N"]]
+        return np.unique(np.concatenate([np.empty(0, np.int64), *own]))
+
     @property
     def like(self) -> FormulaFamily:
         """The family with formulas whose likelihood this is."""
@@ -86,7 +93,19 @@ class MarkFamily(Family):
         if not isinstance(self.priors, Mapping):
             return self
         design = self.bind(data, version_1, separate_rows=False).design
-        return replace(self, priors=by_parameter(without_foreign_objects(self.priors), design))
+        priors = without_foreign_objects(self.priors)
+        assert isinstance(design.source, IndexedSource)
+        for label in design.source.reals.labels[self._called_n]:
+            if (
+                label in priors
+                and label != "f0"
+                and not states_coefficients({label: priors[label]}, design.source.reals)
+            ):
+                raise ModelError(
+                    f"priors: MARK prints {label!r} as the whole number of animals, but the model's parameter is f0, "
+                    f"the number never caught. State a prior for that, under its name: {{'f0': {{{label!r}: ...}}}}."
+                )
+        return replace(self, priors=by_parameter(priors, design))
 
     def bind(self, data: CaptureData, version_1: bool, separate_rows: bool, nodes: Nodes = FIRST_NODES) -> BoundModel:
         kind, like = JOB_TYPES[self.etype], self.like
@@ -118,6 +137,12 @@ class MarkFamily(Family):
         limit_shares(design, parameters, reals)
         bound = (kind.chain or like.chain)(stats, design)
         remarks += [f"State {x} is the job's {code!r}, which is never seen." for x, code in codes.items() if x != code]
+        if series:
+            remarks.append(
+                f"MARK takes each time's own mean of {', '.join(series)}, so it prints other values under these labels."
+            )
+        if len(self._called_n):
+            remarks.append("The real that the job calls N is f0 here, the number never caught.")
         assert design.listing is not None
         if design.listing.null.size:
             remarks.append(
@@ -125,10 +150,12 @@ class MarkFamily(Family):
             )
         return replace(
             bound,
-            remarks=[*bound.remarks, *kind.remarks, *remarks],
+            remarks=[*bound.remarks, *remarks, *kind.remarks],
             doubts=[*self._doubts(stats), *bound.doubts],
             # Unlike a model with formulas, MARK also counts a release that only dots follow.
             sample_size=float(stats.counts[stats.releases.unit].sum()) if stats.patterns is None else None,
+            # As in MARK. A saturated model of the groups would not contain this one, and could fit worse.
+            saturates_each_animal=any(not column.factor for column in design.strata.covariates.values()),
         )
 
     def _links(self, parameters: Sequence[Indexed]) -> tuple[list[str], list[str]]:
@@ -159,6 +186,11 @@ class MarkFamily(Family):
                 f"Real {both[0] + 1} is fixed, but has an mlogit link, so its row of the design matrix still counts in "
                 "the sum that divides the others. Give it the logit to take it out of their set, as RMark does."
             )
+        if len(stated := self._called_n[self.model.fixed[self._called_n] > 0]):
+            doubts.append(
+                f"Real {stated[0] + 1} is called N and is fixed at {self.model.fixed[stated[0]]:g}. That is taken as "
+                "the number never caught. That MARK does the same has not been checked, so compare its -2 ln L."
+            )
         return doubts
 
     def initial_coefficients(self, bound: BoundModel) -> dict[str, dict[str, float]]:
@@ -167,9 +199,28 @@ class MarkFamily(Family):
             return {}
         return source.nearest_coefficients(np.array(self.model.initial), bound.design.predictors)
 
-    def beside_other_program(self, neg2lnl: float, n_parameters: int) -> tuple[Facts, list[str]]:
-        has_classes = self.like.keywords.get("classes", 1) > 1
-        return beside_mark(self.printed, self.n_dropped, neg2lnl, n_parameters, has_classes=has_classes)
+    def beside_other_program(
+        self, bound: BoundModel, neg2lnl: float, n_parameters: int, log_likelihood: Callable[[Any], float]
+    ) -> tuple[Facts, list[str]]:
+        def at_its_coefficients() -> float | None:
+            beta, source = (self.printed or {}).get("coefficients"), bound.design.source
+            assert isinstance(source, IndexedSource)
+            if beta is None or len(beta) != self.model.n_columns:
+                return None
+            try:
+                value = -2 * log_likelihood(source.own_coefficients(np.array(beta), bound.design.predictors))
+            except ModelError:
+                return None
+            return value if np.isfinite(value) else None
+
+        return beside_mark(
+            self.printed,
+            self.n_dropped,
+            neg2lnl,
+            n_parameters,
+            at_its_coefficients=at_its_coefficients,
+            has_classes=self.like.keywords.get("classes", 1) > 1,
+        )
 
     def sentence(self, stats: Statistics) -> str:
         return self.like.sentence(stats)

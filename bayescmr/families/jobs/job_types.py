@@ -257,7 +257,7 @@ JOB_TYPES = {
     "POPAN": JobType(
         lambda _: JollySeberFamily(),
         _popan,
-        remarks=["The real that the job calls N is f0, the number never caught. The N that MARK prints is N_super."],
+        remarks=["The N that MARK prints is N_super."],
     ),
     "PradRec": JobType(lambda _: PradelFamily(), _pradel),
     "Closed": JobType(lambda _: _closed_family(1, "full"), _closed),

@@ -22,6 +22,8 @@ from .objectives import Objective, inside_limits
 _SAME = 2e-3
 # Two climbs have met if they are this close in every coordinate.
 _MET = 0.05
+# Two ends are one maximum if none of their probabilities differ by more than this.
+_SAME_VALUES = 1e-4
 # At most so many maxima of different heights are reported.
 _MOST_OPTIMA = 6
 # So many more starts are tried while the best end has not converged.
@@ -34,6 +36,8 @@ _SPARSENESS, _FEWEST_STARTS, _STARTS_PER_MAXIMUM, _MOST_STARTS = 240, 3, 12, 48
 _WEAK = 1.0
 # A bound on starts x coefficients x the bytes that one evaluation reads, of about a second.
 _WORK = 100_000_000
+# So many times that work may be done once rival maxima have been seen.
+_WORK_AMONG_RIVALS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,11 +86,14 @@ def find_optima(
     starts: tuple[int, int],
     seed: int,
     first: Floats | None,
+    *,
+    persists: bool = False,
 ) -> list[Optimum]:
     """The distinct maxima that were reached, best first. ``first`` replaces the first, central start.
 
     The search goes on from the first number of ``starts`` towards the second while it finds signs of rival maxima:
-    several of them, or a direction that the data hardly determine.
+    several of them, or a direction that the data hardly determine. One that ``persists`` goes past the second number
+    if that is small, and the few starts have ended at different maxima.
     """
     ordered = ClassOrder(bound.design, coordinates, objective.kernel)
     inverse, points = _starts(objective, coordinates, feasible_start(bound, coordinates, objective), seed, first)
@@ -104,6 +111,8 @@ def find_optima(
         rivals = len(optima) + len(heights) - len(verified)
         if rivals > 1 or (not objective.laplace and (np.linalg.eigvalsh(optima[0].information) < _WEAK).any()):
             wanted = min(most, _STARTS_PER_MAXIMUM * rivals)
+        if persists and len(optima) > 1:
+            wanted = max(wanted, min(_STARTS_PER_MAXIMUM, _WORK_AMONG_RIVALS * most))
     for _ in range(_RETRIES):
         if optima[0].converged:
             break
@@ -198,6 +207,9 @@ def _with_twin(best: Optimum, ends: list[Optimum]) -> list[Optimum]:
     steps = [(end, end.free - best.free) for end in ends if abs(end.value - best.value) < _SAME]
     # Elsewhere means more than one standard error away, by the Mahalanobis distance.
     far = [end for end, step in steps if step @ best.information @ step > 1]
+    # Under the sine link, coefficients that are far apart can give the very same values.
+    values = best.objective.kernel.values
+    far = [end for end in far if not np.allclose(values(end.free), values(best.free), rtol=0, atol=_SAME_VALUES)]
     if far and sizes[0] > flatness(sizes) and (twin := _verified(far[0])).converged:
         return [replace(best, starts=best.starts - len(far)), replace(twin, starts=len(far))]
     return [best]

@@ -67,7 +67,8 @@ def _fit_facts(fit: FitResult) -> Facts:
         ("n", f"{round(fit.effective_sample_size, 2):,}"),
     ]
     if np.isfinite(fit.deviance):
-        facts.append(("Deviance", f"{fit.deviance:z.4f}"))
+        why = ", below 0 since the saturated model has no individual covariates; only differences tell"
+        facts.append(("Deviance", f"{fit.deviance:z.4f}{why if round(fit.deviance, 2) < 0 else ''}"))
     facts += [("AIC", f"{fit.aic:.4f}"), ("AICc", f"{fit.aicc:.4f}")]
     if fit.c_hat != 1:
         facts += [("c-hat", f"{fit.c_hat:.4g}, by which variances are multiplied"), ("QAICc", f"{fit.qaicc:.4f}")]

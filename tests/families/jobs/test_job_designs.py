@@ -284,3 +284,54 @@ def test_the_verdict_allows_for_the_ages_in_a_pim(tmp_path):
     assert job.fit().gof().verdict.kind == cmr.CJS(data, phi="~I(Age > 0)").fit().gof().verdict.kind
     assert job.design("phi")["since_marking"].tolist() == [0, 1]
     assert read_job(tmp_path, job_text("Live", data, constant)).fit().gof().verdict.kind != job.fit().gof().verdict.kind
+
+
+def test_a_prediction_has_the_times_that_were_asked_for(data, tmp_path):
+    fit = read_job(tmp_path, job_text("Live", data, with_phi(lambda at: {f"wet {at.time in (2, 3)}": 1}))).fit()
+    same = cmr.CJS(data, phi="~I(time == 2 | time == 3)").fit()
+    ours, theirs = (each.predict("phi", time=[4, 3, 2, 1]) for each in (fit, same))
+    assert ours["time"].tolist() == [4, 3, 2, 1] and not ours["note"].any()
+    np.testing.assert_allclose(ours["estimate"], theirs["estimate"], rtol=1e-5)
+    with pytest.raises(cmr.ModelError, match=f"no value of phi at time {data.times[-1]}"):
+        fit.predict("phi", time=[1, data.times[-1]])
+
+
+def test_numbered_covariates_with_slopes_of_their_own_are_each_at_their_own_mean(data, tmp_path):
+    data = data.assign(PC1="mass / 100", PC2="mass * mass").drop("mass")
+    text = job_text("Live", data, with_phi(lambda at: {"a": 1, f"b{at.time}": f"PC{at.time}" if at.time < 3 else 0}))
+    fit = read_job(tmp_path, text).fit()
+    beta = fit.coefficients.set_index("term")["estimate"]
+    means = np.average(data.covariates[["PC1", "PC2"]], axis=0, weights=np.abs(data.counts))
+    expected = 1 / (1 + np.exp(-beta["a"] - beta[["b1", "b2"]].to_numpy() * means))
+    np.testing.assert_allclose(fit.predict("phi", time=[1, 2])["estimate"], expected)
+
+
+def test_with_an_individual_covariate_the_deviance_is_marks(tmp_path):
+    data = cmr.CaptureHistories(["111", "110", "100"] * 2, [9, 2, 1, 1, 2, 9], covariates={"mass": [1, 1, 1, 0, 0, 0]})
+    fit = read_job(tmp_path, job_text("Live", data, with_phi(lambda at: {"a": 1, "b": "mass"}))).fit()
+    plain = read_job(tmp_path, job_text("Live", data, constant)).fit()
+    assert fit.deviance == fit.neg2lnl and plain.deviance == pytest.approx(cmr.CJS(data).fit().deviance)
+    table = cmr.compare({"mass": fit, "plain": plain})
+    assert table["deviance"].tolist() == table["neg2lnl"].tolist()
+    assert "below 0 since the saturated model has no" in str(cmr.CJS(data, phi="~mass").fit().summary())
+
+
+def test_coefficients_a_period_of_the_sine_apart_are_one_maximum(data, tmp_path):
+    fit = read_job(tmp_path, job_text("Live", data, with_phi(lambda at: {"a": 1, "b": at.time}), link="Sin")).fit(
+        starts=48
+    )
+    assert (fit.optima["delta"][1:] > 1e-3).all()
+    assert "formed on the logit scale" in str(fit.summary())
+
+
+def test_a_real_called_n_is_not_silently_taken_for_f0(data, tmp_path):
+    def job(size):
+        return job_text(
+            "POPAN", data.drop("mass").subset(group="F"), lambda at: size if at.name == "N" else constant(at)
+        )
+
+    text, prior = job({"size": 1}), "LogNormal(mu=5, sigma=0.1)"
+    with pytest.raises(cmr.ModelError, match="prints 'N r4 t1' as the whole number"):
+        read_job(tmp_path, text, priors={"N r4 t1": prior})
+    assert read_job(tmp_path, text, priors={"f0": {"N r4 t1": prior}}).priors["f0"] == prior
+    assert any("is taken as the number never caught" in doubt for doubt in read_job(tmp_path, job(30)).fit().doubts)

@@ -52,3 +52,27 @@ def test_remedies_name_no_keyword_that_a_job_lacks(tmp_path):
     assert doubt.endswith("fix p at 0, with a real of its own in the job's PIM.")
     with pytest.raises(cmr.ModelError, match="Write the job for a type that describes the animals caught alone"):
         read_job(tmp_path, job_text("Closed", CLOSED, lambda at: constant(at) | {"b": "mass" if at.name == "p" else 0}))
+
+
+@pytest.mark.parametrize(
+    ("key", "words"),
+    [
+        (lambda at: at.time > 1, "Beta(8, 2) on occasions 2 and 3, and Uniform"),
+        (lambda at: at.time if at.time == at.row else 0, "(and wherever else the model has that same value) and"),
+    ],
+)
+def test_the_methods_give_all_that_a_prior_on_a_real_holds_for(key, words, tmp_path):
+    def cell(at):
+        return {f"Phi {key(at)}": 1} if at.name == "Phi" else constant(at)
+
+    model = read_job(tmp_path, job_text("Live", CLOSED.drop("mass"), cell), priors={"Phi r2 t2": "Beta(8, 2)"})
+    assert words in " ".join(model.map(starts=1).methods().text.split())
+
+
+def test_leaving_for_good_does_not_excuse_a_response_to_capture(tmp_path):
+    live = {"11111": 60, "11110": 30, "11100": 30, "11000": 30, "10000": 80, "10010": 20, "10001": 20, "10100": 4}
+    live |= {"11010": 2, "01111": 40, "01001": 20, "01000": 50, "01101": 2, "11001": 15}
+    rows = [(history.replace("1", "x").replace("0", "00").replace("x", "10"), n) for history, n in live.items()]
+    data = cmr.CaptureHistories([*(row for row, _ in rows), "1100000000"], [*live.values(), 20], ldld=True)
+    verdict = cmr.verdict(read_job(tmp_path, job_text("Both", data, constant)).fit())
+    assert verdict.kind == "misfit" and "2.CT" in verdict.finding and "allows for" not in verdict.finding

@@ -133,3 +133,13 @@ def test_sparse_data_get_enough_starts_and_rich_data_few(dipper):
     model = cmr.CJS(cmr.CaptureHistories(list(counts), list(counts.values())), phi="~Time", p="~Time")
     assert [model.fit(starts=1).neg2lnl, model.fit().neg2lnl] == pytest.approx([71.2324, 70.0304], abs=1e-4)
     assert cmr.CJS(dipper).fit().optima["starts"].tolist() == [3]
+
+
+def test_a_model_that_can_afford_few_starts_gets_more_if_they_disagree(dipper, monkeypatch):
+    monkeypatch.setattr("bayescmr.inference.specification.default_starts", lambda *_: (3, 3))
+    waves = cmr.CJS(
+        cmr.simulate([40] * 9, phi=0.6, p=0.7, seed=1), phi="~Time", p="~Time", links={"phi": "sin", "p": "sin"}
+    )
+    asked, default = waves.fit(starts=3).optima, waves.fit().optima
+    assert len(asked) > 1 and asked["starts"].sum() == 3 < default["starts"].sum()
+    assert cmr.CJS(dipper).fit().optima["starts"].tolist() == [3]

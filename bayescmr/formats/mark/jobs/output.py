@@ -11,10 +11,11 @@ from .statements import NUMBER
 
 # A model's name may run over several lines, and may hold braces.
 _RESULT = r"^[ \t]*{}\s*\{{(.{{0,2000}}?)\}}\s*=\s*(" + NUMBER.pattern + r")\s*$"
-_NEG2LNL, _N_PARAMETERS = (
+_NEG2LNL, _N_PARAMETERS, _AIC = (
     re.compile(_RESULT.format(words), re.MULTILINE | re.DOTALL | re.IGNORECASE)
-    for words in ("-2logL", "Number of Estimated Parameters")
+    for words in ("-2logL", "Number of Estimated Parameters", "AIC")
 )
+_COEFFICIENTS, _REALS = "Link Function Parameters of", "Real Function Parameters of"
 _FAILURE = re.compile(r"ERROR -- Numerical convergence never reached", re.IGNORECASE)
 
 
@@ -22,7 +23,8 @@ def printed_for(job: str, model: str) -> dict[str, Any] | None:
     """The name of the output beside the file ``job``, with its ``neg2lnl`` and ``n_parameters`` for this model.
 
     It is ``None`` without an output. Either number is ``None`` if the output does not have it for a model of this name.
-    ``failed`` says whether MARK reported that it did not converge.
+    So are ``n_in_aic``, the count in MARK's AIC, which can be another than the one that it prints, and the list of its
+    ``coefficients``. ``failed`` says whether MARK reported that it did not converge.
     """
     paths = [os.path.splitext(Path(job).expanduser())[0] + suffix for suffix in (".out", ".OUT")]
     path = next(filter(os.path.isfile, paths), None)
@@ -33,16 +35,29 @@ def printed_for(job: str, model: str) -> dict[str, Any] | None:
     except DataError:
         text = ""
 
-    def number(pattern: re.Pattern[str]) -> float | None:
-        own = [float(value) for name, value in pattern.findall(text) if _bare(name) == _bare(model)]
+    def last(pattern: re.Pattern[str]) -> re.Match[str] | None:
+        own = [found for found in pattern.finditer(text) if _bare(found[1]) == _bare(model)]
         return own[-1] if own else None
 
+    neg2lnl, count, aic = map(last, (_NEG2LNL, _N_PARAMETERS, _AIC))
     return {
         "file": os.path.basename(path),
-        "neg2lnl": number(_NEG2LNL),
-        "n_parameters": number(_N_PARAMETERS),
+        "neg2lnl": float(neg2lnl[2]) if neg2lnl else None,
+        "n_parameters": float(count[2]) if count else None,
+        "n_in_aic": round((float(aic[2]) - float(neg2lnl[2])) / 2, 0) if aic and neg2lnl else None,
+        "coefficients": _coefficients(text[neg2lnl.end() :]) if neg2lnl else None,
         "failed": bool(_FAILURE.search(text)),
     }
+
+
+def _coefficients(text: str) -> list[float] | None:
+    """The estimates in the first table of coefficients. A row has a number and a label, the estimate, SE and limits."""
+    table = text.partition(_COEFFICIENTS)[2].partition(_REALS)[0]
+    estimates: list[float] = []
+    for words in map(str.split, table.splitlines()):
+        if len(words) > 4 and words[0].startswith(f"{len(estimates) + 1}:") and all(map(NUMBER.fullmatch, words[-4:])):
+            estimates.append(float(words[-4]))
+    return estimates or None
 
 
 def _bare(name: str) -> str:
