@@ -7,9 +7,23 @@ from ..design.parameterisation.prior_classes import Dirichlet, Prior
 from ..design.parameterisation.prior_statements import PriorStatement
 from .result import Result
 
-__all__ = ["DISTRIBUTIONS", "OTHER_KEYWORDS", "Dirichlet", "Prior", "PriorStatement", "prior_statements"]
+__all__ = [
+    "DISTRIBUTIONS",
+    "OTHER_KEYWORDS",
+    "Dirichlet",
+    "Prior",
+    "PriorStatement",
+    "are_truncated",
+    "prior_statements",
+]
 
 
 def prior_statements(result: Result) -> dict[str, Sequence[PriorStatement]]:
     """The priors of each estimated parameter. A fit by maximum likelihood has none."""
     return result.specification.prior_statements if result.uses_priors else {}
+
+
+def are_truncated(result: Result) -> bool:
+    """Whether a limit cuts the priors short, as that of transitions which have no multinomial logit does."""
+    model = result.specification
+    return result.uses_priors and bool(len(model.kernel.limited) or model.bound.relaxed)

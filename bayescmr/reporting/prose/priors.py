@@ -5,7 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from ...results.priors import DISTRIBUTIONS, OTHER_KEYWORDS, Dirichlet, Prior, PriorStatement, prior_statements
+from ...results.priors import (
+    DISTRIBUTIONS,
+    OTHER_KEYWORDS,
+    Dirichlet,
+    Prior,
+    PriorStatement,
+    are_truncated,
+    prior_statements,
+)
 from ...results.records import Term
 from ...results.result import Result
 from ...results.sets.findings import Findings
@@ -28,6 +36,10 @@ _STANDARDISED = (
     "Standardised effects are the columns of the design matrix, made orthogonal and scaled to a mean square of 1 over "
     "its distinct rows."
 )
+_TRUNCATED = (
+    "The priors were truncated to the values at which every probability, including any that is one less the sum of "
+    "others, lies between 0 and 1."
+)
 _SHARED = (
     "Their default priors were independent with mean 0, and the total variance was split equally among the kinds of "
     "effect in the formula (time, each other design variable, groups, individual covariates and interactions), and "
@@ -40,6 +52,8 @@ def sentences_on_priors(findings: Findings, words: Words) -> list[str]:
     statements = [x for result in findings.results.values() for own in prior_statements(result).values() for x in own]
     kinds = {statement.on for statement in statements if statement.prior}
     sentences = _on_models(findings, words)
+    if any(map(are_truncated, findings.results.values())):
+        sentences.append(_TRUNCATED)
     if kinds & {"effects", "each effect"}:
         sentences.append(_STANDARDISED)
     if "effects" in kinds:

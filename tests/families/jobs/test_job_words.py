@@ -76,3 +76,16 @@ def test_leaving_for_good_does_not_excuse_a_response_to_capture(tmp_path):
     data = cmr.CaptureHistories([*(row for row, _ in rows), "1100000000"], [*live.values(), 20], ldld=True)
     verdict = cmr.verdict(read_job(tmp_path, job_text("Both", data, constant)).fit())
     assert verdict.kind == "misfit" and "2.CT" in verdict.finding and "allows for" not in verdict.finding
+
+
+@pytest.mark.parametrize("has_mlogit", [False, True])
+def test_the_methods_say_if_a_limit_truncates_the_priors(has_mlogit, tmp_path):
+    def cell(at):
+        if at.name != "Psi":
+            return constant(at)
+        link = {"mlogit": (at.state, at.time)} if has_mlogit else {}
+        return None if at.state == at.to else {at.state + at.to: 1} | link
+
+    data = cmr.CaptureHistories(["ABC", "BCA", "CAB", "AAC", "BBA", "CCB", "A0B", "B00"], [5] * 8)
+    methods = read_job(tmp_path, job_text("Multistrata", data, cell)).map(starts=1).methods()
+    assert ("The priors were truncated" in " ".join(methods.text.split())) != has_mlogit
