@@ -154,7 +154,7 @@ def own_variable_names(result: Reported) -> list[str]:
 def scales_by_link(fit: FitResult) -> dict[str, str]:
     """For each link of a fit, the scale on which the intervals of its parameters are formed."""
     scales = {real.name: real.scale.name for real in fit.rows.reals}
-    predictors = [(each.part_of or each.name, each.link.name) for each in fit.bound.design.predictors]
+    predictors = [(x.part_of or x.name, x.link.name) for x in fit.bound.design.predictors if not x.is_of_covariate]
     return {link: scales[name] for name, link in predictors if name in scales}
 
 
