@@ -87,7 +87,12 @@ def assert_one_density(model, centre, spread):
 
 
 def assert_both_graphs_are_the_kernel(model, free):
-    """In the log likelihood at ``free``, and in its gradient along the prior's variables."""
+    for plain in False, True:
+        assert_graph_is_the_kernel(model, free, plain, rewrites=None)
+
+
+def assert_graph_is_the_kernel(model, free, plain, rewrites):
+    """In the log likelihood at ``free``, and in its gradient along the prior's variables. Returns the function."""
     specification = specification_of(model)
     blocks, kernel = specification.prior_coordinates.prior_blocks, specification.prior_kernel
     parts = np.split(free, np.cumsum([len(block.start) for block in blocks]))
@@ -97,16 +102,16 @@ def assert_both_graphs_are_the_kernel(model, free):
     # The kernel leaves this out of a Poisson's density.
     seen = specification.bound.beginning.census.seen if specification.is_poisson else np.zeros(0)
     constant = (gammaln(seen + 1) + seen - seen * np.log(seen)).sum()
-    for plain in False, True:
-        pymc_model = build_pymc_model(specification, "", {}, plain)
-        values = {pymc_model[b.name]: pymc_model[b.name].type() for b in blocks}
-        observed = {variable: pymc_model.rvs_to_values[variable] for variable in pymc_model.observed_RVs}
-        logs = conditional_logp(values | observed)
-        total = sum(logs[value].sum() for value in observed.values()) + constant
-        inputs = list(values.values())
-        function = pytensor.function(inputs, [total, *pytensor.grad(total, inputs)], mode=Mode("py", None))
-        found, *slopes = function(*(here := list(map(variable_values, blocks, parts))))
-        steps = [(there - x) / 1e-7 for there, x in zip(map(variable_values, blocks, moved), here, strict=True)]
-        assert found == pytest.approx(value, rel=1e-10)
-        along = sum((slope * step).sum() for slope, step in zip(slopes, steps, strict=True))
-        assert along == pytest.approx(gradient @ direction, abs=1e-5 * np.abs(gradient).sum())
+    pymc_model = build_pymc_model(specification, "", {}, plain)
+    values = {pymc_model[b.name]: pymc_model[b.name].type() for b in blocks}
+    observed = {variable: pymc_model.rvs_to_values[variable] for variable in pymc_model.observed_RVs}
+    logs = conditional_logp(values | observed)
+    total = sum(logs[value].sum() for value in observed.values()) + constant
+    inputs = list(values.values())
+    function = pytensor.function(inputs, [total, *pytensor.grad(total, inputs)], mode=Mode("py", rewrites))
+    found, *slopes = function(*(here := list(map(variable_values, blocks, parts))))
+    steps = [(there - x) / 1e-7 for there, x in zip(map(variable_values, blocks, moved), here, strict=True)]
+    assert found == pytest.approx(value, rel=1e-10)
+    along = sum((slope * step).sum() for slope, step in zip(slopes, steps, strict=True))
+    assert along == pytest.approx(gradient @ direction, abs=1e-5 * np.abs(gradient).sum())
+    return function

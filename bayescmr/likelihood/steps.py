@@ -31,15 +31,19 @@ def first_step_adjoint(free: Floats, packed: Packed, state: Floats, reals_adjoin
 
 @compiled
 def second_step(reals: Floats, packed: Packed, counts: Floats, cell_logs: Floats, reals_adjoint: Floats) -> float:
-    """log L, or minus infinity past a limit. Fills the cells' log probabilities and the gradient in ``reals``."""
+    """log L, or minus infinity past a limit. Fills the cells' log probabilities and the gradient in ``reals``.
+
+    If the counts are all 0 and there is no census, ``reals_adjoint`` may be empty, which saves the gradient's work.
+    """
     graph = unpack(packed).expressions
-    values, adjoint = zeros(graph.n_values), zeros(graph.n_values)
+    values, adjoint = zeros(graph.n_values), zeros(graph.n_values if len(reals_adjoint) else 0)
     to_values(reals, graph, values)
     total = log_likelihood(values, packed, counts, adjoint, cell_logs)
     total += census(unpack(packed).populations, values, adjoint)
     if not (abs(total) < np.inf and within_limits(values, graph)):
         return -np.inf
-    to_values_adjoint(graph, values, adjoint, reals_adjoint)
+    if len(reals_adjoint):
+        to_values_adjoint(graph, values, adjoint, reals_adjoint)
     return total
 
 

@@ -5,7 +5,8 @@ import pytest
 
 from bayescmr.api.model import specification_of
 from bayescmr.assessment.comparing.pointwise import unit_log_likelihoods
-from densities import assert_both_graphs_are_the_kernel, assert_one_density
+from bayescmr.inference.pymc.programs.rewrite import RunProgram
+from densities import assert_both_graphs_are_the_kernel, assert_graph_is_the_kernel, assert_one_density
 
 
 def test_the_log_likelihood_equals_enumeration(study):
@@ -57,6 +58,15 @@ def test_the_pymc_density_is_that_of_the_sampler(study):
     if len(truth):
         assert_one_density(model, truth, 0.01)
         assert_both_graphs_are_the_kernel(model, truth)
+
+
+@pytest.mark.slow
+def test_the_pymc_density_is_the_same_as_programs(study):
+    own = specification_of(model := study.model())
+    truth = own.prior_coordinates.converted(own.free_for(study.values(model)), own.coordinates)
+    if len(truth):
+        function = assert_graph_is_the_kernel(model, truth, plain=False, rewrites="fast_run")
+        assert any(isinstance(node.op, RunProgram) for node in function.maker.fgraph.apply_nodes)
 
 
 def test_expected_counts_are_the_enumerated_probabilities(study, seed):

@@ -21,6 +21,7 @@ from ...design.parameterisation.prior_variables import PriorBlock
 from ...design.parameterisation.shared_effects import SharedEffects
 from ...design.reals import Real
 from ...likelihood.arrays import SHRUNK
+from ...likelihood.symbolic.ops import Marked
 from ...likelihood.symbolic.tensors import Tensor, random_effects, real_parameters, take, values_at
 from ..maximum.objectives import inside_limits
 from ..sampling.folding import Folding
@@ -30,6 +31,7 @@ from .histories import add_histories
 from .known_values import add_known_values
 from .m_array import add_m_array
 from .priors import bounded_variable, can_be_bounded, prior_variable, shrunk_variable
+from .programs import rewrite  # noqa: F401  Importing it registers it with PyTensor.
 
 
 def build_pymc_model(
@@ -131,7 +133,7 @@ class _Builder:
             rows = pt.where(real.fixed, self._fixed.kernel.values(self._fixed.coordinates.start)[own.positions], rows)
         coords = {self._model.name_for(dimension): labels for dimension, labels in grid.coords.items()}
         self._model.add_coords(coords)
-        variable = pm.Deterministic(name, take(rows, grid.rows), dims=tuple(coords))
+        variable = pm.Deterministic(name, Marked()(take(rows, grid.rows)), dims=tuple(coords))
         return take(variable.ravel(), np.argsort(grid.rows.ravel()))
 
     def rows_at_nodes(self) -> dict[str, Tensor]:
@@ -225,13 +227,15 @@ class _Builder:
         Stated initial values rule out some of PyMC's model transformations, so they are set only where needed.
         """
         kernel = self._kernel
+        has_limits = len(kernel.limited) or len(kernel.relaxed)
+        # Then every linear predictor starts at 0, which rules out no data, and nothing need be compiled to know it.
+        if self._given or not (has_limits or self.coordinates.ranges or kernel.arrays.predictors.offset.any()):
+            return None
         centre = np.zeros(self._kernel.size)
         for places, stated in self.coordinates.ranges:
             centre[places] = stated.coordinates(stated.to_link(stated.prior.curve.quantiles(np.full(len(places), 0.5))))
         if self._bounded is not None:
             centre[self._places[self._bounded]] = -5
-        if self._given:
-            return None
         # The values are moved a little away from 1/2, so that one which lies right on a limit does not pass.
         is_inside = kernel.feasible(kernel.values(centre) * (1 + 1e-6) - 5e-7)
         if is_inside and kernel.evaluate(centre)[0] > -np.inf:

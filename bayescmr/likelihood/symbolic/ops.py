@@ -12,6 +12,7 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 from pytensor.compile.mode import Mode, optdb
+from pytensor.compile.ops import TypeCastingOp
 from pytensor.gradient import Lop
 from pytensor.graph import Apply, Op
 from pytensor.graph.replace import clone_replace
@@ -20,17 +21,28 @@ from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
 from ...core.arrays import Floats
 from ..jit.compilation import cache_key
+from ..jit.inlining import on_demand
+from ..jit.packing import array_at, zeros
 from ..kernel import Kernel
 from ..steps import second_step
 from .tensors import Tensor
 
+_second_step_by_address, _link_second_step = on_demand(second_step)
 
-def _run(reals: Any, weights: Any, packed: Any) -> tuple[Floats, Floats]:
-    """The cells' log probabilities, and the gradient of their sum under ``weights``."""
-    logs, gradient = np.empty(len(weights)), np.zeros(len(reals))
-    # PyTensor's arrays may be read-only, a type for which numba would compile the kernel all over again.
-    second_step(reals.copy(), packed.copy(), weights.copy(), logs, gradient)
-    return logs, gradient
+
+class Marked(TypeCastingOp):
+    """An Op that changes nothing. It marks a real parameter, so that a rewrite can tell the graphs that have one."""
+
+    def make_node(self, x: Tensor) -> Apply:
+        return Apply(self, [x], [x.type()])
+
+    def pullback(self, inputs: list[Tensor], outputs: list[Tensor], adjoints: list[Tensor]) -> list[Tensor]:
+        return adjoints
+
+    L_op = pullback  # Its name before PyTensor 3.
+
+    def as_plain(self, roots: Sequence[Tensor]) -> list[Tensor]:
+        return list(roots)
 
 
 class CellLogs(Op):
@@ -52,10 +64,14 @@ class CellLogs(Op):
         return Apply(self, [pt.cast(each, "float64") for each in inputs], [pt.tensor(dtype="float64", shape=(size,))])
 
     def perform(self, node: Apply, inputs: list[Any], outputs: list[list[Any]]) -> None:
+        # PyTensor's arrays may be read-only, a type for which numba would compile the kernel all over again.
+        reals, logs = inputs[0].copy(), np.empty(self.kernel.n_cells)
         if len(inputs) == 1:
-            outputs[0][0], _ = _run(inputs[0], np.zeros(self.kernel.n_cells), self.kernel.packed)
+            second_step(reals, self.kernel.packed, np.zeros(len(logs)), logs, np.empty(0))
+            outputs[0][0] = logs
         else:
-            _, outputs[0][0] = _run(inputs[0], inputs[1], self.kernel.packed)
+            outputs[0][0] = np.zeros(len(reals))
+            second_step(reals, self.kernel.packed, inputs[1].copy(), logs, outputs[0][0])
 
     def pullback(self, inputs: list[Tensor], outputs: list[Tensor], adjoints: list[Tensor]) -> list[Tensor]:
         if len(inputs) == 1:
@@ -96,7 +112,7 @@ class _Curvature(Op):
         outputs[0][0], outputs[1][0] = self.function(*inputs)
 
 
-@node_rewriter([CellLogs, _Curvature])
+@node_rewriter([CellLogs, _Curvature, Marked])
 def _to_plain_graph(_: Any, node: Apply) -> list[Tensor]:
     roots = [each.type() for each in node.inputs]
     return clone_replace(node.op.as_plain(roots), dict(zip(roots, node.inputs, strict=True)))
@@ -111,15 +127,23 @@ optdb.register(
 def _to_numba(op: CellLogs, node: Apply, **_: Any) -> tuple[Any, str | None]:
     """The Op as a function for PyTensor's numba back end, and a key for its cache.
 
-    Without a key, PyTensor would compile the whole graph around this Op anew in every process.
+    Without a key, PyTensor would compile the whole graph around this Op anew in every process. The function calls
+    the kernel by its address, so that no copy of the kernel is optimised again with each graph. Its loops copy the
+    inputs, and compile much more quickly than ``copy`` would.
     """
-    run, packed, none = numba.njit(_run), op.kernel.packed, np.zeros(op.kernel.n_cells)
+    _link_second_step()
+    packed, n_cells, is_gradient = op.kernel.packed, op.kernel.n_cells, len(node.inputs) > 1
 
-    def cell_logs(reals: Any) -> Any:
-        return run(reals, none, packed)[0]
+    def cell_logs(*inputs: Any) -> Any:
+        n_reals = len(inputs[0])
+        reals, weights, logs = zeros(n_reals), zeros(n_cells), zeros(n_cells)
+        gradient = zeros(n_reals if is_gradient else 0)
+        for i in range(n_reals):
+            reals[i] = inputs[0][i]
+        for i in range(n_cells if is_gradient else 0):
+            weights[i] = inputs[-1][i]
+        _second_step_by_address(reals, array_at(packed.ctypes.data, len(packed), np.int64), weights, logs, gradient)
+        return gradient if is_gradient else logs
 
-    def cell_logs_gradient(reals: Any, weights: Any) -> Any:
-        return run(reals, weights, packed)[1]
-
-    function = cell_logs if len(node.inputs) == 1 else cell_logs_gradient
-    return numba.njit(function), cache_key(function, packed, none)
+    key = cache_key(cell_logs, packed, np.array(is_gradient))
+    return numba.njit(cell_logs, no_cpython_wrapper=True, no_cfunc_wrapper=True), key

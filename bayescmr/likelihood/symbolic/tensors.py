@@ -147,7 +147,8 @@ def _inverse_links(eta: Tensor, model: Predictors) -> Tensor:
         sizes = -model.link[model.link < 0]
         exists = np.arange(sizes.max()) < sizes[:, None]
         by_set = pt.where(exists, take(eta, exists.cumsum().reshape(exists.shape) - 1), -np.inf)
-        return model.span * take(pt.special.softmax(by_set, axis=1).ravel(), np.flatnonzero(exists))
+        odds = pt.exp(by_set - disconnected_grad(by_set.max(axis=1, keepdims=True)))
+        return model.span * take((odds / odds.sum(axis=1, keepdims=True)).ravel(), np.flatnonzero(exists))
     by_link = [INVERSE_LINKS[link](take(eta, np.flatnonzero(model.link == link))) for link in np.unique(model.link)]
     place_by_link = np.argsort(np.argsort(model.link, kind="stable"))
     return model.low + model.span * take(pt.concatenate(by_link), place_by_link)
