@@ -7,7 +7,6 @@ import numpy as np
 from ..core.arrays import Array, Bools, Floats, Ints
 from ..design.notes import MOST_PARTNERS, Confounding, Status, are_held_inside, are_on_boundary, changed, has_status
 from .identifiability import Redundancy, confounded_sets
-from .maximum.ascent import jacobian
 from .maximum.estimation import Estimation, Linearised
 from .rows import Rows
 
@@ -67,9 +66,9 @@ def _held_inside(rows: Rows, maximum: Estimation, has_no_error: Bools) -> Bools:
     is_held = has_no_error & (rows.positions >= 0)
     if is_held.any():
         elsewhere = maximum.redundancy.free
-        slopes = jacobian(rows.function, elsewhere)
+        slopes = maximum.slopes(rows.function, elsewhere)
         values = rows.function(elsewhere[None])[0]
-        is_held &= np.linalg.norm(slopes, axis=1) > _NO_ERROR * np.abs(values)
+        is_held &= np.sqrt(slopes.power(2).sum(axis=1)) > _NO_ERROR * np.abs(values)
     return is_held
 
 

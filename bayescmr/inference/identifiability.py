@@ -26,27 +26,28 @@ class Redundancy:
 
     ``null`` is ``(coordinate, direction)``: the ways to move from ``free`` that change no cell's probability.
 
-    ``n_deviates`` of the coordinates are random effects, and no parameters. ``spread_null`` has the further ways to
+    The ``integrated`` coordinates are random effects, and no parameters. ``spread_null`` has the further ways to
     move the SDs of shared effects that leave the distribution of their sum alone.
     """
 
     free: Floats
     null: Floats
-    n_deviates: int
+    integrated: Ints
     spread_null: Floats
 
     @property
     def rank(self) -> int:
         """The number of parameters that can be estimated: the coordinates, less the deviates and null directions."""
-        return self.null.shape[0] - self.null.shape[1] - self.n_deviates - self.spread_null.shape[1]
+        return self.null.shape[0] - self.null.shape[1] - len(self.integrated) - self.spread_null.shape[1]
 
     def drift(self, function: Callable[[Floats], Floats], stretch: Floats | float = 1.0) -> tuple[Floats, Bools]:
         """How each output of ``function`` changes along the null directions, and whether it changes at all.
 
         ``stretch`` takes outputs to a scale on which they are moderate.
         """
-        slopes = jacobian(function, self.free)
-        drift = slopes @ self.null
+        places = np.setdiff1d(np.arange(len(self.free)), self.integrated)
+        slopes = jacobian(function, self.free, places)
+        drift = slopes @ self.null[places]
         size = np.linalg.norm(drift, axis=1)
         # A change counts if it is past the error of the finite differences, both as a share of the slope and outright.
         return drift, (size > 1e-5 * np.linalg.norm(slopes, axis=1)) & (size * stretch > 1e-10)
@@ -85,8 +86,10 @@ def redundancy_without_capture(
     others = np.setdiff1d(positions, nil)
     is_moderate = kernel.values(free)[others] > 1e-3
     # A few Gauss-Newton steps take the logs of those p to ``_LOG_OF_NIL``.
+    places = np.setdiff1d(np.arange(len(free)), coordinates.integrated)
+    free = free.copy()
     for _ in range(4):
-        free = free + np.linalg.lstsq(jacobian(logs, free), _LOG_OF_NIL - logs(free[None])[0])[0]
+        free[places] += np.linalg.lstsq(jacobian(logs, free, places), _LOG_OF_NIL - logs(free[None])[0])[0]
     # A steep trend also has values near 0, but they cannot get there without the others.
     moved = kernel.values(free)[others][is_moderate]
     if np.abs(logs(free[None]) - _LOG_OF_NIL).max() > 1 or (moved < 1e-3).any() or (moved[moved < 1] > 0.999).any():
@@ -137,10 +140,15 @@ def find_redundancy(
     # The known values of a covariate with gaps tell of its distribution, through the log of their density.
     for density in bound.design.missing.densities:
         gradients.append(kernel.gradient_of(free, (np.arange(kernel.n_values) == density) / values[density]))
-    fixed = np.eye(kernel.size)[:, candidates]
+    fixed = _axes(kernel.size, np.flatnonzero(candidates))
     _, sizes, directions = np.linalg.svd(np.array(gradients) @ fixed, full_matrices=False)
     null = fixed @ directions[sizes <= 1e-8 * max(sizes.max(initial=0), 1)].T
-    return Redundancy(free, null, len(coordinates.integrated), _spread_null(coordinates, free, rng))
+    return Redundancy(free, null, coordinates.integrated, _spread_null(coordinates, free, rng))
+
+
+def _axes(size: int, places: Ints) -> Floats:
+    """A step of 1 in each of the ``places``, as ``(coordinate, place)``."""
+    return (np.arange(size)[:, None] == places).astype(float)
 
 
 def _spread_null(coordinates: Coordinates, free: Floats, rng: np.random.Generator) -> Floats:
@@ -162,12 +170,12 @@ def _spread_null(coordinates: Coordinates, free: Floats, rng: np.random.Generato
     def variances(spreads: Floats) -> Floats:
         points = np.tile(free, (len(spreads), 1))
         points[:, places] = spreads
-        roots = (loadings[:, shared.steps.place] @ shared.covariance_root(point) for point in points)
+        roots = (loadings @ shared.covariance_root(point) for point in points)
         return np.array([np.square(root).sum(axis=1) for root in roots])
 
     slopes = jacobian(variances, free[places])
     _, sizes, directions = np.linalg.svd(slopes / np.linalg.norm(slopes, axis=0).max(), full_matrices=False)
-    return np.eye(len(free))[:, places] @ directions[sizes < 1e-7].T
+    return _axes(len(free), np.array(places)) @ directions[sizes < 1e-7].T
 
 
 def confounded_sets(drift: Floats, confounded: Bools, values: Floats) -> list[tuple[Ints, bool]]:

@@ -9,7 +9,7 @@ from ..core.errors import ModelError
 from ..design.parameterisation.coordinates import Coordinates
 from ..likelihood.arrays import LAPLACE
 from ..likelihood.kernel import Kernel
-from .maximum.ascent import information
+from .maximum.ascent import information_in
 from .maximum.search import Optimum
 
 # A mode is on a limit within this share of its coordinate's width.
@@ -49,16 +49,19 @@ def kinks(kernel: Kernel) -> tuple[Ints, Floats]:
     return ranges.coordinate[own], 2 * np.square(densities.b[own] / ranges.width[own])
 
 
-def kink_curvature(kernel: Kernel, free: Floats, jacobian: bool) -> Floats:
-    """What Laplace priors add to a matrix of numerical curvature at ``free``. Away from their peaks it is nil."""
+def kink_curvature(kernel: Kernel, free: Floats, jacobian: bool, among: Ints | None = None) -> Floats:
+    """What Laplace priors add to a matrix of numerical curvature at ``free``, or to that ``among`` some coordinates.
+
+    Away from their peaks it is nil.
+    """
 
     def prior(point: Floats) -> tuple[float, Floats]:
         gradient = np.zeros(len(point))
         return kernel.add_prior(point, gradient, jacobian=jacobian), gradient
 
-    places, found = kinks(kernel)[0], np.zeros((len(free), len(free)))
-    found[places, places] = information(prior, free)[places, places]
-    return found
+    places, found = kinks(kernel)[0], np.zeros(len(free))
+    found[places] = np.diag(information_in(prior, free, places))
+    return np.diag(found if among is None else found[among])
 
 
 def without_kinks(mode: Optimum) -> Optimum:
@@ -66,5 +69,5 @@ def without_kinks(mode: Optimum) -> Optimum:
     objective = mode.objective
     if not objective.with_prior or not len(kinks(objective.kernel)[0]):
         return mode
-    curvature = objective.curvature(mode.free) - kink_curvature(objective.kernel, mode.free, jacobian=False)
-    return replace(mode, information=curvature)
+    of_kinks = kink_curvature(objective.kernel, mode.free, jacobian=False, among=objective.searched)
+    return replace(mode, information=objective.curvature(mode.free) - of_kinks)

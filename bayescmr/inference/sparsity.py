@@ -17,6 +17,8 @@ from ..likelihood.kernel import Kernel
 
 # With fewer effects, there is little to save.
 _FEWEST = 16
+# What ``EffectBlocks.owners`` gives an output that depends on no block, and one that depends on more than one.
+NO_BLOCK, SEVERAL_BLOCKS = -1, -2
 
 
 def gradient_change(
@@ -55,7 +57,9 @@ class EffectBlocks:
         if len(best.common) < _FEWEST:
             return best
         names = dict.fromkeys(name for each in coordinates.shared.random for name in each.grouping.dividers)
-        for blocks in sorted((cls._by(coordinates, name) for name in names), key=lambda each: each.n_directions):
+        divisions = [cls._by(coordinates, name) for name in names]
+        found = [each.with_nested(divisions, coordinates.start, kernel) for each in divisions]
+        for blocks in sorted(found, key=lambda each: each.n_directions):
             if blocks.n_directions < best.n_directions and blocks.are_apart(coordinates, kernel):
                 return blocks
         return best
@@ -67,24 +71,72 @@ class EffectBlocks:
         for effect in (each for each in coordinates.shared.random if name in each.grouping.dividers):
             for level, places in zip(effect.grouping.levels_of(name), effect.deviates.T.tolist(), strict=True):
                 blocks.setdefault(level, []).extend(places)
-        width = max(map(len, blocks.values()))
-        local = np.array([places + [-1] * (width - len(places)) for places in blocks.values()], np.int64)
-        return cls(local, np.setdiff1d(coordinates.integrated, local))
+        return cls._of_lists(list(blocks.values()), coordinates.integrated)
+
+    @classmethod
+    def _of_lists(cls, blocks: list[list[int]], places: Ints) -> "EffectBlocks":
+        """These blocks, with the rest of the ``places`` in common."""
+        width = max(map(len, blocks))
+        local = np.array([own + [-1] * (width - len(own)) for own in blocks], np.int64)
+        return cls(local, np.setdiff1d(places, local))
+
+    def with_nested(self, divisions: list["EffectBlocks"], point: Floats, kernel: Kernel) -> "EffectBlocks":
+        """The blocks with the effects that lie within them, as plots do in regions even if no formula says so."""
+        result = self
+        for finer in divisions:
+            if len(finer.local) < len(self.local) or not np.isin(finer.local[finer.is_filled], result.common).all():
+                continue
+            owners = np.where(finer.is_filled, result.owners_of_gradient(point, kernel)[finer.local], NO_BLOCK)
+            homes = owners.max(axis=1)
+            if not ((owners == homes[:, None]) | (owners == NO_BLOCK)).all() or (owners == SEVERAL_BLOCKS).any():
+                continue
+            blocks = [places[places >= 0].tolist() for places in result.local]
+            for home, places in zip(homes.tolist(), finer.local, strict=True):
+                if home == NO_BLOCK:
+                    blocks.append([])
+                blocks[-1 if home == NO_BLOCK else home].extend(places[places >= 0].tolist())
+            result = self._of_lists(blocks, self.places)
+        return result
 
     def are_apart(self, coordinates: Coordinates, kernel: Kernel) -> bool:
-        """Whether moving some blocks leaves the gradient in the others as it was, for splits that part every pair."""
-        rng = np.random.default_rng(0)
+        """Whether the gradient in each block's effects depends on no other block."""
         point = coordinates.start
-        value, before = kernel.log_density(point, 0.0, 0.0)
-        # Each split goes by one bit of the blocks' numbers. Any two numbers differ in some bit.
-        for bit in range(len(self.local).bit_length()):
-            is_moved = (np.arange(len(self.local)) >> bit & 1 == 1)[:, None]
-            moved, still = (self.local[self.is_filled & side] for side in (is_moved, ~is_moved))
-            other = point.copy()
-            other[moved] += rng.uniform(0.01, 0.02, len(moved))
-            if not np.allclose(kernel.log_density(other, 0.0, 0.0)[1][still], before[still], rtol=1e-11, atol=1e-11):
-                return False
-        return value > -np.inf
+        owners = self.owners_of_gradient(point, kernel)[self.local]
+        is_own = (owners == np.arange(len(self.local))[:, None]) | (owners == NO_BLOCK)
+        return bool(is_own[self.is_filled].all()) and kernel.log_density(point, 0.0, 0.0)[0] > -np.inf
+
+    def owners_of_gradient(self, point: Floats, kernel: Kernel) -> Ints:
+        """The ``owners`` of the gradient of the log likelihood, for each coordinate."""
+        before = kernel.log_density(point, 0.0, 0.0)[1]
+        return self.owners(
+            lambda other: ~np.isclose(kernel.log_density(other, 0.0, 0.0)[1], before, 1e-11, 1e-11), point, 0.01
+        )
+
+    def owners(self, changes: Callable[[Floats], Bools], point: Floats, step: float) -> Ints:
+        """The block that each output of a function depends on, or else ``NO_BLOCK`` or ``SEVERAL_BLOCKS``.
+
+        ``changes(other)`` says which outputs differ at another point. For each bit of the blocks' numbers, the blocks
+        that have it are moved, and then those that lack it. An output of one block changes once in each such pair.
+        """
+        numbers = np.arange(len(self.local))
+        bits = np.arange(max(len(numbers) - 1, 1).bit_length())
+        has_bit = numbers >> bits[:, None] & 1 == 1
+        with_bit, without = (
+            np.array([changes(self.moved(point, own, step)) for own in side]) for side in (has_bit, ~has_bit)
+        )
+        found = 2**bits @ with_bit
+        is_single = (with_bit != without).all(axis=0) & (found < len(numbers))
+        return np.where(is_single, found, np.where((with_bit | without).any(axis=0), SEVERAL_BLOCKS, NO_BLOCK))
+
+    def moved(self, point: Floats, is_chosen: Bools, step: float) -> Floats:
+        """The point with the effects of some blocks moved by about ``step``: unequally, so that no moves cancel."""
+        chosen, other = self.is_filled & is_chosen[:, None], point.copy()
+        other[self.local[chosen]] += step * self._unequal[chosen]
+        return other
+
+    @cached_property
+    def _unequal(self) -> Floats:
+        return np.random.default_rng(0).uniform(1, 2, self.local.shape)
 
     @cached_property
     def is_filled(self) -> Bools:
@@ -100,6 +152,24 @@ class EffectBlocks:
     def n_directions(self) -> int:
         """How many steps give the whole curvature: one for each slot, and one for each common effect."""
         return self.local.shape[1] + len(self.common)
+
+    def matrix(self, within: Floats, size: int) -> sparse.csr_array:
+        """The ``(coordinate, coordinate)`` matrix that is 0 but for the entries ``within``, ``(block, slot, slot)``."""
+        block, first, second = self._pairs
+        entries = within[block, first, second], (self.local[block, first], self.local[block, second])
+        return sparse.csr_array(entries, (size, size))
+
+    def within(self, matrix: sparse.csr_array) -> Floats:
+        """The entries of a ``(coordinate, coordinate)`` matrix that lie within blocks, as ``(block, slot, slot)``."""
+        (block, first, second), found = self._pairs, np.zeros((*self.local.shape, self.local.shape[1]))
+        if len(block):
+            found[block, first, second] = np.ravel(matrix[self.local[block, first], self.local[block, second]])
+        return found
+
+    @cached_property
+    def _pairs(self) -> tuple[Ints, ...]:
+        """The block and the two slots of each pair of effects that share a block."""
+        return np.nonzero(self.is_filled[:, :, None] & self.is_filled[:, None])
 
     def curvature(self, change: Callable[[Ints], Floats], border: Ints, size: int) -> tuple[Floats, Floats]:
         """The curvature within the blocks, as ``(block, slot, slot)``, and its rows for the coordinates ``border``.

@@ -163,8 +163,10 @@ class FitResult(Result):
             raise ModelError("There are too many rows for a covariance matrix. Use derive() or predict() instead.")
         # A row's factor is 1, or 0 where its standard error is 0, or NaN where it has none.
         factors = np.sign(self._brief[0][["se"]].to_numpy())
-        root = self.maximum.linearise(self.rows.function).root * factors
-        return pd.DataFrame(self.c_hat * root @ root.T, self._labels, self._labels)
+        covariance = self.maximum.linearise(self.rows.function).covariance
+        covariance *= self.c_hat * factors
+        covariance *= factors.T
+        return pd.DataFrame(covariance, self._labels, self._labels, copy=False)
 
     @property
     def doubts(self) -> list[str]:

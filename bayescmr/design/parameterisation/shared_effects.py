@@ -107,10 +107,15 @@ class SharedEffects:
             np.ones(size), -others * steps.is_effect
         )
 
-    def covariance_root(self, point: Floats) -> Floats:
-        """What each deviate adds to each component at one point, as a dense ``(step, step)``."""
-        from_deviates, recursion = self.matrices(point)
-        return np.linalg.solve(recursion.toarray(), from_deviates.toarray())
+    def covariance_root(self, point: Floats) -> sparse.csr_array:
+        """What each deviate adds to each component at one point, as ``(coordinate, coordinate)``."""
+        root, recursion = self.matrices(point)
+        # The inverse of I - B is (I + B)(I + B^2)(I + B^4)..., which ends since B is strictly triangular.
+        power = sparse.eye_array(root.shape[0], format="csr") - recursion
+        while power.count_nonzero():
+            root, power = root + power @ root, power @ power
+        entries, place = sparse.coo_array(root), self.steps.place
+        return sparse.csr_array((entries.data, (place[entries.row], place[entries.col])), (len(point), len(point)))
 
 
 _Factor = tuple[int, int, float]

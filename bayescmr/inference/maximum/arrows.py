@@ -9,6 +9,7 @@ The work grows with the number of blocks, and not with its cube.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from ...core.arrays import Floats
 from ..sparsity import EffectBlocks
@@ -50,6 +51,19 @@ class Arrow:
         pivots = np.append(np.diagonal(first, axis1=1, axis2=2), np.diag(last))
         return cls(blocks, local, common, 2 * float(np.log(pivots).sum())) if np.isfinite(pivots).all() else None
 
+    @classmethod
+    def near(cls, blocks: EffectBlocks, within: Floats, rows: Floats) -> "Arrow":
+        """The factor of H, with as much on its diagonal as makes it positive definite; failing that, the identity's."""
+        for shift in 0.0, *4.0 ** np.arange(20):
+            if arrow := cls.of(blocks, within, rows, shift):
+                return arrow
+        return cls.near(blocks, np.zeros(within.shape), np.zeros(rows.shape))
+
+    @property
+    def local_root(self) -> sparse.csr_array:
+        """The directions that stay within a block, as the columns of a ``(coordinate, coordinate)`` matrix."""
+        return self.blocks.matrix(self.local.transpose(0, 2, 1), self.common.shape[1])
+
     def directions(self) -> Floats:
         """The directions as ``(direction, coordinate)``, with those of all the blocks taken together."""
         blocks = self.blocks
@@ -60,6 +74,7 @@ class Arrow:
     def solve(self, vector: Floats) -> Floats:
         """The inverse of H times a vector that has a place for every coordinate. The others' places are 0."""
         blocks, result = self.blocks, self.common.T @ (self.common @ vector)
-        within = self.local.transpose(0, 2, 1) @ (self.local @ vector[blocks.local][:, :, None])
-        result[blocks.local[blocks.is_filled]] += within[blocks.is_filled, 0]
+        if blocks.local.size:
+            along = np.einsum("bds,bs->bd", self.local, vector[blocks.local])
+            result[blocks.local[blocks.is_filled]] += np.einsum("bds,bd->bs", self.local, along)[blocks.is_filled]
         return result

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ...core.arrays import Floats
+from ...core.arrays import Floats, Ints
 from ...likelihood.kernel import Kernel
 from ..threads import side_by_side, stop_if_abandoned
 from . import bfgs
@@ -17,7 +17,9 @@ from . import bfgs
 Function: TypeAlias = Callable[[Floats], tuple[float, Floats]]
 
 # The step of the finite differences of the gradient.
-_DIFFERENCE = 2e-5
+DIFFERENCE = 2e-5
+# The step of the finite differences of any other function.
+STEP = 1e-4
 # The most outputs that ``jacobian`` asks for at once, of a function that takes several points.
 _MOST_OUTPUTS = 10_000
 # Compiled code cannot be interrupted, so it comes back after reading about so many bytes.
@@ -64,7 +66,7 @@ def ascend(function: Function, x: Floats, inverse: Floats, tolerance: float) -> 
             return vectors[bfgs.POINT].copy(), float(notes[bfgs.VALUE]), inverse
 
 
-def information(function: Function, x: Floats, rough: bool = False, step: float = _DIFFERENCE) -> Floats:
+def information(function: Function, x: Floats, rough: bool = False, step: float = DIFFERENCE) -> Floats:
     """Minus the Hessian, by central differences of the gradient, or at half the cost by ``rough`` one-sided ones."""
     density = getattr(function, "density", None)
     function = density or function
@@ -92,17 +94,41 @@ def information(function: Function, x: Floats, rough: bool = False, step: float 
     return (rows + rows.T) / 2
 
 
+def with_values(point: Floats, places: Ints, values: Floats) -> Floats:
+    """A copy of the point with other values in these places."""
+    result = point.copy()
+    result[places] = values
+    return result
+
+
+def information_in(
+    function: Function, x: Floats, places: Ints, rough: bool = False, step: float = DIFFERENCE
+) -> Floats:
+    """The rows and columns of ``information`` for these ``places`` alone."""
+
+    def restricted(values: Floats) -> tuple[float, Floats]:
+        value, gradient = function(with_values(x, places, values))
+        return value, gradient[places]
+
+    return information(restricted, x[places], rough, step)
+
+
 def safe_inverse(matrix: Floats, floor: float) -> Floats:
     """A positive definite inverse: eigenvalues count by their size, and as no less than ``floor``."""
     values, vectors = np.linalg.eigh(matrix)
     return (vectors / np.maximum(np.abs(values), floor)) @ vectors.T
 
 
-def jacobian(function: Callable[[Floats], Floats], x: Floats) -> Floats:
-    """Derivatives ``(output, coordinate)`` by central differences, of a function from points to rows of outputs."""
-    step = 1e-4
+def jacobian(function: Callable[[Floats], Floats], x: Floats, places: Ints | None = None) -> Floats:
+    """Derivatives ``(output, coordinate)`` by central differences, of a function from points to rows of outputs.
+
+    With ``places``, they are those in these coordinates alone.
+    """
+    places = np.arange(len(x)) if places is None else places
     n_outputs = function(x[None]).shape[1]
-    moves = step * np.eye(len(x))
-    size = 1 + _MOST_OUTPUTS // max(n_outputs, 1)
-    parts = [function(x + moves[k : k + size]) - function(x - moves[k : k + size]) for k in range(0, len(x), size)]
-    return np.vstack([np.empty((0, n_outputs)), *parts]).T / (2 * step)
+    size = 1 + _MOST_OUTPUTS // max(n_outputs, len(x) // 100, 1)
+    parts = [np.empty((0, n_outputs))]
+    for first in range(0, len(places), size):
+        moves = STEP * (places[first : first + size, None] == np.arange(len(x)))
+        parts.append(function(x + moves) - function(x - moves))
+    return np.vstack(parts).T / (2 * STEP)

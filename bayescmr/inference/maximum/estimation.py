@@ -5,30 +5,45 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
-from ...core.arrays import Floats, totals
+from ...core.arrays import Floats, Ints, totals
 from ...design.parameterisation.coordinates import Coordinates
 from ...families.bound import BoundModel
 from ...likelihood.kernel import Kernel
 from ..identifiability import Redundancy, find_redundancy, redundancy_without_capture
 from .ascent import jacobian
+from .laplace import Elimination
 from .search import Optimum, flatness
+from .slopes import slopes_in_blocks
 
 
 @dataclass(frozen=True, eq=False)
 class Linearised:
-    """Functions of the free coordinates at the maximum. Arrays are ``(output,)``; the covariance is ``root @ root.T``.
+    """Functions of the free coordinates at the maximum. Arrays are ``(output,)``.
 
+    The covariance is ``root @ root.T``, plus the same of any ``local_root``, which has the causes that stay within one
+    block of random effects.
     ``looseness`` is the slope along the directions in which the likelihood is flat.
     """
 
     value: Floats
     root: Floats
     looseness: Floats
+    local_root: sparse.csr_array | None = None
 
     @property
     def se(self) -> Floats:
-        return np.sqrt(np.einsum("ij,ij->i", self.root, self.root))
+        variance = np.einsum("ij,ij->i", self.root, self.root)
+        return np.sqrt(variance if self.local_root is None else variance + self.local_root.power(2).sum(axis=1))
+
+    @property
+    def covariance(self) -> Floats:
+        found = self.root @ self.root.T
+        if self.local_root is not None:
+            local = sparse.coo_array(self.local_root @ self.local_root.T)
+            found[local.row, local.col] += local.data
+        return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +77,8 @@ class Estimation:
         plain = best.converged and not best.objective.with_prior and not len(best.objective.pinned)
         # A census is an exception: its binomial curves a little even along a ridge of all the cells.
         if plain and not self.bound.beginning.census and (sizes > 10 * flatness(sizes)).all():
-            no_directions = np.empty((len(sizes), 0))
-            return Redundancy(best.free, no_directions, len(self.coordinates.integrated), no_directions)
+            no_directions = np.empty((len(best.free), 0))
+            return Redundancy(best.free, no_directions, self.coordinates.integrated, no_directions)
         return find_redundancy(self.bound, self.coordinates, self.kernel)
 
     @cached_property
@@ -73,19 +88,32 @@ class Estimation:
 
     @cached_property
     def _directions(self) -> tuple[Floats, Floats]:
-        """A square root of the coordinates' covariance, and the flat directions that it leaves out."""
+        """A square root of the coordinates' covariance, and the flat directions that it leaves out.
+
+        The root lacks what the random effects in blocks vary by when all else is known.
+        """
         best = self.best
         curvature = self._expected_information() if self.expected else best.information
         # Values that are ``pinned`` at a limit count as known. Only the directions that keep them there are allowed:
         # the null space of their slopes.
         allowed = np.eye(len(curvature))
         if len(pinned := best.objective.pinned):
-            slopes = jacobian(lambda points: self.kernel.values_at(points, pinned), best.free)
+            slopes = jacobian(lambda points: self.kernel.values_at(points, pinned), best.free, best.objective.searched)
             _, sizes, directions = np.linalg.svd(np.linalg.qr(slopes, mode="r"))
             allowed = directions[(sizes > 1e-6 * sizes[0]).sum() :].T
         sizes, vectors = np.linalg.eigh(allowed.T @ curvature @ allowed)
         steep = sizes > flatness(sizes)
-        return allowed @ vectors[:, steep] / np.sqrt(sizes[steep]), allowed @ vectors[:, ~steep]
+        root, flat = allowed @ vectors[:, steep] / np.sqrt(sizes[steep]), allowed @ vectors[:, ~steep]
+        if self._effects is None:
+            return root, flat
+        arrow, following, _ = self._effects
+        flat = following.T @ flat
+        return np.hstack([following.T @ root, arrow.common.T]), flat / np.linalg.norm(flat, axis=0)
+
+    @cached_property
+    def _effects(self) -> Elimination | None:
+        objective = self.best.objective
+        return objective.elimination(self.best.free) if objective.laplace else None
 
     def _expected_information(self) -> Floats:
         """The observed information of the counts that the estimates lead one to expect, given the releases."""
@@ -101,11 +129,36 @@ class Estimation:
 
     def scattered(self, size: int) -> Floats:
         """Some points, always the same, that lie about as far from the maximum as the truth might."""
-        root = self._directions[0]
-        return self.best.free + np.random.default_rng(0).standard_normal((size, root.shape[1])) @ root.T
+        root, rng = self._directions[0], np.random.default_rng(0)
+        points = self.best.free + rng.standard_normal((size, root.shape[1])) @ root.T
+        if self._effects:
+            points += rng.standard_normal(points.shape) @ self._effects.arrow.local_root.T
+        return points
+
+    def slopes(self, function: Callable[[Floats], Floats], free: Floats) -> sparse.csr_array:
+        """The derivatives of a function at any point, as ``(output, coordinate)``."""
+        places, dense, local = self._slopes(function, free)
+        own = sparse.coo_array(dense)
+        found = sparse.csr_array((own.data, (own.row, places[own.col])), (len(dense), len(free)))
+        return found if local is None else found + local
+
+    def _slopes(
+        self, function: Callable[[Floats], Floats], free: Floats
+    ) -> tuple[Ints, Floats, sparse.csr_array | None]:
+        """The places that are in no block of effects, the derivatives in those, and the derivatives in any blocks."""
+        laplace, places = self.best.objective.laplace, np.arange(len(free))
+        if laplace is None or not laplace.blocks.local.size:
+            return places, jacobian(function, free), None
+        places = np.setdiff1d(places, laplace.blocks.local)
+        return places, jacobian(function, free, places), slopes_in_blocks(function, free, laplace.blocks)
 
     def linearise(self, function: Callable[[Floats], Floats]) -> Linearised:
         """The value and delta-method error of a ``function`` from ``(point, coordinate)`` to ``(point, output)``."""
         free, (root, flat) = self.best.free, self._directions
-        slopes = jacobian(function, free)
-        return Linearised(function(free[None])[0], slopes @ root, np.linalg.norm(slopes @ flat, axis=1))
+        places, slopes, local = self._slopes(function, free)
+        value, spread, drift = function(free[None])[0], slopes @ root[places], slopes @ flat[places]
+        if local is None:
+            return Linearised(value, spread, np.linalg.norm(drift, axis=1))
+        assert self._effects
+        looseness = np.linalg.norm(drift + local @ flat, axis=1)
+        return Linearised(value, spread + local @ root, looseness, local @ self._effects.arrow.local_root)

@@ -15,19 +15,25 @@ Satterthwaite's, 2 v^2 / var(v). For the mean of n alike normal levels, all this
 Those expansions overstate the doubt where s is near 0, since they let it be negative. So no interval is wider than the
 one that would hold if each SD were known to be at its upper limit. For an autoregression, the covariance with rho
 at its upper limit is added to that.
+
+No matrix here has a row and a column for every effect, unless it is sparse. The effects in blocks are integrated out
+first, which leaves a small *border* of the fixed effects and then the common ones.
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 
-from ...core.arrays import Bools, Floats
+from ...core.arrays import Floats, Ints
 from ...core.levels import normal_quantile, tails
 from ...design.formula.groupings import Series
 from ...design.parameterisation.shared_effects import SharedEffects
 from ..prior_modes import kink_curvature
-from .ascent import information, jacobian
+from ..sparsity import EffectBlocks, gradient_change
+from .ascent import DIFFERENCE, information_in, jacobian
 from .estimation import Estimation
 
 
@@ -40,81 +46,176 @@ def half_widths(
     """
     from scipy.special import stdtrit
 
-    shared, best = estimation.coordinates.shared, estimation.best
-    z = shared.steps.place
-    point, is_fixed = shared.with_effects(best.free[None])[0], np.ones(len(best.free), bool)
-    for each in shared.random:
-        is_fixed[each.first : each.end] = False
-    root = shared.covariance_root(best.free)
-    covariance, widest = root @ root.T, _widest(shared, best.free, highest)
-    h = _curvature(estimation, point, is_fixed)
-    k = int(is_fixed.sum())
-    # These are [X Z]' inv(V) [X Z], at the estimated covariance and at the widest. The letters are those above.
-    weighted, least = (
-        h - h[:, k:] @ s @ np.linalg.solve(np.eye(len(z)) + h[k:, k:] @ s, h[k:]) for s in (covariance, widest)
-    )
-    f = np.linalg.pinv(weighted[:k, :k], 1e-8, hermitian=True)
-    g = weighted[k:, :k]
-    p = weighted[k:, k:] - g @ f @ g.T
-    contrasts = jacobian(function, best.free)[:, is_fixed].T
+    shared, free = estimation.coordinates.shared, estimation.best.free
+    curvature, root = _Curvature.of(estimation), shared.covariance_root(free)
+    model = _MixedModel.of(curvature, root @ root.T)
+    contrasts = jacobian(function, free, curvature.fixed).T
 
-    parts = list(_parts(shared, best.free))
-    a = g @ f @ contrasts
-    bent = np.array([part @ p for part in parts])
+    def form(matrix: Floats) -> Floats:
+        """c' M c for each contrast c."""
+        return (contrasts * (matrix @ contrasts)).sum(axis=0)
+
+    # The letters are those above, but a has a column for each fixed effect, and the contrasts come in last.
+    parts = list(_parts(shared, free))
+    a = model.g @ model.f
     moved = np.array([part @ a for part in parts])
-    w = np.linalg.pinv(np.einsum("jab,kba->jk", bent, bent, optimize=True) / 2, 1e-8, hermitian=True)
-    slopes = (moved * a).sum(axis=1)
-    bias = w @ [(part @ g * (g @ f)).sum() / 2 for part in parts]
-    known = (contrasts * (f @ contrasts)).sum(axis=0)
-    added = np.einsum("jk,jac,kac->c", w, moved, p @ moved, optimize=True)
+    w = np.linalg.pinv(model.traces(parts) / 2, 1e-8, hermitian=True)
+    slopes = np.array([form(a.T @ each) for each in moved])
+    bias = w @ (moved * model.g).sum(axis=(1, 2)) / 2
+    known = form(model.f)
+    added = form(
+        sum(each.T @ model.p_times(other) for each, other in zip(moved, np.tensordot(w, moved, 1), strict=True))
+    )
     with np.errstate(over="ignore"):
         df = (2 * known**2 / (slopes * (w @ slopes)).sum(axis=0).clip(min=1e-300)).clip(1, 1e12)
-    most = (contrasts * (np.linalg.pinv(least[:k, :k], 1e-12, hermitian=True) @ contrasts)).sum(axis=0)
     adjusted = known + (bias @ slopes).clip(min=0) + 2 * added.clip(min=0)
     by_student = stdtrit(df, tails(level)[1]) * np.sqrt(adjusted)
-    at_highest_sds = normal_quantile(level) * np.sqrt(np.maximum(most, known))
-    return np.minimum(by_student, at_highest_sds)
+    # Where the widest covariance leaves no information, it sets no bound.
+    sizes, vectors = np.linalg.eigh(_MixedModel.of(curvature, _widest(shared, free, highest)).information)
+    most = form(vectors / sizes.clip(min=1e-12 * sizes.max(initial=1)) @ vectors.T)
+    return np.minimum(by_student, normal_quantile(level) * np.sqrt(np.maximum(most, known)))
 
 
-def _widest(shared: SharedEffects, free: Floats, highest: list[Floats]) -> Floats:
+@dataclass(frozen=True, eq=False)
+class _Curvature:
+    """The information on the ``fixed`` effects and on the shared effects themselves, not on their deviates.
+
+    That ``within`` the blocks is ``(block, slot, slot)``. The ``columns`` are ``(coordinate, border)``.
+    """
+
+    blocks: EffectBlocks
+    fixed: Ints
+    common: Ints
+    within: Floats
+    columns: Floats
+
+    @classmethod
+    def of(cls, estimation: Estimation) -> "_Curvature":
+        coordinates, objective = estimation.coordinates, estimation.best.objective
+        assert objective.laplace
+        blocks, point = objective.laplace.blocks, coordinates.shared.with_effects(estimation.best.free[None])[0]
+        is_fixed = np.ones(len(point), bool)
+        for each in coordinates.shared.random:
+            is_fixed[each.first : each.end] = False
+        fixed, common = np.flatnonzero(is_fixed), np.setdiff1d(blocks.common, coordinates.latent)
+        change = partial(gradient_change, estimation.kernel.in_effects().evaluate, point, DIFFERENCE)
+        within, rows = blocks.curvature(change, np.append(fixed, common), len(point))
+        if objective.with_prior:
+            of_prior = information_in(partial(_prior, estimation), point, fixed)
+            of_prior -= kink_curvature(estimation.kernel, point, jacobian=False, among=fixed)
+        else:
+            # The values at unmeasured times are among the fixed effects here, but are held by their distribution.
+            of_prior = np.diag(np.isin(fixed, coordinates.latent).astype(float))
+        rows[: len(fixed), fixed] += of_prior
+        return cls(blocks, fixed, common, _not_negative(within), rows.T)
+
+
+@dataclass(frozen=True, eq=False)
+class _MixedModel:
+    """The matrices of the equations above, for one covariance S. They have a row for every coordinate.
+
+    ``information`` is the inverse of ``f``. The columns of P for the ``common`` effects are ``of_common``. Among the
+    effects in blocks, P is ``local - mixed @ inner @ mixed.T``, and those matrices are 0 in all other rows.
+    """
+
+    information: Floats
+    f: Floats
+    g: Floats
+    common: Ints
+    of_common: Floats
+    local: sparse.csr_array
+    mixed: Floats
+    inner: Floats
+
+    @classmethod
+    def of(cls, curvature: _Curvature, s: sparse.csr_array) -> "_MixedModel":
+        blocks, common, k = curvature.blocks, curvature.common, len(curvature.fixed)
+        border, size = np.append(curvature.fixed, common), len(curvature.columns)
+        # To integrate out effects with the covariance S takes H to H - H S inv(I + H S) H. The blocks go first.
+        kept = np.linalg.inv(np.eye(blocks.local.shape[1]) + curvature.within @ blocks.within(s))
+        mixed = blocks.matrix(kept, size) @ curvature.columns
+        corner = _not_negative(curvature.columns[border] - curvature.columns.T @ (s @ mixed))
+        own, lost = s[common][:, common].toarray(), np.zeros(corner.shape)
+        lost[k:, k:] = own @ np.linalg.inv(np.eye(len(own)) + corner[k:, k:] @ own)
+        left = np.eye(len(border)) - lost @ corner
+        # These are the border's columns of [X Z]' inv(V) [X Z].
+        weighted = mixed @ left
+        weighted[border] = corner @ left
+        information, g = weighted[curvature.fixed, :k], weighted[:, :k]
+        f = np.linalg.pinv(information, 1e-8, hermitian=True)
+        of_common = weighted[:, k:] - g @ f @ g[common].T
+        local = blocks.matrix(kept @ curvature.within, size)
+        return cls(information, f, g, common, of_common, local, mixed, lost + left[:, :k] @ f @ left[:, :k].T)
+
+    @property
+    def _across(self) -> Floats:
+        """The columns of P for the common effects, without their own rows."""
+        across = self.of_common.copy()
+        across[self.common] = 0
+        return across
+
+    def p_times(self, x: Floats) -> Floats:
+        """P x, for columns that are 0 but in the effects. Only the effects' rows of the result have a meaning."""
+        result = self.local @ x - self.mixed @ (self.inner @ (self.mixed.T @ x)) + self.of_common @ x[self.common]
+        result[self.common] += self._across.T @ x
+        return result
+
+    def traces(self, parts: list[sparse.csr_array]) -> Floats:
+        """tr(P S_j P S_k) for each pair of the ``parts``."""
+        across = self._across
+        own = np.array([part[self.common][:, self.common].toarray() for part in parts])
+        # First come the terms in which S_k is among the common effects, and then those in which S_j alone is.
+        found = _traces(np.array([self.of_common.T @ (part @ self.of_common) for part in parts]), own)
+        found += _traces(own, np.array([across.T @ (part @ across) for part in parts]))
+        if not self.local.nnz:
+            return found
+        moved = np.array([part @ self.mixed for part in parts])
+        small = self.inner @ self.mixed.T @ moved
+        found += _traces(small, small)
+        found -= 2 * np.tensordot(moved, [self.local @ each @ self.inner for each in moved], ([1, 2], [1, 2]))
+        bent = [part @ self.local for part in parts]
+        return found + np.array([[(one * other.T).sum() for other in bent] for one in bent])
+
+
+def _traces(first: Floats, second: Floats) -> Floats:
+    """The trace of the product of each of the ``first`` matrices with each of the ``second``."""
+    return np.tensordot(first, second, ([1, 2], [2, 1]))
+
+
+def _not_negative(matrices: Floats) -> Floats:
+    """Symmetric matrices, in the last two axes, with 0 for any negative eigenvalue."""
+    sizes, vectors = np.linalg.eigh((matrices + matrices.swapaxes(-1, -2)) / 2)
+    return (vectors * sizes.clip(min=0)[..., None, :]) @ vectors.swapaxes(-1, -2)
+
+
+def _widest(shared: SharedEffects, free: Floats, highest: list[Floats]) -> sparse.csr_array:
     """The most that the covariance of the effects might be, from the ``highest`` of their SDs and correlations."""
-    steps, widest = np.zeros(len(free), np.int64), np.zeros((len(shared.steps.place),) * 2)
-    steps[shared.steps.place] = np.arange(len(widest))
+    widest = sparse.csr_array((len(free), len(free)))
     for each, limits in zip(shared.random, highest, strict=True):
-        own, sds = steps[each.deviates], np.fmin(limits[: each.n_terms], 1e3 * each.usual.sigma)
+        own, sds = each.deviates, np.fmin(limits[: each.n_terms], 1e3 * each.usual.sigma)
         if each.has_rho and isinstance(series := each.grouping, Series):
             (sd, rho), lags = each.spreads(free[None])[0], _lags(series)
             block = sds[0] ** 2 * rho**lags + sd**2 * np.fmin(limits[1], 1) ** lags
-            widest[np.ix_(own[0], own[0])] = np.kron(np.eye(len(series.series)), block)
+            widest += _in_each_series(block, own[0], len(free))
         else:
             # Whatever their correlations, n effects have at most n times their variances as a covariance.
             group = shared.group_of(each)
             n_correlated = sum(member.n_terms for member in group) if group[0].pairs else 1
-            widest[own, own] = n_correlated * sds[:, None] ** 2
+            variances = (n_correlated * sds**2).repeat(own.shape[1])
+            widest += sparse.csr_array((variances, (own.ravel(), own.ravel())), widest.shape)
     return widest
+
+
+def _in_each_series(block: Floats, places: Ints, size: int) -> sparse.csr_array:
+    """The ``(coordinate, coordinate)`` matrix with this ``block`` for each series. They have the ``places`` in turn."""
+    entries = sparse.coo_array(sparse.kron(sparse.eye_array(len(places) // len(block)), block))
+    return sparse.csr_array((entries.data, (places[entries.row], places[entries.col])), (size, size))
 
 
 def _lags(series: Series) -> Floats:
     """The number of steps between each two times of a series."""
     places = np.append(0, series.gaps.cumsum())
     return np.abs(places[:, None] - places)
-
-
-def _curvature(estimation: Estimation, point: Floats, is_fixed: Bools) -> Floats:
-    """The information at ``point`` on the fixed effects and then the effects, with no negative eigenvalue."""
-    order = np.append(np.flatnonzero(is_fixed), estimation.coordinates.shared.steps.place)
-    curvature = information(estimation.kernel.in_effects().evaluate, point)[np.ix_(order, order)]
-    if estimation.best.objective.with_prior:
-        n_fixed = int(is_fixed.sum())
-        of_prior = information(lambda x: _prior(estimation, x), point)
-        of_prior -= kink_curvature(estimation.kernel, point, jacobian=False)
-        curvature[:n_fixed, :n_fixed] += of_prior[np.ix_(is_fixed, is_fixed)]
-    else:
-        # The values at unmeasured times are among the fixed effects here, but are held by their distribution.
-        latent = np.flatnonzero(np.isin(order, estimation.coordinates.latent))
-        curvature[latent, latent] += 1
-    sizes, vectors = np.linalg.eigh(curvature)
-    return vectors * sizes.clip(min=0) @ vectors.T
 
 
 def _prior(estimation: Estimation, free: Floats) -> tuple[float, Floats]:
@@ -125,18 +226,17 @@ def _prior(estimation: Estimation, free: Floats) -> tuple[float, Floats]:
 
 def _parts(shared: SharedEffects, free: Floats) -> Iterator[sparse.csr_array]:
     """The matrices S_j, one for each variance, covariance and autocorrelation. They hold at a boundary too."""
-    size, first = len(shared.steps.place), 0
+    size, first = len(free), 0
     for group in shared.groups:
         leader, n_columns = group[0], sum(each.n_terms for each in group)
         # A group's steps go through all the levels for each of its columns in turn.
-        steps = first + np.arange(n_columns * leader.deviates.shape[1]).reshape(n_columns, -1)
-        first += steps.size
+        places = shared.steps.place[first : first + n_columns * leader.deviates.shape[1]].reshape(n_columns, -1)
+        first += places.size
         if leader.has_rho and isinstance(series := leader.grouping, Series):
             lags, rho = _lags(series), leader.spreads(free[None])[0, 1] or 1e-12
             for own in rho**lags, lags * rho**lags / rho:
-                block = sparse.coo_array(sparse.kron(sparse.eye_array(len(series.series)), own))
-                yield sparse.csr_array((block.data, (steps[0, block.row], steps[0, block.col])), (size, size))
+                yield _in_each_series(own, places[0], size)
             continue
         for m, j in [*((m, m) for m in range(n_columns)), *leader.pairs]:
-            part = sparse.csr_array((np.ones(steps.shape[1]), (steps[m], steps[j])), (size, size))
+            part = sparse.csr_array((np.ones(places.shape[1]), (places[m], places[j])), (size, size))
             yield part + part.T

@@ -6,7 +6,8 @@ With g = -ln L + z'z / 2, least at the conditional modes of the deviates z, and 
 
 The last term, the *correction*, depends on the other coordinates alone. So -g plus the correction, as a function of all
 coordinates, is highest at the marginal estimates with their conditional modes. Its curvature there is the inverse of
-their joint covariance, which allows for the uncertainty of both (Kass and Steffey 1989).
+their joint covariance, which allows for the uncertainty of both (Kass and Steffey 1989). That matrix is never formed:
+a search moves the other coordinates alone, and the deviates follow them.
 
 Where the effects fall into blocks that do not interact, however many, H and its derivatives take a few gradients.
 """
@@ -16,11 +17,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints
+from ...core.arrays import Floats
 from ...likelihood.kernel import Kernel
 from ..sparsity import EffectBlocks, gradient_change
 from .arrows import Arrow
-from .ascent import ascend, information, safe_inverse
+from .ascent import DIFFERENCE, Function, information_in, with_values
 
 # The short step is that of the differences that give H. The long one is for the derivatives of H, and is in conditional
 # standard deviations.
@@ -29,14 +30,30 @@ _SHORT, _LONG = 3e-4, 1e-2
 _WIDEST = 2.0
 # The least that it may be. No data fix a deviate so closely, but an SD in the thousands does.
 _NARROWEST = 1e-10
-_MOST_NEWTON_STEPS = 100
+# A climb to the modes ends when the gain in sight is under the first of these, or after a round under the second.
+_SETTLED, _NEARLY_SETTLED = 1e-20, 1e-14
+# It has at most so many rounds, each of at most so many steps, and no step moves a deviate further than the last.
+_MOST_ROUNDS, _MOST_STEPS, _LONGEST_STEP = 40, 30, 3.0
+
+
+class Elimination(NamedTuple):
+    """A curvature in all the coordinates, with the deviates eliminated.
+
+    ``arrow`` is that in the deviates, given the others. ``following`` is ``(other, coordinate)``: a step of 1 in each
+    of the others, with the deviates following it. ``information`` is the curvature along those steps.
+    """
+
+    arrow: Arrow
+    following: Floats
+    information: Floats
 
 
 class _Correction(NamedTuple):
-    """The correction and its gradient, with H as from ``EffectBlocks.curvature`` and its factor, if it has one."""
+    """The correction and its gradient at a ``mode``, with H as from ``EffectBlocks.curvature``, and any factor of H."""
 
     value: float
     gradient: Floats
+    mode: Floats
     curvature: tuple[Floats, Floats]
     arrow: Arrow | None
 
@@ -69,55 +86,49 @@ class Laplace:
         within, rows = found.curvature
         return Arrow.of(self.blocks, -within, -rows, shift=1 / _NARROWEST) is not None
 
-    def curvature(self, free: Floats) -> Floats:
-        """Minus the correction's Hessian. Its gradient is itself a difference, and needs a longer step."""
+    def curvature(self, free: Floats, rough: bool = False) -> Floats:
+        """Minus the correction's Hessian in the others. Its gradient is a difference, and needs a longer step."""
+        return information_in(self.correction, free, self.others, rough, step=1e-3)
 
-        def function(others: Floats) -> tuple[float, Floats]:
-            value, gradient = self.correction(_with(free, self.others, others))
-            return value, gradient[self.others]
-
-        matrix = np.zeros((len(free), len(free)))
-        matrix[np.ix_(self.others, self.others)] = information(function, free[self.others], step=1e-3)
-        return matrix
+    def eliminated(self, function: Function, free: Floats) -> Elimination:
+        """The curvature of a ``function`` whose effects fall into the same blocks, where it is highest in them."""
+        border, size = np.append(self.others, self.blocks.common), len(self.others)
+        within, rows = self.blocks.curvature(partial(gradient_change, function, free, DIFFERENCE), border, len(free))
+        arrow = Arrow.near(self.blocks, within, rows[size:])
+        following = -np.reshape([arrow.solve(row) for row in rows[:size]], (size, len(free)))
+        following[:, self.others] = np.eye(size)
+        information = following @ rows[:size].T
+        return Elimination(arrow, following, (information + information.T) / 2)
 
     def modes(self, free: Floats, guess: Arrow | None = None) -> Floats:
         """The same point with the deviates at their conditional modes. ``guess`` is an H from near by."""
+        starts = free, with_values(free, self.deviates, np.zeros(len(self.deviates)))
+        return self._highest(self._joint, starts, guess)
 
-        def function(z: Floats) -> tuple[float, Floats]:
-            value, gradient = self._joint(_with(free, self.deviates, z))
-            return value, gradient[self.deviates]
+    def completed(self, free: Floats, function: Function | None = None) -> Floats:
+        """The same point with the deviates at their modes, or else where a ``function`` much like -g is highest."""
+        found = self._correction(free)
+        return self._highest(function, (found.mode, free), found.arrow) if function else found.mode.copy()
 
-        z = free[self.deviates]
-        z = z if function(z)[0] > function(0 * z)[0] else 0 * z
-        if self.blocks.local.size:
-            return self._by_newton(_with(free, self.deviates, z))
-        if guess is None:
-            inverse = safe_inverse(information(function, z, rough=True), 1.0)
-        else:
-            inverse = guess.common[:, self.deviates].T @ guess.common[:, self.deviates]
-        return _with(free, self.deviates, ascend(function, z, inverse, 1e-20)[0])
+    def _highest(self, function: Function, starts: tuple[Floats, ...], guess: Arrow | None) -> Floats:
+        """Climb in the deviates alone, from the best of the ``starts``.
 
-    def _by_newton(self, point: Floats) -> Floats:
-        """The conditional modes of effects in blocks, whose curvature costs less than BFGS's guess at it would."""
-        value, gradient = self._joint(point)
-        for _ in range(_MOST_NEWTON_STEPS):
-            curvature = self._second_derivatives(point)
-            shifted = (Arrow.of(self.blocks, *curvature, shift) for shift in (0.0, *4.0 ** np.arange(20)))
-            if value == -np.inf or (arrow := next(filter(None, shifted), None)) is None:
+        Each round begins with the curvature, and goes on by BFGS for about as many gradients as that took.
+        """
+        at = max((_Position(start, *function(start)) for start in starts), key=lambda each: each.value)
+        n_steps = min(5 + 2 * self.blocks.n_directions, _MOST_STEPS)
+        for _ in range(_MOST_ROUNDS):
+            if at.value == -np.inf:
                 break
-            step = arrow.solve(gradient)
-            gain = float(gradient @ step)
-            trials = ((trial, *self._joint(trial)) for trial in point + 0.5 ** np.arange(12)[:, None] * step)
-            # Near the mode, the gain is less than the rounding of the value.
-            if (found := next((x for x in trials if x[1] >= value - 1e-12 * abs(value)), None)) is None:
+            arrow = guess or Arrow.near(self.blocks, *self._second_derivatives(function, at.point))
+            before, (at, gain) = at, _round(function, at, arrow, n_steps)
+            if gain < _NEARLY_SETTLED or (guess is None and at.value <= before.value):
                 break
-            point, value, gradient = found
-            if gain < 1e-12:
-                break
-        return point
+            guess = None
+        return at.point
 
-    def _second_derivatives(self, point: Floats) -> tuple[Floats, Floats]:
-        change = partial(gradient_change, self._joint, point, _SHORT)
+    def _second_derivatives(self, function: Function, point: Floats) -> tuple[Floats, Floats]:
+        change = partial(gradient_change, function, point, _SHORT)
         return self.blocks.curvature(change, self.blocks.common, len(point))
 
     def _joint(self, free: Floats) -> tuple[float, Floats]:
@@ -133,9 +144,9 @@ class Laplace:
         d ln det H = sum_k d(v_k' H v_k), for any v_k whose squares add up to the inverse of H. Each of those terms is a
         second difference of the gradient of g. The modes move too, by -inverse(H) times the mixed derivatives.
         """
-        curvature, gradient = self._second_derivatives(mode), np.zeros(len(mode))
+        curvature, gradient = self._second_derivatives(self._joint, mode), np.zeros(len(mode))
         if (arrow := Arrow.of(self.blocks, *curvature)) is None:
-            return _Correction(-np.inf, gradient, curvature, None)
+            return _Correction(-np.inf, gradient, mode, curvature, None)
         steps = _LONG * arrow.directions()
         around = sum(self._joint(mode + step)[1] + self._joint(mode - step)[1] for step in steps)
         slope = (around - 2 * len(steps) * self._joint(mode)[1]) / (2 * _LONG**2)
@@ -145,11 +156,40 @@ class Laplace:
         mixed = (self._joint(mode - step * moved)[1] - self._joint(mode + step * moved)[1]) / (2 * step)
         gradient[self.others] = (slope - mixed)[self.others]
         if not np.isfinite(gradient).all():
-            return _Correction(-np.inf, np.zeros(len(mode)), curvature, None)
-        return _Correction(-arrow.log_determinant / 2, gradient, curvature, arrow)
+            return _Correction(-np.inf, np.zeros(len(mode)), mode, curvature, None)
+        return _Correction(-arrow.log_determinant / 2, gradient, mode, curvature, arrow)
 
 
-def _with(free: Floats, places: Ints, values: Floats) -> Floats:
-    point = free.copy()
-    point[places] = values
-    return point
+class _Position(NamedTuple):
+    point: Floats
+    value: float
+    gradient: Floats
+
+
+def _round(function: Function, at: _Position, arrow: Arrow, n_steps: int) -> tuple[_Position, float]:
+    """Some steps of BFGS in the deviates. Returns where they end, and the gain that was last in sight.
+
+    The inverse of the curvature is the ``arrow``'s plus s b' + b s' for each step s, with b as in ``bfgs``.
+    """
+    steps, bends = np.zeros((2, n_steps, len(at.point)))
+
+    def solve(vector: Floats) -> Floats:
+        return arrow.solve(vector) + (bends @ vector) @ steps + (steps @ vector) @ bends
+
+    for k in range(n_steps):
+        direction = solve(at.gradient)
+        if not (gain := float(at.gradient @ direction)) > _SETTLED:
+            break
+        # Near the mode, the gain is less than the rounding of the value.
+        least = at.value - 1e-13 * abs(at.value)
+        for length in min(1, _LONGEST_STEP / np.abs(direction).max()) * 0.3 ** np.arange(12):
+            point = at.point + length * direction
+            if (trial := _Position(point, *function(point))).value >= least + 1e-4 * length * gain:
+                break
+        else:
+            break
+        step, fall, at = length * direction, at.gradient - trial.gradient, trial
+        if (curve := step @ fall) > 1e-10 * length * gain:
+            bent = solve(fall)
+            steps[k], bends[k] = step, ((1 + fall @ bent / curve) * step / 2 - bent) / curve
+    return at, gain

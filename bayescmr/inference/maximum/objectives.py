@@ -6,8 +6,8 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints
 from ...likelihood.kernel import Extra, Kernel
-from .ascent import Density, ascend, information, safe_inverse
-from .laplace import Laplace
+from .ascent import Density, ascend, information, safe_inverse, with_values
+from .laplace import Elimination, Laplace
 
 # A limit that is this far away does not bind.
 _FAR_INSIDE = 0.1
@@ -24,6 +24,7 @@ class Objective:
     the lower and upper limits; or, if ``barrier`` is set, by a log barrier of that weight, which never touches them.
 
     With ``laplace``, the likelihood is the marginal one wherever the random effects are at their conditional modes.
+    Gradients have a place for every coordinate, but curvatures and their inverses only for the ``searched`` ones.
     """
 
     kernel: Kernel
@@ -59,8 +60,47 @@ class Objective:
             correction, slope = self.laplace.correction(free)
             value, gradient = value + correction, gradient + slope
         if self.steadying:
-            value += kernel.add_prior(free, gradient, self.steadying)
+            # The deviates are held by their own distribution, and must stay at their modes.
+            steadied = with_values(0 * free, self.searched, free[self.searched]) if self.laplace else free
+            value += kernel.add_prior(steadied, gradient, self.steadying)
         return (value, gradient) if np.isfinite(gradient).all() else (-np.inf, np.zeros_like(free))
+
+    @property
+    def searched(self) -> Ints:
+        """The coordinates that a search moves: all but the random effects that are integrated out."""
+        return self.laplace.others if self.laplace else np.arange(self.kernel.size)
+
+    def completed(self, free: Floats) -> Floats:
+        """The same point, with any random effects where they make this objective highest."""
+        if self.laplace is None:
+            return free
+        is_plain = self.extra is None and not len(self.kernel.limited)
+        return self.laplace.completed(free, None if is_plain else replace(self, _corrected=False))
+
+    def moved(self, free: Floats, step: Floats) -> Floats:
+        """The point after a ``step`` in the searched coordinates."""
+        return self.completed(with_values(free, self.searched, free[self.searched] + step))
+
+    def climb(
+        self, free: Floats, inverse: Floats, tolerance: float, places: Ints | None = None
+    ) -> tuple[Floats, float, Floats]:
+        """``ascend`` in the searched coordinates, or only in those of them at these ``places``."""
+        if self.laplace is None and places is None:
+            return ascend(self, free, inverse, tolerance)
+        places = self.searched if places is None else places
+        # The effects of each trial start from those of the highest point so far.
+        highest, height = free, -np.inf
+
+        def function(values: Floats) -> tuple[float, Floats]:
+            nonlocal highest, height
+            point = self.completed(with_values(highest, places, values))
+            value, gradient = self(point)
+            if value > height:
+                highest, height = point, value
+            return value, gradient[places]
+
+        values, value, inverse = ascend(function, free[places], inverse, tolerance)
+        return self.completed(with_values(highest, places, values)), value, inverse
 
     def log_likelihood(self, free: Floats) -> float:
         """The log likelihood without priors or penalties, with any random effects integrated out by Laplace."""
@@ -101,13 +141,32 @@ class Objective:
         forces = self.multipliers + self._rate * np.array([-limited_values, limited_values - 1])
         return np.where(self.multipliers > 0 if self._same_limits_bind else forces > 0, forces, 0)
 
-    def curvature(self, free: Floats) -> Floats:
-        """Minus the Hessian, with the same limits binding throughout.
+    def curvature(self, free: Floats, rough: bool = False) -> Floats:
+        """Minus the Hessian in the searched coordinates, with any random effects following them.
 
-        A limit that let go within a step of the differences would put a kink in them.
+        Unless it is ``rough``, the same limits bind throughout. One that let go within a step of the differences would
+        put a kink in them.
         """
-        matrix = information(replace(self, _same_limits_bind=True, _corrected=False), free)
-        return matrix + self.laplace.curvature(free) if self.laplace else matrix
+        if self.laplace is None:
+            return information(replace(self, _same_limits_bind=not rough), free, rough)
+        free = self.completed(free)
+        return self.elimination(free).information + self.laplace.curvature(free, rough)
+
+    def elimination(self, free: Floats) -> Elimination:
+        """How the random effects vary, and follow the searched coordinates, at a point that is ``completed``."""
+        assert self.laplace
+        return self.laplace.eliminated(replace(self, _same_limits_bind=True, _corrected=False), free)
+
+    def variance_along(self, free: Floats, inverse: Floats, slopes: Floats) -> tuple[float, Floats]:
+        """The variance of a value with these ``slopes``, and its covariances with the searched coordinates.
+
+        Theirs among themselves are ``inverse``.
+        """
+        if self.laplace is None:
+            return float(slopes @ (inverse @ slopes)), inverse @ slopes
+        arrow, following, _ = self.elimination(free)
+        along = following @ slopes
+        return float(along @ inverse @ along + slopes @ arrow.solve(slopes)), inverse @ along
 
     def tightened(self, free: Floats) -> "Objective | None":
         """The next objective of the augmented Lagrangian's sequence, or ``None`` if ``free`` meets the limits."""
@@ -167,6 +226,6 @@ def interior_mode(objective: Objective, free: Floats, weights: tuple[float, ...]
     free = inside_limits(objective.kernel, free)
     for weight in weights:
         objective = replace(objective, steadying=weight, barrier=weight)
-        inverse = safe_inverse(information(objective, free, rough=True), 0.1 * weight)
-        free = ascend(objective, free, inverse, 1e-3 * weight)[0]
-    return objective, free, safe_inverse(information(objective, free), 0.1 * weights[-1])
+        inverse = safe_inverse(objective.curvature(free, rough=True), 0.1 * weight)
+        free = objective.climb(free, inverse, 1e-3 * weight)[0]
+    return objective, free, safe_inverse(objective.curvature(free), 0.1 * weights[-1])

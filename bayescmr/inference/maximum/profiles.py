@@ -9,7 +9,6 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...likelihood.kernel import Extra
-from .ascent import ascend
 from .objectives import Objective, inside_limits, interior_mode
 from .search import Optimum
 
@@ -25,7 +24,7 @@ _MOST_RETRIED = 40
 
 @dataclass(frozen=True, eq=False)
 class _Point:
-    """A point strictly inside every limit, with an inverse of the curvature there."""
+    """A point strictly inside every limit, with an inverse of the curvature there in the searched coordinates."""
 
     free: Floats
     inverse: Floats
@@ -132,7 +131,8 @@ class Profiler:
         """The value at ``position`` at the maximum, and ten of its standard errors."""
         peak, kernel = self._peaks[0], self._plain.kernel
         along = kernel.gradient_of(peak.free, 1.0 * (np.arange(kernel.n_values) == position))
-        return float(self._values(peak.free)[position]), 10 * float(np.sqrt(along @ peak.inverse @ along))
+        variance, _ = self._objective.variance_along(peak.free, peak.inverse, along)
+        return float(self._values(peak.free)[position]), 10 * float(np.sqrt(variance))
 
     def _near(self, free: Floats, weights: tuple[float, ...]) -> _Point:
         """The steadied mode near ``free``, which may lie too far out for any gradient to bring it back."""
@@ -172,8 +172,8 @@ class Profiler:
         adjoint = np.zeros(self._plain.kernel.n_values)
         adjoint[gauge.position] = slope
         along = self._plain.kernel.gradient_of(point.free, adjoint)
-        bent = point.inverse @ along
-        variance = max(float(along @ bent), 1e-16)
+        variance, bent = self._objective.variance_along(point.free, point.inverse, along)
+        variance = max(variance, 1e-16)
         # The spring is far stiffer than the likelihood. The Sherman-Morrison formula adds it to the inverse.
         stiffness = 100 * max(1 / variance, self._drop)
         inverse = point.inverse - np.outer(bent, bent) / (variance + 1 / stiffness)
@@ -232,5 +232,5 @@ class Profiler:
 
 def _climbed(objective: Objective, point: _Point, tolerance: float) -> _Point:
     """The top of the ``objective``, climbed by BFGS from ``point``."""
-    free, _, inverse = ascend(objective, point.free, point.inverse, tolerance)
+    free, _, inverse = objective.climb(point.free, point.inverse, tolerance)
     return _Point(free, inverse)

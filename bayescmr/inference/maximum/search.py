@@ -44,7 +44,8 @@ _WORK_AMONG_RIVALS = 4
 class Optimum:
     """A point at which the search ended, and the value of the objective there.
 
-    ``information`` is that of ``objective``, which knows the limits that bind. ``starts`` is how many led here.
+    ``information`` is that of ``objective``, which knows the limits that bind, in its searched coordinates.
+    ``starts`` is how many led here.
     """
 
     free: Floats
@@ -161,7 +162,7 @@ def _starts(
 
     # A floor on the curvature keeps the first steps along flat directions short.
     least_curvature = 1e-3 * kernel.total_count**0.5 + 0.01
-    return safe_inverse(information(objective, centre, rough=True), least_curvature), points()
+    return safe_inverse(objective.curvature(centre, rough=True), least_curvature), points()
 
 
 def _distinct(ends: list[Optimum]) -> list[Optimum]:
@@ -204,7 +205,9 @@ def _with_twin(best: Optimum, ends: list[Optimum]) -> list[Optimum]:
     The points of a ridge are equally high too, so this is told only where the best is curved in every direction.
     """
     sizes = np.linalg.eigvalsh(best.information)
-    steps = [(end, end.free - best.free) for end in ends if abs(end.value - best.value) < _SAME]
+    steps = [
+        (end, (end.free - best.free)[best.objective.searched]) for end in ends if abs(end.value - best.value) < _SAME
+    ]
     # Elsewhere means more than one standard error away, by the Mahalanobis distance.
     far = [end for end, step in steps if step @ best.information @ step > 1]
     # Under the sine link, coefficients that are far apart can give the very same values.
@@ -231,13 +234,13 @@ def _climbs(objective: Objective, points: Iterable[Floats], inverse: Floats) -> 
     def finish(begun: tuple[Floats, float, Floats]) -> Optimum:
         """The second and third stages, from what ``ascend`` returned of the first."""
         free, _, learnt = begun
-        free, _, learnt = ascend(lightly, free, learnt, 1e-6)
+        free, _, learnt = lightly.climb(free, learnt, 1e-6)
         settled, free, value = _settle(objective, free, learnt)
         return Optimum(free, value, False, settled, np.empty(0))
 
     if objective.laplace:  # It remembers its last modes, so each climb is whole before the next begins.
-        return [finish(ascend(firmly, point, inverse, 1e-3)) for point in points]
-    begun = side_by_side(lambda point: ascend(firmly, point, inverse, 1e-3), points, objective.kernel)
+        return [finish(firmly.climb(point, inverse, 1e-3)) for point in points]
+    begun = side_by_side(lambda point: firmly.climb(point, inverse, 1e-3), points, objective.kernel)
     places = np.array([free for free, *_ in begun])
     # A climb's leader is the first that came to the same place, which may be itself. Only leaders are finished.
     leaders = [int((np.abs(places - free).max(axis=1, initial=0) < _MET).argmax()) for free in places]
@@ -252,14 +255,14 @@ def _settle(objective: Objective, free: Floats, inverse: Floats) -> tuple[Object
     This is the outer loop of the augmented Lagrangian method: each round updates the multipliers and climbs again,
     until the limits are met or the rounds run out. A model without such limits needs only the first climb.
     """
-    free, value, inverse = ascend(objective, free, inverse, 1e-11)
+    free, value, inverse = objective.climb(free, inverse, 1e-11)
     for _ in range(30):
         if (tighter := objective.tightened(free)) is None:
             break
         # What was learnt of directions that have gone flat would only send the free coordinates further along them.
         sizes, vectors = np.linalg.eigh(inverse)
         objective, inverse = tighter, (vectors * np.abs(sizes).clip(max=1e4)) @ vectors.T
-        free, value, inverse = ascend(objective, free, inverse, 1e-16)
+        free, value, inverse = objective.climb(free, inverse, 1e-16)
     return objective, free, value
 
 
@@ -268,11 +271,12 @@ def _verified(end: Optimum) -> Optimum:
 
     If a dozen rounds do not bring that about, the last point is returned with ``converged`` false.
     """
-    objective, free = end.objective, end.free
+    objective, free = end.objective, end.objective.completed(end.free)
     converged = False
     refinements = 0
     for _ in range(12):
         value, gradient = objective(free)
+        gradient = gradient[objective.searched]
         curvature = objective.curvature(free)
         sizes, vectors = np.linalg.eigh(curvature)
         # All is by eigenvector: ``sizes`` are the curvatures, least first, and ``along`` the slopes.
@@ -287,7 +291,7 @@ def _verified(end: Optimum) -> Optimum:
         level = gains[steep].sum() + share * gains[~steep].sum() < 1e-8 + 1e-14 * abs(value)
         converged = bool(level and (sizes > -flat).all() and objective.tightened(free) is None)
         if level:
-            newton = free + vectors[:, steep] @ (along[steep] / sizes[steep])
+            newton = objective.moved(free, vectors[:, steep] @ (along[steep] / sizes[steep]))
             free = newton if objective(newton)[0] >= value - 1e-13 * abs(value) else free
             # A leftover gradient bends a ridge by about its own size, which could pass for curvature.
             residual = np.abs(gradient).max(initial=0)
@@ -305,9 +309,8 @@ def _verified(end: Optimum) -> Optimum:
                 continue
             if sizes[0] < -flat:
                 # This is a saddle. Leave it by the best of a few steps along the direction that curves upwards most.
-                free = max(
-                    (free + step * vectors[:, 0] for step in (1, -1, 0.1, -0.1, 0)), key=lambda x: objective(x)[0]
-                )
+                tries = [objective.moved(free, step * vectors[:, 0]) for step in (1, -1, 0.1, -0.1, 0)]
+                free = max(tries, key=lambda x: objective(x)[0])
         objective, free, _ = _settle(objective, free, (vectors / damped) @ vectors.T)
         # Where Laplace's approximation fails there is no maximum to refine, and each round is very slow.
         if objective.laplace and not objective.laplace.holds_at(free):
@@ -343,8 +346,15 @@ class PlainOptima(NamedTuple):
     def with_objective(self, objective: Objective) -> list[Optimum]:
         """The optima again, as maxima of this ``objective``. All are given the information and limits of the best."""
         objective = replace(objective, multipliers=np.array(self.multipliers), stiffness=float(self.stiffness))
+        curvature, searched = self.information, objective.searched
+        if objective.laplace and len(curvature) == objective.kernel.size:
+            # Earlier versions kept the curvature in the random effects too.
+            effects = objective.laplace.deviates
+            mixed = curvature[np.ix_(effects, searched)]
+            following = np.linalg.solve(curvature[np.ix_(effects, effects)], mixed)
+            curvature = curvature[np.ix_(searched, searched)] - mixed.T @ following
         return [
-            Optimum(np.array(free, float), float(value), bool(converged), objective, self.information, int(starts))
+            Optimum(np.array(free, float), float(value), bool(converged), objective, curvature, int(starts))
             for free, value, converged, starts in zip(*self[:4], strict=True)
         ]
 

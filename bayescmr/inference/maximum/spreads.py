@@ -7,11 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats
 from ...core.levels import normal_quantile, profile_drop
 from ...design.notes import Confounding, Interval, Note, Status
 from ...design.parameterisation.random_effects import RandomEffect
-from .ascent import ascend, safe_inverse
+from .ascent import safe_inverse, with_values
 from .estimation import Estimation
 
 # An SD below the first share of its usual size is 0, and past the second it has no limit.
@@ -119,22 +118,20 @@ def _profile_limits(effect: RandomEffect, k: int, value: float, estimation: Esti
 def _profile(estimation: Estimation, place: int) -> Callable[[float], float]:
     """The highest value of the objective with one coordinate held. Each call starts from the nearest before it."""
     best, coordinates = estimation.best, estimation.coordinates
-    others = np.arange(len(best.free)) != place
+    searched = best.objective.searched
+    others = searched != place
     # Another SD at 0 could never leave it, so every spread starts from a moderate coordinate (for an SD, its log).
     start = best.free.copy()
     spreads = [effect.first + k for effect in coordinates.random for k in range(len(effect.names))]
     start[spreads] = start[spreads].clip(-3, 5)
-    # By held value: the best of the other coordinates, and the inverse of their curvature, for BFGS to start from.
-    visited = {best.free[place]: (start[others], safe_inverse(best.information[np.ix_(others, others)], 0.3))}
+    # By held value: the best point, and the inverse of the curvature in the others, for BFGS to start from.
+    visited = {best.free[place]: (start, safe_inverse(best.information[np.ix_(others, others)], 0.3))}
 
     def height(held: float) -> float:
-        def function(rest: Floats) -> tuple[float, Floats]:
-            value, gradient = best.objective(np.insert(rest, place, held))
-            return value, gradient[others]
-
-        rest, inverse = visited[min(visited, key=lambda earlier: abs(earlier - held))]
-        rest, value, inverse = ascend(function, rest, inverse, 1e-6)
-        visited[held] = rest, inverse
+        free, inverse = visited[min(visited, key=lambda earlier: abs(earlier - held))]
+        free = with_values(free, np.array([place]), np.array([held]))
+        free, value, inverse = best.objective.climb(free, inverse, 1e-6, searched[others])
+        visited[held] = free, inverse
         return value
 
     return height

@@ -15,7 +15,6 @@ from ...design.notes import PLAIN, Interval, Note, Status, are_held_inside, chan
 from ...design.parameterisation.random_effects import RandomEffect
 from ..estimability import notes_at_maximum, sides
 from ..rows import Rows
-from .ascent import jacobian
 from .estimation import Estimation
 from .intervals import above_known, wald_limits, with_estimates_below, with_known_alive
 from .kenward_roger import half_widths
@@ -91,7 +90,8 @@ class Tabulator:
             return reach
         is_overall = rows.joined("is_overall")
         if is_overall.any():
-            is_overall &= (se > 0) & ~jacobian(rows.function, self.estimation.best.free)[:, deviates].any(axis=1)
+            slopes = self.estimation.slopes(rows.function, self.estimation.best.free)
+            is_overall &= (se > 0) & (abs(slopes[:, deviates]).sum(axis=1) == 0)
         if is_overall.any():
             widths = self._half_widths(lambda points: rows.function(points)[:, is_overall])
             reach[is_overall] = np.fmax(reach[is_overall], widths / se[is_overall])
