@@ -12,7 +12,7 @@ LIMITS = {
     "recovery sites": 60,
     "secondary occasions in a session": 200,
     "parameters": 5_000,
-    "random effects": 10_000,
+    "random effects": 20_000,
     "random effects in a fit": 2_000,
     "characters in a formula": 2_000,
     "terms in a formula": 200,

@@ -35,12 +35,12 @@ _DEVIATIONS = 4
 class _Kind(NamedTuple):
     """Some of the animals, which an entry of ``fixed`` selects by ``where``.
 
-    ``captures`` marks all their captures, and ``strata`` and ``elements`` the part of p's matrix that is theirs.
+    ``captures`` numbers all their captures, and ``strata`` and ``elements`` the part of p's matrix that is theirs.
     """
 
     who: str
     where: dict[str, Any]
-    captures: Bools
+    captures: Ints
     strata: Ints
     elements: Bools
 
@@ -67,7 +67,7 @@ class _Trapping(NamedTuple):
         within_session = pim.columns["occasion"].codes if stats.secondary else 0
         return cls(captures, stats.counts[captures.unit], p, is_sought, edges[pim.time] + within_session, edges[-1])
 
-    def caught(self, chosen: Bools) -> Floats:
+    def caught(self, chosen: Bools | Ints) -> Floats:
         """The number of animals on each occasion, among the ``chosen`` captures."""
         return totals(self.captures.occasion[chosen], self.animals[chosen], self.n_occasions)
 
@@ -97,8 +97,9 @@ def doubts_on_gaps(bound: BoundModel, values: Floats, fitted: Floats) -> Iterato
     models_new = bound.beginning.models_first_capture or bool(stats.secondary)
     kinds = list(_kinds(bound, captures))
     is_empty = catch == 0
+    modelled = trapping.caught(~captures.is_new | models_new)
     for kind in kinds:
-        gaps = _gaps_of_kind(kind, trapping, is_empty, models_new)
+        gaps = _gaps_of_kind(kind, trapping, modelled, is_empty, models_new)
         if not len(gaps):
             continue
         if not kind.where:
@@ -116,14 +117,15 @@ def doubts_on_gaps(bound: BoundModel, values: Floats, fitted: Floats) -> Iterato
         yield from _on_recoveries(bound, values, fitted)
 
 
-def _gaps_of_kind(kind: _Kind, trapping: _Trapping, is_empty: Bools, models_new: bool) -> Ints:
+def _gaps_of_kind(kind: _Kind, trapping: _Trapping, modelled: Floats, is_empty: Bools, models_new: bool) -> Ints:
     """The occasions on which many animals of this ``kind`` were to be expected, and none was caught.
 
     Occasions marked by ``is_empty`` have a doubt already. Unless it ``models_new``, a model ignores first captures.
+    ``modelled`` is the catch of all kinds that it does not ignore.
     """
     is_new = trapping.captures.is_new
     has_new = models_new and bool(kind.where)
-    own = kind.captures if has_new else kind.captures & ~is_new
+    own = kind.captures if has_new else kind.captures[~is_new[kind.captures]]
     counts = trapping.caught(own)
     was_sought = trapping.occasions_of(trapping.is_sought[kind.strata].any(axis=0) & kind.elements)
     is_lacking = (counts == 0) & ~is_empty & was_sought
@@ -135,8 +137,7 @@ def _gaps_of_kind(kind: _Kind, trapping: _Trapping, is_empty: Bools, models_new:
         is_possible = trapping.occasions_of((trapping.p[kind.strata] > _SLIGHT).any(axis=0) & kind.elements)
         released_before = np.append(0, trapping.caught(kind.captures)[:-1])
         expected += _expected_at_first(counts, released_before) * is_possible
-    is_modelled = ~is_new | models_new
-    effort = _effort(counts, trapping.caught(is_modelled & ~own))
+    effort = _effort(counts, (modelled - counts).round(9))
     expected *= effort
     if kind.where:
         expected = np.maximum(expected, _expected_after_the_end(counts, effort * is_lacking))
@@ -160,16 +161,17 @@ def _on_first_captures(bound: BoundModel, captures: LiveCaptures, kinds: list[_K
     """A doubt on the times at which only marked animals were caught, among all the animals or else of one kind."""
     stats, beginning = bound.stats, bound.beginning
     time = np.repeat(np.arange(len(stats.times)), stats.secondary or 1)[captures.occasion]
-    among = {"": np.ones(len(time), bool)} | {f" of an {kind.who}": kind.captures for kind in kinds if kind.where}
+    among = {"": np.arange(len(time))} | {f" of an {kind.who}": kind.captures for kind in kinds if kind.where}
     for who, chosen in among.items():
+        is_new = captures.is_new[chosen]
         new, again = (
             totals(time[own], stats.counts[captures.unit[own]], len(stats.times))
-            for own in (chosen & captures.is_new, chosen & ~captures.is_new)
+            for own in (chosen[is_new], chosen[~is_new])
         )
         expected = _expected(new, new + again > 0) * _effort(new, again)
         if beginning.first_captures is not None and beginning.arrivals is None and bound.mixture is None:
             # A closed population runs out of unmarked animals, as after a night on which nearly all were caught.
-            units = captures.unit[chosen & captures.is_new]
+            units = captures.unit[chosen[is_new]]
             chances = fitted[beginning.first_captures][bound.design.strata.first_of_unit[units]]
             expected[stats.counts[units] @ chances < _SOME] = 0
         if len(gaps := np.flatnonzero(expected >= _MANY)):
@@ -248,27 +250,32 @@ def _kinds(bound: BoundModel, captures: LiveCaptures) -> Iterator[_Kind]:
     all_strata = np.arange(len(pim.positions))
     all_elements = np.ones(len(pim.time), bool)
     if not stats.secondary:
-        yield _Kind("marked animal", {}, np.ones(len(captures.unit), bool), all_strata, all_elements)
+        yield _Kind("marked animal", {}, np.arange(len(captures.unit)), all_strata, all_elements)
     used = bound.design.explanatory_variables
     for name, (codes, levels) in stats.group_codes.items():
         if name not in used and were_marked_in_turn(codes, stats):
             continue
+        units_of, captures_of = _members(codes), _members(codes[captures.unit])
         for code in np.flatnonzero(totals(codes[captures.unit], stats.counts[captures.unit]) >= _MANY).tolist():
             # With the last capture in a formula, an animal passes through several strata. Its first has every time.
-            strata = np.unique(bound.design.strata.first_of_unit[codes == code])
+            strata = np.unique(bound.design.strata.first_of_unit[units_of[code]])
             elements = all_elements
             if stats.secondary and stats.cohort is not None:
                 # A robust design has no p for the sessions before a group's first capture.
-                elements = pim.time >= stats.cohort[codes == code].min()
+                elements = pim.time >= stats.cohort[units_of[code]].min()
             who = f"animal with {name} {label_text(levels[code])}"
-            chosen = codes[captures.unit] == code
-            yield _Kind(who, {name: levels[code]}, chosen, strata, elements)
+            yield _Kind(who, {name: levels[code]}, captures_of[code], strata, elements)
     if len(bound.observed_states) > 1:
         for number, state in enumerate(bound.observed_states):
             if state in stats.states:
-                chosen = captures.state == stats.states.index(state)
+                chosen = np.flatnonzero(captures.state == stats.states.index(state))
                 elements = pim.columns["state"].codes == number
                 yield _Kind(f"animal in state {state}", {"state": state}, chosen, all_strata, elements)
+
+
+def _members(codes: Ints) -> list[Ints]:
+    """For each code, the places that have it."""
+    return np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum()[:-1])
 
 
 def _on_recoveries(bound: BoundModel, values: Floats, fitted: Floats) -> Iterator[str]:

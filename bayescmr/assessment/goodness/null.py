@@ -22,6 +22,8 @@ _MOST_REPLICATES, _FEWEST_REPLICATES, _COUNTS = 2_000, 500, 500_000
 _RARE, _MOST_CELLS = 0.05, 200
 # A cohort that lost most of its animals within a session has a variance that is estimated, and may come out below 0.
 _LEAST_VARIANCE = 0.02
+# Where a block of random effects leaves less than this share of a residual, there is next to nothing more to absorb.
+_LEAST_LEFT = 0.1
 
 
 def simulate_null(estimation: Estimation, table: CellTable, merged: Ints) -> tuple[Floats, Floats]:
@@ -74,18 +76,57 @@ def _refitted_draws(estimation: Estimation, table: CellTable, merged: Ints) -> t
     counts, scores = _draw(np.split(expected, first_of_cohort[1:]), rng)
     # How far each Pearson residual moves with one standard error in each direction of the estimates.
     informed = replace(estimation, expected=estimation.bound.has_expected_information)
-    slopes = informed.linearise(residuals).root / scale[:, None]
+    linear = informed.linearise(residuals)
 
     # A cohort that is not one multinomial is taken to the scale of one for the projection, and back after it.
     roots = [(cells, _root(covariance, scale[cells])) for cells, covariance in table.covariances(values, merged)]
-    for cells, root in roots:
-        slopes[cells] = np.linalg.solve(root, slopes[cells])
-    # A squared singular value is the share of the variance in its direction that the estimates absorb.
-    directions, absorbed, _ = np.linalg.svd(slopes, full_matrices=False)
-    scores -= directions * (1 - np.sqrt(1 - absorbed.clip(max=1) ** 2)) @ (directions.T @ scores)
+    to_multinomial = sparse.diags_array(1 / scale, format="csr")
+    if roots:
+        changes = [(cells, np.linalg.inv(root) - np.eye(len(root))) for cells, root in roots]
+        to_multinomial += _from_blocks(changes, len(scale)) @ to_multinomial
+    slopes = to_multinomial @ linear.root
+    if linear.local_root is None:
+        _absorb(scores, slopes)
+    else:
+        _absorb_with_blocks(scores, slopes, to_multinomial @ linear.local_root)
     for cells, root in roots:
         scores[cells] = root @ scores[cells]
     return counts, scores * scale[:, None], expected
+
+
+def _absorb(scores: Floats, slopes: Floats) -> None:
+    """Take from the ``scores`` what estimates with these ``slopes`` absorb, which leaves the covariance I - A A'."""
+    # A squared singular value is the share of the variance in its direction that the estimates absorb.
+    directions, absorbed, _ = np.linalg.svd(slopes, full_matrices=False)
+    scores -= directions * (1 - np.sqrt(1 - absorbed.clip(max=1) ** 2)) @ (directions.T @ scores)
+
+
+def _absorb_with_blocks(scores: Floats, slopes: Floats, local: sparse.csr_array) -> None:
+    """The same, with the further slopes L of many blocks of random effects.
+
+    With Q the square root of I - L L', the covariance I - L L' - A A' is Q (I - B B') Q, where B = inv(Q) A.
+    """
+    from scipy.sparse.csgraph import connected_components
+
+    gram = sparse.csr_array(local.T @ local)
+    block = connected_components(gram, directed=False)[1]
+    members = np.split(np.argsort(block, kind="stable"), np.bincount(block).cumsum()[:-1])
+    parts = [(own, *np.linalg.eigh(gram[own][:, own].toarray())) for own in members]
+    # As above, the directions are orthonormal, and each has a share of the variance that is absorbed.
+    absorbed = np.empty(len(block))
+    absorbed[np.concatenate(members)] = np.concatenate([shares for _, shares, _ in parts])
+    axes = _from_blocks([(own, vectors) for own, _, vectors in parts], len(block))
+    directions = local @ axes @ sparse.diags_array(absorbed.clip(min=1e-12) ** -0.5)
+    left = np.sqrt(1 - absorbed.clip(0, 1))[:, None]
+    _absorb(scores, slopes + directions @ ((1 / left.clip(min=_LEAST_LEFT) - 1) * (directions.T @ slopes)))
+    scores -= directions @ ((1 - left) * (directions.T @ scores))
+
+
+def _from_blocks(blocks: list[tuple[Ints, Floats]], size: int) -> sparse.csr_array:
+    """A square matrix that is 0 but for these blocks, each given with the numbers of its rows and columns."""
+    rows = np.concatenate([np.repeat(places, len(places)) for places, _ in blocks])
+    columns = np.concatenate([np.tile(places, len(places)) for places, _ in blocks])
+    return sparse.csr_array((np.concatenate([block.ravel() for _, block in blocks]), (rows, columns)), (size, size))
 
 
 def _draw(cohorts: list[Floats], rng: np.random.Generator) -> tuple[Floats, Floats]:

@@ -64,7 +64,7 @@ def half_widths(
     bias = w @ (moved * model.g).sum(axis=(1, 2)) / 2
     known = form(model.f)
     added = form(
-        sum(each.T @ model.p_times(other) for each, other in zip(moved, np.tensordot(w, moved, 1), strict=True))
+        np.sum([x.T @ model.p_times(y) for x, y in zip(moved, np.tensordot(w, moved, 1), strict=True)], axis=0)
     )
     with np.errstate(over="ignore"):
         df = (2 * known**2 / (slopes * (w @ slopes)).sum(axis=0).clip(min=1e-300)).clip(1, 1e12)

@@ -205,15 +205,18 @@ def _with_twin(best: Optimum, ends: list[Optimum]) -> list[Optimum]:
     The points of a ridge are equally high too, so this is told only where the best is curved in every direction.
     """
     sizes = np.linalg.eigvalsh(best.information)
-    steps = [
-        (end, (end.free - best.free)[best.objective.searched]) for end in ends if abs(end.value - best.value) < _SAME
-    ]
-    # Elsewhere means more than one standard error away, by the Mahalanobis distance.
-    far = [end for end, step in steps if step @ best.information @ step > 1]
-    # Under the sine link, coefficients that are far apart can give the very same values.
     values = best.objective.kernel.values
-    far = [end for end in far if not np.allclose(values(end.free), values(best.free), rtol=0, atol=_SAME_VALUES)]
-    if far and sizes[0] > flatness(sizes) and (twin := _verified(far[0])).converged:
+
+    def is_elsewhere(end: Optimum) -> bool:
+        """Whether it is more than one standard error away, by the Mahalanobis distance, and has other values."""
+        step = (end.free - best.free)[best.objective.searched]
+        # Under the sine link, coefficients that are far apart can give the very same values.
+        is_far = step @ best.information @ step > 1
+        return bool(is_far and not np.allclose(values(end.free), values(best.free), rtol=0, atol=_SAME_VALUES))
+
+    far = [end for end in ends if abs(end.value - best.value) < _SAME and is_elsewhere(end)]
+    # A climb that stalled on a plateau may come to the best itself when it is verified.
+    if far and sizes[0] > flatness(sizes) and (twin := _verified(far[0])).converged and is_elsewhere(twin):
         return [replace(best, starts=best.starts - len(far)), replace(twin, starts=len(far))]
     return [best]
 

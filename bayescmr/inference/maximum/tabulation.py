@@ -175,7 +175,7 @@ class Tabulator:
         se[loose] = np.nan
         reach = normal_quantile(self.level) * se
         if estimation.coordinates.has_shared_effects:
-            reach = np.where(loose, np.nan, self._half_widths(function))
+            reach = np.where(loose, np.nan, np.fmax(reach, self._half_widths(function)))
         table = pd.DataFrame(names, columns=["parameter", "term"]).assign(
             estimate=linear.value,
             se=se,
