@@ -6,6 +6,7 @@ are drawn at the estimates, and lose what a refit would take from their residual
 """
 
 import zlib
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -122,7 +123,7 @@ def _absorb_with_blocks(scores: Floats, slopes: Floats, local: sparse.csr_array)
     scores -= directions @ ((1 - left) * (directions.T @ scores))
 
 
-def _from_blocks(blocks: list[tuple[Ints, Floats]], size: int) -> sparse.csr_array:
+def _from_blocks(blocks: Sequence[tuple[Ints, Floats]], size: int) -> sparse.csr_array:
     """A square matrix that is 0 but for these blocks, each given with the numbers of its rows and columns."""
     rows = np.concatenate([np.repeat(places, len(places)) for places, _ in blocks])
     columns = np.concatenate([np.tile(places, len(places)) for places, _ in blocks])

@@ -114,7 +114,7 @@ def test_a_profile_does_not_depend_on_how_far_the_logit_ran(always_caught, logit
 
 
 def test_a_profile_that_fails_gives_no_limit(always_caught, monkeypatch):
-    monkeypatch.setattr(profiles, "ascend", lambda objective, free, inverse, _: (free - 20, 0, inverse))
+    monkeypatch.setattr(profiles, "_climbed", lambda objective, point, _: replace(point, free=point.free - 20))
     fit = always_caught.fit()
     assert np.isnan(fit.estimates["lower"][1])
     assert fit.profile()["note"].tolist() == ["no profile limit was found", "boundary: no profile limit was found"]

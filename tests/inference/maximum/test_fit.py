@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bayescmr as cmr
-from bayescmr.inference.maximum import search
+from bayescmr.inference.maximum import objectives
 from conformance import families
 from support import with_data
 
@@ -49,7 +49,7 @@ def test_c_hat_widens_intervals_and_gives_qaicc(dipper):
 
 
 def test_a_fit_that_stops_short_says_so(studies, monkeypatch):
-    monkeypatch.setattr(search, "ascend", lambda function, x, inverse, _: (x, function(x)[0], inverse))
+    monkeypatch.setattr(objectives, "ascend", lambda function, x, inverse, _: (x, function(x)[0], inverse))
     with pytest.warns(cmr.ConvergenceWarning, match="did not converge"):
         fit = studies["robust"].fit()
     assert not fit.converged and "did not converge" in str(fit.summary())
