@@ -12,7 +12,6 @@ import numpy as np
 from ..core.arguments import check_count, checked_seed
 from ..core.arrays import Floats
 from ..core.errors import DataError, ModelError
-from ..core.limits import LIMITS
 from ..core.memory import check_memory
 from ..data.base import CaptureData
 from ..data.completions import FIRST_NODES, Nodes
@@ -308,11 +307,6 @@ class Specification:
         With ``refine``, any quadrature gets more nodes until it is accurate at the maximum.
         Raises ``ModelError`` for random effects that Laplace's approximation cannot integrate out.
         """
-        if (size := len(self.coordinates.integrated)) > (most := LIMITS["random effects in a fit"]):
-            raise ModelError(
-                f"This model has {size:,} random effects, and a fit can take {most:,}. Use sample(); or, if each is "
-                "one animal's, (1 | animal) on data that have no covariate of that name."
-            )
         for each in self.bound.design.predictors:
             if each.matrix.random and each.link is SIN:
                 raise ModelError(
@@ -326,6 +320,8 @@ class Specification:
             )
         coordinates, objective = self.objective(with_prior)
         check_has_mode(coordinates)
+        if objective.laplace:
+            objective.laplace.check_size()
         # The family's own start is in the optimiser's coordinates, which need not be those of the priors.
         first = None if objective.with_prior else self.first_start
         if initial is not None:

@@ -18,6 +18,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Floats
+from ...core.errors import BayescmrWarning, ModelError, warn
+from ...core.limits import LIMITS
 from ...likelihood.kernel import Kernel
 from ..sparsity import EffectBlocks, gradient_change
 from .arrows import Arrow
@@ -34,6 +36,8 @@ _NARROWEST = 1e-10
 _SETTLED, _NEARLY_SETTLED = 1e-20, 1e-14
 # It has at most so many rounds, each of at most so many steps, and no step moves a deviate further than the last.
 _MOST_ROUNDS, _MOST_STEPS, _LONGEST_STEP = 40, 30, 3.0
+# With more directions than the first, and more of them times the model's bytes than the second, a fit takes minutes.
+_MANY_DIRECTIONS, _SLOW = 30, 300_000_000
 
 
 class Elimination(NamedTuple):
@@ -63,6 +67,19 @@ class Laplace:
         self.kernel, self.blocks, self.deviates = kernel, blocks, blocks.places
         self.others = np.setdiff1d(np.arange(kernel.size), self.deviates)
         self._last: tuple[bytes, _Correction] | None = None
+
+    def check_size(self) -> None:
+        """Raise ``ModelError`` if too many effects are linked to each other, and warn if they make a fit slow."""
+        size, linked, most = len(self.deviates), self.blocks.n_directions, LIMITS["random effects in a fit"]
+        cause = (
+            f"This model has {size:,} random effects, and each is linked to as many as {linked:,} of them, as when two "
+            "factors with many levels are crossed."
+        )
+        remedy = "Use sample(), or pool the levels of the smaller factor."
+        if size > most and (self.blocks.local.size + len(self.blocks.common)) * linked > most**2:
+            raise ModelError(f"{cause} That is too many for a fit. {remedy}")
+        if linked > _MANY_DIRECTIONS and linked * self.kernel.n_bytes > _SLOW:
+            warn(f"{cause} A fit will take many minutes. {remedy}", BayescmrWarning)
 
     def correction(self, free: Floats) -> tuple[float, Floats]:
         """The correction, -ln det H / 2, and its gradient."""
