@@ -185,7 +185,8 @@ class Objective:
         if not len(self.kernel.limited):
             return 1.0
         loose = np.setdiff1d(self.kernel.limited, self.pinned)
-        before, after = self.kernel.values_at(np.array([free, free + step]), loose)
+        moved = with_values(free, self.searched, free[self.searched] + step)
+        before, after = self.kernel.values_at(np.array([free, moved]), loose)
         room = np.where(after > before, 1 - before, before)
         moves = np.abs(after - before)
         is_stopped = (room >= 0) & (moves > room)
