@@ -18,6 +18,7 @@ from ..core.names import renaming
 from ..data.base import CaptureData, in_seasons_of, subject_of
 from ..data.histories import CaptureHistories
 from ..design.notes import of_each
+from ..design.parameterisation.random_effects import check_partners
 from ..families.barker.family import BarkerFamily
 from ..families.cjs import CJSFamily
 from ..families.closed.family import ClosedFamily
@@ -65,6 +66,7 @@ class Model(Immutable):
             name = unknown[0]
             raise TypeError(f"{type(self).__name__} has no keyword {name!r}. {choices(name, sorted(known))}")
         self._specification = Specification.checked(self._family(**keywords), data)
+        check_partners(self._specification.bound.design.predictors)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return model_of, (self._specification,)

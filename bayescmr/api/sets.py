@@ -3,8 +3,11 @@
 import inspect
 import math
 import os
+import re
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import product
@@ -21,6 +24,7 @@ from ..core.tasks import run_tasks
 from ..data.base import CaptureData
 from ..design.covariates.effort import EFFORT
 from ..design.covariates.time_tables import is_path
+from ..design.formula.formulas import parse_formula
 from ..families.family import FormulaFamily
 from ..families.registry import family_named
 from ..formats.set_file import SetFile, read_set_file
@@ -186,7 +190,8 @@ def _members(listed: SetFile, keywords: Mapping[str, Any]) -> Iterator[tuple[str
         for labels in product(*grid.values()):
             chosen = dict(zip(grid, labels, strict=True))
             name = " ".join(f"{key}({label})" for key, label in chosen.items())
-            yield name, _layered(listed.defaults, {key: grid[key][label] for key, label in chosen.items()}, keywords)
+            own = _layered(listed.defaults, {key: grid[key][label] for key, label in chosen.items()}, keywords)
+            yield name, own | _without_lone_ties(own)
     for name, own in listed.models.items():
         for key in own.keys() & keywords.keys():
             of_model, of_user = {key: own[key]}, {key: keywords[key]}
@@ -198,6 +203,19 @@ def _members(listed: SetFile, keywords: Mapping[str, Any]) -> Iterator[tuple[str
                     f"model. Leave {key} out, or edit a copy of the file."
                 )
         yield name, _layered(listed.defaults, own, keywords)
+
+
+def _without_lone_ties(keywords: Mapping[str, Any]) -> dict[str, str]:
+    """The formulas whose ``|g|`` has no partner in this combination of a grid, each with a plain bar instead."""
+    ties: dict[str, set[str]] = {}
+    for key, value in keywords.items():
+        # Any other text is no formula, or is refused when its model is made.
+        with suppress(ModelError):
+            if isinstance(value, str):
+                ties[key] = {term.tie for term in parse_formula(value, True).random if term.tie}
+    uses = Counter(label for own in ties.values() for label in own)
+    lone = {key: [label for label in own if uses[label] == 1] for key, own in ties.items()}
+    return {key: re.sub(rf"\|\s*({'|'.join(own)})\s*\|", "|", keywords[key]) for key, own in lone.items() if own}
 
 
 def _layered(*layers: Mapping[str, Any]) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from ..data.statistics import Outset, Statistics
 from ..likelihood.expression_graph import ExpressionGraph
 from .covariates.variables import Variables
 from .finite_classes import MIXTURE, WEIGHTS, in_classes
-from .formula.aliasing import doubts_on_aliasing
+from .formula.aliasing import doubts_on_absorbed_effects, doubts_on_aliasing
 from .formula.formulas import ANIMAL
 from .links import LOG, LOGLOG
 from .missing.model import Missing
@@ -154,6 +154,10 @@ class Design:
         """The sentences that a printout adds about how to read the estimates."""
         changing = self.variables.changing.values() if self.variables else ()
         on_covariates = [remark for covariate in changing for remark in covariate.remarks]
+        by_time = self.variables.by_time if self.variables else {}
+        for parameter in (each for each in self.parameters if each.formula):
+            used = [by_time[name] for name in self.variables_of(parameter.name) if name in by_time]
+            on_covariates += filter(None, (covariate.remark(parameter) for covariate in used))
         return [*self._on_end_constraints, *self._on_median_animals, *on_covariates, *self._on_unit_of_time]
 
 
@@ -184,6 +188,7 @@ def make_design(parameters: Sequence[Parameter], stats: Statistics, options: Mod
         add_placed(design, parameter, placed, options.classes)
         if table.matrix is not None:
             doubts += doubts_on_aliasing(parameter.name, table.matrix.terms, table.matrix.vanished)
+            doubts += doubts_on_absorbed_effects(parameter.name, table.matrix.absorbed)
     missing = missing.finished(graph, variables)
     for real, predictor in missing.parameters:
         design.reals.append(real)

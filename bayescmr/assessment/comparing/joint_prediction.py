@@ -6,10 +6,11 @@ its own variables have there. A covariate is set, in the models that use it.
 A *place* is one kind of animal at one time (and state) at which the parameter has a value. A *member* is one of the
 models, and its *position* at a place is the index of that value in its own vector of values. The variables that pick
 among the places are ``chosen``, those that take a given value at all of them are ``set_apart``, and those whose levels
-keep their own random effects are ``named``.
+keep their own random effects are ``named``. A variable that is ``opened`` has a level that no place has, as time has in
+a forecast, and is set apart too.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -22,11 +23,12 @@ from ...core.columns import ABSENT, Column
 from ...core.errors import ModelError, choices
 from ...core.labels import label_text
 from ...data.language.transforms import Classes
-from ...design.columns import telling_rows
+from ...design.columns import stacked_column, telling_rows
 from ...design.finite_classes import MIXTURE
 from ...design.formula.classes import classes_of, in_classes
+from ...design.formula.random_terms import CLOCKS
 from ...design.parameters import Parameter
-from ...design.prediction.chosen_effects import kept_groupings
+from ...design.prediction.chosen_effects import kept_groupings, named_groupings
 from ...design.prediction.new_data import given_column
 from ...design.prediction.placed_effects import FITTED
 from ...design.prediction.rows import predicted
@@ -92,15 +94,47 @@ class JointPrediction:
         every = self.variables | self._places.columns
         if len(unknown := new.columns.difference(list(every))):
             raise ModelError(f"predict: {unknown[0]!r} enters {self.name} in no model. {choices(unknown[0], every)}")
+        # The rows of ``new`` that have new levels of the same variables are predicted together.
+        is_new = pd.DataFrame({name: ~_occur(every[name], new[name]) for name in self._open if name in new}, new.index)
+        kind, first = pool_rows(is_new.to_numpy(bool).T, len(new))
+        parts = [
+            self._rows(new[kind == number], is_new.columns[is_new.iloc[row].to_numpy(bool)].tolist(), has_draws)
+            for number, row in enumerate(first)
+        ]
+        return [_end_to_end(own) for own in zip(*parts, strict=True)]
+
+    @cached_property
+    def _open(self) -> list[str]:
+        """The factors that can have new levels, as time has in a forecast: no model gives each level a fixed effect."""
+        every = self.variables | self._places.columns
+        names = {name for by in self._groupings for name in by} | {self._places.matching.pim.clock}
+        formulas = [each.parameter.formula for each in self._inputs if each.parameter and each.parameter.formula]
+        fixed = {name for formula in formulas for name in set(formula.variables) - formula.grouping_only}
+        return sorted(name for name in (names - fixed) & every.keys() if every[name].factor)
+
+    def _with_trends(self, new: pd.DataFrame, opened: Collection[str]) -> pd.DataFrame:
+        """The ``new`` values, with those of any trend that goes on at the new levels of the ``opened`` variables."""
+        known = self.alignment.members[0].bound.design.variables
+        for name in set(opened) & set(CLOCKS):
+            trend = name.capitalize()
+            if known and trend in self.variables and trend not in {*new, *self._covariates}:
+                new = new.assign(**{trend: [known.trend_at(label) for label in new[name]]})
+        return new
+
+    def _rows(self, new: pd.DataFrame, opened: list[str], has_draws: bool) -> list[Rows]:
+        """Each model's rows at ``new`` values, in all of which the ``opened`` variables have levels that are new."""
+        every, new = self.variables | self._places.columns, self._with_trends(new, opened)
         # A variable is either chosen, and picks among the places, or set apart, and takes its value at all of them.
-        chosen = [name for name in new if name not in self._covariates and _chooses(name, every[name], new[name])]
+        chosen = [x for x in new if x not in {*self._covariates, *opened} and _chooses(x, every[x], new[x])]
+        if opened:
+            chosen = [name for name in chosen if every[name].factor]
         set_apart = [name for name in dict.fromkeys([*new, *sorted(self._measured)]) if name not in chosen]
         named = self._named(new)
-        shown, place = self._distinct_places(chosen, set_apart, named)
+        shown, place = self._distinct_places(chosen, set_apart, named, bool(opened))
         given, row = _matching_pairs(new, chosen, shown, len(place))
         if not len(row):
             raise ModelError(f"predict: {self.name} has no row at those values of {' and '.join(chosen)}.")
-        values = {name: self._values(name, new)[given] for name in set_apart}
+        values = {name: self._values(name, new, name in opened)[given] for name in set_apart}
         shown = {name: column[row] for name, column in shown.items()} | values
         wanted = {name: column for name, column in values.items() if name in new}
         return [
@@ -109,7 +143,7 @@ class JointPrediction:
         ]
 
     def _distinct_places(
-        self, chosen: list[str], set_apart: list[str], named: set[str]
+        self, chosen: list[str], set_apart: list[str], named: set[str], has_new_levels: bool
     ) -> tuple[dict[str, Column], Ints]:
         """The places that differ in a chosen variable or in any model's value: their labels, and their numbers."""
         places = self._places
@@ -120,16 +154,36 @@ class JointPrediction:
             if name in chosen or not (name in set_apart or _is_a_copy(name, column, self._measured))
         }
         keys = np.array([self._keys(number, set_apart, named) for number in range(len(self._inputs))])
+        usable = self._usual_places(chosen, set_apart) if has_new_levels else np.arange(keys.shape[1])
+        columns, keys = {name: column[usable] for name, column in columns.items()}, keys[:, usable]
         # A spare label is dropped if the others tell the rows apart. The formulas' factors are the last to go.
         spare = [name for name in columns if name not in (*chosen, *places.matching.pim.kept)]
         spare.sort(key=lambda name: (name in self.variables, name in self.variables and columns[name].factor))
         shown, place = telling_rows(columns, keys, spare)
         ages = [name for name in spare if name in shown and name in AGES and name not in places.columns]
         if not ages or {"cohort", "last_capture"} & set(chosen):
-            return shown, place
+            return shown, usable[place]
         models = [member.bound for member in self.alignment.members]
         shown, joined = with_age_classes(shown, keys[:, place], ages, models)
-        return shown, place[joined]
+        return shown, usable[place[joined]]
+
+    def _usual_places(self, chosen: Collection[str], set_apart: Collection[str]) -> Ints:
+        """The places that can stand for a new level. A value that is fixed in one year is not so in a forecast."""
+        every = self.variables | self._places.columns
+        names = {*chosen, *self.variables} - {*set_apart, *self._covariates}
+        codes = [*(every[name].codes for name in sorted(names)), *(each.cell for each in self._inputs)]
+        # Probabilities that sum to 1 are told apart by their states and cells, even where one is fixed.
+        codes += [column.codes for name, column in self._places.columns.items() if name in self._states_and_cells]
+        n_free = np.sum([each.is_free for each in self._inputs], axis=0)
+        kind, first = pool_rows(codes, len(n_free))
+        most = np.zeros(len(first), np.int64)
+        np.maximum.at(most, kind, n_free)
+        return np.flatnonzero(n_free == most[kind])
+
+    @cached_property
+    def _states_and_cells(self) -> set[str]:
+        across = {_across(each.parameter) for each in self._inputs if each.parameter}
+        return {name for name in ("state", *across) if name}
 
     @cached_property
     def _groupings(self) -> list[tuple[str, ...]]:
@@ -144,7 +198,8 @@ class JointPrediction:
         """
         random = {name for each in self._inputs for name in self._idle(each)}
         fixed = {name for each in self._inputs for name in (random & each.columns.keys()) - self._idle(each)}
-        named = {*map(str, new), *fixed}
+        groupings = {name for by in self._groupings for name in by}
+        named = named_groupings(groupings, {*map(str, new), *fixed}, self.variables)
         kept = {name for by in kept_groupings(self._groupings, named) for name in by}
         if lost := sorted(fixed - kept):
             raise ModelError(
@@ -153,10 +208,10 @@ class JointPrediction:
             )
         return named
 
-    def _values(self, name: str, new: pd.DataFrame) -> Column:
+    def _values(self, name: str, new: pd.DataFrame, open_ended: bool) -> Column:
         """A variable's value for each row of ``new``: as given there, or else the covariate's mean."""
         if name in new:
-            return given_column(name, new[name], self.variables.get(name) or self._places.columns[name], False)
+            return given_column(name, new[name], self.variables.get(name) or self._places.columns[name], open_ended)
         pairs = zip(self.alignment.members, self._inputs, strict=True)
         known = next(member.bound.design.variables for member, each in pairs if name in each.columns)
         assert known is not None
@@ -237,10 +292,40 @@ class JointPrediction:
         return Rows([replace(real, positions=np.empty(0, np.int64))], values)
 
 
+def _end_to_end(parts: Sequence[Rows]) -> Rows:
+    """One model's rows of a parameter, from those for several parts of the new values."""
+    if len(parts) == 1:
+        return parts[0]
+    reals, sizes = [rows.reals[0] for rows in parts], [rows.sizes[0] for rows in parts]
+    names = dict.fromkeys(name for real in reals for name in real.columns)
+    whole = replace(
+        reals[0],
+        columns={name: _stacked([real.columns.get(name) for real in reals], sizes) for name in names},
+        positions=np.empty(0, np.int64),
+        fixed=np.concatenate([real.fixed for real in reals]),
+        notes=np.concatenate([real.notes for real in reals]),
+    )
+    return Rows([whole], lambda points: np.hstack([rows.function(points) for rows in parts]))
+
+
+def _stacked(parts: Sequence[Column | None], sizes: Sequence[int]) -> Column:
+    """The columns end to end, with each level once."""
+    column = stacked_column(parts, sizes)
+    codes, levels = pd.factorize(column.levels)
+    return Column(np.append(codes, ABSENT)[column.codes], levels, any(part.factor for part in parts if part))
+
+
+def _occur(column: Column, values: pd.Series) -> Bools:
+    """Whether each of the ``values`` occurs at some place."""
+    occurs = np.isin(np.arange(len(column.levels)), column.codes)
+    found = [value for value in values.unique() if (column.matching(value) & occurs).any()]
+    return values.isin(found).to_numpy()
+
+
 def _chooses(name: str, column: Column, values: pd.Series) -> bool:
     """Whether the ``values`` all occur at some places, and so choose among them. A factor's must, or this raises."""
     occurs = np.isin(np.arange(len(column.levels)), column.codes)
-    lacking = [value for value in values.unique() if not (column.matching(value) & occurs).any()]
+    lacking = values[~_occur(column, values)].tolist()
     if lacking and column.factor:
         levels = map(label_text, column.levels[occurs])
         raise ModelError(f"predict: {name} has no level {label_text(lacking[0])!r}. {choices(lacking[0], levels)}")

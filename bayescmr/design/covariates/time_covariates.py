@@ -1,5 +1,6 @@
 """Covariates of time: a list in the order of the study, or values by the labels of their times, groups and states."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -19,16 +20,23 @@ from ...data.statistics import Statistics
 from ..parameters import Parameter
 from .time_tables import counted
 
+# Names that stand for a winter: the word, December to February, and the North Atlantic Oscillation.
+_OF_WINTER = re.compile(r"winter|(?<![a-z])(djfm?|w?nao)(?![a-z])", re.IGNORECASE)
+
 
 @dataclass(frozen=True, eq=False)
 class ByLabel:
-    """The rows of a table that have a value at a time of the study. ``keys`` has their groups and states."""
+    """The rows of a table that have a value at a time of the study. ``keys`` has their groups and states.
+
+    The table ``names_ends`` if it lists every time but the first and no other, as one by the ends of intervals would.
+    """
 
     name: str
     times: Sequence[Label]
     time: Ints
     keys: Mapping[str, Sequence[Any]]
     values: Column
+    names_ends: bool
 
     @classmethod
     def of(
@@ -60,7 +68,8 @@ class ByLabel:
         places = list(known)
         order = np.lexsort((np.array(places, str), time[rows]))
         column = _column(name, {places[row]: known[places[row]] for row in order})
-        return cls(name, times, time[rows], chosen, column[np.argsort(order)])
+        names_ends = set(time.tolist()) == set(range(1, len(times)))
+        return cls(name, times, time[rows], chosen, column[np.argsort(order)], names_ends)
 
     def at(self, parameter: Parameter, time: Ints, keys: Mapping[str, Column]) -> Column:
         """The covariate's value, or ``ABSENT``, at each time and key. It must not differ by a key that is left out."""
@@ -182,16 +191,46 @@ class TimeCovariate:
 
     def doubt(self, parameter: Parameter) -> str:
         """What the user should know about how the values were matched to this parameter's times. It may be empty."""
-        return self.on_labels if self.uses_labels(parameter) else self.on_order.replace("{}", parameter.name)
+        if not self.uses_labels(parameter):
+            return self.on_order.replace("{}", parameter.name)
+        return self.on_labels or self._on_ends(parameter)
+
+    def _on_ends(self, parameter: Parameter) -> str:
+        """A warning if the labels look like the ends of this parameter's intervals, and otherwise an empty text."""
+        if not (self.by_label and self.by_label.names_ends and _is_of_intervals(parameter, self.times)):
+            return ""
+        first, second = map(label_text, self.times[:2])
+        return (
+            f"The time covariate {self.name!r} is labelled {second} to {label_text(self.times[-1])}, as the ends of "
+            f"the intervals are, but {parameter.name} takes it by their starts. If its {second} is meant for {first} "
+            f"to {second}, label it {first}, and so on. If the labels are right, list {first} with a blank."
+        )
+
+    def remark(self, parameter: Parameter) -> str:
+        """Which value an interval takes, if this is a winter's: those are as often labelled by their second year."""
+        is_by_year = self.uses_labels(parameter) and all(time in YEARS for time in self.times)
+        if not (is_by_year and _OF_WINTER.search(self.name) and _is_of_intervals(parameter, self.times)):
+            return ""
+        first, second = self.times[:2]
+        return (
+            f"{parameter.name} from {first} to {second} takes the value of {self.name} that is labelled {first}. Check "
+            "that winters are labelled so, and not by the year in which they end."
+        )
 
     def lacking(self, parameter: Parameter, time: int, keys: Mapping[str, str]) -> str:
         """The error message for a time at which ``parameter`` needs a value and the covariate has none."""
         place = place_in_words(self.times[time], keys)
+        on_ends = self._on_ends(parameter)
         return (
             f"time_covariates[{self.name!r}] has no value for {place}, which {parameter.name} "
             f"needs. Add it, or fix {parameter.name} there. The data's times run from {self.times[0]} to "
-            f"{self.times[-1]}. If it was not measured, leave it blank and give missing=[{self.name!r}]."
-        )
+            f"{self.times[-1]}. If it was not measured, leave it blank and give missing=[{self.name!r}]. {on_ends}"
+        ).rstrip()
+
+
+def _is_of_intervals(parameter: Parameter, times: Sequence[Label]) -> bool:
+    """Whether the parameter belongs to the intervals between the times, and so takes the value of each one's start."""
+    return not parameter.at_occasion and 0 in parameter.time and len(times) > 2
 
 
 def time_covariates_of(given: Mapping[str, Any], stats: Statistics, by_position: bool) -> dict[str, TimeCovariate]:

@@ -17,6 +17,7 @@ import pandas as pd
 from ...core.arrays import Floats, Ints, pool_rows
 from ...core.columns import Column
 from ...core.errors import ModelError, choices
+from ...core.labels import Label
 from ...core.names import RESULT_COLUMNS
 from ...data.statistics import Outset, Statistics
 from ...data.validation import checked_intervals
@@ -375,6 +376,11 @@ class Variables:
         # Labels that are text give no number to go on from, so the count starts at 1.
         first = 1 if isinstance(labels[0], str) else labels[0]
         return Column(time, self._elapsed + first, factor=False)
+
+    def trend_at(self, label: Label) -> float:
+        """The value of Time at the time with this label, which may lie outside the study."""
+        first = self._times(np.zeros(1, np.int64), as_factor=False).values[0]
+        return round(float(first + self.clocks["time"].place_of(label) * typical_interval(self.stats)), 9)
 
     def of_animals(self, names: Sequence[str]) -> tuple[dict[str, Column], Floats]:
         """A table of the named individual covariates, as its columns and the number of animals in each of its rows.

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...core.arrays import Bools, Floats
 from .formulas import Factor
+from .groupings import Grouping
 from .terms import Term
 
 # A smaller share of a column in a combination is only rounding.
@@ -72,6 +73,15 @@ def doubts_on_aliasing(parameter: str, terms: Sequence[Term], vanished: dict[str
             "instead be a random effect, as in (1 | time)."
         )
     return doubts
+
+
+def doubts_on_absorbed_effects(parameter: str, absorbed: Sequence[Grouping]) -> list[str]:
+    """A warning for each random term that the formula's fixed terms leave nothing to explain."""
+    return [
+        f"In the formula for {parameter}, the fixed terms can already take any effect of {each.label}, so the data say "
+        "nothing of the SD of its random term. Do not report that SD or its interval. Keep only one of the two."
+        for each in absorbed
+    ]
 
 
 def _factors(term: Term) -> tuple[Factor, ...]:

@@ -41,11 +41,16 @@ class Formula:
         return [factor.tree for factor in dict.fromkeys(f for term in terms for f in term)]
 
     @property
+    def groupings(self) -> list[str]:
+        """The variables that name the levels of random effects."""
+        return list(dict.fromkeys(name for term in self.random for name in term.by))
+
+    @property
     def grouping_only(self) -> set[str]:
         """The variables that name the levels of random effects, and enter in no other way."""
         others = {name for tree in self.trees for name in variables_of(tree)}
         others |= {name for term in self.random for name in term.series}
-        return {name for term in self.random for name in term.by} - others
+        return set(self.groupings) - others
 
     def crossed(self, name: str) -> "Formula":
         """The formula with each term also interacting with the variable ``name``, unless it already uses that."""
@@ -126,7 +131,21 @@ def _outline(
     # A formula of random terms alone still has an intercept.
     if random and not outline:
         outline = ["1"]
+    _check_lines(" ".join(outline), lines, algebra)
     return " + ".join([" ".join(outline), *lines]), factors, random
+
+
+def _check_lines(outline: str, lines: Sequence[str], algebra: Algebra) -> None:
+    """Refuse an outline that takes away any of the straight ``lines`` of its smooths."""
+    if "-" not in outline:
+        return
+    for line in lines:
+        left = {frozenset(term) for term in algebra(f"{line} + {outline}")}
+        if any(term and frozenset(term) not in left for term in algebra(line)):
+            raise ModelError(
+                "a smooth always has its straight line, and with by= one for each group, so that cannot be taken away. "
+                "Leave out the minus and its term."
+            )
 
 
 def _is_in_brackets(outline: list[str], token: str) -> bool:

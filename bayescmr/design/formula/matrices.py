@@ -67,6 +67,19 @@ class Matrix:
         """The sum of the formula's offsets in each row, which is 0 if it has none."""
         return np.zeros(self.x.shape[0]) if self.offsets is None else self.offsets
 
+    @property
+    def absorbed(self) -> list[Grouping]:
+        """The random terms of which the columns can take any effect, as those of time can of ``(1 | time)``."""
+
+        def is_spanned(grouping: Grouping) -> bool:
+            # If arbitrary effects are matched, then any are.
+            rng, size = np.random.default_rng(0), len(grouping.components)
+            effects = [grouping.basis @ rng.normal(size=size) for _ in grouping.terms]
+            added = np.sum([grouping.design(k) @ own for k, own in enumerate(effects)], axis=0)
+            return bool(np.allclose(self.x @ self.fit(added), added, rtol=0, atol=1e-8))
+
+        return [grouping for grouping in self.random if not grouping.is_animal and is_spanned(grouping)]
+
     def with_columns(self, columns: Sequence[int]) -> "Matrix":
         """The matrix of these columns alone, without random terms or offsets."""
         return Matrix(self.x[:, columns], [self.terms[k] for k in columns], row=self.row, axes=self.axes)

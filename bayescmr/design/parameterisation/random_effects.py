@@ -272,6 +272,18 @@ def ties_of(predictors: Sequence[Predictor]) -> Ties:
     return {label: _with_all_levels(label, own) for label, own in members.items() if len(own) > 1}
 
 
+def check_partners(predictors: Sequence[Predictor]) -> None:
+    """Refuse a label that ties nothing, since the correlation that was asked for would be left out."""
+    ties = ties_of(predictors)
+    for predictor in predictors:
+        for term in (grouping.term for grouping in predictor.matrix.random):
+            if term.tie and term.tie not in ties:
+                raise ModelError(
+                    f"|{term.tie}| correlates an effect of {predictor.name} with those of other parameters, but no "
+                    "other formula has that label. Give the term to one; or for independent effects, write a single |."
+                )
+
+
 def _with_all_levels(label: str, members: Sequence[TiedTerm]) -> list[TiedTerm]:
     if len({grouping.by for _, grouping in members}) > 1:
         uses = " and ".join(f"by {grouping.name} in {name}" for name, grouping in members)

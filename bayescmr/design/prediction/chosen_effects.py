@@ -1,8 +1,9 @@
 """How a prediction takes each of a parameter's random terms, under the user's choice of ``effects``."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from ...core.arrays import Array, Bools
+from ...core.columns import Column
 from ...core.errors import ModelError
 from ...data.language.expressions import Scope
 from ..links import LOG, MLOGIT
@@ -10,6 +11,7 @@ from ..notes import WITHOUT, OverEffects, changed, with_over_effects
 from ..parameterisation.bases import Basis
 from ..parameterisation.coordinates import Coordinates
 from ..parameters import Parameter
+from .new_data import implied_by
 from .placed_effects import (
     AVERAGE,
     FITTED,
@@ -24,6 +26,15 @@ from .placed_effects import (
 
 class NewLevelError(ModelError):
     """A fit was asked to predict at a new level of a random effect, which only a posterior can draw."""
+
+
+def named_groupings(groupings: Collection[str], named: Collection[str], fitted: Mapping[str, Column]) -> set[str]:
+    """The ``named`` variables, with any of the ``groupings`` that those settle in the ``fitted`` rows.
+
+    To name a site is to name its region too.
+    """
+    columns = {name: fitted[name] for name in groupings if name in fitted}
+    return {*named, *(name for grouping in columns.keys() & set(named) for name in implied_by(grouping, columns))}
 
 
 def kept_groupings(groupings: Collection[tuple[str, ...]], named: Collection[str]) -> set[tuple[str, ...]]:

@@ -1,17 +1,19 @@
 """The design variables of the rows to predict: those that the user gives, and fitted values of the others."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from ...core.arrays import Array, Ints, pool_rows
+from ...core.arrays import Array, Bools, Ints, pool_rows
 from ...core.columns import ABSENT, Column
 from ...core.errors import ModelError, choices
 from ...core.labels import label_text
 from ..covariates.effort import EFFORT
 from ..covariates.variables import Variables
+from ..formula.random_terms import CLOCKS
 from ..notes import of_each
 from ..parameters import Parameter
 from ..pooling import widest_pooling
@@ -28,8 +30,9 @@ def new_columns(
 ) -> tuple[dict[str, Column], Array, Ints]:
     """The design variables of the sets to predict, without the ``idle`` ones.
 
-    Each row of ``new`` is crossed with each fitted combination of the variables that it leaves out. ``real`` has the
-    fitted rows, and ``classes`` names the numbers that those show as the classes of a ``cut``.
+    Each row of ``new`` is crossed with each fitted combination of the variables that it leaves out, unless its level
+    of a random effect settles them. ``real`` has the fitted rows, and ``classes`` names the numbers that those show as
+    the classes of a ``cut``.
 
     Also returns each set's note on the levels that it stands for, and the row of ``new`` that it comes from.
     """
@@ -83,7 +86,42 @@ def new_columns(
         keep &= columns[name].values == real.columns[name][example].values
     if not keep.any():
         raise ModelError(f"it has no row at those values of {' and '.join(sorted(places & set(new)))}. See its table.")
+    # So does the level of a random effect: a year has its own rain, and a site its own region.
+    seen = {name: real.columns[name][sampled] for name in wanted}
+    for grouping in (name for name in formula.groupings if name in new and seen[name].factor):
+        for name in implied_by(grouping, seen) & set(others):
+            keep &= _go_together(columns[grouping], columns[name], seen[grouping], seen[name])
+        trend = grouping.capitalize()
+        if grouping in CLOCKS and trend in others and not variables.is_given(trend):
+            columns[trend] = _continued(variables, columns[grouping], columns[trend], seen[grouping])
+    # The examples that differed only in a trend are now alike.
+    distinct = pool_rows([given[keep], *(column.codes[keep] for column in columns.values())], keep.sum())[1]
+    keep &= np.isin(np.arange(len(keep)), np.flatnonzero(keep)[distinct])
     return {name: column[keep] for name, column in columns.items()}, np.tile(pooled, len(new))[keep], given[keep]
+
+
+def implied_by(grouping: str, columns: Mapping[str, Column]) -> set[str]:
+    """The other ``columns`` that have one value at each level of the ``grouping``."""
+    levels = columns[grouping].codes
+    n_levels = len(np.unique(levels))
+    n_pairs = {name: len(pool_rows([levels, column.codes], len(levels))[1]) for name, column in columns.items()}
+    return {name for name, count in n_pairs.items() if count == n_levels and name != grouping}
+
+
+def _go_together(levels: Column, values: Column, seen_levels: Column, seen_values: Column) -> Bools:
+    """Whether each of the ``values`` is the one that was seen with its level. A new level goes with any."""
+    is_seen, own = np.zeros(len(levels.levels) + 1, bool), np.zeros(len(levels.levels) + 1, np.int64)
+    is_seen[seen_levels.codes], own[seen_levels.codes] = True, seen_values.codes
+    return ~is_seen[levels.codes] | (own[levels.codes] == values.codes)
+
+
+def _continued(variables: Variables, times: Column, trend: Column, seen_times: Column) -> Column:
+    """A ``trend`` such as Time, with its own value at each of the ``times`` that were not seen, if they tell that."""
+    values = trend.values.copy()
+    for code in np.setdiff1d(times.codes, seen_times.codes):
+        with suppress(ModelError):
+            values[times.codes == code] = variables.trend_at(times.levels[code])
+    return Column.of_values(values)
 
 
 def given_column(name: str, values: pd.Series, fitted: Column, open_ended: bool) -> Column:

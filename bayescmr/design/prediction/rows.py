@@ -23,7 +23,7 @@ from ..parameterisation.coordinates import Coordinates, fixed_effects
 from ..parameters import Parameter, about
 from ..reals import Design, Real
 from ..tables import apply_rules, choose_references
-from .chosen_effects import check_range, effects_at, kept_groupings, noted_effects, refuse_new_levels
+from .chosen_effects import check_range, effects_at, kept_groupings, named_groupings, noted_effects, refuse_new_levels
 from .new_data import check_effort, chosen_cells, new_columns
 from .placed_effects import (
     FITTED,
@@ -43,9 +43,10 @@ def predicted(
 ) -> tuple[Real, Callable[[Floats], Floats]]:
     """The rows for ``new``, and their values for rows of the free coordinates.
 
-    Variables that ``new`` lacks take each of their fitted values; an individual covariate takes its mean. A level of
-    a random effect that the data lack has its effect drawn, or else is refused. Of probabilities that sum to 1 each
-    row gives the whole set, unless ``new`` chooses among them, as ``to_state`` does.
+    Variables that ``new`` lacks take each of their fitted values, or those of the year or site that it names; an
+    individual covariate takes its mean. A level of a random effect that the data lack has its effect drawn, or else is
+    refused. Of probabilities that sum to 1 each row gives the whole set, unless ``new`` chooses among them, as
+    ``to_state`` does.
 
     Unless the ``effects`` are the fitted ones, a variable that only names their levels makes no rows. The groupings
     that are ``kept`` have their own effects all the same; by default they are the ``kept_groupings`` of this formula.
@@ -70,11 +71,12 @@ def predicted(
         for key, each in classes_of(formula, matrix).items()
         if real.columns[key].levels.dtype == object
     }
+    named = named_groupings(formula.groupings, set(new.columns), real.columns)
     if kept is None:
-        kept = kept_groupings([term.by for term in formula.random], set(new.columns))
+        kept = kept_groupings([term.by for term in formula.random], named)
     # How the effects of each random term are taken, and then the variables that make no rows.
     taken = [FITTED if term.by in kept else effects for term in formula.random]
-    idle = set() if effects == FITTED else formula.grouping_only - set(new.columns)
+    idle = set() if effects == FITTED else formula.grouping_only - named
     with about(name, parameter.given):
         whole_sets = new.drop(columns=[across]) if across in new.columns else new
         columns, pooled, given = new_columns(design.variables, parameter, real, whole_sets, classes, idle)

@@ -6,6 +6,7 @@ Tables gain the column ``_x``, a row's place on the axis. ``marks`` gathers the 
 
 import math
 from collections.abc import Mapping
+from itertools import groupby
 from typing import Any
 
 import matplotlib as mpl
@@ -102,8 +103,10 @@ def _draw(ax: Axes, results: list[str], panel: Panel, words: Words, is_for_paper
         name = model_names([label], {}, words)[0][0] if len(results) > 1 and x is not None else ""
         entries[", ".join(filter(None, [name, str(key)]))] = handle
     forecast = [place for label, table in tables.items() for place in _forecast_places(table, shown[label], x)]
-    if forecast:
-        marks["Forecast"] = ax.axvspan(min(forecast) - step / 2, max(forecast) + step / 2, color="0.92", zorder=0)
+    # A year that the study missed is predicted too, so each run of such times is shaded by itself.
+    for is_forecast, run in groupby(positions, lambda place: place in forecast):
+        if is_forecast and (times := list(run)):
+            marks["Forecast"] = ax.axvspan(times[0] - step / 2, times[-1] + step / 2, color="0.92", zorder=0)
     entries.pop("", None)
     thinned = list(entries)[:: max(1, math.ceil(len(entries) / _MOST_IN_LEGEND))]
     legend(ax, {key: entries[key] for key in thinned} | marks)

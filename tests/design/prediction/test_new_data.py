@@ -1,0 +1,98 @@
+"""Predictions at a named year or site, and forecasts of averages, against sums of coefficients and of members."""
+
+import numpy as np
+import pytest
+from scipy.special import expit
+
+import bayescmr as cmr
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayescmr.SamplingWarning")
+YEARS = [2001, 2002, 2004, 2005, 2006, 2007, 2008]
+RAIN = dict(zip(YEARS, [0.3, -0.8, 1.1, 1.5, -0.2, 0.6, -1.4], strict=True))
+
+
+@pytest.fixture(scope="module")
+def data():
+    site = np.tile(list("abcd"), 6)
+    marked = [("0" * k + "1").ljust(7, "0") for k in np.arange(6).repeat(4)]
+    places = {"site": site, "region": np.where(site < "c", "N", "S")}
+    plan = cmr.CaptureHistories(marked, [40] * 24, covariates=places, times=YEARS, intervals=np.diff(YEARS))
+    truth = {"Intercept": 1.5, "region[S]": -1, "sd(site)": 0.5, "sd(time)": 0.5}
+    return cmr.CJS(plan, phi="~region + (1 | site) + (1 | time)").simulate({"phi": truth, "p": 0.7}, seed=1)
+
+
+def sampled(data, phi, **keywords):
+    model = cmr.CJS(data, phi=phi, time_covariates={"rain": RAIN}, **keywords)
+    return model.sample(draws=100, tune=100, chains=2, seed=1, budget=0, progress=False)
+
+
+@pytest.mark.parametrize(
+    ("phi", "where"),
+    [
+        ("~rain + (1 | time)", {"time": 2005}),
+        ("~Time + rw(time)", {"time": 2004}),
+        ("~region + (1 | site)", {"site": "c"}),
+        ("~(1 | region/site)", {"site": "c"}),
+    ],
+)
+def test_a_named_level_keeps_what_goes_with_it(data, phi, where):
+    fit = cmr.CJS(data, phi=phi, time_covariates={"rain": RAIN}).fit()
+    [(name, level)] = where.items()
+    own = fit.estimates.loc[fit.estimates[name] == level, "estimate"]
+    assert fit.predict("phi", **where)["estimate"].tolist() == pytest.approx(own.tolist())
+
+
+def test_the_median_year_at_a_nested_site_has_the_effects_of_the_site_and_its_region(data):
+    fit = cmr.CJS(data, phi="~(1 | region/site) + (1 | time)").fit()
+    whole = fit.predict("phi", site="c", region="S", effects="zero")["estimate"].tolist()
+    assert abs(whole[0] - fit.predict("phi", effects="zero")["estimate"].item()) > 0.02
+    for result in fit, cmr.model_average({"a": fit, "b": fit}):
+        assert result.predict("phi", site="c", effects="zero")["estimate"].tolist() == pytest.approx(whole)
+
+
+@pytest.fixture(scope="module")
+def members(data):
+    fixed = [{"parameter": "phi", "time": 2002, "value": 0.7}]
+    return {phi: sampled(data, phi, fixed=fixed) for phi in ("~Time + rw(time)", "~region + ar1(time)", "~Time")}
+
+
+@pytest.mark.thorough
+def test_a_trend_goes_on_in_a_forecast(members):
+    posterior = members["~Time + rw(time)"]
+    forecast = posterior.predict("phi", time=[2003, 2011], effects="zero")
+    intercept, slope = (posterior.array("phi", term).to_numpy() for term in ("Intercept", "Time"))
+    assert forecast["Time"].tolist() == [2003, 2011]
+    assert forecast["mean"].tolist() == pytest.approx([expit(intercept + slope * year).mean() for year in (2003, 2011)])
+
+
+@pytest.mark.thorough
+def test_a_stacked_forecast_is_the_mixture_of_each_models_own(members):
+    stacked = cmr.model_average(members)
+    table = stacked.predict("phi", time=[2002, 2007, 2011], region="S")
+    assert table["time"].tolist() == [2002, 2007, 2011]
+    own = [
+        members["~Time + rw(time)"].predict("phi", time=2011),
+        members["~region + ar1(time)"].predict("phi", time=2011, region="S"),
+        members["~Time"].predict("phi", Time=2011),
+    ]
+    weights = stacked.weights[list(members)].to_numpy()
+    column = "mean" if "mean" in table else "estimate"
+    assert table[column].iloc[0] == pytest.approx(0.7)
+    assert table[column].iloc[2] == pytest.approx(weights @ [each["mean"].item() for each in own], abs=1e-4)
+    assert stacked.plot("phi", time=range(2001, 2012)).patches
+
+
+@pytest.mark.thorough
+def test_a_figure_shades_only_the_years_that_are_predicted(members):
+    ax = members["~region + ar1(time)"].plot("phi", time=range(2001, 2011))
+    spans = [(patch.get_x(), patch.get_x() + patch.get_width()) for patch in ax.patches]
+    assert spans == [(2002.5, 2003.5), (2007.5, 2010.5)]
+
+
+def test_an_average_of_trends_forecasts_unless_a_model_has_fixed_years(data):
+    fits = {phi: cmr.CJS(data, phi=phi).fit() for phi in ("~1", "~Time")}
+    average = cmr.model_average(fits)
+    own = [fits["~1"].estimates["estimate"][0], fits["~Time"].predict("phi", Time=2011)["estimate"].item()]
+    assert average.predict("phi", time=2011)["estimate"].item() == pytest.approx(average.weights[list(fits)] @ own)
+    with pytest.raises(cmr.ModelError, match="time has no level '2011'"):
+        cmr.model_average(fits | {"~time": cmr.CJS(data, phi="~time").fit()}).predict("phi", time=2011)
