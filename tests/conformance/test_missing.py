@@ -5,6 +5,7 @@ from functools import partial
 from itertools import product
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.polynomial.hermite_e import hermegauss
 from scipy.stats import norm
@@ -13,6 +14,7 @@ import bayescmr as cmr
 from bayescmr.api.model import specification_of
 from bayescmr.assessment.comparing.pointwise import informative_units, unit_log_likelihoods
 from bayescmr.assessment.goodness.cells import CellTable
+from bayescmr.design.prediction.rows import predicted
 from conformance.studies import ONE_CLASS, Coding, Study
 from conformance.test_random_effects import assert_gradient, with_random
 from densities import assert_both_graphs_are_the_kernel, assert_one_density
@@ -175,6 +177,22 @@ def test_with_its_true_value_an_unmeasured_time_has_the_likelihood_of_the_enumer
     assert len(own.coordinates.integrated) in ((0, 1) if is_fixed_then else (1,))
     assert own.kernel.evaluate(free)[0] == pytest.approx(study.log_likelihood() + of_known_values, rel=1e-9)
     assert_gradient(own.kernel.evaluate, free)
+
+
+@pytest.mark.costly
+def test_a_prediction_at_an_unmeasured_time_is_the_value_in_the_likelihood(unmeasured):
+    model, free, _ = unmeasured
+    own = specification_of(model)
+    design, values = own.bound.design, own.kernel.values(free)
+    estimated = {each.name: each for each in design.estimated if "food" in each.formula.variables}
+    for real in (real for real in design.reals if real.name in estimated):
+        fitted = real.frame.assign(fitted=values[real.positions])[~real.fixed]
+        # Animals' numbers are given, since they would otherwise be at their means.
+        new = fitted.filter(set(estimated[real.name].formula.variables) & {"mass", "size"}).drop_duplicates()
+        rows, function = predicted(design, own.coordinates, real.name, new if new.size else pd.DataFrame(index=[0]))
+        both = rows.frame.assign(predicted=function(free[None])[0])[~rows.fixed].merge(fitted)
+        assert both["food"].isna().any() == fitted["food"].isna().any()
+        np.testing.assert_allclose(both["predicted"], both["fitted"], rtol=1e-7)
 
 
 @pytest.mark.slow

@@ -71,7 +71,19 @@ class JointPrediction:
     @cached_property
     def variables(self) -> dict[str, Column]:
         """The variables of any model's formula, with their values at each place."""
-        return {name: column for each in self._inputs[::-1] for name, column in each.columns.items()}
+        found: dict[str, Column] = {}
+        for member, inputs in zip(self.alignment.members[::-1], self._inputs[::-1], strict=True):
+            if known := member.bound.design.variables:
+                found |= {name: known.as_shown(name, column) for name, column in inputs.columns.items()}
+        return found
+
+    def _is_unmeasured(self, set_apart: Collection[str]) -> Bools:
+        """Whether each place lacks the value of some time covariate that is not ``set_apart``."""
+        names = {name for member in self.alignment.members for name in member.bound.design.missing.times}
+        found = np.zeros(len(self._places.stratum), bool)
+        for name in (names & self.variables.keys()) - set(set_apart):
+            found |= self.variables[name].codes == ABSENT
+        return found
 
     @cached_property
     def _covariates(self) -> dict[str, bool]:
@@ -123,7 +135,7 @@ class JointPrediction:
 
     def _rows(self, new: pd.DataFrame, opened: list[str], has_draws: bool) -> list[Rows]:
         """Each model's rows at ``new`` values, in all of which the ``opened`` variables have levels that are new."""
-        every, new = self.variables | self._places.columns, self._with_trends(new, opened)
+        every, asked, new = self.variables | self._places.columns, set(new), self._with_trends(new, opened)
         # A variable is either chosen, and picks among the places, or set apart, and takes its value at all of them.
         chosen = [x for x in new if x not in {*self._covariates, *opened} and _chooses(x, every[x], new[x])]
         if opened:
@@ -137,6 +149,8 @@ class JointPrediction:
         values = {name: self._values(name, new, name in opened)[given] for name in set_apart}
         shown = {name: column[row] for name, column in shown.items()} | values
         wanted = {name: column for name, column in values.items() if name in new}
+        # A trend that goes on by itself needs no column beside the time.
+        shown = {name: column for name, column in shown.items() if name in asked or name not in new}
         return [
             self._of_member(number, place[row], shown, set_apart, wanted, named, has_draws)
             for number in range(len(self._inputs))
@@ -158,6 +172,8 @@ class JointPrediction:
         columns, keys = {name: column[usable] for name, column in columns.items()}, keys[:, usable]
         # A spare label is dropped if the others tell the rows apart. The formulas' factors are the last to go.
         spare = [name for name in columns if name not in (*chosen, *places.matching.pim.kept)]
+        if self._is_unmeasured(set_apart).any():
+            spare = [name for name in spare if name != places.matching.pim.clock]
         spare.sort(key=lambda name: (name in self.variables, name in self.variables and columns[name].factor))
         shown, place = telling_rows(columns, keys, spare)
         ages = [name for name in spare if name in shown and name in AGES and name not in places.columns]
@@ -175,6 +191,8 @@ class JointPrediction:
         # Probabilities that sum to 1 are told apart by their states and cells, even where one is fixed.
         codes += [column.codes for name, column in self._places.columns.items() if name in self._states_and_cells]
         n_free = np.sum([each.is_free for each in self._inputs], axis=0)
+        # Nor does a gap in one year's covariate stand for another year.
+        n_free[self._is_unmeasured(set_apart)] = -1
         kind, first = pool_rows(codes, len(n_free))
         most = np.zeros(len(first), np.int64)
         np.maximum.at(most, kind, n_free)

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from ...core.arrays import Floats, Ints, pool_rows
-from ...core.columns import Column
+from ...core.columns import ABSENT, Column
 from ...core.errors import ModelError, choices
 from ...core.labels import Label
 from ...core.names import RESULT_COLUMNS
@@ -376,6 +376,13 @@ class Variables:
         # Labels that are text give no number to go on from, so the count starts at 1.
         first = 1 if isinstance(labels[0], str) else labels[0]
         return Column(time, self._elapsed + first, factor=False)
+
+    def as_shown(self, name: str, column: Column) -> Column:
+        """A variable's column without the values that only stand in for gaps."""
+        if name not in self.stand_ins:
+            return column
+        is_blank = self.stand_ins[name].are_among(column) | (column.codes == ABSENT)
+        return Column.of_known(np.where(is_blank, np.nan, column.values))
 
     def trend_at(self, label: Label) -> float:
         """The value of Time at the time with this label, which may lie outside the study."""

@@ -27,7 +27,7 @@ from .normal import NormalCovariate, rows_of
 from .stand_ins import StandIns
 
 # The probes, in SDs of the known values from a gap's stand-in.
-_PROBES = np.array([0.0, 1.0, -1.0, 2.0])
+PROBES = np.array([0.0, 1.0, -1.0, 2.0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,7 @@ class UnmeasuredTimes:
         weights[:, 0] = ONE
         stand_ins = column.values[is_gap]
         distance = graph.minus(self.values(graph, stand_ins), graph.constant(stand_ins))
-        probes = self.stand_ins.spread * _PROBES[: degree + 1]
+        probes = self.stand_ins.spread * PROBES[: degree + 1]
         for number, own in enumerate(probes):
             weight = np.full(len(stand_ins), ONE, np.int32)
             for other in np.delete(probes, number)[:, None]:
@@ -107,7 +107,7 @@ def at_probes(parameter: Parameter, link: Link, degrees: dict[str, int]) -> Para
         raise ModelError(
             f"{name} has gaps, which the {link.name} link does not allow. Use {' or '.join(x.name for x in valid)}."
         )
-    probes = np.array(list(product(*(_PROBES[: degree + 1] for degree in degrees.values()))))
+    probes = np.array(list(product(*(PROBES[: degree + 1] for degree in degrees.values()))))
     shifts = {name: own.repeat(len(parameter.time)) for name, own in zip(degrees, probes.T, strict=True)}
     return replace(parameter.repeated(len(probes)), shifts=shifts)
 

@@ -42,6 +42,10 @@ def new_columns(
     needed = [name for name in formula.variables if name not in idle]
     # A time covariate by group or state takes its own value at each place, unless it is given.
     places = variables.places([name for name in needed if name not in new], parameter)
+    # One with gaps does too, since only the time tells which gap a row is in.
+    unmeasured = [name for name in needed if name in variables.stand_ins and name not in new]
+    if unmeasured:
+        places.add(variables.clock_of(parameter))
     # Probabilities that sum to 1 have a set for each state, even if the formula does not read the state.
     wanted = [
         name for name in real.columns if name != across and (name in {*needed, *places} or (across and name == "state"))
@@ -58,9 +62,7 @@ def new_columns(
     set_apart = [real.columns[name].codes != ABSENT for name in real.columns if name not in (*wanted, across)]
     set_apart += [real.columns[name].codes == ABSENT for name in others]
     is_unsampled = of_each(real.notes, lambda note: note.is_unsampled, bool)
-    # At a time when a covariate was not measured, there is no value to predict at.
-    is_unmeasured = np.any([real.columns[name].codes == ABSENT for name in variables.stand_ins if name in others], 0)
-    sampled = np.flatnonzero(~is_unsampled & ~is_unmeasured & ~(real.fixed & np.any(set_apart, axis=0)))
+    sampled = np.flatnonzero(~is_unsampled & ~(real.fixed & np.any(set_apart, axis=0)))
     # One fitted row is the example of each combination of the others.
     kind, first = pool_rows([real.columns[name].codes[sampled] for name in others], len(sampled))
     examples = sampled[first]
@@ -85,7 +87,8 @@ def new_columns(
     for name in places & set(new):
         keep &= columns[name].values == real.columns[name][example].values
     if not keep.any():
-        raise ModelError(f"it has no row at those values of {' and '.join(sorted(places & set(new)))}. See its table.")
+        remedy = f"See its table, or give {unmeasured[0]} too." if unmeasured else "See its table."
+        raise ModelError(f"it has no row at those values of {' and '.join(sorted(places & set(new)))}. {remedy}")
     # So does the level of a random effect: a year has its own rain, and a site its own region.
     seen = {name: real.columns[name][sampled] for name in wanted}
     for grouping in (name for name in formula.groupings if name in new and seen[name].factor):
@@ -97,7 +100,17 @@ def new_columns(
     # The examples that differed only in a trend are now alike.
     distinct = pool_rows([given[keep], *(column.codes[keep] for column in columns.values())], keep.sum())[1]
     keep &= np.isin(np.arange(len(keep)), np.flatnonzero(keep)[distinct])
-    return {name: column[keep] for name, column in columns.items()}, np.tile(pooled, len(new))[keep], given[keep]
+    columns = {name: column[keep] for name, column in columns.items()}
+    columns |= {name: _with_stand_ins(variables, parameter, name, columns) for name in unmeasured}
+    return columns, np.tile(pooled, len(new))[keep], given[keep]
+
+
+def _with_stand_ins(variables: Variables, parameter: Parameter, name: str, columns: Mapping[str, Column]) -> Column:
+    """A time covariate at the times and groups in ``columns``, where each gap has the value that stands in for it."""
+    # Any element at a row's time will do, so the first is taken.
+    element = np.argmax(parameter.time == columns[variables.clock_of(parameter)].codes[:, None], axis=1)
+    keys = {key: columns[key] for key in variables.keys(name, parameter)}
+    return variables.by_time[name].column(parameter, element, keys)
 
 
 def implied_by(grouping: str, columns: Mapping[str, Column]) -> set[str]:

@@ -15,11 +15,10 @@ from ...core.columns import Column
 from ...core.errors import ModelError, choices
 from ...data.language.expressions import Scope, beyond_splines
 from ..formula.classes import classes_of
-from ..formula.matrices import new_rows, offsets_of
 from ..links import MLOGIT
 from ..notes import OverEffects, changed, with_over_effects
 from ..parameterisation.bases import Basis
-from ..parameterisation.coordinates import Coordinates, fixed_effects
+from ..parameterisation.coordinates import Coordinates
 from ..parameters import Parameter, about
 from ..reals import Design, Real
 from ..tables import apply_rules, choose_references
@@ -30,6 +29,7 @@ from .placed_effects import (
     NEW,
     weighted_shifts,
 )
+from .unmeasured import FixedTerms
 
 
 def predicted(
@@ -85,8 +85,7 @@ def predicted(
         fixed, reference = _fixed_and_reference(design, parameter, columns, len(pooled))
         sets, cells = np.nonzero(np.isnan(fixed) & ~reference)
         scope = Scope(_inputs(parameter, columns, classes, sets, cells), len(sets), matrix.learnt)
-        x = new_rows(formula, matrix, scope)
-        shift = offsets_of(formula, scope)
+        terms = FixedTerms(design, coordinates, number, formula, scope)
         added, averaged = effects_at(coordinates, name, scope, taken)
         check_range(parameter, basis, taken)
     if not draws_new_levels:
@@ -94,8 +93,7 @@ def predicted(
 
     def function(points: Floats) -> Floats:
         """The values as ``(draw, row)``, from ``points`` that are ``(draw, coordinate)``."""
-        free = list(coordinates.split(points))[number][1]
-        eta = fixed_effects(basis, free) @ x.T + shift + sum(each.added(points) for each in added)
+        eta = terms.added(points) + sum(each.added(points) for each in added)
         if not averaged:
             return _inverse(basis, eta, fixed, reference).reshape(len(points), -1)[:, chosen]
         # Under a multinomial logit a value depends on all the cells of its set, so those are averaged jointly.
@@ -113,7 +111,7 @@ def predicted(
         is_new = np.isin(np.arange(len(pooled)), sets[each.is_new])
         notes = with_over_effects(notes, is_new[:, None] & np.isnan(fixed), OverEffects(NEW, each.effect.grouping.name))
     shown_set, shown_cell = np.divmod(chosen, fixed.shape[1])
-    shown = {key: column[shown_set] for key, column in columns.items()}
+    shown = {key: design.variables.as_shown(key, column)[shown_set] for key, column in columns.items()}
     if parameter.across:
         shown[parameter.across[0]] = parameter.across[1][shown_cell]
     rows = replace(

@@ -96,3 +96,22 @@ def test_an_average_of_trends_forecasts_unless_a_model_has_fixed_years(data):
     assert average.predict("phi", time=2011)["estimate"].item() == pytest.approx(average.weights[list(fits)] @ own)
     with pytest.raises(cmr.ModelError, match="time has no level '2011'"):
         cmr.model_average(fits | {"~time": cmr.CJS(data, phi="~time").fit()}).predict("phi", time=2011)
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {"phi": "~mass + rain"},
+        {"phi": "~mass + I(rain^2) + snow", "links": {"phi": "loglog"}},
+        pytest.param({"phi": "~mass + rain + (1 | time)"}, marks=pytest.mark.thorough),
+    ],
+)
+def test_a_prediction_in_an_unmeasured_year_uses_the_inferred_value(data, keywords):
+    weighed = data.assign(mass=np.where(data.covariates["region"] == "N", 30.0, 20.0)).drop("site", "region")
+    gaps = {"rain": RAIN | {2002: None, 2005: None}, "snow": [1, None, 0, 3, 2, None]}
+    fit = cmr.CJS(weighed, time_covariates=gaps, missing=["rain", "snow"], **keywords).fit()
+    own = fit.estimates.query("parameter == 'phi' and mass == 30").set_index("time")
+    for result in fit, cmr.model_average({"a": fit, "b": fit}):
+        table = result.predict("phi", mass=30).set_index("time").loc[own.index]
+        np.testing.assert_allclose(table[["estimate", "se"]], own[["estimate", "se"]], rtol=1e-4)
+        assert table.filter(["rain"]).loc[2002].isna().all()
