@@ -16,7 +16,7 @@ from ..assessment.doubts.groups import doubts_on_groups
 from ..assessment.doubts.outdated import outdated
 from ..assessment.doubts.random_effects import doubts_on_model
 from ..assessment.doubts.sufficiency import doubts_on_data
-from ..assessment.doubts.unknown_covariates import doubts_on_unknown_covariates
+from ..assessment.doubts.unknown_covariates import doubts_on_unknown_covariates, doubts_on_unmeasured_times
 from ..assessment.inferred_values import inferred_values
 from ..assessment.states import state_table
 from ..core.arrays import Floats
@@ -196,6 +196,7 @@ class Result(Reported):
             *(doubts_on_groups(self.specification, self.maximum) if self.maximum and heeds_groups else []),
             *(doubts_on_baselines(self.coordinates) if self.uses_priors else []),
             *doubts_on_unknown_covariates(self.bound, self.kernel, self.central),
+            *doubts_on_unmeasured_times(self.bound, self.coordinates, self.kernel, self.central),
             *earlier,
             *random,
             *doubts_on_heterogeneity(self.specification, self.maximum),

@@ -1,12 +1,14 @@
-"""Doubts on the model for the gaps in animals' covariates, which ``missing=`` asks for."""
+"""Doubts on the model for the gaps in covariates, which ``missing=`` asks for."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from ...core.arrays import Bools, Floats, Ints, pool_rows, totals
-from ...core.labels import label_text
+from ...core.labels import label_text, row_labels
 from ...data.statistics import NEVER, Statistics
+from ...design.missing.smoothness import degree_in
+from ...design.parameterisation.coordinates import Coordinates
 from ...families.bound import BoundModel
 from ...families.parts.roughness import Roughness
 from ...likelihood.kernel import Kernel
@@ -18,6 +20,8 @@ _TELLING_DISTANCE = 1.0
 _FEWEST_IN_GROUP = 20
 # An error of the quadrature in -2 ln L raises a doubt from about this size.
 _TELLING_ERROR = 0.02
+# The standard normal deviates at which an unmeasured time is tried, and the share from which a second peak counts.
+_DEVIATES, _TELLING_SHARE = np.linspace(-4, 4, 81), 0.05
 
 
 def doubts_on_unknown_covariates(bound: BoundModel, kernel: Kernel, free: Floats) -> list[str]:
@@ -33,6 +37,36 @@ def doubts_on_unknown_covariates(bound: BoundModel, kernel: Kernel, free: Floats
             doubts += _on_groups(name, stats, is_gap, used)
             doubts += _on_quadrature(name, bound.roughness(kernel.values(free))[name])
     return doubts
+
+
+def doubts_on_unmeasured_times(bound: BoundModel, coordinates: Coordinates, kernel: Kernel, free: Floats) -> list[str]:
+    """Doubts on gaps in a time covariate whose effect is curved, so that two values far apart can suit them."""
+    formulas = [each.formula for each in bound.design.parameters if each.formula]
+    places = {basis.predictor.name: own for basis, own in coordinates.split(np.arange(len(free), dtype=float))}
+    doubts = []
+    for name, real in bound.design.missing.values_at_gaps.items():
+        if max(degree_in(formula, name) for formula in formulas if name in formula.variables) < 2:
+            continue
+        for place, position, label in zip(places[real.name], real.positions, row_labels(real.frame), strict=True):
+            points = np.tile(free, (len(_DEVIATES), 1))
+            points[:, int(place)] = _DEVIATES
+            peaks = _peaks(np.array([kernel.evaluate(point)[0] for point in points]) - _DEVIATES**2 / 2)
+            if len(peaks) > 1:
+                values = " and ".join(f"{kernel.values(points[peak])[position]:.3g}" for peak in peaks)
+                doubts.append(
+                    f"The effect of {name} is curved, and the fates at {label} suit separate values of it, near "
+                    f"{values}. One estimate does not describe those, and a fit's likelihood and AIC count only one of "
+                    f"them. Look at the posterior's draws of {real.name}."
+                )
+    return doubts
+
+
+def _peaks(logs: Floats) -> list[int]:
+    """The places of the peaks of a log density, among those with a telling share of it."""
+    heights = np.exp(logs - logs.max())
+    troughs = 1 + np.flatnonzero((heights[1:-1] < heights[:-2]) & (heights[1:-1] <= heights[2:]))
+    hills = np.split(np.arange(len(heights)), troughs)
+    return [int(own[heights[own].argmax()]) for own in hills if heights[own].sum() > _TELLING_SHARE * heights.sum()]
 
 
 def encounters_of(stats: Statistics) -> Ints:

@@ -1,5 +1,7 @@
 """Gaps in covariates, against likelihoods and a simulator that are written here apart from the package."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -206,7 +208,21 @@ def test_a_fit_with_an_unmeasured_year_is_near_the_exact_integral(data, by_rain)
     assert by_rain.n_parameters == 5
     [rain] = by_rain.inferred_values()["estimate"]
     assert value(by_rain, "phi")[2] == pytest.approx(expit(ours[0] + ours[1] * rain))
-    assert sorted(by_rain.predict("phi")["rain"]) == sorted(known)
+    np.testing.assert_allclose(by_rain.predict("phi")["estimate"], value(by_rain, "phi"))
+
+
+@pytest.mark.parametrize(("phi", "is_doubted"), [("~rain + I(rain^2)", True), ("~rain", False)])
+def test_two_values_that_suit_an_unmeasured_year_are_doubted(phi, is_doubted):
+    rain = [1.2, -1.3, 0.1, 1.0, -0.4, 0.5]
+    plan = cmr.CaptureHistories([("0" * k + "1").ljust(7, "0") for k in range(6)], [300] * 6)
+    truth = {"phi": list(expit(1.5 - np.sort(rain) ** 2)), "p": 0.7}
+    data = cmr.CJS(plan, phi="~factor(rain)", time_covariates={"rain": rain}).simulate(truth, seed=1)
+    fit = cmr.CJS(data, phi=phi, time_covariates={"rain": [*rain[:3], None, *rain[4:]]}, missing="rain").fit()
+    found = [doubt for doubt in fit.doubts if "suit separate values" in doubt]
+    assert len(found) == is_doubted
+    for doubt in found:
+        values = re.search(r"near (\S+) and (\S+)\. ", doubt).groups()
+        assert list(map(float, values)) == pytest.approx([-1, 1], abs=0.25)
 
 
 @pytest.mark.parametrize(

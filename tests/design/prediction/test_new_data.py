@@ -102,7 +102,7 @@ def test_an_average_of_trends_forecasts_unless_a_model_has_fixed_years(data):
     "keywords",
     [
         {"phi": "~mass + rain"},
-        {"phi": "~mass + I(rain^2) + snow", "links": {"phi": "loglog"}},
+        {"phi": "~mass + I((rain + 4)^2) + snow", "links": {"phi": "loglog"}},
         pytest.param({"phi": "~mass + rain + (1 | time)"}, marks=pytest.mark.thorough),
     ],
 )
