@@ -23,7 +23,7 @@ def with_structure(study, seed, term):
         for each in study.parameters.values():
             each.terms = list(dict.fromkeys([*each.terms, *([] if each.name == "f0" else [("rain",)])]))
     try:
-        chosen, values = with_random(study, seed, term)
+        chosen, values = with_random(study, seed, "(1 | time)" if term == TIED else term)
     except cmr.ModelError as error:
         # The number never caught has one time, and a short study may leave a parameter two.
         assert any(words in str(error) for words in ("two or more values", "3 distinct values", "only value"))
@@ -32,6 +32,10 @@ def with_structure(study, seed, term):
         return [chosen], values
     for name in values:
         study.parameters[name].random = term
+    if len(values) == 1:
+        with pytest.raises(cmr.ModelError, match="no other formula has that label"):
+            study.model()
+        pytest.skip("one parameter has no partner")
     for effect in specification_of(study.model()).coordinates.random:
         values[effect.parameter] |= {name: SD if k == 0 else 0.3 for k, name in enumerate(effect.names)}
     return [study.parameters[name] for name in values], values

@@ -13,7 +13,7 @@ a forecast, and is set apart too.
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -316,13 +316,11 @@ def _end_to_end(parts: Sequence[Rows]) -> Rows:
         return parts[0]
     reals, sizes = [rows.reals[0] for rows in parts], [rows.sizes[0] for rows in parts]
     names = dict.fromkeys(name for real in reals for name in real.columns)
-    whole = replace(
-        reals[0],
-        columns={name: _stacked([real.columns.get(name) for real in reals], sizes) for name in names},
-        positions=np.empty(0, np.int64),
-        fixed=np.concatenate([real.fixed for real in reals]),
-        notes=np.concatenate([real.notes for real in reals]),
-    )
+    columns = {name: _stacked([real.columns.get(name) for real in reals], sizes) for name in names}
+    by_row: dict[str, Any] = {
+        key: np.concatenate([rows.joined(key) for rows in parts]) for key in ("fixed", "notes", "low", "high")
+    }
+    whole = replace(reals[0], columns=columns, positions=np.empty(0, np.int64), **by_row)
     return Rows([whole], lambda points: np.hstack([rows.function(points) for rows in parts]))
 
 

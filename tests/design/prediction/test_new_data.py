@@ -76,9 +76,10 @@ def test_a_stacked_forecast_is_the_mixture_of_each_models_own(members):
         members["~Time"].predict("phi", Time=2011),
     ]
     weights = stacked.weights[list(members)].to_numpy()
-    column = "mean" if "mean" in table else "estimate"
-    assert table[column].iloc[0] == pytest.approx(0.7)
-    assert table[column].iloc[2] == pytest.approx(weights @ [each["mean"].item() for each in own], abs=1e-4)
+    assert table["estimate"].iloc[0] == pytest.approx(0.7)
+    assert table["estimate"].iloc[2] == pytest.approx(weights @ [each["mean"].item() for each in own], abs=1e-4)
+    draws = stacked.array("phi", time=[2007, 2011], region="S")
+    assert draws.mean(["chain", "draw"]).to_numpy() == pytest.approx(table["estimate"][1:].to_numpy(), abs=0.03)
     assert stacked.plot("phi", time=range(2001, 2012)).patches
 
 
