@@ -316,10 +316,10 @@ def test_with_an_individual_covariate_the_deviance_is_marks(tmp_path):
     assert "below 0 since the saturated model has no" in str(cmr.CJS(data, phi="~mass").fit().summary())
 
 
-def test_coefficients_a_period_of_the_sine_apart_are_one_maximum(data, tmp_path):
-    fit = read_job(tmp_path, job_text("Live", data, with_phi(lambda at: {"a": 1, "b": at.time}), link="Sin")).fit(
-        starts=48
-    )
+def test_coefficients_a_period_of_the_sine_apart_are_one_maximum(tmp_path):
+    data = cmr.simulate([60] * 4, phi=0.5, p=0.6, seed=1)
+    text = job_text("Live", data, with_phi(lambda at: {"a": 1, "b": at.time}), link="Sin")
+    fit = read_job(tmp_path, text).fit(starts=48)
     assert (fit.optima["delta"][1:] > 1e-3).all()
     assert "formed on the logit scale" in str(fit.summary())
 
