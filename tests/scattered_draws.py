@@ -8,7 +8,7 @@ from bayescmr.assessment import extremes
 from bayescmr.core import blocks
 from bayescmr.inference.identifiability import arbitrary_point
 from bayescmr.inference.maximum.objectives import inside_limits
-from bayescmr.inference.sampling import chosen_values, row_draws
+from bayescmr.inference.sampling import chosen_values, derived_draws, row_draws
 from bayescmr.inference.sampling.convergence import SamplingRecord
 from bayescmr.results.posterior import PosteriorResult
 
@@ -35,4 +35,5 @@ def with_small_blocks(monkeypatch, size):
     monkeypatch.setattr(extremes, "BLOCK", size)
     monkeypatch.setattr(extremes, "_FEWEST_DRAWS", 7)
     monkeypatch.setattr(row_draws, "MOST_HELD", size)
+    monkeypatch.setattr(derived_draws, "MOST_ROWS", 0)
     monkeypatch.setattr(chosen_values, "FEW_VALUES", 0)

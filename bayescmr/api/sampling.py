@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..core.arrays import Array, Floats, frozen
+from ..core.progress import silence
 from ..inference.sampling.chosen_values import without_idle_values
 from ..inference.sampling.convergence import Request, SamplingRecord, sample_until_converged
 from ..inference.sampling.imported_draws import imported_draws, sampler_statistics
@@ -28,8 +29,9 @@ def sampled_posterior(
     """
     runs: list[PosteriorResult] = []
     try:
-        record = _sampled(specification, request, runs)
-        warn_of_sampling(record)
+        with silence(not request.progress):
+            record = _sampled(specification, request, runs)
+            warn_of_sampling(record)
     except BaseException as error:
         if not runs:
             raise

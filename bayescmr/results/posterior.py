@@ -23,6 +23,7 @@ from ..assessment.goodness.prior_predictive import PriorCounts, prior_counts
 from ..core.arrays import Array, Floats
 from ..core.errors import ModelError
 from ..core.labels import some_listed
+from ..core.progress import progress_bar
 from ..design.notes import PLAIN
 from ..design.reals import Real
 from ..inference.estimability import describe_flags
@@ -110,7 +111,9 @@ class PosteriorResult(PosteriorTables):
     @cached_property
     def worst_mixing(self) -> tuple[float, float]:
         """The largest R-hat and the smallest bulk ESS."""
-        r_hat, ess = (np.concatenate([table[name] for table in self._mixing_tables]) for name in ("r_hat", "ess_bulk"))
+        with progress_bar("Checking convergence"):
+            tables = self._mixing_tables
+        r_hat, ess = (np.concatenate([table[name] for table in tables]) for name in ("r_hat", "ess_bulk"))
         return float(np.fmax.reduce(r_hat)), float(np.fmin.reduce(ess))
 
     @cached_property

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from ...core.arrays import Floats
+from ...core.progress import tracked
 from ...families.bound import BoundModel
 from ...families.earlier import seen_by
 from ...inference.maximum.objectives import inside_limits
@@ -52,9 +53,9 @@ class Portion:
 
     def log_likelihoods(self, draws: Floats) -> Floats:
         """The log likelihood at each of ``(chain, draw, coordinate)``."""
-        return np.array(
-            [[self.kernel.log_density(point, stated=0.0, steadying=0.0)[0] for point in chain] for chain in draws]
-        )
+        with tracked(np.concatenate(draws), "Log likelihoods") as points:
+            logs = [self.kernel.log_density(point, stated=0.0, steadying=0.0)[0] for point in points]
+        return np.reshape(logs, draws.shape[:2])
 
     def _kernel_counts(self, counts: Floats) -> Floats:
         """The counts of the likelihood's own terms, from the number of animals of each unit."""

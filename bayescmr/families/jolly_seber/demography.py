@@ -7,7 +7,6 @@ import numpy as np
 from ...core.arrays import Floats, Ints, totals
 from ...core.columns import Column
 from ...core.names import with_ours
-from ...core.progress import still_working
 from ...data.statistics import Statistics
 from ...design.links import LOG
 from ...design.reals import Real
@@ -152,7 +151,6 @@ class Demography(Derived):
             np.int64,
         )
         for draw, point in enumerate(points[: ends.shape[2]]):
-            still_working()
             drawn = counts[:, None]
             if mixture:
                 shares = mixture.posterior(kernel.values(point), table)[1]

@@ -8,12 +8,16 @@ import numpy as np
 
 from ...core.arrays import Bools, Floats, Ints
 from ...core.blocks import first_draw, from_draw
+from ...core.progress import progress_bar
 from ...families.parts.derived import Derived
 from ...families.parts.mixture import Mixture
 from ...likelihood.kernel import Kernel
 from ..rows import Rows, derived_rows
 from . import row_draws
 from .row_draws import RowDraws
+
+# A quantity with no more rows than this is held, however many draws there are.
+MOST_ROWS = 5_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,9 +47,9 @@ class DerivedDraws:
         parts: list[Floats | Rows] = []
         for quantity in quantities:
             rows = derived_rows([quantity], kernel, mixture, rng)
-            is_held = quantity.is_random or len(points) * sum(rows.sizes) <= row_draws.MOST_HELD
-            with from_draw(0):
-                parts.append(rows.function(points) if is_held else rows)
+            is_huge = sum(rows.sizes) > MOST_ROWS and len(points) * sum(rows.sizes) > row_draws.MOST_HELD
+            with from_draw(0), progress_bar("Derived parameters"):
+                parts.append(rows if is_huge and not quantity.is_random else rows.function(points))
         return cls(points, [*parts, *given])
 
     @property

@@ -13,6 +13,7 @@ from bayescmr.api.result import record_of
 from bayescmr.assessment.extremes import Quantiles
 from bayescmr.families.parts.smoothing import Smoother
 from bayescmr.families.parts.trellis import Trellis
+from bayescmr.inference.sampling import row_draws
 from bayescmr.inference.sampling.chosen_values import without_idle_values
 from bayescmr.likelihood import steps
 from conformance.test_random_effects import assert_gradient
@@ -93,6 +94,11 @@ def test_each_value_is_computed_about_once_however_many_blocks_there_are(fates, 
     monkeypatch.setattr(steps, "values_at", counting)
     np.testing.assert_allclose(posterior.estimates["mean"], expected.mean(axis=0), rtol=1e-14)
     assert len(computed) >= 24 and sum(computed) == expected.size
+
+
+def test_idata_has_a_derived_parameter_of_ordinary_size_however_many_the_draws(fates, monkeypatch):
+    monkeypatch.setattr(row_draws, "MOST_HELD", 2000)
+    assert scattered(fates, 20).idata.posterior["survival"].shape == (2, 20, 60)
 
 
 def test_a_derived_parameter_too_large_to_hold_is_computed_on_demand_and_after_loading(fates, monkeypatch, tmp_path):
