@@ -59,6 +59,11 @@ def test_estimates_aic_and_averages_do_not_depend_on_the_coding(observed, seed):
         assert [fit.aicc, fit.deviance] == pytest.approx([plain.aicc, plain.deviance], abs=1e-4), coding
         if not any((each.optima["delta"][1:] < 1e-4).any() for each in (plain, fit)):
             rows, found = by_truth(observed, plain, PLAIN), by_truth(observed, fit, coding)
+            if all(each.estimates["note"].str.contains("these data do not determine").any() for each in (plain, fit)):
+                # Such a ridge ends at boundaries, and the curvature differs between its ends. The estimates do not.
+                errors = (found["estimate"] - rows["estimate"]).abs() - 1e-2 * rows["se"]
+                assert (errors.dropna() <= 1e-9).all(), coding
+                continue
             assert found.index.tolist() == rows.index.tolist(), coding
             assert (np.abs(found - rows).max(axis=1) <= 1e-9 + 1e-2 * rows["se"]).all(), coding
         if coding.recoded:

@@ -32,8 +32,8 @@ from .doubts import doubts_on_resightings
 from .outcomes import AWAY, BOTH, CAUGHT, DEAD, HERE, NOTHING, RECOVERED, SIGHTED
 from .simulation import encounters_drawn, simulate_reports
 
-# The likelihood can have several maxima where animals leave.
-_STARTS = 10
+# The likelihood can have several maxima where animals leave, and the highest may draw few of the starts.
+_STARTS = 24
 _OUTCOMES: list[Labels] = [
     ("never", "not met", None),
     ("resighted", "resighted", None),
