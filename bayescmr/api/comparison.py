@@ -11,6 +11,7 @@ from ..assessment.comparing.elpd import Elpd
 from ..core.arguments import check_choice
 from ..core.errors import BayescmrWarning, ModelError, SamplingWarning, warn
 from ..core.isolation import isolated
+from ..core.progress import announced
 from ..results.average import AverageResult
 from ..results.posterior import PosteriorResult
 from ..results.result import Result
@@ -31,6 +32,7 @@ CRITERIA = {"aicc": (), "loo": ("refit",), "waic": (), "kfold": ("k", "by"), "fu
 
 
 @isolated
+@announced("Comparing")
 def compare(
     results: Results,
     *,
@@ -108,6 +110,7 @@ def scores_of(
 
 
 @isolated
+@announced("Comparing")
 def likelihood_ratio_tests(results: Results, *, c_hat: CHat = None) -> pd.DataFrame:
     """A test for each pair in which the ``null`` model is a special case of the ``general`` one.
 
@@ -119,6 +122,7 @@ def likelihood_ratio_tests(results: Results, *, c_hat: CHat = None) -> pd.DataFr
 
 
 @isolated
+@announced("Averaging")
 def model_average(
     results: Results, *, c_hat: CHat = None, method: Literal["aicc", "stacking"] | None = None
 ) -> Average:

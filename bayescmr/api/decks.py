@@ -7,6 +7,7 @@ from typing import Any, Literal
 from ..core.atomic import FilePath
 from ..core.errors import DataError, ModelError
 from ..core.immutable import Immutable
+from ..core.progress import announced
 from ..data.base import CaptureData, with_reading
 from ..data.summaries import Summary
 from ..design.parameterisation.priors import stated_priors
@@ -45,6 +46,7 @@ class Deck(Immutable):
         return f"Deck({self.title!r}, {self.data!r}, models {', '.join(self._models) or 'none'})"
 
 
+@announced("Reading")
 def read_deck(
     path: FilePath | Sequence[FilePath],
     *,

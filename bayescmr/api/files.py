@@ -11,6 +11,7 @@ from typing import Any
 from ..core.atomic import FilePath, write_files
 from ..core.errors import DataError, choices, warn
 from ..core.labels import Label
+from ..core.progress import announced
 from ..data.base import CaptureData, kind_of
 from ..data.cells.table import InputTable
 from ..data.groups import Groups
@@ -48,6 +49,7 @@ _LARGE = 2_000_000
 _FILE_NAME = re.compile(r"[/\\]|\.[A-Za-z]{3,4}$")
 
 
+@announced("Reading")
 def read(
     path: FilePath | Sequence[FilePath],
     *,
@@ -164,6 +166,7 @@ def read(
     return read_or_refuse(partial(_read_files, files), stated(keywords), call, trials)
 
 
+@announced("Writing")
 def write(data: CaptureData, path: FilePath, *, format: str | None = None, **options: Any) -> list[Path]:
     """Write data in a format, by default that of the suffix, and return the paths written.
 

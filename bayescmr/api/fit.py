@@ -14,6 +14,7 @@ from ..assessment.variance_components import VarianceComponents
 from ..core.arguments import check_count, checked_seed, is_number
 from ..core.errors import ModelError
 from ..core.memory import check_memory
+from ..core.progress import announced, progress_bar, silence
 from ..core.tasks import task_seeds
 from ..data.base import in_seasons_of
 from ..data.histories import CaptureHistories
@@ -84,10 +85,12 @@ class Fit(Estimates[_Model]):
         return self._record.optima
 
     @property
+    @announced("Covariances")
     def covariance(self) -> pd.DataFrame:
         """The covariances of the rows of ``estimates``; NaN for those without a standard error."""
         return self._record.covariance
 
+    @announced("Checking the fit")
     def with_c_hat(self, c_hat: float | Literal["auto"]) -> "Fit[_Model]":
         """The same fit with variances multiplied by ``c_hat``, or by the one that ``verdict`` recommends."""
         return Fit(self.model, replace(self._record, c_hat=c_hat_for(self._record, c_hat)))
@@ -97,7 +100,8 @@ class Fit(Estimates[_Model]):
 
         It also takes a derived parameter, such as ``"N"``. If it takes long, it shows its ``progress``.
         """
-        return in_context(self._record, self._record.profile(parameter, where, progress))
+        with silence(not progress):
+            return in_context(self._record, self._record.profile(parameter, where, progress))
 
     def variance_components(self, parameter: str, /, **where: Any) -> VarianceComponents:
         """The mean and SD of the process behind a parameter's rows, or some as in ``("phi", sex="Male")``."""
@@ -121,12 +125,15 @@ class Fit(Estimates[_Model]):
         check_memory(f"bootstrap={bootstrap:,}", int(bootstrap) * _BYTES_PER_STUDY)
         if not is_number(min_expected) or min_expected < 0:
             raise ModelError(f"min_expected={min_expected!r}: give a number, 0 or more.")
-        record, result = self._record, self._record.goodness(min_expected)
+        record = self._record
+        with progress_bar("Checking the fit", shown=None if progress else False):
+            result = record.goodness(min_expected)
         if not bootstrap:
             return result
         seeds = task_seeds(checked_seed(seed), bootstrap)
         return with_bootstrap(result, record.specification, record.maximum, seeds, executor, progress)
 
+    @announced("Simulating")
     def simulate(self, seed: int | None = None, *, expected: bool = False) -> CaptureHistories:
         """New histories for the same marked animals at these estimates, or their exact ``expected`` counts.
 

@@ -15,6 +15,7 @@ from ..core.arguments import check_choice, check_count, checked_seed, is_number
 from ..core.errors import ConvergenceWarning, ModelError, choices, warn
 from ..core.immutable import Immutable
 from ..core.names import renaming
+from ..core.progress import announced, silence
 from ..data.base import CaptureData, in_seasons_of, subject_of
 from ..data.histories import CaptureHistories
 from ..design.notes import of_each
@@ -60,6 +61,7 @@ class Model(Immutable):
             cls._family, _CLASSES[family] = family, cls
             cls.__signature__, cls.__doc__ = _signature(family), _manual(family)  # type: ignore[attr-defined]
 
+    @announced("Building the model")
     def __init__(self, data: CaptureData, **keywords: Any) -> None:
         known = {each.name for each in fields(self._family)}
         if unknown := sorted(keywords.keys() - known):
@@ -103,6 +105,7 @@ class Model(Immutable):
             table.insert(0, "label", real.captions)
         return table
 
+    @announced("Fitting")
     def fit(
         self,
         information: Literal["observed", "expected"] | None = None,
@@ -183,7 +186,8 @@ class Model(Immutable):
             progress=progress,
         )
         self._require_releases()
-        return sampled_posterior(self._specification, request, lambda record: Posterior(self, record))
+        with silence(not progress):
+            return sampled_posterior(self._specification, request, lambda record: Posterior(self, record))
 
     def sample_prior(self, draws: int = 1000, seed: int | None = None) -> Any:
         """ArviZ data with ``prior`` draws of the parameters, and ``prior_predictive`` counts given the releases."""
@@ -238,6 +242,7 @@ class Model(Immutable):
         """
         return self._specification.log_likelihood(values)
 
+    @announced("Simulating")
     def simulate(
         self, values: Mapping[str, Any], *, seed: int | None = None, expected: bool = False
     ) -> CaptureHistories:

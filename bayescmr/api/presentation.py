@@ -12,6 +12,7 @@ from ..assessment.goodness.verdict import Verdict, for_posteriors
 from ..core.atomic import FilePath
 from ..core.errors import ModelError
 from ..core.isolation import isolated
+from ..core.progress import announced
 from ..results.sets.comparison import chosen_c_hat, maxima, verdict_on_set
 from ..results.sets.findings import Findings, is_one_model
 from ..results.sets.verdicts import verdict_of
@@ -28,6 +29,7 @@ Analysis = Fit | Posterior | Average | Results
 
 
 @isolated
+@announced("Drawing")
 def plot(
     results: Analysis | Mapping[str, Fit | Posterior | Average] | pd.DataFrame,
     parameter: str | None = None,
@@ -70,6 +72,7 @@ def plot_weights(results: Results | pd.DataFrame, *, ax: Any = None) -> Any:
 
 
 @isolated
+@announced("Checking the fit")
 def verdict(results: Analysis) -> Verdict:
     """How well a model or a candidate set fits, in words, with the one ``c_hat`` to use and what to try next.
 
@@ -84,6 +87,7 @@ def verdict(results: Analysis) -> Verdict:
 
 
 @isolated
+@announced("Methods")
 def methods(
     results: Analysis,
     *,
@@ -106,6 +110,7 @@ def methods(
 
 
 @isolated
+@announced("Report")
 def report(
     results: Analysis,
     path: FilePath,
@@ -144,6 +149,7 @@ def report(
 
 
 @isolated
+@announced("Drawing")
 def save_figures(
     results: Analysis,
     path: FilePath,

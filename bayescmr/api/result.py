@@ -9,6 +9,7 @@ import pandas as pd
 from ..core.atomic import FilePath
 from ..core.immutable import Immutable
 from ..core.levels import checked_level
+from ..core.progress import announced
 from ..inference.functions import Values
 from ..reporting.printouts.printout import Printout
 from ..results.overview import in_context
@@ -29,16 +30,19 @@ class Shown(Immutable):
     _record: Any
 
     @property
+    @announced("Estimates")
     def estimates(self) -> pd.DataFrame:
         """A row per distinct real parameter, with its interval and a ``note`` on any doubt."""
         return in_context(self._record, self._record.estimates)
 
     @property
+    @announced("Estimates")
     def derived(self) -> pd.DataFrame:
         """The family's derived parameters, such as the number of animals, ``N``."""
         return in_context(self._record, self._record.derived)
 
     @property
+    @announced("Doubts")
     def doubts(self) -> list[str]:
         """Everything that a reader of the numbers should be told, in plain words."""
         return list(self._record.doubts)
@@ -52,6 +56,7 @@ class Shown(Immutable):
         """The same result with intervals of another level, such as 0.9, in all its tables, figures and reports."""
         return self._with_record(self._record.with_level(checked_level(level)))
 
+    @announced("Estimates")
     def array(self, parameter: str, term: str | Sequence[str] | None = None, /, **where: Any) -> "xr.DataArray":
         """A real or derived parameter, or with ``term`` a coefficient, as an xarray with a dimension for each variable.
 
@@ -63,6 +68,7 @@ class Shown(Immutable):
         """
         return self._record.array(parameter, term, where)
 
+    @announced("Predicting")
     def predict(
         self, parameter: str, new: pd.DataFrame | Mapping[str, Any] | None = None, /, **grid: Any
     ) -> pd.DataFrame:
@@ -75,6 +81,7 @@ class Shown(Immutable):
         """
         return in_context(self._record, self._record.predict(parameter, new, **grid))
 
+    @announced("Deriving")
     def derive(self, function: Callable[[Values], Any], *, scale: str | None = None) -> pd.DataFrame:
         """Any function of the parameters, such as ``lambda v: v("phi", sex="Male") - v("phi", sex="Female")``.
 
@@ -86,10 +93,12 @@ class Shown(Immutable):
         """
         return in_context(self._record, self._record.derive(function, scale))
 
+    @announced("Summary")
     def summary(self) -> Printout:
         """The model, its criteria or diagnostics, its estimates and any doubts, to print or ``save``."""
         return Printout(self._record)
 
+    @announced("Drawing")
     def plot(
         self,
         parameter: str | None = None,
@@ -119,6 +128,7 @@ class Shown(Immutable):
         with DRAWING:
             return as_returned(plot_result(self._record, parameter, kind, x, ax, where, labels))
 
+    @announced("Report")
     def report(
         self,
         path: FilePath,
@@ -132,21 +142,25 @@ class Shown(Immutable):
 
         write_report(self._findings(), path, title, labels, add)
 
+    @announced("Methods")
     def methods(self, *, labels: Mapping[str, str] | None = None) -> "Methods":
         """The methods paragraph of this analysis, with its references."""
         from ..reporting.methods import Methods
 
         return Methods(self._findings(), labels)
 
+    @announced("Saving")
     def save(self, path: FilePath) -> None:
         """Write this result with its model and data to one NetCDF file, for ``load``."""
         from ..storage.files import save_result
 
         save_result(self._record, path)
 
+    @announced("Summary")
     def __repr__(self) -> str:
         return repr(self.summary())
 
+    @announced("Summary")
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
 
@@ -174,10 +188,12 @@ class Estimates(Shown, Generic[_Model]):
         return type(self)(self.model, record)
 
     @property
+    @announced("Coefficients")
     def coefficients(self) -> pd.DataFrame:
         """A row per ``term`` of each parameter's formula, on the link scale."""
         return in_context(self._record, self._record.coefficients)
 
+    @announced("State probabilities")
     def state_probabilities(self) -> pd.DataFrame:
         """For each distinct ``history`` and ``time``, the ``probability`` of each ``state``, given the whole history.
 
@@ -186,6 +202,7 @@ class Estimates(Shown, Generic[_Model]):
         """
         return self._record.state_probabilities()
 
+    @announced("Inferred values")
     def inferred_values(self) -> pd.DataFrame:
         """What each gap that ``missing`` names probably held, given the histories.
 

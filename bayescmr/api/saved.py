@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from ..core.atomic import FilePath
 from ..core.isolation import isolated
+from ..core.progress import announced
 from ..results.average import AverageResult
 from ..results.fit import FitResult
 from ..results.posterior import PosteriorResult
@@ -15,6 +16,7 @@ from .posterior import Posterior
 
 
 @isolated
+@announced("Loading")
 def load(path: FilePath) -> Fit[Model] | Posterior[Model] | Average:
     """The result that ``save`` wrote, with its model and data. It must reproduce the numbers that were saved."""
     record = load_result(path)

@@ -85,16 +85,29 @@ class _OneThread:
 _ONE_THREAD = _OneThread()
 
 
+def behind_compiled_code(error: BaseException | None) -> BaseException | None:
+    """The error itself, or what it stands for: compiled code reports Ctrl-C as the cause of a ``SystemError``."""
+    while isinstance(error, SystemError):
+        error = error.__cause__
+    return error
+
+
 def isolated(function: _Function) -> _Function:
     """Run with one thread for linear algebra, and under NumPy's default handling of floating-point errors.
 
     Small probabilities underflow as a matter of course, and ``np.seterr(all="raise")`` would make that an error.
+    Ctrl-C comes out as a ``KeyboardInterrupt``, even from compiled code.
     """
 
     @wraps(function)
     def call(*arguments: Any, **keywords: Any) -> Any:
         with np.errstate(all="warn", under="ignore"), _ONE_THREAD:
-            return function(*arguments, **keywords)
+            try:
+                return function(*arguments, **keywords)
+            except SystemError as error:
+                if isinstance(cause := behind_compiled_code(error), KeyboardInterrupt):
+                    raise cause from None
+                raise
 
     return cast(_Function, call)
 

@@ -1,22 +1,23 @@
-"""Progress bars. Any loop that can be long is ``tracked``, and a bar appears only if it does take a while.
+"""Progress bars. A call that can be long is ``announced``, and a loop is ``tracked``. A bar appears only after a while.
 
 There is one bar at a time, that of the outermost work. Work inside it is named at the end of the same line.
 """
 
 import sys
-import time
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Iterator
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
-from threading import Lock
-from typing import Any, TypeVar
+from functools import wraps
+from threading import Event, Thread
+from typing import Any, TypeVar, cast
 
 from .isolation import ignoring
 
 _Item = TypeVar("_Item")
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 
-# A bar appears after so many seconds.
-DELAY = 0.5
+# In seconds: when a bar appears, and how often it is drawn again.
+DELAY, _REFRESH = 0.5, 0.2
 _WITH_TOTAL = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}{postfix}"
 _WITHOUT_TOTAL = "{desc}: {elapsed}{postfix}"
 
@@ -27,79 +28,50 @@ def is_watched() -> bool:
 
 
 class Progress:
-    """How much of some work is ``done``. This class draws nothing."""
+    """How much of some work is ``done``, and the work that is going on ``inside`` it."""
 
     def __init__(self, label: str = "", total: int | None = None) -> None:
         self.label = label
         self.total = total
         self.done = 0
+        self.inside: Progress | None = None
 
     def advance(self, steps: int = 1) -> None:
         self.done += steps
-        self.draw()
 
-    def draw(self, inner: str | None = None) -> None:
-        """Bring the bar up to date. ``inner`` describes the work inside this one, if that has changed."""
-
-    def close(self) -> None:
-        """Take the bar away."""
+    def __str__(self) -> str:
+        return f"{self.label} {100 * self.done // self.total}%" if self.total else self.label
 
 
-class _Bar(Progress):
-    def __init__(self, label: str, total: int | None, stays: bool, delay: float) -> None:
-        super().__init__(label, total)
-        self._stays = stays
-        self._due = time.monotonic() + delay
-        self._inner = ""
-        self._drawn: Any = None
-        self._lock = Lock()
+@contextmanager
+def _drawn(progress: Progress, stays: bool, delay: float) -> Iterator[None]:
+    """Draw the ``progress`` from a thread of its own, so that its clock goes on through a long step."""
+    has_ended = Event()
 
-    def draw(self, inner: str | None = None) -> None:
-        if inner is not None:
-            self._inner = inner
-        if time.monotonic() < self._due:
+    def draw() -> None:
+        if delay and has_ended.wait(delay):
             return
-        with self._lock:
-            if self._drawn is None:
-                self._drawn = self._opened()
-            self._drawn.set_postfix_str(self._inner, refresh=False)
-            self._drawn.update(self.done - self._drawn.n)
-
-    def _opened(self) -> Any:
         # In a notebook without widgets, tqdm warns and draws plain text, which serves as well.
         with ignoring(Warning, message="IProgress not found"):
             from tqdm.auto import tqdm
 
-        layout = _WITH_TOTAL if self.total else _WITHOUT_TOTAL
-        return tqdm(
-            desc=self.label,
-            total=self.total,
-            initial=self.done,
-            leave=self._stays,
-            bar_format=layout,
-            postfix=self._inner,
-            miniters=0,
-            smoothing=0,
-        )
+        layout = _WITH_TOTAL if progress.total else _WITHOUT_TOTAL
+        with tqdm(
+            desc=progress.label, total=progress.total, initial=progress.done, leave=stays, bar_format=layout
+        ) as bar:
+            while not has_ended.wait(_REFRESH):
+                bar.n = progress.done
+                bar.set_postfix_str(str(progress.inside or ""))
+            bar.n = progress.done
+            bar.set_postfix_str("", refresh=False)
 
-    def close(self) -> None:
-        if self._drawn is not None:
-            self._drawn.close()
-
-
-class _Inner(Progress):
-    """Work inside other work, which is named on that one's bar. What is further inside only keeps the clock going."""
-
-    def __init__(self, label: str, total: int | None, outer: Progress) -> None:
-        super().__init__(label, total)
-        self._outer = outer
-
-    def draw(self, inner: str | None = None) -> None:
-        share = f" {100 * self.done // self.total}%" if self.total else ""
-        self._outer.draw(self.label.lower() + share)
-
-    def close(self) -> None:
-        self._outer.draw("")
+    thread = Thread(target=draw, name="bayescmr progress", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        has_ended.set()
+        thread.join()
 
 
 _current: ContextVar[Progress | None] = ContextVar("progress", default=None)
@@ -114,19 +86,35 @@ def progress_bar(
     ``shown`` is the user's ``progress=``, and false silences the work inside too. Without it, the bar is shown in a
     terminal or a notebook alone. It is taken away at the end, unless it ``stays``.
     """
-    outer = _current.get()
-    progress = Progress(label, total)
-    if shown is not False:
-        if outer is not None:
-            progress = _Inner(label, total, outer)
-        elif shown or is_watched():
-            progress = _Bar(label, total, stays, DELAY if delay is None else delay)
-    token = _current.set(progress)
-    try:
+    outer, progress = _current.get(), Progress(label, total)
+    if outer is None and shown is None and not is_watched():
+        # Work inside this one may still be asked for its own bar.
         yield progress
-    finally:
-        _current.reset(token)
-        progress.close()
+        return
+    with ExitStack() as stack:
+        stack.callback(_current.reset, _current.set(progress))
+        if outer is not None:
+            stack.callback(setattr, outer, "inside", None)
+            outer.inside = progress
+        elif shown is not False:
+            stack.enter_context(_drawn(progress, stays, DELAY if delay is None else delay))
+        yield progress
+
+
+def announced(label: str) -> Callable[[_Function], _Function]:
+    """Give a function a bar with a clock, unless it is part of other work or is given ``progress=False``."""
+
+    def decorator(function: _Function) -> _Function:
+        @wraps(function)
+        def call(*arguments: Any, **keywords: Any) -> Any:
+            if _current.get() is not None:
+                return function(*arguments, **keywords)
+            with progress_bar(label, shown=False if keywords.get("progress") is False else None):
+                return function(*arguments, **keywords)
+
+        return cast(_Function, call)
+
+    return decorator
 
 
 @contextmanager
@@ -156,6 +144,4 @@ def silence(wanted: bool = True) -> Iterator[None]:
 
 
 def still_working() -> None:
-    """Let the bar appear, or its clock go on, in the middle of a long step."""
-    if (progress := _current.get()) is not None:
-        progress.draw()
+    """Nothing need be done: a bar's own thread keeps its clock going."""

@@ -14,6 +14,7 @@ import numpy as np
 
 from .batches import spread
 from .errors import BayescmrWarning, warn
+from .isolation import behind_compiled_code
 from .progress import progress_bar, silence
 
 _Item = TypeVar("_Item")
@@ -132,9 +133,7 @@ def _silent(task: Callable[[_Item], _Result], item: _Item) -> _Result:
 
 def _stop_in(error: BaseException | None) -> BaseException | None:
     """Whatever stopped the run from outside, unless it failed by an error of its own."""
-    # Compiled code reports Ctrl-C as the cause of a SystemError.
-    while isinstance(error, SystemError):
-        error = error.__cause__
+    error = behind_compiled_code(error)
     # Dask raises KilledWorker for a task that it has seen several workers die of.
     is_outside = isinstance(error, KeyboardInterrupt | BrokenExecutor | CancelledError)
     return error if is_outside or type(error).__name__ == "KilledWorker" else None

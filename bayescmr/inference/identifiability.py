@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..core.arrays import Bools, Floats, Ints, totals
+from ..core.progress import tracked
 from ..design.parameterisation.coordinates import Coordinates
 from ..families.bound import BoundModel
 from ..likelihood.kernel import Kernel
@@ -131,7 +132,8 @@ def find_redundancy(
     candidates = coordinates.is_fixed_effect
     candidates[[each.first for each in coordinates.random if each.grouping.is_animal]] = True
     # A few more combinations than there are candidates make sure that they span all the derivatives.
-    gradients = [weighted().evaluate(free)[1] for _ in range(candidates.sum() + 10)]
+    with tracked(range(candidates.sum() + 10), "Counting the parameters") as steps:
+        gradients = [weighted().evaluate(free)[1] for _ in steps]
     if census := bound.beginning.census:
         # The number caught tells one thing of each population: how many there were to expect, (M + f0) P*.
         for f0, caught, seen in zip(census.f0, census.caught, census.seen, strict=True):

@@ -13,6 +13,7 @@ from ..core.arguments import check_count, checked_seed
 from ..core.arrays import Floats
 from ..core.errors import DataError, ModelError
 from ..core.memory import check_memory
+from ..core.progress import announced
 from ..data.base import CaptureData
 from ..data.completions import FIRST_NODES, Nodes
 from ..design.links import SIN
@@ -293,6 +294,7 @@ class Specification:
         laplace = Laplace(kernel, EffectBlocks.of(coordinates, kernel)) if len(coordinates.integrated) else None
         return coordinates, Objective(kernel, with_prior, laplace=laplace)
 
+    @announced("Fitting")
     def maximise(
         self,
         starts: int | None = None,

@@ -15,23 +15,27 @@ from ..assessment.doubts.random_effects import doubts_on_laplace, doubts_on_spre
 from ..assessment.doubts.ridges import doubts_on_ridge
 from ..assessment.doubts.sufficiency import doubts_on_few_recaptures, doubts_on_sure_capture
 from ..assessment.full_likelihood import full_likelihood_for
-from ..assessment.goodness.assumptions import Assumptions
-from ..assessment.goodness.goodness import GoodnessOfFit, beyond_the_verdict, goodness_of_fit, is_simulated
+from ..assessment.goodness.assumptions import assumptions_of
+from ..assessment.goodness.goodness import (
+    GoodnessOfFit,
+    beyond_the_verdict,
+    goodness_of_fit,
+    is_simulated,
+    with_assumptions,
+)
 from ..assessment.variance_components import VarianceComponents, variance_components
 from ..core.arrays import Array, Bools, Floats, Ints, plain_number
 from ..core.errors import ModelError
 from ..core.facts import Facts
 from ..core.labels import listed
-from ..data.histories import CaptureHistories
 from ..design.finite_classes import WEIGHTS
-from ..design.notes import Interval, Status, are_void, changed, has_status
+from ..design.notes import Status, has_status
 from ..design.parameterisation.coordinates import Coordinates
 from ..design.reals import Real
-from ..inference.estimability import describe_flags, sides
+from ..inference.estimability import describe_flags
 from ..inference.functions import UserFunction, Values
 from ..inference.inheritance import Inheritance
 from ..inference.maximum.estimation import Estimation
-from ..inference.maximum.intervals import with_known_alive
 from ..inference.maximum.search import PlainOptima
 from ..inference.maximum.tabulation import Tabulator
 from ..inference.prior_modes import doubts_on_limits
@@ -39,6 +43,7 @@ from ..inference.rows import Rows, sampling_root
 from ..inference.selection import Catalogue, Selector, places_of_coefficients, select_rows
 from ..inference.specification import Specification
 from ..likelihood.kernel import Kernel
+from .fit_tables import FitTable, with_limits_of_full_likelihood
 from .result import Check, Result
 from .unusual_rows import with_steps
 
@@ -113,33 +118,27 @@ class FitResult(Result):
 
     @cached_property
     def estimates(self) -> pd.DataFrame:
-        return self._with_profiles(self.rows, *self._brief)
+        return self._reals.whole
 
     @cached_property
     def derived(self) -> pd.DataFrame:
-        return self._with_profiles(self.derived_rows, *self._brief_derived)
+        return self._derived.whole
 
     def estimates_of(self, reals: Sequence[Real], brief: bool = False) -> pd.DataFrame:
-        return self._brief[0] if brief else self.estimates
+        return self._reals.brief if brief else self._reals.with_profiles_of([real.name for real in reals])
 
     @property
     def brief_derived(self) -> pd.DataFrame:
-        return self._brief_derived[0]
+        return self._derived.brief
 
     @cached_property
-    def _brief(self) -> tuple[pd.DataFrame, Ints]:
-        """The table of estimates without its slow profile limits, and a nonzero mark for each row that awaits one."""
-        return self._tabulator.brief_table(self.rows, profiled=self.aligned is None)
+    def _reals(self) -> FitTable:
+        return FitTable.of(self._tabulator, self.rows, profiled=self.aligned is None)
 
     @cached_property
-    def _brief_derived(self) -> tuple[pd.DataFrame, Ints]:
-        """The table of derived parameters without its slow profile limits, and a mark for each row that awaits one."""
+    def _derived(self) -> FitTable:
         variance = self._sampling_root.power(2).sum(axis=0)
-        return self._tabulator.brief_table(self.derived_rows, variance, profiled=self.aligned is None)
-
-    def _with_profiles(self, rows: Rows, table: pd.DataFrame, waiting: Ints) -> pd.DataFrame:
-        """The ``table`` with profile likelihood limits in the rows that are ``waiting`` for them."""
-        return self._tabulator.with_profiles(rows, table, waiting) if waiting.any() else table
+        return FitTable.of(self._tabulator, self.derived_rows, variance, profiled=self.aligned is None)
 
     @property
     def context(self) -> dict[str, Any]:
@@ -162,7 +161,7 @@ class FitResult(Result):
         if len(self._labels) > 10_000:
             raise ModelError("There are too many rows for a covariance matrix. Use derive() or predict() instead.")
         # A row's factor is 1, or 0 where its standard error is 0, or NaN where it has none.
-        factors = np.sign(self._brief[0][["se"]].to_numpy())
+        factors = np.sign(self._reals.brief[["se"]].to_numpy())
         covariance = self.maximum.linearise(self.rows.function).covariance
         covariance *= self.c_hat * factors
         covariance *= factors.T
@@ -172,8 +171,9 @@ class FitResult(Result):
     def doubts(self) -> list[str]:
         n_coefficients = self.kernel.size - len(self.coordinates.integrated)
         doubts = self.model_doubts + describe_flags(
-            self._brief[0]["note"].to_numpy(), n_coefficients, self.n_parameters
+            self._reals.brief["note"].to_numpy(), n_coefficients, self.n_parameters
         )
+        doubts += self._reals.doubts + (self._derived.doubts if self.bound.counts_animals else [])
         doubts += self.count_doubts + self._class_doubts + self._ridge_doubts
         if self.coordinates.random or len(self.coordinates.latent):
             doubts += doubts_on_spreads(self.coefficients, self.coordinates) + doubts_on_laplace(self.maximum)
@@ -227,13 +227,13 @@ class FitResult(Result):
 
     @property
     def _ridge_doubts(self) -> list[str]:
-        return doubts_on_ridge(self.bound.ridge, self._brief[0]) if self.bound.ridge else []
+        return doubts_on_ridge(self.bound.ridge, self._reals.brief) if self.bound.ridge else []
 
     @property
     def _class_doubts(self) -> list[str]:
         if self.bound.design.n_classes == 1:
             return []
-        table = self._brief[0]
+        table = self._reals.brief
         if not has_status(table.loc[table["parameter"] == WEIGHTS, "note"], Status.CONFOUNDED).any():
             return []
         return [
@@ -250,49 +250,21 @@ class FitResult(Result):
             doubts_on_counts(notes)
             + doubts_on_known_alive(self.bound, self.derived_rows, sizes, notes.to_numpy(), self._fitted_values)
             + doubts_on_few_recaptures(self.bound)
-            + doubts_on_sure_capture(self._brief[0], notes)
+            + doubts_on_sure_capture(self._reals.brief, notes)
         )
 
     def profile(self, parameter: str | None, where: Mapping[str, Any], progress: bool = False) -> pd.DataFrame:
         """The chosen rows of a real or derived parameter, with profile likelihood intervals in place of their own."""
         is_derived = parameter in {real.name for real in self.derived_rows.reals}
-        rows, (table, waiting) = (self.derived_rows, self._brief_derived) if is_derived else (self.rows, self._brief)
-        chosen = np.arange(len(table)) if parameter is None else select_rows(rows, parameter, where)
+        table = self._derived if is_derived else self._reals
+        chosen = np.arange(len(table.brief)) if parameter is None else select_rows(table.rows, parameter, where)
+        if (table.rows.positions[chosen] >= 0).all():
+            return table.profile(chosen, progress)
         # A row without a position is no value of this likelihood, as N is none of a conditional one.
-        if (rows.positions[chosen] < 0).any():
-            return self._profile_of_full_likelihood(str(parameter), where, table.iloc[chosen])
-        side = sides(rows, table["note"].to_numpy(), rows.function(self.typical[None])[0])
-        estimated = chosen[~rows.joined("fixed")[chosen]]
-        limits = self._tabulator.profile(rows, estimated, side[estimated], progress)
-        table = self._tabulator.with_profiles(rows, table, waiting * np.isin(np.arange(len(table)), chosen))
-        table.loc[estimated, ["lower", "upper"]] = np.transpose(limits)
-        failed = table[["lower", "upper"]].isna().any(axis=1).to_numpy()
-        notes = changed(table["note"], failed, interval=Interval.NOT_FOUND)
-        table["note"] = with_known_alive(notes, table["lower"].to_numpy(), rows.joined("known_alive"))
-        table.loc[are_void(table["note"]), ["lower", "upper"]] = np.nan
-        return table.iloc[chosen].copy()
-
-    def _profile_of_full_likelihood(
-        self, parameter: str, where: Mapping[str, Any], table: pd.DataFrame
-    ) -> pd.DataFrame:
-        """The ``table`` with profile limits from the same model's full likelihood.
-
-        A conditional likelihood says nothing of N, and so has no profile of it.
-        """
         [real] = (each for each in self.derived_rows.reals if each.name == parameter)
         full, found, name = full_likelihood_for(real, self.specification, self.uses_priors)
-        limits = replace(self, specification=full, found=found).profile(name, where)
-        notes = changed(table["note"], slice(None), interval=Interval.FULL_LIKELIHOOD)
-        own, other = table["estimate"].to_numpy(), limits["estimate"].to_numpy()
-        with np.errstate(invalid="ignore"):
-            differs = np.abs(own - other) > 1 + table["se"].to_numpy() / 2
-        for row in np.flatnonzero(differs):
-            notes[row] = notes[row].with_remark(f"the full likelihood's own estimate is {other[row]:,.0f}")
-        # The two estimates differ a little, and an interval holds its own.
-        is_estimated = has_status(notes, Status.ESTIMATED)
-        lower = np.where(is_estimated, np.minimum(limits["lower"].to_numpy(), own), limits["lower"])
-        upper = np.where(is_estimated, np.maximum(limits["upper"].to_numpy(), own), limits["upper"])
-        return table.assign(lower=lower, upper=upper, note=notes)
+        limits = replace(self, specification=full, found=found).profile(name, where, progress)
+        return with_limits_of_full_likelihood(table.brief.iloc[chosen], limits)
 
     def variance_components(self, parameter: str, where: Mapping[str, Any]) -> VarianceComponents:
         if self.uses_priors:
@@ -304,7 +276,7 @@ class FitResult(Result):
             )
         chosen = select_rows(self.rows, parameter, where)
         covariance = self.covariance.iloc[chosen, chosen]
-        table = self._brief[0]
+        table = self._reals.brief
         found = variance_components(
             table["estimate"].iloc[chosen].set_axis(covariance.index), covariance.to_numpy(), self.level
         )
@@ -318,11 +290,16 @@ class FitResult(Result):
 
     def goodness(self, min_expected: float = 2.0, others: Sequence[Result] = ()) -> GoodnessOfFit:
         """The goodness of fit. In its verdict, what any of the ``others`` allows for is no fault."""
-        family = self.specification.family
+        if min_expected not in self._goodness:
+            as_surviv = self.specification.family.tests_as_in_surviv
+            self._goodness[min_expected] = goodness_of_fit(self.maximum, min_expected, as_surviv)
         specifications = [result.specification for result in (self, *others)]
-        return goodness_of_fit(
-            self.maximum, min_expected, family.tests_as_in_surviv, partial(assumptions_of, specifications)
-        )
+        return with_assumptions(self._goodness[min_expected], partial(assumptions_of, specifications))
+
+    @cached_property
+    def _goodness(self) -> dict[float, GoodnessOfFit]:
+        """The tests of the cells that have been made so far, by their least expected count."""
+        return {}
 
     def check(self) -> Check:
         found = self.goodness()
@@ -393,10 +370,10 @@ class FitResult(Result):
         if source > 0:
             return self.table(sources[source]).iloc[read]
         tables, start = [], 0
-        for rows, (table, waiting) in (self.rows, self._brief), (self.derived_rows, self._brief_derived):
-            is_read = np.isin(start + np.arange(len(table)), read)
-            tables.append((self._with_profiles(rows, table, waiting * is_read) if profiled else table)[is_read])
-            start += len(table)
+        for table in self._reals, self._derived:
+            is_read = np.isin(start + np.arange(len(table.brief)), read)
+            tables.append((table.with_profiles_in(is_read) if profiled else table.brief)[is_read])
+            start += len(table.brief)
         return pd.concat([table[["estimate", "se", "lower", "upper", "note"]] for table in tables if len(table)])
 
     def _corrected(self, c_hat: float) -> float:
@@ -418,15 +395,6 @@ class FitResult(Result):
     @cached_property
     def _tabulator(self) -> Tabulator:
         return Tabulator(self.maximum, self.c_hat, self.interval_scale == "real", self.level)
-
-
-def assumptions_of(specifications: Sequence[Specification]) -> Assumptions:
-    """What models of one family and one data set assume, for the verdict on their fit."""
-    first = specifications[0]
-    data = first.data
-    if isinstance(data, CaptureHistories) and (pooled := {name.casefold() for name in first.bound.stats.pooled}):
-        data = data.drop(*(name for name in data.groups if name.casefold() in pooled))
-    return Assumptions.of(data, first.family.assumptions, [each.bound for each in specifications])
 
 
 def _unpickled(with_prior: bool, optima: PlainOptima, specification: Specification, **settings: Any) -> FitResult:

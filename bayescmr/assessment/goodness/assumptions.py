@@ -1,7 +1,7 @@
 """The tests that need no model, read for models that allow for some of what they detect."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,14 +11,14 @@ from scipy.special import fdtrc
 from ...core.arrays import Ints
 from ...core.errors import DataError
 from ...data.base import CaptureData
+from ...data.histories import CaptureHistories
 from ...data.statistics import Statistics
 from ...families.bound import BoundModel
+from ...inference.specification import Specification
 from ...likelihood.expression_graph import ZERO
 from .closure import closure_test
 from .history_tests import notes
-from .history_tests.independence import ChiSquare, add
-from .history_tests.null import calibrate
-from .history_tests.table import summed_components
+from .history_tests.table import Sums, summed_components
 from .tails import LEVEL, chi_square_tail
 
 # A test that is one of several must pass this level to count alone.
@@ -119,6 +119,15 @@ class Assumptions:
             return cls()
 
 
+def assumptions_of(specifications: Sequence[Specification]) -> Assumptions:
+    """What models of one family and one data set assume, for the verdict on their fit."""
+    first = specifications[0]
+    data = first.data
+    if isinstance(data, CaptureHistories) and (pooled := {name.casefold() for name in first.bound.stats.pooled}):
+        data = data.drop(*(name for name in data.groups if name.casefold() in pooled))
+    return Assumptions.of(data, first.family.assumptions, [each.bound for each in specifications])
+
+
 def p_text(p_value: float) -> str:
     if p_value < 0.001:
         return "p < 0.001"
@@ -193,15 +202,16 @@ def _of_open(data: CaptureData, models: Sequence[BoundModel]) -> Assumptions:
     """Run the tests on the histories of an open population, and set aside those for which any of the models allows."""
     stats = models[0].stats
     allowed = {test for bound in models for test in _allowed_for(bound)}
-    found = {test: result for test, result in summed_components(data, stats.secondary).items() if result.df}
-    kept = {test: result for test, result in found.items() if test not in allowed}
-    total = _evidence(add(kept.values()))
+    sums = summed_components(data, stats.secondary)
+    found = [test for test, result in sums.tests.items() if result.df]
+    kept = [test for test in found if test not in allowed]
+    total = _evidence(sums, kept)
     left_out = [test for test in found if test in allowed]
-    excused = {test: cause for test, cause in _causes(found, stats).items() if test in left_out} if left_out else {}
+    excused = {test: x for test, x in _causes(sums, found, stats).items() if test in left_out} if left_out else {}
     direct = {test for bound in models for test in _directly_allowed_for(bound)}
     return Assumptions(
         total,
-        list(_causes(kept, stats).values()),
+        list(_causes(sums, kept, stats).values()),
         left_out,
         any(map(_has_heterogeneity, models)),
         excused=list(excused.values()),
@@ -209,22 +219,23 @@ def _of_open(data: CaptureData, models: Sequence[BoundModel]) -> Assumptions:
     )
 
 
-def _causes(tests: Mapping[str, ChiSquare], stats: Statistics) -> dict[str, Cause]:
+def _causes(sums: Sums, tests: Sequence[str], stats: Statistics) -> dict[str, Cause]:
     """By test, the causes of misfit that stand out against the overdispersion in the other tests."""
-    total = _evidence(add(tests.values()))
+    total = _evidence(sums, tests)
     total_fails = total is not None and total.p_value < LEVEL
-    rest = _without_causes(tests)
+    rest = _without_causes(sums, tests)
     causes = {}
-    for test, result in tests.items():
+    for test in tests:
         if test not in _WITH_A_CAUSE:
             continue
+        result = sums.tests[test]
         is_signed = test in _SIGNED
         if is_signed:
             own_p = chi_square_tail(result.signed**2, 1)
             evidence: Evidence | None = Evidence(result.signed**2, 1, 1, own_p)
         else:
-            own_p = calibrate(result).p_value
-            evidence = _evidence(result)
+            own_p = sums.calibrated([test]).p_value
+            evidence = _evidence(sums, [test])
         p_value = own_p
         if evidence and rest and rest.c_hat > 1:
             p_value = max(own_p, evidence.p_beyond(rest))
@@ -239,18 +250,18 @@ def _causes(tests: Mapping[str, ChiSquare], stats: Statistics) -> dict[str, Caus
     return causes
 
 
-def _without_causes(tests: Mapping[str, ChiSquare]) -> Evidence | None:
+def _without_causes(sums: Sums, tests: Sequence[str]) -> Evidence | None:
     """The part of the tests that points to no one cause. Overdispersion swells all tests, so each is set against it."""
-    whole = _evidence(add(result for test, result in tests.items() if test in _SIGNED or test not in _WITH_A_CAUSE))
-    directed = [result.signed**2 for test, result in tests.items() if test in _SIGNED and _evidence(result)]
+    whole = _evidence(sums, [test for test in tests if test in _SIGNED or test not in _WITH_A_CAUSE])
+    directed = [sums.tests[test].signed ** 2 for test in tests if test in _SIGNED and _evidence(sums, [test])]
     if whole is None or (mean := whole.mean - len(directed)) < 1:
         return None
     return Evidence(whole.statistic - sum(directed), whole.df - len(directed), mean, math.nan)
 
 
-def _evidence(result: ChiSquare) -> Evidence | None:
+def _evidence(sums: Sums, tests: Sequence[str]) -> Evidence | None:
     """A sum of tests with its mean under a true model, or ``None`` if its tables allow no test."""
-    found = calibrate(result)
+    result, found = sums.of(tests), sums.calibrated(tests)
     if math.isnan(found.c_hat):
         return None
     return Evidence(

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.special import xlogy
 
 from ...core.arrays import Floats, Ints, totals
+from ...core.progress import announced
 from ...inference.maximum.estimation import Estimation
 from .assumptions import NOISY_MEAN, Assumptions, Evidence
 from .cells import CellTable
@@ -101,7 +102,7 @@ class GoodnessOfFit:
     _tests: tuple[_Test, _Test]
     _doubts: list[_GoodnessDoubt]
     _calibrated: _Test
-    _assumptions: Callable[[], Assumptions]
+    _assumptions: Callable[[], Assumptions] = Assumptions
     simulated: Floats = field(default_factory=lambda: np.empty(0))
     bootstrap_p_value: float = np.nan
 
@@ -132,6 +133,7 @@ class GoodnessOfFit:
         return pd.Series(estimates | dict.fromkeys(self.histories.faults, np.nan), name="c_hat")
 
     @cached_property
+    @announced("Checking the fit")
     def verdict(self) -> Verdict:
         """The verdict in words, from these tests and those on the histories, with the one ``c_hat`` to use."""
         test = self._calibrated
@@ -173,9 +175,12 @@ def is_simulated(result: GoodnessOfFit) -> bool:
     return result._tests[0].simulated  # noqa: SLF001
 
 
-def goodness_of_fit(
-    estimation: Estimation, min_expected: float, as_surviv: bool, assumptions: Callable[[], Assumptions]
-) -> GoodnessOfFit:
+def with_assumptions(result: GoodnessOfFit, assumptions: Callable[[], Assumptions]) -> GoodnessOfFit:
+    """A copy of the ``result``, with tables of its own, whose verdict rests on these tests of the ``assumptions``."""
+    return replace(result, cells=result.cells.copy(), cohorts=result.cohorts.copy(), _assumptions=assumptions)
+
+
+def goodness_of_fit(estimation: Estimation, min_expected: float, as_surviv: bool) -> GoodnessOfFit:
     """Test a fit on its cells, pooled until each expects at least ``min_expected``.
 
     With ``as_surviv`` every p-value is a chi-square's, and a doubt gives the calibrated ones.
@@ -220,7 +225,6 @@ def goodness_of_fit(
         _tests=tests,
         _doubts=doubts,
         _calibrated=calibrated,
-        _assumptions=assumptions,
     )
 
 

@@ -5,6 +5,7 @@ and they cannot hand what they have learnt of the curvature from one stage of a 
 """
 
 from collections.abc import Callable
+from itertools import count
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -40,11 +41,14 @@ class Density(NamedTuple):
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def ascend(function: Function, x: Floats, inverse: Floats, tolerance: float) -> tuple[Floats, float, Floats]:
+def ascend(
+    function: Function, x: Floats, inverse: Floats, tolerance: float, patience: int | None = None
+) -> tuple[Floats, float, Floats]:
     """BFGS from ``x`` until the gain in sight is under ``tolerance``. Returns the point, its value and new ``inverse``.
 
     ``inverse`` estimates the inverse of minus the Hessian. If ``function`` has a ``density`` attribute that computes
-    the same in compiled code, that is climbed instead.
+    the same in compiled code, that is climbed instead. With a ``patience``, the climb also ends when so many calls of
+    ``function`` have together gained less than ``tolerance``: rounding can keep a gain in sight that is never made.
     """
     trial = np.array(x, float)
     slope = np.empty(len(x))
@@ -59,11 +63,17 @@ def ascend(function: Function, x: Floats, inverse: Floats, tolerance: float) -> 
         function = density
         kernel, stated, steadying = density
         own = kernel.packed, kernel.counts, stated, steadying, _STRETCH // (kernel.n_bytes + inverse.nbytes)
-    while True:
+    earlier = -np.inf
+    for calls in count(1):
         stop_if_abandoned()
         notes[bfgs.TRIED], slope[:] = function(trial.copy())
         if not bfgs.advance(trial, slope, notes, vectors, inverse, *own):
-            return vectors[bfgs.POINT].copy(), float(notes[bfgs.VALUE]), inverse
+            break
+        if patience and calls % patience == 0:
+            if notes[bfgs.VALUE] - earlier < tolerance:
+                break
+            earlier = notes[bfgs.VALUE]
+    return vectors[bfgs.POINT].copy(), float(notes[bfgs.VALUE]), inverse
 
 
 def information(function: Function, x: Floats, rough: bool = False, step: float = DIFFERENCE) -> Floats:

@@ -82,11 +82,11 @@ class Objective:
         return self.completed(with_values(free, self.searched, free[self.searched] + step))
 
     def climb(
-        self, free: Floats, inverse: Floats, tolerance: float, places: Ints | None = None
+        self, free: Floats, inverse: Floats, tolerance: float, places: Ints | None = None, patience: int | None = None
     ) -> tuple[Floats, float, Floats]:
         """``ascend`` in the searched coordinates, or only in those of them at these ``places``."""
         if self.laplace is None and places is None:
-            return ascend(self, free, inverse, tolerance)
+            return ascend(self, free, inverse, tolerance, patience)
         places = self.searched if places is None else places
         # The effects of each trial start from those of the highest point so far.
         highest, height = free, -np.inf
@@ -99,7 +99,7 @@ class Objective:
                 highest, height = point, value
             return value, gradient[places]
 
-        values, value, inverse = ascend(function, free[places], inverse, tolerance)
+        values, value, inverse = ascend(function, free[places], inverse, tolerance, patience)
         return self.completed(with_values(highest, places, values)), value, inverse
 
     def log_likelihood(self, free: Floats) -> float:

@@ -20,6 +20,10 @@ _EDGE, _ROUNDED = 17.0, 28.0
 _ENDLESS = 27.0
 # Up to this many coordinates, each limit is tried again from moderate values.
 _MOST_RETRIED = 40
+# The tolerance of a rough climb, and the share of the drop within which it is enough.
+_ROUGH, _WELL_INSIDE = 1e-3, 0.9
+# Very near a bound a reading has few digits, and a climb could go round for ever. So many idle steps end it.
+_PATIENCE = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,6 +186,18 @@ class Profiler:
         target = start + min(np.sqrt(2 * self._drop * variance), longest_step)
         return replace(point, inverse=inverse), stiffness, target
 
+    def _at_rest(self, spring: Extra, point: _Point) -> _Point:
+        """Where the ``spring`` comes to rest, from ``point``.
+
+        A rough climb that ends well inside the interval has shown all that it needs to. Its last digits would take
+        hundreds of steps along the directions in which other estimates are on a boundary.
+        """
+        objective = replace(self._objective, extra=spring)
+        rough = _climbed(objective, point, _ROUGH)
+        if self._top - self._plain(rough.free)[0] < _WELL_INSIDE * self._drop:
+            return rough
+        return _climbed(objective, rough, 1e-6)
+
     def _walk(self, gauge: _Gauge, point: _Point) -> Limit:
         """Move the spring's target outwards from ``point`` until the log likelihood has fallen by the drop.
 
@@ -202,7 +218,7 @@ class Profiler:
             return Limit(np.nan)
         point, stiffness, target = self._first_spring(gauge, point, start, slope)
         for attempt in range(60):
-            reached = _climbed(replace(self._objective, extra=gauge.spring(target, stiffness)), point, 1e-6)
+            reached = self._at_rest(gauge.spring(target, stiffness), point)
             values = self._values(reached.free)
             place = gauge.read(values)[0]
             drop = self._top - self._plain(reached.free)[0]
@@ -216,6 +232,9 @@ class Profiler:
                 point, inside = reached, target
             else:
                 outside = target
+            # It is outside the interval as near to the opposite bound as can be read, so no step can find the limit.
+            if outside < 1 - _ROUNDED:
+                return Limit(np.nan)
             tension = stiffness * (target - place)
             # Newton's step on the log of the drop. Where the profile is level or impossible, it is the longest step.
             step = np.log(self._drop / drop) * drop / tension if min(drop, tension) > 1e-3 and drop < np.inf else 3.0
@@ -232,5 +251,5 @@ class Profiler:
 
 def _climbed(objective: Objective, point: _Point, tolerance: float) -> _Point:
     """The top of the ``objective``, climbed by BFGS from ``point``."""
-    free, _, inverse = objective.climb(point.free, point.inverse, tolerance)
+    free, _, inverse = objective.climb(point.free, point.inverse, tolerance, patience=_PATIENCE)
     return _Point(free, inverse)

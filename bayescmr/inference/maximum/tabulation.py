@@ -23,8 +23,11 @@ from .spreads import Spread, spreads_of
 
 # With an individual covariate, thousands of rows can reach a boundary together.
 _MOST_PROFILES = 300
-# A printout waits this many seconds for profiles. They are reckoned and not timed, so that it is the same everywhere.
-_PATIENCE = 0.25
+# A printout waits for profiles that take the first of these seconds at worst, and a table for those of a parameter that
+# usually take the second. They are reckoned and not timed, so that a result is the same everywhere.
+_PRINTOUT_WAITS, _TABLE_WAITS = 0.25, 10.0
+# The usual number of evaluations in a walk to a limit.
+_USUAL_WALK = 30
 _UNDETERMINED = Note(status=Status.CONFOUNDED, remarks=("not determined: a boundary or confounded value enters it",))
 
 
@@ -72,9 +75,10 @@ class Tabulator:
         lower, notes = _beside_known_alive(rows, value, lower, notes)
         table = rows.frame(estimate=value, se=se, lower=lower, upper=upper, note=notes)
         waiting = np.where(is_held, 1, side) * (rows.positions >= 0)
-        if not profiled or not 0 < np.count_nonzero(waiting) <= _MOST_PROFILES:
+        if not profiled or not waiting.any():
             return table, 0 * waiting
-        if len(np.unique(rows.positions[waiting != 0])) * self._seconds_per_limit <= _PATIENCE:
+        longest_walk = 100 + 10 * self.estimation.kernel.size
+        if self._are_found_within(_PRINTOUT_WAITS, rows.positions[waiting != 0], longest_walk):
             return self.with_profiles(rows, table, waiting), 0 * waiting
         table["note"] = changed(notes, waiting != 0, interval=Interval.AWAITED)
         return table, waiting
@@ -120,15 +124,18 @@ class Tabulator:
             table["note"] = changed(notes, edge[np.isnan(limits.sum(axis=1))], interval=Interval.NOT_FOUND)
         return table
 
-    @property
-    def _seconds_per_limit(self) -> float:
-        """The rough time of one profile limit: the evaluations of a walk from each maximum, times the cost of one."""
+    def are_worth_waiting_for(self, positions: Ints) -> bool:
+        """Whether a table should wait for the profile limits of the values at these ``positions``."""
+        return self._are_found_within(_TABLE_WAITS, positions, _USUAL_WALK)
+
+    def _are_found_within(self, seconds: float, positions: Ints, walk: int) -> bool:
+        """Whether the limits at these positions take no longer, if a ``walk`` takes so many evaluations."""
         found, size = self.estimation, self.estimation.kernel.size
         work = found.kernel.n_bytes * (5 if found.kernel.is_mixture else 1) + size**2
         # Laplace's approximation searches for the modes at every step, and its gradient is too rough for a quick walk.
         inner = 100 + 30 * len(found.coordinates.integrated) if len(found.coordinates.integrated) else 1
-        evaluations = len(found.optima) * (100 + 10 * size) * inner
-        return evaluations * (4e-5 + 2e-9 * work)
+        evaluations = len(np.unique(positions)) * len(found.optima) * walk * inner
+        return len(positions) <= _MOST_PROFILES and evaluations * (4e-5 + 2e-9 * work) <= seconds
 
     def profile(self, rows: Rows, chosen: Ints, side: Ints, progress: bool | None = False) -> tuple[Floats, Floats]:
         """Profile limits for some rows that have positions. ``side`` says which of them sit on a boundary.

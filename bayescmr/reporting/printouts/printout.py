@@ -6,6 +6,7 @@ from pathlib import Path
 from ...core.atomic import FilePath
 from ...core.isolation import isolate_methods
 from ...core.labels import printable
+from ...core.progress import announced
 from ...results.excerpts import Excerpt, excerpts
 from ...results.overview import shown_tables, stacked
 from ...results.reported import Reported
@@ -33,12 +34,15 @@ class Printout:
         self._measures = result_facts(result)
         self._doubts = result.doubts
 
+    @announced("Summary")
     def __repr__(self) -> str:
         return self._text(terminal_width(), self._short_tables())
 
+    @announced("Summary")
     def __str__(self) -> str:
         return self._text(terminal_width(), self._whole_tables())
 
+    @announced("Summary")
     def _repr_html_(self) -> str:
         return self._html(self._short_tables())
 

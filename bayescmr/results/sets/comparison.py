@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from ...assessment.comparing.nesting import Nesting, Null
+from ...assessment.goodness.assumptions import assumptions_of
 from ...assessment.goodness.verdict import Verdict, verdict_on
 from ...core.arguments import check_choice, checked_c_hat
 from ...core.arrays import Array, sort_keys
@@ -17,7 +18,7 @@ from ...core.errors import BayescmrWarning, ModelError, warn
 from ...core.labels import listed
 from ...data.statistics import Statistics
 from ..description import structure
-from ..fit import FitResult, assumptions_of
+from ..fit import FitResult
 from ..result import Result
 
 _MOST_TESTED = 5

@@ -49,7 +49,7 @@ def test_c_hat_widens_intervals_and_gives_qaicc(dipper):
 
 
 def test_a_fit_that_stops_short_says_so(studies, monkeypatch):
-    monkeypatch.setattr(objectives, "ascend", lambda function, x, inverse, _: (x, function(x)[0], inverse))
+    monkeypatch.setattr(objectives, "ascend", lambda function, x, inverse, *_: (x, function(x)[0], inverse))
     with pytest.warns(cmr.ConvergenceWarning, match="did not converge"):
         fit = studies["robust"].fit()
     assert not fit.converged and "did not converge" in str(fit.summary())

@@ -37,55 +37,60 @@ def fit_mixtures(table: Floats, n_bases: int) -> tuple[Floats, Floats]:
 
     Returns the expected counts, and the weights ``(mixed row, base)``.
     """
-    table, n_mixed = np.ascontiguousarray(table), len(table) - n_bases
+    table, n_mixed = np.ascontiguousarray(table, float), len(table) - n_bases
+    mixed, bases = table[:n_mixed], table[n_mixed:]
     random, fits = np.random.default_rng(0), []
     for start in range(_STARTS):
-        # A base is a mixture with all its weight on itself, and EM keeps it so.
-        weights = np.vstack([random.dirichlet(np.ones(n_bases), n_mixed), np.eye(n_bases)])
+        weights = random.dirichlet(np.ones(n_bases), n_mixed)
         # The bases' chances start by turns at random, and near their observed shares.
-        cells = table[n_mixed:] + 0.5 if start % 2 else random.exponential(size=(n_bases, table.shape[1]))
+        cells = bases + 0.5 if start % 2 else random.exponential(size=bases.shape)
         cells /= cells.sum(axis=1, keepdims=True)
-        _climb(table, weights, cells, *_ROUGH)
-        log_likelihood = table[table > 0] @ np.log((weights @ cells)[table > 0])
+        _climb(mixed, bases, weights, cells, *_ROUGH)
+        log_likelihood = table[table > 0] @ np.log(np.vstack([weights @ cells, cells])[table > 0])
         fits.append((log_likelihood, weights, cells))
     _, weights, cells = max(fits, key=lambda fit: fit[0])
-    _climb(table, weights, cells, *_FINE)
-    return table.sum(axis=1, keepdims=True) * (weights @ cells), weights[:n_mixed]
+    _climb(mixed, bases, weights, cells, *_FINE)
+    return table.sum(axis=1, keepdims=True) * np.vstack([weights @ cells, cells]), weights
 
 
 @compiled
-def _climb(table: Floats, weights: Floats, cells: Floats, tolerance: float, most_steps: int) -> None:
-    """EM in place on ``weights`` (row, base) and ``cells`` (base, column), until none grows by ``tolerance``."""
+def _climb(mixed: Floats, bases: Floats, weights: Floats, cells: Floats, tolerance: float, most_steps: int) -> None:
+    """EM in place on ``weights`` (mixed row, base) and ``cells`` (base, column), until none grows by ``tolerance``."""
     by_row, by_column = np.zeros(weights.shape), np.zeros(cells.shape)
     for _ in range(most_steps):
-        for row in range(table.shape[0]):
-            for column in range(table.shape[1]):
-                if table[row, column] > 0:
+        # The animals of a base are its own. Those of a mixed row are shared among the bases.
+        for base in range(len(cells)):
+            for column in range(cells.shape[1]):
+                by_column[base, column] = bases[base, column]
+        for row in range(mixed.shape[0]):
+            for column in range(mixed.shape[1]):
+                if mixed[row, column] > 0:
                     chance = 0.0
                     for base in range(len(cells)):
                         chance += weights[row, base] * cells[base, column]
-                    scale = table[row, column] / chance
+                    scale = mixed[row, column] / chance
                     for base in range(len(cells)):
                         share = scale * weights[row, base] * cells[base, column]
                         by_row[row, base] += share
                         by_column[base, column] += share
-        if max(_update(weights, by_row), _update(cells, by_column)) < 1 + tolerance:
+        if _update(weights, by_row, tolerance) + _update(cells, by_column, tolerance) == 0:
             break
 
 
 @compiled
-def _update(chances: Floats, counts: Floats) -> float:
-    """Set ``chances`` to the row shares of ``counts``, clear those, and return the largest factor of growth."""
-    growth = 1.0
+def _update(chances: Floats, counts: Floats, tolerance: float) -> int:
+    """Set ``chances`` to the row shares of ``counts``, clear those, and say how many grew by ``tolerance``."""
+    n_grown = 0
     for row in range(counts.shape[0]):
         total = 0.0
         for column in range(counts.shape[1]):
             total += counts[row, column]
+        scale = 1 / total
         for column in range(counts.shape[1]):
-            if chances[row, column] > 0:
-                # The floor lets a vanishing share recover, and keeps clear of slow subnormal numbers.
-                share = max(counts[row, column] / total, 1e-30)
-                growth = max(growth, share / chances[row, column])
-                chances[row, column] = share
+            # The floor lets a vanishing share recover, and keeps clear of slow subnormal numbers.
+            share = max(counts[row, column] * scale, 1e-30)
+            if share >= (1 + tolerance) * chances[row, column]:
+                n_grown += 1
+            chances[row, column] = share
             counts[row, column] = 0.0
-    return growth
+    return n_grown

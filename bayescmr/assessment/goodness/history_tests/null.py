@@ -52,16 +52,16 @@ def _tail(result: ChiSquare, statistic: float, observed: bool = False) -> float:
     place = sum(round(each / step) for each in own) if observed else statistic / step
     rest = statistic - math.fsum(own) if observed else 0.0
     # Convolve the small tables: ``chances`` is their sum's distribution on the grid, and ``beyond`` what falls off it.
-    chances = np.zeros(_STEPS + len(own) + 2)
+    size = _STEPS + len(own) + 2
+    chances = np.ones(1)
     beyond = 0.0
-    chances[0] = 1
     for table in result.small:
-        before = chances
-        chances = np.zeros(len(chances))
-        for shift, chance in zip(np.round(table.statistics / step).clip(max=len(before)), table.chances, strict=True):
-            stay = len(before) - int(shift)
-            chances[int(shift) :] += chance * before[:stay]
-            beyond += chance * before[stay:].sum()
+        shifts = np.minimum(np.rint(table.statistics / step), size).astype(np.int64).tolist()
+        after = np.zeros(len(chances) + max(shifts))
+        for shift, chance in zip(shifts, table.chances.tolist(), strict=True):
+            after[shift : shift + len(chances)] += chance * chances
+        chances = after[:size]
+        beyond += after[size:].sum()
     # From each point reached, ``passing`` is the chance that the other tables make up what the sum is ``short`` of.
     reached = np.flatnonzero(chances)
     short = (place - reached) * step

@@ -32,30 +32,9 @@ def pool_smallest(table: Floats, n_bases: int = 0) -> Floats:
 
     The last ``n_bases`` rows are never merged. Pooling stops at the smallest table that leaves a degree of freedom.
     """
-    table, least_size, enough = table.copy(), max(n_bases + 1, 2), LEAST_EXPECTED * table.sum()
-    while max(table.shape) > least_size:
-        rows, columns = table.sum(axis=1), table.sum(axis=0)
-        n_mergeable_rows = len(rows) - n_bases
-        can_merge_rows, can_merge_columns = len(rows) > least_size, len(columns) > least_size
-        # The product of a cell's two margins is its expected count times the table's total, as ``enough`` is.
-        products = np.outer(columns, rows if can_merge_columns else rows[:n_mergeable_rows])
-        column, row = divmod(int(products.argmin()), products.shape[1])
-        if products[column, row] >= enough:
-            break
-        column_is_thinner = rows[row] * len(rows) > columns[column] * len(columns)
-        if can_merge_columns and (column_is_thinner or row >= n_mergeable_rows or not can_merge_rows):
-            table = _merge(table.T, column, columns).T
-        else:
-            table = _merge(table, row, rows[:n_mergeable_rows])
-    return table
+    from .merging import merge_smallest  # numba is slow to import, and one state does not need it
 
-
-def _merge(table: Floats, row: int, sizes: Floats) -> Floats:
-    """The table with the smallest other row added to this ``row``.
-
-    It overwrites ``table`` and ``sizes``, the rows' sums.
-    """
-    sizes[row] = np.inf
-    other = int(sizes.argmin())
-    table[row] += table[other]
-    return np.concatenate([table[:other], table[other + 1 :]])
+    table = np.array(table, float, order="C")
+    rows, columns = table.sum(axis=1), table.sum(axis=0)
+    merge_smallest(table, rows, columns, n_bases, LEAST_EXPECTED * float(table.sum()))
+    return table[rows < np.inf][:, columns < np.inf]

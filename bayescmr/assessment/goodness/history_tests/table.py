@@ -2,9 +2,10 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import chain, product
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -12,12 +13,13 @@ import pandas as pd
 from ....core.errors import DataError, choices
 from ....core.isolation import isolated
 from ....core.labels import Label
+from ....core.progress import announced, progress_bar
 from ....data.base import CaptureData, statistics_of
 from ....data.statistics import NEVER, Statistics
 from . import notes
 from .components import families
 from .independence import ChiSquare, add
-from .null import calibrate
+from .null import Calibrated, calibrate
 from .samples import samples
 from .schedules import find_schedules
 
@@ -26,7 +28,43 @@ _Found: TypeAlias = dict[str, list[tuple[int, int | None, ChiSquare]]]
 _NUMBERS = ["statistic", "df", "p_value", "signed"]
 
 
+class Sums:
+    """Each of the ``tests``, summed over its components in some groups, and the sums of those tests."""
+
+    def __init__(self, groups: Iterable[_Found], stats: Statistics) -> None:
+        groups = list(groups)
+        names = chain.from_iterable(family.tests for family in families(stats))
+        self.tests = {name: add(result for found in groups for *_, result in found[name]) for name in names}
+        self._calibrated: dict[tuple[str, ...], Calibrated] = {}
+
+    def of(self, names: Iterable[str]) -> ChiSquare:
+        return add(self.tests[name] for name in names)
+
+    def calibrated(self, names: Iterable[str]) -> Calibrated:
+        """The p-value and c-hat of the sum of these tests."""
+        tested = tuple(name for name in names if self.tests[name].df)
+        if tested not in self._calibrated:
+            self._calibrated[tested] = calibrate(self.of(tested))
+        return self._calibrated[tested]
+
+
+class _Tested(NamedTuple):
+    """The components ``by_group``, the ``uneven`` groups, and the ``sums`` over all groups.
+
+    The animals of an uneven group were not all sought on the same occasions.
+    """
+
+    by_group: dict[int, _Found]
+    uneven: set[int]
+    sums: Sums
+
+
+# The tests depend on no model, and a verdict or a report on a set asks for them many times.
+_TESTED: WeakKeyDictionary[Statistics, _Tested] = WeakKeyDictionary()
+
+
 @isolated
+@announced("Checking the data")
 def history_tests(
     data: CaptureData, *, by: Literal["group", "occasion"] | None = None, secondary: Sequence[int] | None = None
 ) -> pd.DataFrame:
@@ -50,43 +88,48 @@ def history_tests(
     if by not in (None, "group", "occasion"):
         raise DataError(f"by={by!r} is not a way to list the tests. {choices(by, ['group', 'occasion', None])}")
     stats = _testable_statistics(data, secondary)
-    found, uneven = _all_components(stats)
+    found, uneven, sums = _tested(stats)
     if by is None:
-        rows = _summary(list(found.values()), stats, bool(uneven))
+        rows = _summary(sums, stats, bool(uneven))
         return pd.DataFrame(rows, columns=["test", *_NUMBERS, "note"]).set_index("test")
     groups = _group_labels(stats)
     if by == "group":
-        rows = [(name, *row) for name, group in groups for row in _summary([found[group]], stats, group in uneven)]
+        rows = [
+            (name, *row)
+            for name, group in groups
+            for row in _summary(Sums([found[group]], stats), stats, group in uneven)
+        ]
         return pd.DataFrame(rows, columns=["group", "test", *_NUMBERS, "note"]).set_index(["group", "test"])
     rows = [(name, *row) for name, group in groups for row in _components(found[group], stats)]
     return pd.DataFrame(rows, columns=["group", "test", "occasion", "state", *_NUMBERS, "method"]).set_index("test")
 
 
-def summed_components(data: CaptureData, secondary: Sequence[int] | None) -> dict[str, ChiSquare]:
+def summed_components(data: CaptureData, secondary: Sequence[int] | None) -> Sums:
     """Each test, summed over groups, occasions and states."""
-    stats = _testable_statistics(data, secondary)
-    return _sums(list(_all_components(stats)[0].values()), stats)
+    return _tested(_testable_statistics(data, secondary)).sums
 
 
-def _all_components(stats: Statistics) -> tuple[dict[int, _Found], set[int]]:
-    """The components of every test by group, and the groups whose animals were not all sought on the same occasions."""
+def _tested(stats: Statistics) -> _Tested:
+    if stats not in _TESTED:
+        _TESTED[stats] = _all_components(stats)
+    return _TESTED[stats]
+
+
+def _all_components(stats: Statistics) -> _Tested:
     found: dict[int, _Found] = defaultdict(lambda: defaultdict(list))
     sampled, uneven = set(), set()
-    for group, sample in samples(stats, find_schedules(stats)):
-        if (group, sample.time) in sampled:
-            uneven.add(group)
-        sampled.add((group, sample.time))
-        for family in families(stats):
-            for state, results in family.compute(sample):
-                for test, result in zip(family.tests, results, strict=True):
-                    found[group][test].append((sample.time, state, result))
-    return found, uneven
-
-
-def _sums(groups: list[_Found], stats: Statistics) -> dict[str, ChiSquare]:
-    """Each test, summed over its components in these groups."""
-    tests = chain.from_iterable(family.tests for family in families(stats))
-    return {test: add(result for found in groups for *_, result in found[test]) for test in tests}
+    n_groups = int(stats.group.max(initial=0)) + 1
+    with progress_bar("Tests on the histories", n_groups * len(stats.times)) as progress:
+        for group, sample in samples(stats, find_schedules(stats)):
+            if (group, sample.time) in sampled:
+                uneven.add(group)
+            sampled.add((group, sample.time))
+            for family in families(stats):
+                for state, results in family.compute(sample):
+                    for test, result in zip(family.tests, results, strict=True):
+                        found[group][test].append((sample.time, state, result))
+            progress.advance(group * len(stats.times) + sample.time - progress.done)
+    return _Tested(found, uneven, Sums(found.values(), stats))
 
 
 def _testable_statistics(data: CaptureData, secondary: Sequence[int] | None) -> Statistics:
@@ -130,15 +173,13 @@ def _numbers(test: str, result: ChiSquare, p_value: float) -> tuple[float, int, 
     return result.statistic, result.df, p_value, signed
 
 
-def _summary(groups: list[_Found], stats: Statistics, uneven_sampling: bool) -> list[tuple]:
-    """The table's rows for these groups together: one for each test, each family of tests, and the total."""
+def _summary(sums: Sums, stats: Statistics, uneven_sampling: bool) -> list[tuple]:
+    """The table's rows for some groups together: one for each test, each family of tests, and the total."""
     parts = {family.name: list(family.tests) for family in families(stats)}
-    tests = list(chain.from_iterable(parts.values()))
-    results = _sums(groups, stats)
-    for name, own in sorted(parts.items()):
-        results[name] = add(results[test] for test in own)
-    results["total"] = add(results[test] for test in tests)
-    calibrated = {name: calibrate(result) for name, result in results.items()}
+    tests = list(sums.tests)
+    summed = {test: [test] for test in tests} | dict(sorted(parts.items())) | {"total": tests}
+    results = {name: sums.of(own) for name, own in summed.items()}
+    calibrated = {name: sums.calibrated(own) for name, own in summed.items()}
     by_chi_square = all(each.by_chi_square for each in calibrated.values())
     rows = []
     for name, result in results.items():
