@@ -1,7 +1,8 @@
-"""Hierarchical posteriors beside Stan, by the smallest ESS per CPU second, with Stan's compilation left out.
+"""Posteriors beside Stan, by the smallest ESS per CPU second, without and with Stan's compilation.
 
-python benchmarks/stan.py --cmdstan FOLDER prints the table. Stan runs each model centred and non-centred, and the
-better counts. A form that diverges can miss a tail, so the script stops only if neither has bayescmr's means.
+python benchmarks/stan.py --cmdstan FOLDER [ROW ...] prints the table. Stan runs a hierarchical model centred and
+non-centred, and the better counts. A form that diverges can miss a tail, so the script stops only if no form has
+bayescmr's posterior.
 """
 
 import argparse
@@ -9,6 +10,7 @@ import json
 import resource
 import shutil
 import subprocess
+import sys
 import tempfile
 import time
 import warnings
@@ -18,152 +20,141 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import workloads
-from scipy.special import expit
+from races import RACES
 from timing import PEERS
 
 import bayescmr as cmr
 from bayescmr.api.result import record_of
-from bayescmr.data.language.penalised import PenalisedSpline
-from bayescmr.inference.sampling.mixing import r_hat_and_bulk_ess
+from bayescmr.inference.sampling.mixing import bulk_ess
 
-NORMAL = "Normal(mu=0, sigma=1.5)"
-
-
-class Race(NamedTuple):
-    """A model, and the Stan program and data for it. ``compared`` are the coefficients that the program lists."""
-
-    label: str
-    target: int
-    model: cmr.Model
-    program: str
-    data: dict
-    compared: list[tuple[str, str]]
+CHAINS = 4
+# Two posteriors agree if their means and the limits of their intervals are within so many SDs of each other.
+MEANS, LIMITS = 0.15, 0.5
+# A quick job is repeated until it has taken so many seconds, since a single run of it is too short to time.
+LEAST_SECONDS = 2
 
 
-def geese(folder):
-    data = workloads.geese(folder)
-    counts, n_states = data.m_array().to_numpy()[:, 1:], 3
-    n = len(counts) // n_states
-    next_seen = counts[:, :-1].reshape(n, n_states, n, n_states).transpose(0, 2, 1, 3)
-    own = {"n": n, "n_states": n_states, "next_seen": next_seen, "never_again": counts[:, -1].reshape(n, n_states)}
-    model = cmr.Multistate(data, phi="~state", p="~state + (1 | time)", priors={"p": NORMAL})
-    compared = [("p", term) for term in ("Intercept", "state[2]", "state[3]", "sd(time)")]
-    return Race("Geese, p by state with random years", 10, model, "geese_years", own, compared)
+class Run(NamedTuple):
+    """The smallest bulk ESS of a run and its CPU seconds. ``summary`` has the mean, SD and limits of what is compared."""
+
+    ess: float
+    seconds: float
+    divergences: int
+    summary: np.ndarray
 
 
-def years(label, structure, formulas, truth):
-    """20 occasions with 80 animals marked on each."""
-    blank = cmr.CJS(cmr.simulate([80] * 20, phi=0.7, p=0.5, seed=1), **formulas)
-    data = blank.simulate(truth, seed=1)
-    counts = data.m_array().to_numpy()[:, 1:]
-    recaptured = counts[:, :-1].sum(axis=0)
-    survivors = np.array([counts[: t + 1, t:-1].sum() for t in range(len(counts))])
-    own = {"n": len(counts), "structure": structure, "survivors": survivors, "recaptured": recaptured}
-    own |= {"missed": survivors - recaptured, "never_again": counts[:, -1]}
-    model = cmr.CJS(data, **formulas, priors={name: {"Intercept": NORMAL} for name in ("phi", "p")})
-    named = [(name, term) for name, values in truth.items() for term in values]
-    compared = [each for start in ("Intercept", "sd(", ("rho(", "cor(")) for each in named if each[1].startswith(start)]
-    return Race(label, 4, model, "years", own, compared)
-
-
-def smooth():
-    """Known fates of 100 animals at each of 21 masses."""
-    mass, at_risk = np.arange(20.0, 41), np.full(21, 100)
-    survived = np.random.default_rng(1).binomial(at_risk, expit(1.5 - ((mass - 32) / 8) ** 2))
-    counts = np.append(survived, at_risk - survived)
-    data = cmr.FateHistories(["10"] * 21 + ["11"] * 21, counts, covariates={"mass": np.tile(mass, 2)})
-    priors = {"phi": {"Intercept": "Normal(mu=0, sigma=5)", "mass": "Normal(mu=0, sigma=0.2)"}}
-    own = {"n": 21, "k": 8, "line": np.column_stack([np.ones(21), mass - 30]), "centre": 30, "slope_sd": 0.2}
-    own |= {"wiggles": PenalisedSpline.learnt(mass, 1.0 * at_risk)(mass), "at_risk": at_risk, "survived": survived}
-    compared = [("phi", term) for term in ("Intercept", "mass", "sd(s(mass))")]
-    return Race("Known fates, s(mass)", 4, cmr.KnownFate(data, phi="~s(mass)", priors=priors), "smooth", own, compared)
-
-
-def races(folder):
-    plain, random = {"Intercept": 0}, {"Intercept": 0.8, "sd(time)": 0.5}
-    series = {"Intercept": 0.8, "sd(ar1(time))": 0.5, "rho(ar1(time))": 0.6}
-    tied = {"phi": random | {"cor(phi, p | time)": 0.6}, "p": plain | {"sd(time)": 0.4}}
-    yield geese(folder)
-    yield years("CJS, random years in phi", 1, {"phi": "~(1 | time)"}, {"phi": random, "p": plain})
-    yield years("CJS, ar1(time) in phi", 2, {"phi": "~ar1(time)"}, {"phi": series, "p": plain})
-    yield years("CJS, years correlated in phi and p", 3, {"phi": "~(1 |g| time)", "p": "~(1 |g| time)"}, tied)
-    yield smooth()
+def seconds_of(command, **options):
+    """Run a command, and return the CPU seconds that it took."""
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    done = subprocess.run(command, capture_output=True, text=True, **options)
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    if done.returncode:
+        raise SystemExit(f"{command} failed:\n{done.stdout}{done.stderr}")
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
 
 def compiled(program, cmdstan, build):
-    """The program's executable in the folder ``build``, where it is kept while its source stays the same."""
-    source, copy = PEERS / f"{program}.stan", build / f"{program}.stan"
-    if not copy.exists() or copy.read_text() != source.read_text():
+    """The program's executable and the CPU seconds of its compilation, which ``build`` keeps until the source changes."""
+    source, executable = PEERS / f"{program}.stan", build / program
+    copy, record = executable.with_suffix(".stan"), executable.with_suffix(".seconds")
+    if not (executable.exists() and record.exists() and copy.read_text() == source.read_text()):
+        record.unlink(missing_ok=True)
         shutil.copy(source, copy)
-    options = ["STANCFLAGS=--O1", "PRECOMPILED_HEADERS=false"]
-    subprocess.run(["make", "-s", *options, str(build / program)], cwd=cmdstan, check=True, stdout=subprocess.DEVNULL)
-    return build / program
+        record.write_text(str(seconds_of(["make", "-s", "STANCFLAGS=--O1", str(executable)], cwd=cmdstan)))
+    return executable, float(record.read_text())
 
 
-def by_stan(executable, data, seed, scratch):
-    """The draws of 4 chains at Stan's defaults, the smallest ESS of any parameter, and the CPU seconds."""
-    (scratch / "data.json").write_text(json.dumps({key: np.asarray(value).tolist() for key, value in data.items()}))
-    before, chains = resource.getrusage(resource.RUSAGE_CHILDREN), []
-    for chain in range(1, 5):
-        files = ["data", f"file={scratch / 'data.json'}", "output", f"file={scratch / 'draws.csv'}", "refresh=0"]
-        command = [executable, "sample", f"id={chain}", "random", f"seed={seed + 1}", *files]
-        subprocess.run(command, check=True, capture_output=True)
-        chains.append(pd.read_csv(scratch / "draws.csv", comment="#"))
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    # As for bayescmr, the probabilities and coefficients count, and not the standardised effects.
-    counted = np.array([chain.filter(regex="^(compared|phi|psi)") for chain in chains])
-    draws = pd.concat(chains)
-    seconds = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
-    return draws, r_hat_and_bulk_ess(counted).reshape(-1, 2)[:, 1].min(), seconds
+def elements(draws, variable):
+    """The columns of one of Stan's variables, with the last index running fastest."""
+    names = [name for name in draws if name.split(".")[0] == variable]
+    return sorted(names, key=lambda name: [int(index) for index in name.split(".")[1:]])
 
 
-def measure(race, executable, repeats, scratch):
-    race.model.sample(seed=0, progress=False)
-    ours = []
-    for seed in range(repeats):
-        start = time.process_time()
-        posterior = race.model.sample(seed=seed, progress=False)
-        table, (_, ess) = posterior.coefficients, record_of(posterior).worst_mixing
-        ours.append(ess / (time.process_time() - start))
-    own = table.set_index(["parameter", "term"]).loc[race.compared]
-    rates, draws = {}, {}
-    for name, centred in ("centred", 1), ("non-centred", 0):
-        runs = [by_stan(executable, race.data | {"centred": centred}, seed, scratch) for seed in range(repeats)]
-        rates[name] = median(ess / seconds for _, ess, seconds in runs)
-        draws[name] = pd.concat([run[0] for run in runs])
-    best = max(rates, key=rates.get)
-    gaps = [np.abs(each.filter(like="compared").mean().to_numpy() - own["mean"]) / own["sd"] for each in draws.values()]
-    if min(each.max() for each in gaps) > 0.2:
-        raise SystemExit(f"{race.label}: the means differ from Stan's by these numbers of SDs:\n{gaps}")
+def by_stan(race, executable, form, seed, scratch):
+    """A run at Stan's defaults, in one process. Reading its draws and checking them are not timed."""
+    data = {key: np.asarray(value).tolist() for key, value in (race.data | form).items()}
+    (scratch / "data.json").write_text(json.dumps(data))
+    files = ["data", f"file={scratch / 'data.json'}", "output", f"file={scratch / 'draws.csv'}", "refresh=0"]
+    seconds = seconds_of([executable, "sample", f"num_chains={CHAINS}", "random", f"seed={seed + 1}", *files])
+    draws = pd.concat([pd.read_csv(scratch / f"draws_{chain + 1}.csv", comment="#") for chain in range(CHAINS)])
+    compared = draws[[name for variable in race.columns for name in elements(draws, variable)]]
+    # As for bayescmr, the probabilities, coefficients and numbers of animals count, and not the standardised effects.
+    counted = np.hstack([compared, *(draws[elements(draws, variable)] for variable in ("phi", "psi", "entry"))])
+    ess = bulk_ess(counted.reshape(CHAINS, -1, counted.shape[1])).min()
+    summary = np.array([compared.mean(), compared.std(), *compared.quantile([0.025, 0.975]).to_numpy()])
+    return Run(ess, seconds, draws["divergent__"].sum(), summary)
+
+
+def by_bayescmr(race, seed):
+    """A run at the defaults, from the data to the finished tables and their checks."""
+    start = time.process_time()
+    posterior = race.model().sample(seed=seed, progress=False)
+    rows, record = race.rows(posterior), record_of(posterior)
+    seconds = time.process_time() - start
+    summary = rows[["mean", "sd", "lower", "upper"]].to_numpy(float).T
+    return Run(record.worst_mixing[1], seconds, record.sampling.divergences, summary)
+
+
+def disagreement(ours, theirs):
+    """The largest gap between the posteriors of two lists of runs, as a share of what is allowed."""
+    own, other = (np.mean([run.summary for run in runs], axis=0) for runs in (ours, theirs))
+    gaps = np.abs(own - other) / own[1]
+    return max(gaps[0].max() / MEANS, gaps[2:].max() / LIMITS)
+
+
+def rate(runs, overhead=0.0):
+    return median(run.ess / (run.seconds + overhead) for run in runs)
+
+
+def measure(race, executable, compilation, repeats, scratch):
+    """A row of the table. The two programs take turns, so that a drift in the machine's speed touches both."""
+    forms = {"centred": {"centred": 1}, "non-centred": {"centred": 0}} if race.has_forms else {"": {}}
+    by_bayescmr(race, 0)  # This loads the compiled code.
+    ours, theirs, start = [], {name: [] for name in forms}, time.process_time()
+    while (seed := len(ours)) < repeats or time.process_time() - start < LEAST_SECONDS:
+        ours.append(by_bayescmr(race, seed))
+        for name, form in forms.items():
+            theirs[name].append(by_stan(race, executable, form, seed, scratch))
+    if not (gap := min(disagreement(ours, runs) for runs in theirs.values())) <= 1:
+        raise SystemExit(f"{race.label}: the posterior differs from Stan's by {gap:.1f} times what is allowed.")
+    best = max(forms, key=lambda name: rate(theirs[name]))
     return {
         "Model": race.label,
-        "ESS per CPU second": round(median(ours)),
-        "Stan": round(rates[best]),
+        "Stan": f"{rate(theirs[best]):,.0f}",
+        "bayescmr": f"{rate(ours):,.0f}",
+        "Times more": f"{rate(ours) / rate(theirs[best]):.1f}",
+        "Target": f"{race.target:g}" if race.target > 0 else "",
+        "Stan, with compilation": f"{rate(theirs[best], compilation):,.0f}",
+        "Times more than that": f"{rate(ours) / rate(theirs[best], compilation):,.0f}",
+        "Seconds, Stan": f"{median(run.seconds for run in theirs[best]):.2g}",
+        "Its compilation": f"{compilation:.0f}",
+        "Seconds, bayescmr": f"{median(run.seconds for run in ours):.2g}",
         "Stan's form": best,
-        "Its divergences a run": round(draws[best]["divergent__"].sum() / repeats),
-        "Times more": round(median(ours) / rates[best], 1),
-        "Target": race.target,
+        "Its divergences": f"{np.mean([run.divergences for run in theirs[best]]):.0f}",
     }
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("rows", nargs="*", metavar="ROW", help=f"any of {', '.join(RACES)}; by default all")
     parser.add_argument("--cmdstan", type=Path, required=True, help="CmdStan's folder, which has its makefile")
     parser.add_argument("--build", type=Path, help="a folder in which to keep the compiled programs")
-    parser.add_argument("--repeats", type=int, default=5, help="runs per median")
+    parser.add_argument("--repeats", type=int, default=5, help="the fewest runs behind a median")
     beside = Path(__file__).resolve().parents[2] / "shared" / "reference"
     parser.add_argument("--reference", type=Path, default=beside, help="a folder with data/")
     options = parser.parse_args()
+    if unknown := [name for name in options.rows if name not in RACES]:
+        parser.error(f"There is no row {unknown[0]}. The rows are {', '.join(RACES)}.")
     warnings.simplefilter("ignore", cmr.BayescmrWarning)
+    rows = []
     with tempfile.TemporaryDirectory() as scratch:
         build = (options.build or Path(scratch)).resolve()
         build.mkdir(exist_ok=True)
-        rows = [
-            measure(race, compiled(race.program, options.cmdstan, build), options.repeats, Path(scratch))
-            for race in races(options.reference)
-        ]
-    print(cmr.Table(pd.DataFrame(rows), "Hierarchical posteriors beside Stan").to_markdown())
+        for name in options.rows or RACES:
+            race = RACES[name](options.reference)
+            rows.append(measure(race, *compiled(race.program, options.cmdstan, build), options.repeats, Path(scratch)))
+            print(f"{race.label}: {rows[-1]['Times more']} times Stan", file=sys.stderr)
+    print(cmr.Table(pd.DataFrame(rows), "The smallest ESS per CPU second").to_markdown())
 
 
 if __name__ == "__main__":
