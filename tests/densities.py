@@ -26,8 +26,7 @@ def fast_route(folding, point):
     position, centre = np.ones(size), point - factor.sum(axis=1)
     whitening = callbacks.Whitening(
         centre,
-        factor[np.tril_indices(size)],
-        np.zeros(size, int),
+        arrays.SparseRows(np.arange(size + 1).cumsum(), np.tril_indices(size)[1], factor[np.tril_indices(size)]),
         np.full(len(kernel.limited), 1e12),
         np.zeros(size),
         np.zeros(size),

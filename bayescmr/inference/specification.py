@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ..core.arguments import check_count, checked_seed
 from ..core.arrays import Floats
@@ -380,7 +381,7 @@ class Specification:
         if self.coordinates.has_shared_effects:
             # A hierarchical posterior is nothing like normal at its mode, until the sampler standardises it.
             start = self.expected_catch.near(feasible_start(self.bound, self.prior_coordinates, Objective(kernel)))
-            return [NormalApproximation(start, np.diag(np.full(kernel.size, 0.3)), start)], None
+            return [NormalApproximation(start, 0.3 * sparse.eye_array(kernel.size, format="csr"), start)], None
         maximum = self.maximise(refine=False)
         coordinates = self.prior_coordinates
         stated = [prior for by_term in self.stated_priors.values() for prior in by_term.values()]

@@ -10,7 +10,7 @@ from . import census, mixture, steps
 from .arrays import unpack
 from .jit.compilation import linking
 from .jit.inlining import allocating, inner, linked, on_demand
-from .jit.packing import Packed, zeros
+from .jit.packing import Packed, scratch
 from .posterior import priors
 from .segments import one_class
 
@@ -28,7 +28,7 @@ def log_likelihood(values: Floats, packed: Packed, counts: Floats, adjoint: Floa
     if len(model.classes.log_weight):
         total = of_mixture(values, packed, counts, adjoint)
     else:
-        total = one_class(values, packed, counts, adjoint, zeros(len(counts)))
+        total = one_class(values, packed, counts, adjoint, scratch(len(counts)))
     # A time covariate with gaps has a distribution, and the density of its known values is a factor too.
     for i in range(len(model.known_values)):
         density = values[model.known_values[i]]
@@ -52,7 +52,7 @@ def log_density(
     Fills ``gradient``. Where either is not finite, they are minus infinity and 0. Limits are not enforced.
     """
     values, state = find_values(free, packed)
-    adjoint = zeros(len(values))
+    adjoint = scratch(len(values))
     check = total = log_likelihood(values, packed, counts, adjoint)
     _clear(gradient)
     if abs(total) < math.inf:

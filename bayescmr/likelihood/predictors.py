@@ -12,7 +12,7 @@ from . import arrays as code
 from .arrays import Predictors, SparseRows
 from .effects import add_weights_adjoint, find_weights, to_effects, to_effects_adjoint
 from .jit.inlining import allocating, inner
-from .jit.packing import zeros
+from .jit.packing import scratch, zeros
 from .posterior.stated import stated_values, stated_values_adjoint
 
 # Past this, 1 - expit(z) is exp(-z) to the last digit.
@@ -20,7 +20,7 @@ _FAR = 40.0
 
 
 @inner
-def _multiply(matrix: SparseRows, x: Floats, out: Floats) -> None:
+def multiply(matrix: SparseRows, x: Floats, out: Floats) -> None:
     """Fill ``out`` with ``matrix @ x``."""
     for i in range(len(out)):
         total = 0.0
@@ -30,7 +30,7 @@ def _multiply(matrix: SparseRows, x: Floats, out: Floats) -> None:
 
 
 @inner
-def _add_transposed(matrix: SparseRows, y: Floats, out: Floats) -> None:
+def add_transposed(matrix: SparseRows, y: Floats, out: Floats) -> None:
     """Add ``matrix.T @ y`` to ``out``."""
     for i in range(len(y)):
         for k in range(matrix.start[i], matrix.start[i + 1]):
@@ -126,12 +126,12 @@ def _per_unit(free: Floats, model: Predictors, adjoint: Floats) -> Floats:
     logits, rows, result = zeros(len(model.power)), zeros(len(model.power)), zeros(len(free))
     for j in range(len(adjoint)):
         point[j] = model.projection[j] * adjoint[j]
-    _multiply(model.mix, point, coefficients)
-    _multiply(model.design, coefficients, rows)
+    multiply(model.mix, point, coefficients)
+    multiply(model.design, coefficients, rows)
     for j in range(len(free)):
         point[j] = free[j] if model.projection[j] > 0.0 else 0.0
-    _multiply(model.mix, point, coefficients)
-    _multiply(model.design, coefficients, logits)
+    multiply(model.mix, point, coefficients)
+    multiply(model.design, coefficients, logits)
     for i in range(len(rows)):
         if model.power[i] > 0.0:
             value, slope = _logit_of_power(logits[i], model.power[i])
@@ -139,8 +139,8 @@ def _per_unit(free: Floats, model: Predictors, adjoint: Floats) -> Floats:
         else:
             rows[i] = 0.0
     coefficients = zeros(len(model.offset))
-    _add_transposed(model.design, rows, coefficients)
-    _add_transposed(model.mix, coefficients, result)
+    add_transposed(model.design, rows, coefficients)
+    add_transposed(model.mix, coefficients, result)
     for j in range(len(free)):
         if model.projection[j] == 0.0:
             result[j] = adjoint[j] if len(adjoint) else free[j]
@@ -165,7 +165,7 @@ def _with_effects(point: Floats, model: Predictors, weights: Floats) -> Floats:
 def _with_effects_adjoint(point: Floats, model: Predictors, adjoint: Floats) -> None:
     """Turn the adjoint of ``_with_effects`` into that of the ``point``."""
     weights = find_weights(model.steps, point)
-    effects, of_weights, of_deviates = _with_effects(point, model, weights), zeros(len(weights)), zeros(len(point))
+    effects, of_weights, of_deviates = _with_effects(point, model, weights), scratch(len(weights)), scratch(len(point))
     to_effects_adjoint(model.steps, weights, point, effects, (of_weights, of_deviates, adjoint))
     for k in range(len(model.log_sds)):
         adjoint[model.log_sds[k]] *= effects[model.log_sds[k]]
@@ -181,10 +181,10 @@ def to_reals(free: Floats, model: Predictors, coefficients: Floats, slopes: Floa
     linear = _per_unit(point, model, zeros(0)) if len(model.projection) else point
     has_effects = len(model.steps.place) + len(model.log_sds) > 0
     whole = _with_effects(linear, model, find_weights(model.steps, linear)) if has_effects else linear
-    _multiply(model.mix, whole, coefficients)
+    multiply(model.mix, whole, coefficients)
     for i in range(len(coefficients)):
         coefficients[i] += model.offset[i]
-    _multiply(model.design, coefficients, slopes)
+    multiply(model.design, coefficients, slopes)
     _apply_links(model.link, model.low, model.span, slopes, reals)
 
 
@@ -193,11 +193,11 @@ def to_reals_adjoint(
     free: Floats, model: Predictors, coefficients: Floats, slopes: Floats, adjoint: Floats, gradient: Floats
 ) -> None:
     """Add the adjoint of ``free`` to ``gradient``. ``adjoint`` is that of the real parameters, and is overwritten."""
-    coefficients_adjoint, linear_adjoint = zeros(len(coefficients)), zeros(len(free))
+    coefficients_adjoint, linear_adjoint = scratch(len(coefficients)), scratch(len(free))
     point = stated_values(free, model) if len(model.ranges.coordinate) else free
     _apply_links_adjoint(model.link, model.span, slopes, adjoint)
-    _add_transposed(model.design, adjoint, coefficients_adjoint)
-    _add_transposed(model.mix, coefficients_adjoint, linear_adjoint)
+    add_transposed(model.design, adjoint, coefficients_adjoint)
+    add_transposed(model.mix, coefficients_adjoint, linear_adjoint)
     if len(model.steps.place) + len(model.log_sds) > 0:
         _with_effects_adjoint(point, model, linear_adjoint)
     total = _per_unit(point, model, linear_adjoint) if len(model.projection) else linear_adjoint

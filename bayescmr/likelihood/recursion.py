@@ -12,7 +12,7 @@ from .backward import Adjoints
 from .forward import Path
 from .jit.compilation import compiled
 from .jit.inlining import inner
-from .jit.packing import Packed, register, zeros
+from .jit.packing import Packed, register, scratch
 
 # Among more terms than this, as with one for each animal on each day, logs take a third of the time. The chances of
 # single successes are then multiplied together, and the log is taken only when their product gets small.
@@ -28,14 +28,18 @@ def log_likelihood(values: Floats, packed: Packed, counts: Floats, adjoint: Floa
     """
     model = unpack(packed)
     _, n_steps, n_states = model.chain.detection.shape
-    unseen, arrived, rescalings = zeros((n_steps + 1, n_states)), zeros((n_steps + 1, n_states)), zeros(n_steps + 1)
-    weights = zeros(len(cell_logs))
+    unseen, arrived, rescalings = (
+        scratch((n_steps + 1, n_states)),
+        scratch((n_steps + 1, n_states)),
+        scratch(n_steps + 1),
+    )
+    weights = scratch(len(cell_logs))
     if n_states == 1:  # The same call, but here the compiler can drop every loop over states.
         path, out = Path(unseen, arrived, rescalings, register()), Adjoints(register(), register(), weights, adjoint)
         total = _releases(model.cells, model.chain, values, counts, cell_logs, path, out)
     else:
-        path = Path(unseen, arrived, rescalings, zeros(n_states))
-        out = Adjoints(zeros(n_states), zeros(n_states), weights, adjoint)
+        path = Path(unseen, arrived, rescalings, scratch(n_states))
+        out = Adjoints(scratch(n_states), scratch(n_states), weights, adjoint)
         total = _releases(model.cells, model.chain, values, counts, cell_logs, path, out)
     # The terms' counts follow those of the cells and the segments.
     first_term = len(model.cells.step) + len(model.segments.start) - 1

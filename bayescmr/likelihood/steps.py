@@ -9,7 +9,7 @@ from ..core.arrays import Floats, Ints
 from .arrays import unpack
 from .census import census
 from .jit.compilation import compiled
-from .jit.packing import Packed, zeros
+from .jit.packing import Packed, scratch, zeros
 from .operations import to_values, to_values_adjoint, within_limits
 from .predictors import to_reals, to_reals_adjoint
 from .recursion import log_likelihood
@@ -36,7 +36,7 @@ def second_step(reals: Floats, packed: Packed, counts: Floats, cell_logs: Floats
     If the counts are all 0 and there is no census, ``reals_adjoint`` may be empty, which saves the gradient's work.
     """
     graph = unpack(packed).expressions
-    values, adjoint = zeros(graph.n_values), zeros(graph.n_values if len(reals_adjoint) else 0)
+    values, adjoint = scratch(graph.n_values), scratch(graph.n_values if len(reals_adjoint) else 0)
     to_values(reals, graph, values)
     total = log_likelihood(values, packed, counts, adjoint, cell_logs)
     total += census(unpack(packed).populations, values, adjoint)
@@ -52,7 +52,7 @@ def find_values(free: Floats, packed: Packed) -> tuple[Floats, Floats]:
     """The vector of values at the free coordinates, and the ``state`` that ``add_gradient`` needs."""
     model = unpack(packed)
     first, n_coefficients = model.predictors, len(model.predictors.offset)
-    values, reals = zeros(model.expressions.n_values), zeros(len(first.link))
+    values, reals = zeros(model.expressions.n_values), scratch(len(first.link))
     state = zeros(n_coefficients + len(reals))
     to_reals(free, first, state[:n_coefficients], state[n_coefficients:], reals)
     to_values(reals, model.expressions, values)
@@ -63,7 +63,7 @@ def find_values(free: Floats, packed: Packed) -> tuple[Floats, Floats]:
 def add_gradient(free: Floats, packed: Packed, values: Floats, state: Floats, adjoint: Floats, out: Floats) -> None:
     """Add to ``out`` the gradient of ``adjoint @ values``, after ``find_values``. ``adjoint`` is used up."""
     model = unpack(packed)
-    reals_adjoint, n_coefficients = zeros(len(model.predictors.link)), len(model.predictors.offset)
+    reals_adjoint, n_coefficients = scratch(len(model.predictors.link)), len(model.predictors.offset)
     to_values_adjoint(model.expressions, values, adjoint, reals_adjoint)
     to_reals_adjoint(free, model.predictors, state[:n_coefficients], state[n_coefficients:], reals_adjoint, out)
 

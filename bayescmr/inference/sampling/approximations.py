@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import solve_triangular
 
 from ...core.arrays import Floats
@@ -24,22 +25,27 @@ class NormalApproximation:
     """A normal approximation to the posterior around one of its modes.
 
     A centre, and the Cholesky factor of the normal approximation there: the free coordinates = centre + factor @ z.
+    With shared random effects, which may be thousands, the factor is sparse.
 
     Chains begin around ``start``, with the standard deviation ``scatter`` in z.
     """
 
     centre: Floats
-    factor: Floats
+    factor: Floats | sparse.csr_array
     start: Floats
     scatter: float = 1.5
 
     @property
     def log_volume(self) -> float:
-        return float(np.log(np.abs(np.diag(self.factor))).sum())
+        return float(np.log(np.abs(self.factor.diagonal())).sum())
 
     def whiten(self, points: Floats) -> Floats:
         """The whitened coordinates z of each row of ``points``."""
-        return solve_triangular(self.factor, (points - self.centre).T, lower=True).T
+        if isinstance(self.factor, np.ndarray):
+            return solve_triangular(self.factor, (points - self.centre).T, lower=True).T
+        from scipy.sparse.linalg import spsolve_triangular
+
+        return spsolve_triangular(self.factor, (points - self.centre).T).T
 
     def refitted(self, points: Floats) -> "NormalApproximation":
         """The approximation fitted to these draws, for a chain that goes on from the last of them.
@@ -48,11 +54,14 @@ class NormalApproximation:
         """
         z = self.whiten(points)
         size = len(self.centre)
-        covariance = np.atleast_2d(np.cov(z, rowvar=False))
-        trust = len(z) / (len(z) + 20 * size) if size <= _MOST_DENSE else 0
         # A chain that stood still has no variance.
-        covariance = trust * covariance + (1 - trust) * np.diag(np.diag(covariance).clip(min=1e-4))
-        return NormalApproximation(points.mean(axis=0), self.factor @ np.linalg.cholesky(covariance), points[-1], 0.0)
+        variances = z.var(axis=0, ddof=1).clip(min=1e-4)
+        if size > _MOST_DENSE:
+            root = sparse.diags_array(np.sqrt(variances), format="csr")
+        else:
+            trust = len(z) / (len(z) + 20 * size)
+            root = np.linalg.cholesky(trust * np.cov(z, rowvar=False) + (1 - trust) * np.diag(variances))
+        return NormalApproximation(points.mean(axis=0), self.factor @ root, points[-1], 0.0)
 
 
 def approximations_around(kernel: Kernel, optima: Sequence[Optimum]) -> list[NormalApproximation]:

@@ -3,7 +3,7 @@
 Given the SDs, the fixed and random effects x have a posterior near Normal(mode, inv(P)), where P is the likelihood's
 curvature plus the effects' precision K' K. Eliminating them from last to first gives P = T' D T, with T unit lower
 triangular: x[i], given those before it, has the precision D[i]. What its own prior does not explain of that is the
-data's part. It is taken to stay as it is when the SDs change.
+data's part. It is taken to stay as it is when the SDs change, except for what passes along an autoregressive series.
 """
 
 from dataclasses import dataclass
@@ -17,6 +17,7 @@ from ...core.arrays import Floats, Ints
 from ...design.parameterisation.coordinates import Coordinates
 from ...likelihood.arrays import SparseRows
 from ...likelihood.kernel import Kernel
+from ...likelihood.posterior.series import Series
 from ...likelihood.posterior.standardising import Standardisation
 from ..maximum.objectives import Objective
 from ..sparsity import EffectBlocks, gradient_change
@@ -29,6 +30,8 @@ _MOST_FACTORINGS, _STEPS_PER_FACTORING = 30, 3
 _FAINT = 0.02
 # A direction among the fixed effects is stretched if the random ones give it this share of its variance.
 _EXPOSED, _MOST_STRETCHED = 0.15, 12
+# A series' floor is this share of the variance of its steps, in the unit of the SD's prior.
+_FLOOR = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,8 +79,7 @@ class Conditionals:
             point, gain = self._climbed(point, precision, factored)
             if gain < _NEAR:
                 break
-        own, score, coupling = self._steps(free, point, root, factored)
-        return Standardisation(point, own, score, coupling, *self._stretches(precision, factored))
+        return Standardisation(point, *self._steps(free, point, root, factored), *self._stretches(precision, factored))
 
     def _precision_root(self, free: Floats) -> sparse.csr_array:
         """K, with a row for each step and a column for each of the fixed and random effects."""
@@ -115,22 +117,67 @@ class Conditionals:
 
     def _steps(
         self, free: Floats, point: Floats, root: sparse.csr_array, factored: "_Factored"
-    ) -> tuple[Floats, Floats, SparseRows]:
-        """The ``precision``, ``score`` and ``coupling`` of each step."""
+    ) -> tuple[Floats, Floats, SparseRows, SparseRows, Series]:
+        """The ``precision``, ``score``, ``on_fixed`` and ``coupling`` of each step, and the ``series``."""
         n_fixed, order = len(self._fixed), self._order
         own = root.diagonal(n_fixed)
         whole = factored.lower[n_fixed:]
-        data = sparse.coo_array(whole - sparse.diags_array(own) @ root)
+        data = sparse.csr_array(whole - sparse.diags_array(own) @ root)
         # Fixed effects are on a scale of about 1.
         sds = np.ones(len(free))
         for effect in self.coordinates.shared.random:
             sds[effect.deviates] = effect.sds(free[None]).T
         sds[self._fixed] = np.sqrt(np.diag(factored.first_columns(n_fixed)))
         pivots = whole.diagonal(n_fixed)
-        sizes = np.abs(data.data) * sds[order[data.col]] / np.sqrt(pivots[data.row])
-        kept = (data.col < data.row + n_fixed) & (sizes > _FAINT)
-        coupling = _by_row(data.row[kept], order[data.col[kept]], data.data[kept], len(own))
-        return (pivots - own**2).clip(min=0), own * (root @ point[order]), coupling
+
+        def without_faint(matrix: sparse.csr_array, places: Ints) -> SparseRows:
+            entries = sparse.coo_array(matrix)
+            row, column = entries.row, places[entries.col]
+            kept = np.abs(entries.data) * sds[column] / np.sqrt(pivots[row]) > _FAINT
+            return _by_row(row[kept], column[kept], entries.data[kept], len(own))
+
+        precisions, scores = (pivots - own**2).clip(min=0), own * (root @ point[order])
+        on_fixed, coupling = data[:, :n_fixed], sparse.tril(data[:, n_fixed:], -1, format="csr")
+        series = self._series(free, coupling, own**2 / (own**2 + precisions))
+        if len(later := series.step):
+            # The kernel adds what each later step passes back, so that is taken out here. The letters are its own.
+            a, c, h = 1 / own[later], -root.diagonal(n_fixed - 1)[later] / own[later], precisions[later]
+            b = series.near + series.far * c.clip(min=0) ** 2
+            q, e = 1 / (1 + a * a * h), c * point[order[n_fixed + later - 1]] - point[order[n_fixed + later]]
+            passed = sparse.csr_array((q * (c - a * a * b), (later - 1, later)), coupling.shape)
+            on_fixed, scores = on_fixed - passed @ on_fixed, scores - passed @ scores
+            scores[later - 1] += q * e * (h * c + b)
+            precisions[later - 1] -= q * (h * c * c + 2 * c * b - a * a * b * b)
+        on_fixed, coupling = without_faint(on_fixed, self._fixed), without_faint(coupling, order[n_fixed:])
+        return precisions, scores, on_fixed, coupling, series
+
+    def _series(self, free: Floats, coupling: sparse.csr_array, prior_shares: Floats) -> Series:
+        """The autoregressive series at this point.
+
+        ``coupling`` is ``(step, earlier step)``, and ``prior_shares`` has the share of each step's precision that is
+        its prior's. The far couplings count only by that share: rich data hold the effects apart, whatever rho is.
+        """
+        shared, n_steps = self.coordinates.shared, len(prior_shares)
+        # Only a step of a series has an effect for its source, and that is the step before it.
+        is_carried = shared.steps.is_effect > 0
+        later = np.repeat(np.arange(n_steps), np.diff(shared.steps.first_source))[is_carried]
+        series_of = np.cumsum(~np.isin(np.arange(n_steps), later))
+        entries = sparse.coo_array(sparse.tril(coupling, -2))
+        far = np.bincount(entries.row, entries.data * (series_of[entries.row] == series_of[entries.col]), n_steps)
+        terms = [each for each in shared.random if each.has_rho]
+        ranged = self.kernel.arrays.predictors.ranges.coordinate.tolist()
+        log_sds, rhos = np.reshape([each.unbent(free[None]) for each in terms], (-1, 2)).T
+        floors = _FLOOR * np.exp(2 * log_sds) * (1 - rhos**2)
+        return Series(
+            step=later,
+            carried=shared.steps.weight[is_carried],
+            near=coupling.diagonal(-1)[later - 1],
+            far=(far * prior_shares)[later],
+            log_sd=np.array([each.first for each in terms], np.int64),
+            rho=np.array([ranged.index(each.first + 1) for each in terms], np.int64),
+            floor=floors,
+            usual=1 - rhos**2 + floors,
+        )
 
     def _stretches(
         self, precision: sparse.csc_array, factored: "_Factored"

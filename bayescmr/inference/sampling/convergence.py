@@ -171,7 +171,7 @@ def _first_run(request: Request, folding: Folding, start: NormalApproximation, h
     usual_target = _TARGETS[1] if hierarchical else _TARGETS[0]
     usual_tune = _LONGER_TUNE if hierarchical or len(folding.kernel.limited) else _FIRST_TUNE
     if len(folding.standardisation) and not (folding.coordinates.horseshoes or len(folding.kernel.limited)):
-        # An autocorrelation near -1 or 1 changes the effects' distribution more than the standardisation follows.
+        # Where a series barely varies, its SD can grow only as rho nears 1, and that tail needs smaller steps.
         is_plain = not any(each.has_rho for each in folding.coordinates.random)
         targets = _STANDARDISED_TARGET if is_plain else _TARGETS[1], *_TARGETS[1:]
         usual_target, usual_tune = targets[bisect(_MISFITS, misfit(folding, start))], _STANDARDISED_TUNE

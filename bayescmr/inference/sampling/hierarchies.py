@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from ...core.arrays import Floats, Ints
 from ...likelihood.jit.packing import Packed, pack
@@ -53,15 +54,22 @@ def standardised(folding: Folding, start: Floats) -> tuple[Folding, NormalApprox
     if len(folding.bounds.width):
         shift = np.nan_to_num(replace(folding, sd_widths=0 * sds).unfold(free[None])[0] - free, posinf=0, neginf=0)
         centre, own = centre + shift, own._replace(centre=own.centre + shift)
-    widths, factor = folding.sd_widths.copy(), np.eye(kernel.size)
+    widths = folding.sd_widths.copy()
     for place in (each.first + term for each in coordinates.shared.random for term in range(each.n_terms)):
         if not coordinates.is_bounded[place]:
             k = int(np.searchsorted(others, place))
             widths[place] = _fold_width(marginal, mode, covariance[k] / np.sqrt(covariance[k, k]), k)
     is_sd, slopes = widths > 0, np.ones(kernel.size)
     centre[is_sd], slopes[is_sd] = _unfolded(centre[is_sd], widths[is_sd])
-    factor[np.ix_(others, others)] = slopes[others, None] * np.linalg.cholesky(covariance)
+    factor = _within_identity(slopes[others, None] * np.linalg.cholesky(covariance), others, kernel.size)
     return replace(folding, sd_widths=widths, standardisation=pack(own)), NormalApproximation(centre, factor, centre)
+
+
+def _within_identity(block: Floats, places: Ints, size: int) -> sparse.csr_array:
+    """The identity matrix, with this block in the rows and columns ``places``."""
+    rest, (row, column) = np.setdiff1d(np.arange(size), places), np.nonzero(block)
+    indices = np.append(places[row], rest).astype(np.int32), np.append(places[column], rest).astype(np.int32)
+    return sparse.csr_array((np.append(block[row, column], np.ones(len(rest))), indices), (size, size))
 
 
 def misfit(folding: Folding, approximation: NormalApproximation) -> float:

@@ -9,8 +9,10 @@ from threading import Event
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ...core.arrays import Array, Floats, Ints
+from ...likelihood.arrays import SparseRows
 from ...likelihood.jit.packing import pack
 from ...likelihood.kernel import Kernel
 from .approximations import NormalApproximation
@@ -180,13 +182,11 @@ def _density(folding: Folding, approximation: NormalApproximation, precisions: F
     """The buffers from which the compiled code computes one chain's log density, in its whitened coordinates."""
     from ...likelihood.posterior import callbacks
 
-    kernel, size, factor = folding.kernel, folding.kernel.size, approximation.factor
-    first = (factor != 0).argmax(axis=1)
+    kernel, size, factor = folding.kernel, folding.kernel.size, sparse.csr_array(approximation.factor)
     whitening = pack(
         callbacks.Whitening(
             centre=approximation.centre,
-            factor=np.concatenate([row[first[i] : i + 1] for i, row in enumerate(factor)]),
-            first=first,
+            factor=SparseRows(factor.indptr, factor.indices, factor.data),
             precisions=precisions,
             last=np.zeros(size),
             log_step=-np.ones(size),

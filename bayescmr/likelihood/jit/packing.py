@@ -28,6 +28,8 @@ Ints2: TypeAlias = Annotated[Ints, np.int32, 2]
 Ints3: TypeAlias = Annotated[Ints, np.int32, 3]
 Ints4: TypeAlias = Annotated[Ints, np.int32, 4]
 Nested: TypeAlias = Annotated[Packed, np.int64, 1]
+# The most numbers in a ``scratch`` array that is put on the stack.
+_MOST_ON_STACK = 256
 # A whole number is held in the header itself.
 Size: TypeAlias = Annotated[int, np.int64, 0]
 
@@ -136,13 +138,39 @@ def zeros(_: Any, shape: Any) -> Any:
     """``np.zeros`` for compiled code, which takes a second less to compile."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        lengths = arguments if isinstance(shape, types.Integer) else cgutils.unpack_tuple(builder, arguments[0])
-        size = reduce(builder.mul, lengths, cgutils.intp_t(8))
+        lengths, size = _lengths_and_bytes(builder, shape, arguments[0])
         owner = context.nrt.meminfo_alloc(builder, size)
         cgutils.memset(builder, data := context.nrt.meminfo_data(builder, owner), size, 0)
-        return _array(context, builder, signature.return_type, data, list(lengths), owner)
+        return _array(context, builder, signature.return_type, data, lengths, owner)
 
     return types.Array(types.float64, getattr(shape, "count", 1), "C")(shape), generate
+
+
+@intrinsic
+def scratch(_: Any, shape: Any) -> Any:
+    """``zeros`` that the caller does not return, nor keep from one turn of a loop to the next.
+
+    A small array is then put on the stack. Allocating them all would take half the time of a small model's gradient.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        lengths, size = _lengths_and_bytes(builder, shape, arguments[0])
+        room = cgutils.alloca_once(builder, context.get_value_type(types.float64), _MOST_ON_STACK)
+        data = cgutils.alloca_once_value(builder, builder.bitcast(room, cgutils.voidptr_t))
+        owner = cgutils.alloca_once_value(builder, cgutils.voidptr_t(None))
+        with cgutils.if_unlikely(builder, builder.icmp_unsigned(">", size, cgutils.intp_t(8 * _MOST_ON_STACK))):
+            builder.store(context.nrt.meminfo_alloc(builder, size), owner)
+            builder.store(context.nrt.meminfo_data(builder, builder.load(owner)), data)
+        cgutils.memset(builder, builder.load(data), size, 0)
+        return _array(context, builder, signature.return_type, builder.load(data), lengths, builder.load(owner))
+
+    return types.Array(types.float64, getattr(shape, "count", 1), "C")(shape), generate
+
+
+def _lengths_and_bytes(builder: Any, kind: Any, shape: Any) -> tuple[list[Any], Any]:
+    """Generate the lengths of an array of floats, and its size. Its ``shape`` is a number or a tuple of this kind."""
+    lengths = [shape] if isinstance(kind, types.Integer) else list(cgutils.unpack_tuple(builder, shape))
+    return lengths, reduce(builder.mul, lengths, cgutils.intp_t(8))
 
 
 @intrinsic

@@ -6,12 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import types
 
-from ...core.arrays import Array, Floats, Ints
+from ...core.arrays import Array, Floats
 from .. import density
+from ..arrays import SparseRows
 from ..jit.compilation import callback
 from ..jit.inlining import inner, linked, on_demand
-from ..jit.packing import Floats1, Ints1, Nested, Packed, array_at, unpacker, zeros
+from ..jit.packing import Floats1, Nested, Packed, array_at, scratch, unpacker
 from ..kernel import Kernel
+from ..predictors import add_transposed, multiply
 from . import folding, standardising
 
 # Positions in the tally: the gradients so far, the iterations so far, how many of those tune, and the draws after
@@ -33,15 +35,13 @@ class Whitening(NamedTuple):
 
     The sampler moves in z, and the point ``centre + factor @ z`` folds into the free coordinates.
 
-    The factor is lower triangular, by rows, each from its ``first`` column that is not 0. ``precisions`` are those of
-    the penalty past each limit. While tuning, the callback keeps the ``last`` z and a running mean of each coordinate's
-    ``log_step``. A coordinate with one of ``sd_widths`` above 0 is an SD, as in ``_to_logs``.
-    Unless ``standardisation`` is empty, the shared random effects are standardised by it.
+    ``precisions`` are those of the penalty past each limit. While tuning, the callback keeps the ``last`` z and a
+    running mean of each coordinate's ``log_step``. A coordinate with one of ``sd_widths`` above 0 is an SD, as in
+    ``_to_logs``. Unless ``standardisation`` is empty, the shared random effects are standardised by it.
     """
 
     centre: Floats1
-    factor: Floats1
-    first: Ints1
+    factor: SparseRows
     precisions: Floats1
     last: Floats1
     log_step: Floats1
@@ -90,15 +90,11 @@ def _buffers(table: Any) -> Buffers:
 
 
 @inner
-def _unwhiten(z: Any, centre: Floats, factor: Floats, first: Ints, point: Floats) -> None:
+def _unwhiten(z: Any, centre: Floats, factor: SparseRows, point: Floats) -> None:
     """Fill ``point`` with ``centre + factor @ z``."""
-    k = 0
+    multiply(factor, z, point)
     for i in range(len(centre)):
-        total = centre[i]
-        for j in range(first[i], i + 1):
-            total += factor[k] * z[j]
-            k += 1
-        point[i] = total
+        point[i] += centre[i]
 
 
 @inner
@@ -152,13 +148,13 @@ def _log_posterior(size: Any, z: Any, gradient: Any, result: Any, table: Any) ->
     ``table`` has the addresses of the ``Buffers``. Returns 0, or ``_RETRY`` if either is not finite.
     """
     data = _buffers(table)
-    centre, factor, first, precisions, last, log_step, sd_widths, standardisation = _unpack_whitening(data.whitening)
+    centre, factor, precisions, last, log_step, sd_widths, standardisation = _unpack_whitening(data.whitening)
     data.tally[GRADIENTS] += 1
-    point, slope, near = zeros(len(centre)), zeros(len(centre)), zeros(1)
-    stretches, bends = zeros(len(centre)), zeros(len(centre))
-    _unwhiten(z, centre, factor, first, point)
+    point, slope, near = scratch(len(centre)), scratch(len(centre)), scratch(1)
+    stretches, bends = scratch(len(centre)), scratch(len(centre))
+    _unwhiten(z, centre, factor, point)
     result[0] = _to_logs(point, sd_widths, stretches, bends)
-    free, effects = (zeros(len(centre)), zeros(len(centre))) if len(standardisation) else (point, point)
+    free, effects = (scratch(len(centre)), scratch(len(centre))) if len(standardisation) else (point, point)
     if len(standardisation):
         result[0] += _to_free(point, data.model, standardisation, free, effects)
     if len(precisions):
@@ -167,14 +163,12 @@ def _log_posterior(size: Any, z: Any, gradient: Any, result: Any, table: Any) ->
         result[0] += _log_density(free, data.model, data.counts, 0.0, 1.0, slope)
     if len(standardisation):
         _to_free_adjoint(point, data.model, standardisation, free, effects, slope)
-    k, check = 0, result[0]
+    check = result[0]
     for i in range(len(centre)):
         slope[i] = slope[i] * stretches[i] + bends[i]
         check += slope[i]
         gradient[i] = 0.0
-        for j in range(first[i], i + 1):
-            gradient[j] += factor[k] * slope[i]
-            k += 1
+    add_transposed(factor, slope, gradient)
     if len(precisions) and data.tally[ITERATIONS] < data.tally[TUNE]:
         _follow_steps(z, last, log_step)
     if near[0]:
@@ -189,15 +183,15 @@ def _record_draw(size: Any, record_size: Any, z: Any, out: Any, table: Any) -> i
     """
     data = _buffers(table)
     whitening, tally = _unpack_whitening(data.whitening), data.tally
-    point, inside = zeros(len(whitening.centre)), tally[ITERATIONS] >= tally[TUNE]
-    _unwhiten(z, whitening.centre, whitening.factor, whitening.first, point)
+    point, inside = scratch(len(whitening.centre)), tally[ITERATIONS] >= tally[TUNE]
+    _unwhiten(z, whitening.centre, whitening.factor, point)
     for i in range(len(point)):
         out[i] = point[i]
     if inside and len(whitening.precisions):
-        _to_logs(point, whitening.sd_widths, zeros(len(point)), zeros(len(point)))
-        free = zeros(len(point)) if len(whitening.standardisation) else point
+        _to_logs(point, whitening.sd_widths, scratch(len(point)), scratch(len(point)))
+        free = scratch(len(point)) if len(whitening.standardisation) else point
         if len(whitening.standardisation):
-            _to_free(point, data.model, whitening.standardisation, free, zeros(len(point)))
+            _to_free(point, data.model, whitening.standardisation, free, scratch(len(point)))
         inside = _is_inside(free, data.model, data.bounds) == 1.0
     out[len(point)], out[len(point) + 1] = inside, tally[GRADIENTS]
     tally[INSIDE] += inside
