@@ -27,6 +27,7 @@ def fast_route(folding, point):
     whitening = callbacks.Whitening(
         centre,
         arrays.SparseRows(np.arange(size + 1).cumsum(), np.tril_indices(size)[1], factor[np.tril_indices(size)]),
+        np.zeros(size),
         np.full(len(kernel.limited), 1e12),
         np.zeros(size),
         np.zeros(size),

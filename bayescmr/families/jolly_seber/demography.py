@@ -88,19 +88,18 @@ class Demography(Derived):
         weights = mixture.weights if mixture else np.ones(1)
         n_times = len(self.stats.times)
         shifts = np.arange(len(weights)) * (kernel.n_values // len(weights))
-
-        def values(positions: Ints) -> Floats:
-            found = kernel.values_at(points, np.add.outer(positions.T, shifts).ravel()).clip(min=0)
-            return found.reshape(len(points), *positions.T.shape, len(weights)).swapaxes(0, 1)
-
-        arrivals = values(self.arrivals)
-        miss = 1 - values(self.p)
-        survive = values(self.survive)
+        # Each call of the kernel computes every value at every draw, so one call serves for them all.
+        parts = self.arrivals, self.p, self.survive, self.shares[:, None], self.short_lived
+        positions = np.add.outer(np.hstack(parts).T, shifts)
+        values = kernel.values_at(points, positions.ravel()).clip(min=0).reshape(len(points), *positions.shape)
+        ends = np.cumsum([part.shape[1] for part in parts[:-1]])
+        arrivals, p, survive, shares, short_lived = np.split(np.ascontiguousarray(values.swapaxes(0, 1)), ends)
+        miss = 1 - p
         unmarked = _unmarked(arrivals, miss, survive)
         unseen = _never_seen_after(miss, survive)
         whole = self.whole.evaluate(kernel, points, mixture, rng)
         # The animals that were never caught are shared among their times of arrival and their classes.
-        of_class = weights * values(self.shares[:, None])
+        of_class = weights * shares
         chances = np.moveaxis(of_class * arrivals * miss * unseen, 0, 2)
         flat = chances.reshape(*whole.shape, -1) + 1e-300
         missed = np.round(whole - self.whole.census.seen).clip(0, MOST_DRAWN).astype(np.int64)
@@ -119,7 +118,7 @@ class Demography(Derived):
             pool = pool + first[t] - new
             present[t - 1] += pool
         unknown, births = (np.moveaxis(x.sum(axis=3), 0, 2).reshape(len(points), -1) for x in (present, born[1:]))
-        per_head = np.moveaxis((of_class * values(self.short_lived)).sum(axis=3), 0, 2)
+        per_head = np.moveaxis((of_class * short_lived).sum(axis=3), 0, 2)
         size = self._mean_size(kernel, points, whole, flat.sum(axis=2))
         # With a generator of their own, the gross numbers change no draw of the others.
         died = poisson(size[..., None] * per_head, rng.spawn(1)[0])

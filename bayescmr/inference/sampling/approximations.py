@@ -1,7 +1,7 @@
 """Normal approximations to the posterior, which whiten the sampler's coordinates and say where its chains start."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -9,6 +9,7 @@ from scipy.linalg import solve_triangular
 
 from ...core.arrays import Floats
 from ...likelihood.kernel import Kernel
+from ...likelihood.posterior.skews import REACH, skewed_points
 from ..maximum.ascent import information, safe_inverse
 from ..maximum.objectives import Objective, interior_mode
 from ..maximum.search import Optimum
@@ -18,6 +19,10 @@ from ..prior_modes import kink_curvature, kinks
 _NEGLIGIBLE = 15.0
 # With more coordinates, a dense factor costs more than the likelihood does.
 _MOST_DENSE = 200
+# A skew below the first of these is not worth its cost. The second keeps the bent coordinate rising.
+_LEAST_SKEW, _MOST_SKEW = 0.02, 0.75 / REACH
+# Skews are used if, at so many points, they leave less than this share of the misfit, and less than this in all.
+_PROBES, _BETTER, _MOST_MISFIT = 40, 0.75, 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,13 +32,15 @@ class NormalApproximation:
     A centre, and the Cholesky factor of the normal approximation there: the free coordinates = centre + factor @ z.
     With shared random effects, which may be thousands, the factor is sparse.
 
-    Chains begin around ``start``, with the standard deviation ``scatter`` in z.
+    Chains begin around ``start``, with the standard deviation ``scatter`` in z. With ``skews``, the sampler bends each
+    element of z to make its posterior more nearly normal.
     """
 
     centre: Floats
     factor: Floats | sparse.csr_array
     start: Floats
     scatter: float = 1.5
+    skews: Floats | None = None
 
     @property
     def log_volume(self) -> float:
@@ -46,6 +53,30 @@ class NormalApproximation:
         from scipy.sparse.linalg import spsolve_triangular
 
         return spsolve_triangular(self.factor, (points - self.centre).T).T
+
+    def skewed(self, kernel: Kernel) -> "NormalApproximation":
+        """The approximation with the skews of the posterior at its mode, if they make it nearly normal.
+
+        The logit of a probability that rests on few animals has one long tail. If the log density is
+        -z^2 / 2 + k z^3 / 2, then z = y + k y^2 / 2 makes y normal. Along a curved ridge that does more harm than good.
+        """
+        if (size := len(self.centre)) > _MOST_DENSE:
+            return self
+
+        def log_densities(z: Floats) -> Floats:
+            return np.array([kernel.log_density(point, 0.0, 1.0)[0] for point in self.centre + z @ self.factor.T])
+
+        def misfit(skews: Floats) -> float:
+            """The variance of the log density's difference from a normal one, at some normal points."""
+            y = np.random.default_rng(0).standard_normal((_PROBES, size))
+            z, log_jacobians = skewed_points(y, skews)
+            return float(np.var(log_densities(z) + log_jacobians + np.square(y).sum(axis=1) / 2))
+
+        with np.errstate(invalid="ignore"):
+            skews = (log_densities(np.eye(size)) - log_densities(-np.eye(size))).clip(-_MOST_SKEW, _MOST_SKEW)
+            skews = np.where(np.abs(skews) > _LEAST_SKEW, skews, 0)
+            is_better = skews.any() and misfit(skews) < min(_BETTER * misfit(np.zeros(size)), _MOST_MISFIT)
+        return replace(self, skews=skews) if is_better else self
 
     def refitted(self, points: Floats) -> "NormalApproximation":
         """The approximation fitted to these draws, for a chain that goes on from the last of them.

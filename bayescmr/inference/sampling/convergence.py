@@ -163,6 +163,8 @@ def _coordinates_and_starts(
         return folding, [start]
     # The norms of the factor's rows are the coordinates' standard deviations at the first mode.
     folding = folding.narrowed(modes[0].centre, np.linalg.norm(modes[0].factor, axis=1).clip(max=1))
+    if len(modes) == 1 and not (len(folding.kernel.limited) or folding.sd_widths.any()):
+        return folding, [modes[0].skewed(folding.kernel)]
     return folding, [folding.unfolded(mode) for mode in modes]
 
 

@@ -187,6 +187,7 @@ def _density(folding: Folding, approximation: NormalApproximation, precisions: F
         callbacks.Whitening(
             centre=approximation.centre,
             factor=SparseRows(factor.indptr, factor.indices, factor.data),
+            skews=np.zeros(size) if approximation.skews is None else approximation.skews,
             precisions=precisions,
             last=np.zeros(size),
             log_step=-np.ones(size),

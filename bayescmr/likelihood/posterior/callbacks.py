@@ -15,6 +15,7 @@ from ..jit.packing import Floats1, Nested, Packed, array_at, scratch, unpacker
 from ..kernel import Kernel
 from ..predictors import add_transposed, multiply
 from . import folding, standardising
+from .skews import to_skewed
 
 # Positions in the tally: the gradients so far, the iterations so far, how many of those tune, and the draws after
 # tuning that were inside the limits.
@@ -33,15 +34,17 @@ _to_free_adjoint, _link_adjoint = on_demand(standardising.to_free_adjoint)
 class Whitening(NamedTuple):
     """The map from the sampler's coordinates to the model's, and what the callback learns while tuning.
 
-    The sampler moves in z, and the point ``centre + factor @ z`` folds into the free coordinates.
+    The sampler moves in y, which ``to_skewed`` takes to z, and the point ``centre + factor @ z`` folds into the free
+    coordinates.
 
-    ``precisions`` are those of the penalty past each limit. While tuning, the callback keeps the ``last`` z and a
+    ``precisions`` are those of the penalty past each limit. While tuning, the callback keeps the ``last`` y and a
     running mean of each coordinate's ``log_step``. A coordinate with one of ``sd_widths`` above 0 is an SD, as in
     ``_to_logs``. Unless ``standardisation`` is empty, the shared random effects are standardised by it.
     """
 
     centre: Floats1
     factor: SparseRows
+    skews: Floats1
     precisions: Floats1
     last: Floats1
     log_step: Floats1
@@ -90,7 +93,7 @@ def _buffers(table: Any) -> Buffers:
 
 
 @inner
-def _unwhiten(z: Any, centre: Floats, factor: SparseRows, point: Floats) -> None:
+def _unwhiten(z: Floats, centre: Floats, factor: SparseRows, point: Floats) -> None:
     """Fill ``point`` with ``centre + factor @ z``."""
     multiply(factor, z, point)
     for i in range(len(centre)):
@@ -118,12 +121,12 @@ def _to_logs(point: Floats, widths: Floats, slopes: Floats, bends: Floats) -> fl
 
 
 @inner
-def _follow_steps(z: Any, last: Floats, log_step: Floats) -> None:
-    """Update the running mean of the log of each coordinate's step, from the ``last`` point to z."""
+def _follow_steps(y: Any, last: Floats, log_step: Floats) -> None:
+    """Update the running mean of the log of each coordinate's step, from the ``last`` point to y."""
     for i in range(len(last)):
-        if z[i] != last[i]:
-            log_step[i] += _FORGETTING * (math.log(abs(z[i] - last[i])) - log_step[i])
-        last[i] = z[i]
+        if y[i] != last[i]:
+            log_step[i] += _FORGETTING * (math.log(abs(y[i] - last[i])) - log_step[i])
+        last[i] = y[i]
 
 
 @inner
@@ -142,18 +145,20 @@ def _truncate(gradient: Any, log_step: Floats) -> None:
             gradient[i] *= most / math.sqrt(square)
 
 
-def _log_posterior(size: Any, z: Any, gradient: Any, result: Any, table: Any) -> int:
-    """Put the log posterior at the sampler's point z into ``result``, and its gradient into ``gradient``.
+def _log_posterior(size: Any, y: Any, gradient: Any, result: Any, table: Any) -> int:
+    """Put the log posterior at the sampler's point y into ``result``, and its gradient into ``gradient``.
 
     ``table`` has the addresses of the ``Buffers``. Returns 0, or ``_RETRY`` if either is not finite.
     """
     data = _buffers(table)
-    centre, factor, precisions, last, log_step, sd_widths, standardisation = _unpack_whitening(data.whitening)
+    centre, factor, skews, precisions, last, log_step, sd_widths, standardisation = _unpack_whitening(data.whitening)
     data.tally[GRADIENTS] += 1
     point, slope, near = scratch(len(centre)), scratch(len(centre)), scratch(1)
     stretches, bends = scratch(len(centre)), scratch(len(centre))
+    z, z_slopes, z_bends = scratch(len(centre)), scratch(len(centre)), scratch(len(centre))
+    result[0] = to_skewed(y, skews, z, z_slopes, z_bends)
     _unwhiten(z, centre, factor, point)
-    result[0] = _to_logs(point, sd_widths, stretches, bends)
+    result[0] += _to_logs(point, sd_widths, stretches, bends)
     free, effects = (scratch(len(centre)), scratch(len(centre))) if len(standardisation) else (point, point)
     if len(standardisation):
         result[0] += _to_free(point, data.model, standardisation, free, effects)
@@ -169,14 +174,16 @@ def _log_posterior(size: Any, z: Any, gradient: Any, result: Any, table: Any) ->
         check += slope[i]
         gradient[i] = 0.0
     add_transposed(factor, slope, gradient)
+    for i in range(len(centre)):
+        gradient[i] = gradient[i] * z_slopes[i] + z_bends[i]
     if len(precisions) and data.tally[ITERATIONS] < data.tally[TUNE]:
-        _follow_steps(z, last, log_step)
+        _follow_steps(y, last, log_step)
     if near[0]:
         _truncate(gradient, log_step)
     return 0 if abs(check) < np.inf else _RETRY
 
 
-def _record_draw(size: Any, record_size: Any, z: Any, out: Any, table: Any) -> int:
+def _record_draw(size: Any, record_size: Any, y: Any, out: Any, table: Any) -> int:
     """Write one iteration's record to ``out``, and count it in the tally.
 
     A record is the point, then whether it follows tuning and is inside the limits, then the gradients so far.
@@ -184,6 +191,8 @@ def _record_draw(size: Any, record_size: Any, z: Any, out: Any, table: Any) -> i
     data = _buffers(table)
     whitening, tally = _unpack_whitening(data.whitening), data.tally
     point, inside = scratch(len(whitening.centre)), tally[ITERATIONS] >= tally[TUNE]
+    z = scratch(len(point))
+    to_skewed(y, whitening.skews, z, scratch(len(point)), scratch(len(point)))
     _unwhiten(z, whitening.centre, whitening.factor, point)
     for i in range(len(point)):
         out[i] = point[i]
