@@ -35,7 +35,7 @@ LEAST_SECONDS = 2
 
 
 class Run(NamedTuple):
-    """The smallest bulk ESS of a run and its CPU seconds. ``summary`` has the mean, SD and limits of what is compared."""
+    """The smallest bulk ESS of a run and its CPU seconds. ``summary`` has the means, SDs and limits."""
 
     ess: float
     seconds: float
@@ -54,7 +54,7 @@ def seconds_of(command, **options):
 
 
 def compiled(program, cmdstan, build):
-    """The program's executable and the CPU seconds of its compilation, which ``build`` keeps until the source changes."""
+    """The program's executable and the CPU seconds of its compilation. ``build`` keeps both."""
     source, executable = PEERS / f"{program}.stan", build / program
     copy, record = executable.with_suffix(".stan"), executable.with_suffix(".seconds")
     if not (executable.exists() and record.exists() and copy.read_text() == source.read_text()):

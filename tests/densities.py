@@ -35,12 +35,19 @@ def fast_route(folding, point):
         folding.standardisation,
     )
     buffers = callbacks.Buffers(kernel.packed, kernel.counts, folding.packed, pack(whitening), np.zeros(4, np.int64))
+    value, gradient = called_back(buffers, position)
+    return value, np.linalg.solve(factor.T, gradient)
+
+
+def called_back(buffers, position):
+    """The log density and its gradient at a position of the sampler."""
+    size = len(position)
     table, gradient, value = buffers.addresses(), np.empty(size), np.empty(1)
     function = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)(
         callbacks.log_posterior.address
     )
     assert function(size, *(array.ctypes.data for array in (position, gradient, value, table))) == 0
-    return value[0], np.linalg.solve(factor.T, gradient)
+    return value[0], gradient
 
 
 def pymc_density(model):
