@@ -1,4 +1,8 @@
-"""A model of any family, bound to its data: everything that fitting, sampling, checking and simulating start from."""
+"""A model of any family, bound to its data: everything that fitting, sampling, checking and simulating start from.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses. A *unit* is the animals that share
+a history and all covariates, and a *stratum* those that the model does not tell apart.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace

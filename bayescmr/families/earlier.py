@@ -1,4 +1,8 @@
-"""A bound model of what had been seen by some occasion, with the parameters of the whole study."""
+"""A bound model of what had been seen by some occasion, with the parameters of the whole study.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses. A *unit* is the animals that share
+a history and all covariates.
+"""
 
 import copy
 from dataclasses import dataclass, fields, replace
@@ -53,6 +57,8 @@ def seen_by(bound: BoundModel, time: int) -> BoundModel:
 
 @dataclass(frozen=True, eq=False)
 class _ListedTerms(ExtraTerms):
+    """Extra terms that have been computed already, and serve the likelihood alone."""
+
     listed: UnitTerms
 
     @cached_property
@@ -87,7 +93,10 @@ class _EarlierModel(BoundModel):
 
 
 def _releases_by(releases: Releases, n_live: int, time: int) -> Releases:
-    """The releases before ``time``. An animal that was next met after it has not been seen again."""
+    """The releases before ``time``. An animal that was next met after ``time`` counts as never seen again.
+
+    The outcomes from ``n_live`` on are dead recoveries.
+    """
     is_dead = releases.outcome >= n_live
     is_later = releases.end + is_dead > time
     end, outcome = np.where(is_later, NEVER, [releases.end, releases.outcome])
@@ -96,7 +105,10 @@ def _releases_by(releases: Releases, n_live: int, time: int) -> Releases:
 
 
 def _terms_by(every: UnitTerms, are_of_intervals: bool, time: int) -> UnitTerms:
-    """The terms whose outcomes had been seen by ``time``."""
+    """The terms whose outcomes had been seen by ``time``.
+
+    Terms that ``are_of_intervals`` have the time of an interval's start, and are seen only at its end.
+    """
     terms, unit, when = every
     kept = when < time if are_of_intervals else when <= time
     return UnitTerms(Terms(terms.position[kept], terms.successes[kept], terms.failures[kept]), unit[kept], when[kept])
@@ -109,6 +121,7 @@ def _given_capture_by(own: UnitTerms, chances: Ints, bound: BoundModel, design: 
     by_then = design.graph.total(chances[:, : time + 1])
     caught = design.class_mean(by_then, np.arange(len(chances)), bound.keeps_classes)
     unit = np.flatnonzero(stats.cohort <= time)
+    # A term with -1 successes divides the likelihood by its value.
     terms = Terms(
         np.append(own.terms.position, caught[design.strata.first_of_unit[unit]]),
         np.append(own.terms.successes, np.full(len(unit), -1.0)),

@@ -1,4 +1,7 @@
-"""A model in which the rows of some real parameters are given from outside, by a user's PyMC model."""
+"""A model in which the rows of some real parameters are given from outside, by a user's PyMC model.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses.
+"""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -20,7 +23,7 @@ from .bound import BoundModel
 def with_given(bound: BoundModel, names: Collection[str]) -> BoundModel:
     """The model in which each row of these parameters has a free value of its own.
 
-    ``bound`` must have been built with separate rows.
+    ``bound`` must have been built with ``separate_rows``, so that no two rows share a position.
     """
     design = bound.design
     for name in names:
@@ -32,7 +35,8 @@ def with_given(bound: BoundModel, names: Collection[str]) -> BoundModel:
     given = [real for real in design.reals if real.name in names]
     known = np.concatenate([np.empty(0, np.int64), *(real.positions for real in given)])
     wanted = bound.used_positions
-    needed = design.graph.steps(wanted, known)[1]
+    # A formula is dropped if nothing that is wanted depends on it, once the given rows are known.
+    _, needed = design.graph.steps(wanted, known)
     predictors = [each for each in design.predictors if needed[each.positions].any()]
     return replace(
         bound,

@@ -1,4 +1,7 @@
-"""Doubts on periods whose resightings are not like those of the others."""
+"""Doubts on periods whose resightings are not like those of the others.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses.
+"""
 
 import numpy as np
 
@@ -10,13 +13,17 @@ from ..parts.unequal_intervals import lengths_sharing
 
 # A period that should have had this many resightings is doubted if it has none.
 _MANY = 5
-# The last period is doubted if its share of resightings is below this part of the least among the others, and is so
-# many standard deviations below that least one.
+# The last period's share of resightings is compared with the lowest share in the other periods. It is doubted if it
+# is below this fraction of that share, and also more than this many standard deviations below it.
 _PART, _DEVIATIONS = 0.8, 3.1
 
 
 def doubts_on_resightings(stats: BarkerStatistics, design: Design, at_risk: Floats, resighted: Floats) -> list[str]:
-    """``at_risk`` has the animals that were met just before each period, and ``resighted`` those seen in it."""
+    """Doubts on periods with no resightings or too few, and on periods of unequal lengths that share an estimate.
+
+    For each period, ``at_risk`` counts the animals that were met just before it, and ``resighted`` those of them that
+    were seen in it.
+    """
     return [
         *_on_empty_periods(stats, at_risk, resighted),
         *_on_the_last_period(stats, design, at_risk, resighted),

@@ -8,6 +8,10 @@ and M(o, i, j) that of the outcome o and the next state j,
 
 The chance of a resighting is the same here and away. So those ratios depend on the past only through the last capture
 and the last resighting, and the animals that share both are one row of trials.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses. The expression graph does
+arithmetic on positions, and returns those of the results; its ``rest`` of x is 1 - x. A *unit* is the animals that
+share a history and all covariates, and a *stratum* those that the model does not tell apart.
 """
 
 from dataclasses import dataclass
@@ -49,9 +53,13 @@ _REMARK = (
 
 
 class _Trials(NamedTuple):
-    """Each unit's periods.
+    """A trial for each ``period`` in which each ``unit`` was followed.
 
-    ``caught`` is the occasion of its last capture, and ``met`` that or the one after its last resighting.
+    Attributes:
+        caught: the occasion of the animal's last capture before the trial.
+        met: that occasion, or the one that followed its last resighting if that is later.
+        row: a number that is shared by the trials with the same chances.
+        example: one trial of each row.
     """
 
     unit: Ints
@@ -70,11 +78,13 @@ class _Trials(NamedTuple):
         last_caught = np.maximum.accumulate(time * (stats.captures > 0), axis=1)
         was_resighted = np.pad(stats.reports[:, :-1] == RESIGHTED, [(0, 0), (1, 0)])
         last_met = np.maximum(last_caught, np.maximum.accumulate(time * was_resighted, axis=1))
-        unit, period = np.nonzero((time >= stats.cohort[:, None]) & (time < stats.followed_until(False)[:, None]))
+        unit, period = np.nonzero(
+            (time >= stats.cohort[:, None]) & (time < stats.followed_until(at_occasion=False)[:, None])
+        )
         caught, met = last_caught[unit, period], last_met[unit, period]
         stratum = design.strata.of(unit, caught)
-        rows = pool_rows([stratum, period, caught, met], len(unit))
-        return cls(unit, period, stratum, outcomes[unit, period], caught, met, *rows)
+        row, example = pool_rows([stratum, period, caught, met], len(unit))
+        return cls(unit, period, stratum, outcomes[unit, period], caught, met, row, example)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -106,6 +116,7 @@ class BarkerModel(BoundModel):
     def extra_terms(self) -> Multinomials:
         """A trial for each period of each unit."""
         times, trials = self.stats.times, self.trials
+        # The index in ``_PASTS`` of what is known of the animal at the start of each trial.
         past = np.select([trials.caught == trials.period, trials.met == trials.period], [0, 1], 2)
         labelled = {"time": trials.period, "last_caught": trials.caught, "last_met": trials.met}
         return Multinomials(
@@ -218,12 +229,13 @@ def _chances(design: Design, moves: Ints, trials: _Trials) -> Ints:
     """The positions of the chance of each outcome, as ``(row, outcome)``."""
     graph, example = design.graph, trials.example
     stratum, period = trials.stratum[example], trials.period[example]
+    # This is a(i) of the formula at the head of the file, for each row and each of the three states.
     joint = np.full((len(example), 3), ZERO, np.int32)
     is_released = trials.caught[example] == period
     joint[is_released, HERE] = ONE
     for time in np.unique(period[~is_released]):
         rows = np.flatnonzero(~is_released & (period == time))
-        # A unit's trials stand in order, so the one before is that of its period before.
+        # A unit's trials stand in order, so the previous trial is the same unit's previous period.
         before = example[rows] - 1
         step = moves[stratum[rows], time - 1, trials.outcome[before]]
         joint[rows] = graph.total(graph.times(joint[trials.row[before]][:, None], step.swapaxes(1, 2)))

@@ -2,6 +2,9 @@
 
 ``moves`` has the positions of the joint chances of what is seen in a period and of the state at its end, as
 ``(stratum, period, outcome, state, next state)``.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses. A *unit* is the animals that share
+a history and all covariates, and a *stratum* those that the model does not tell apart.
 """
 
 from typing import NamedTuple
@@ -19,9 +22,13 @@ from .outcomes import BOTH, CAUGHT, DEAD, HERE, NOTHING, RECOVERED, SIGHTED
 
 
 class _Histories(NamedTuple):
-    """Sets of animals that share a history so far. ``outcomes`` is ``(set, period)``, and ``hidden`` has their numbers.
+    """Sets of animals that share a history so far.
 
-    That is ``(set, class, state)``. ``caught`` is the occasion of the last capture.
+    Attributes:
+        unit: a unit of the data that each set is like.
+        caught: the occasion of its last capture.
+        outcomes: what was seen of it, as ``(set, period)``.
+        hidden: the number of its animals in each class and true state, as ``(set, class, state)``.
     """
 
     unit: Ints
@@ -43,6 +50,7 @@ def simulate_reports(
     weights = bound.mixture.weights if bound.mixture else np.ones(1)
     by_class = values.reshape(len(weights), -1).clip(min=0)
     dots = [] if stats.unsampled is None else list(stats.unsampled.T)
+    # Units that were marked alike start as one set. ``kind`` has each unit's set, and ``unit`` one unit of each set.
     kind, unit = pool_rows(
         [*sort_keys(stats.covariates), stats.cohort, losses.at_marking, *dots, bound.design.strata.first_of_unit],
         len(stats.counts),
@@ -61,6 +69,7 @@ def simulate_reports(
         chances = by_class[:, moves[bound.design.strata.of(own.unit, own.caught), time]].transpose(1, 0, 3, 2, 4)
         split = _divided(own.hidden, chances.reshape(*own.hidden.shape, moves[0, 0, :, 0].size), rng)
         arrived = split.reshape(chances.shape).sum(axis=2).swapaxes(1, 2)
+        # Each set is split by what was seen of its animals, and then by whether they were lost on capture.
         parent, outcome = np.nonzero(arrived.any(axis=(2, 3)))
         own = own.at(parent)._replace(hidden=arrived[parent, outcome])
         own.outcomes[:, time] = outcome
@@ -83,6 +92,7 @@ def _divided(counts: Floats, chances: Floats, rng: np.random.Generator | None) -
 
 
 def _as_histories(bound: BoundModel, sets: _Histories) -> BarkerHistories:
+    """The finished ``sets`` as data. A negative count marks animals that were lost on capture."""
     stats = bound.stats
     assert stats.cohort is not None
     captures = np.pad(np.isin(sets.outcomes[:, :-1], [CAUGHT, BOTH]), [(0, 0), (1, 0)]).astype(np.int8)
@@ -116,6 +126,7 @@ def encounters_drawn(
         positions = moves[bound.design.strata.of(unit[animal], caught[at]), time, :, state[at]]
         chances = by_class[draw[:, None, None], which[at][:, None, None], positions]
         cumulative = chances.reshape(len(draw), moves[0, 0, :, 0].size).cumsum(axis=1)
+        # One draw for each animal settles both what is seen of it and its next state.
         drawn = (cumulative[:, :-1] <= rng.random((len(draw), 1)) * cumulative[:, -1:]).sum(axis=1)
         outcome, state[at] = np.divmod(drawn, moves.shape[4])
         is_caught = np.isin(outcome, [CAUGHT, BOTH])

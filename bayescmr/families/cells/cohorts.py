@@ -1,4 +1,8 @@
-"""Multinomial cohorts, the form in which a model gives its cells to the tests of fit."""
+"""Multinomial cohorts, the form in which a model gives its cells to the tests of fit.
+
+A *unit* is the animals that share a history and all covariates, and a *stratum* those that the model does not tell
+apart.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -24,7 +28,8 @@ Labels: TypeAlias = tuple[Label | None, ...]
 class Parts:
     """The parts of some cohorts. A *part* is the animals of a cohort that the model does not tell apart.
 
-    ``gather`` is ``(cohort, part)``, and ``chances`` gives ``(part, cell)`` from the vector of values.
+    ``sizes`` has the number of animals in each part. ``gather`` is ``(cohort, part)``, with a 1 where the part belongs
+    to the cohort. ``chances`` gives ``(part, cell)`` from the model's vector of values.
     """
 
     sizes: Floats
@@ -32,14 +37,21 @@ class Parts:
     chances: Callable[[Floats], Floats]
 
     def expected(self, values: Floats) -> Floats:
+        """The expected counts at these values, as ``(cohort, cell)``."""
         return self.gather @ (self.sizes[:, None] * self.chances(values))
 
 
 @dataclass(frozen=True, eq=False)
 class Cohorts:
-    """Cohorts with the same cells. ``observed``, ``possible`` and ``finished`` are ``(cohort, cell)``.
+    """Cohorts of animals, each of which falls into the same cells as a multinomial. Arrays are ``(cohort, cell)``.
 
-    ``cut`` are the animals whose loss left their cell open, and ``finished`` counts the others.
+    Attributes:
+        cohorts, cells: their labels.
+        observed: the number of animals in each cell.
+        possible: whether an animal of the cohort could fall into the cell.
+        parts: all the animals, with their chances.
+        finished: the observed counts without the animals that are ``cut``.
+        cut: the animals that were lost before their cell was settled, with their chances given what was seen of them.
     """
 
     cohorts: list[Labels]
@@ -108,11 +120,15 @@ def possible_outcomes(stats: Statistics, n_steps: int, released: Ints) -> Bools:
 
 @dataclass(frozen=True, eq=False)
 class TermTable:
-    """The counts behind a model's binomial terms, as ``(row, outcome)``. Rows are independent, given their sizes.
+    """The counts behind a model's binomial terms. The rows of the table are independent, given their sizes.
 
-    A row is labelled by its ``stratum`` and by the ``columns``.
-    A count in the flat ``cell`` of a term adds that term once. ``draw`` takes the product of each cell's terms, and
-    gives new counts for rows of the same sizes.
+    Attributes:
+        stratum, columns: the labels of each row.
+        outcomes: the name of each column.
+        counts: the observed counts, as ``(row, outcome)``.
+        terms: what one animal adds to the likelihood. A cell's chance is the product of its terms.
+        cell: the cell that each term belongs to, as an index into the flattened ``counts``.
+        draw: takes each cell's chance and a generator, and gives new counts for rows of the same sizes.
     """
 
     stratum: Ints
@@ -124,8 +140,11 @@ class TermTable:
     draw: Callable[[Floats, np.random.Generator], Floats]
 
 
-def draw_rows(sizes: Floats, is_drawn: Bools | bool, chances: Floats, rng: np.random.Generator) -> Floats:
-    """Draw new counts for a table whose rows are multinomials over the cells that ``is_drawn`` marks."""
+def draw_rows(sizes: Floats, chances: Floats, rng: np.random.Generator, is_drawn: Bools | bool = True) -> Floats:
+    """Draw new counts for a table whose rows are multinomials of these ``sizes``.
+
+    Only the cells that ``is_drawn`` marks can get a count, and their ``chances`` are scaled to add up to 1.
+    """
     chances = chances * is_drawn
     return 1.0 * rng.multinomial(np.round(sizes).astype(np.int64), chances / chances.sum(axis=-1, keepdims=True))
 
@@ -155,11 +174,11 @@ def joined_tables(upper: TermTable, lower: TermTable) -> TermTable:
     sizes = n_rows, len(lower.counts)
     names = upper.columns | lower.columns
     return TermTable(
-        np.append(upper.stratum, lower.stratum),
-        {name: stacked_column([upper.columns.get(name), lower.columns.get(name)], sizes) for name in names},
-        [*upper.outcomes, *lower.outcomes],
-        counts,
-        joined_terms(upper.terms, lower.terms),
-        np.append(cells[upper_block].ravel()[upper.cell], cells[lower_block].ravel()[lower.cell]),
-        draw,
+        stratum=np.append(upper.stratum, lower.stratum),
+        columns={name: stacked_column([upper.columns.get(name), lower.columns.get(name)], sizes) for name in names},
+        outcomes=[*upper.outcomes, *lower.outcomes],
+        counts=counts,
+        terms=joined_terms(upper.terms, lower.terms),
+        cell=np.append(cells[upper_block].ravel()[upper.cell], cells[lower_block].ravel()[lower.cell]),
+        draw=draw,
     )

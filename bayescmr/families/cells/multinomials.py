@@ -1,4 +1,11 @@
-"""What a likelihood has beyond the m-array of its chain, and the usual way to describe that: as multinomials."""
+"""What a likelihood has beyond the m-array of its chain, and the usual way to describe that: as multinomials.
+
+A binomial *term* adds successes * ln(v) + failures * ln(1 - v) to the log likelihood, where v is the value at its
+position.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses. A *unit* is the animals that share
+a history and all covariates, and a *stratum* those that the model does not tell apart.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -45,7 +52,9 @@ class ExtraTerms:
 
     @property
     def moments(self) -> Ints:
-        """The place of each term of ``by_unit`` among the events of a history, as ``Events.moment`` has it."""
+        """When each term of ``by_unit`` happens within a history. Being found at time t is the moment 2 t, and these
+        terms follow it at 2 t + 1.
+        """
         return 2 * self.by_unit.time + 1
 
     def expected(self, values: Floats, rng: np.random.Generator | None = None) -> Terms:
@@ -69,18 +78,20 @@ class ExtraTerms:
 class Multinomials(ExtraTerms):
     """Trials, in each of which the animals of one unit had one of a list of outcomes.
 
+    The trials that have the same chances form a *row*. As a rule those are the trials of one stratum and one start.
+
     Attributes:
-        positions: of the outcomes' chances, as ``(stratum, start, outcome)``. Of two outcomes, it may have only the
-            first's.
+        positions: the positions of the outcomes' chances, as ``(stratum, start, outcome)``. If there are two outcomes,
+        the second may be left out, and has what the first leaves.
         unit, stratum, outcome: those of each trial.
         start: the time at which each trial began. The trials of a group that began together are a cohort.
         time: when each trial's outcome was seen.
         outcomes: the kind, the name and any time of each outcome.
         cohort_names: by ``start``, what the tests of fit call a cohort, such as ``R(1983)``.
         row_labels: by ``start``, the columns that label a row of the PyMC model's observed variable.
-        events: the ``subject`` of a message.
-        row: where the stratum and the start do not settle a trial's chances, the number of each trial's set of them,
-            from 0 and without a gap. ``positions`` and ``row_labels`` are then by this number alone.
+        events: the words that name these outcomes in a message, such as "First captures at time".
+        row: each trial's row, if the stratum and the start do not settle its chances. Rows are numbered from 0 without
+        a gap. ``positions`` is then ``(row, outcome)``, and ``row_labels`` go by the row too.
         cohort: the number of each trial's cohort within its group, if not its ``start``. ``cohort_names`` go by it.
     """
 
@@ -108,51 +119,73 @@ class Multinomials(ExtraTerms):
         return UnitTerms(self._terms(np.arange(len(self.unit)), self.outcome), self.unit, self.time)
 
     def expected(self, values: Floats, rng: np.random.Generator | None = None) -> Terms:
-        row, example = self._rows
-        chances = self.chances(example, values)
-        counts = np.where(chances > 1e-12, chances, 0) * totals(row, self._counts)[:, None]
+        row_of_trial, trial_of_row = self._rows
+        chances = self.chances(trial_of_row, values)
+        counts = np.where(chances > 1e-12, chances, 0) * totals(row_of_trial, self._counts)[:, None]
         if rng is not None:
             counts = rng.standard_normal(counts.shape) * (counts > 0)
         return self._weighted(counts)
 
     def expected_by(self, other: Self, values: Floats) -> Terms:
-        row, example = self._rows
-        counts = np.zeros((len(example), len(self.outcomes)))
-        chances = other.chances(np.arange(len(row)), values)
-        np.add.at(counts, row, self._counts[:, None] * chances)
+        row_of_trial, trial_of_row = self._rows
+        counts = np.zeros((len(trial_of_row), len(self.outcomes)))
+        chances = other.chances(np.arange(len(row_of_trial)), values)
+        np.add.at(counts, row_of_trial, self._counts[:, None] * chances)
         return self._weighted(counts)
 
     def cohorts(self, mixture: Mixture | None) -> list[Cohorts]:
-        within = self.start if self.cohort is None else self.cohort
-        cohort, first = pool_rows([self.stats.group[self.unit], within], len(self.unit))
-        kinds = [self._rows[0]]
+        within_group = self.start if self.cohort is None else self.cohort
+        cohort, trial_of_cohort = pool_rows([self.stats.group[self.unit], within_group], len(self.unit))
+        row_of_trial, _ = self._rows
+        # A cohort is cut into parts, whose animals share their chances because they agree in all of ``kinds``.
+        kinds = [row_of_trial]
         if mixture and (len(self.cohort_names) > 1 or self.row is not None or mixture.completions):
             # What was seen of an animal before a later trial tells something of its class.
             kinds.append(self.unit)
-        example, sizes, gather = pool_parts(cohort, kinds, self._counts, len(first))
-        parts = Parts(sizes, gather, partial(self.chances, example))
+        trial_of_part, sizes, gather = pool_parts(cohort, kinds, self._counts, len(trial_of_cohort))
+        parts = Parts(sizes, gather, partial(self.chances, trial_of_part))
         if mixture:
-            # Before a trial that begins with the study, an animal has only drawn its class.
-            moment = np.where(self.start[example] > 0, 2 * self.start[example], -1)
-            parts = Parts(sizes, gather, mixture.averaged(parts.chances, self.unit[example], moment))
-        names = [self.cohort_names[number] for number in within[first]]
+            # The classes are weighted by each animal's history up to the trial: moment 2 t is its being found at time
+            # t. Before a trial that begins with the study, an animal has only drawn its class, at moment -1.
+            moment = np.where(self.start[trial_of_part] > 0, 2 * self.start[trial_of_part], -1)
+            parts = Parts(sizes, gather, mixture.averaged(parts.chances, self.unit[trial_of_part], moment))
+        names = [self.cohort_names[number] for number in within_group[trial_of_cohort]]
         earliest = np.full(len(self.cohort_names), len(self.stats.times))
-        np.minimum.at(earliest, within, self.start)
-        labels = cohort_labels(self.stats, self.unit[first], names, earliest[within[first]], 0 * first)
-        observed = count_table(cohort, self.outcome, self._counts, (len(first), len(self.outcomes)))
-        return [Cohorts(labels, list(self.outcomes), observed, np.ones(observed.shape, bool), parts, observed)]
+        np.minimum.at(earliest, within_group, self.start)
+        labels = cohort_labels(
+            self.stats,
+            self.unit[trial_of_cohort],
+            names,
+            time=earliest[within_group[trial_of_cohort]],
+            state=np.zeros_like(trial_of_cohort),
+        )
+        observed = count_table(cohort, self.outcome, self._counts, (len(trial_of_cohort), len(self.outcomes)))
+        return [
+            Cohorts(
+                cohorts=labels,
+                cells=list(self.outcomes),
+                observed=observed,
+                possible=np.ones(observed.shape, bool),
+                parts=parts,
+                finished=observed,
+            )
+        ]
 
     def table(self) -> TermTable:
-        row, example = self._rows
-        labelled = self.start[example] if self.row is None else row[example]
+        """The number of animals with each outcome in each row, for the observed variable of the PyMC model."""
+        row_of_trial, trial_of_row = self._rows
+        label_of_row = self.start[trial_of_row] if self.row is None else row_of_trial[trial_of_row]
+        shape = len(trial_of_row), len(self.outcomes)
+        animals_in_row = totals(row_of_trial, self._counts)
         return TermTable(
-            self.stratum[example],
-            {name: column[labelled] for name, column in self.row_labels.items()},
-            [str(name) for _, name, _ in self.outcomes],
-            count_table(row, self.outcome, self._counts, (len(example), len(self.outcomes))),
-            self._possible,
-            np.arange(len(self._possible.position)),
-            partial(draw_rows, totals(row, self._counts), True),
+            stratum=self.stratum[trial_of_row],
+            columns={name: column[label_of_row] for name, column in self.row_labels.items()},
+            outcomes=[str(name) for _, name, _ in self.outcomes],
+            counts=count_table(row_of_trial, self.outcome, self._counts, shape),
+            # Each cell of the table has exactly one term, and the terms are in the order of the cells.
+            terms=self._possible,
+            cell=np.arange(len(self._possible.position)),
+            draw=partial(draw_rows, animals_in_row),
         )
 
     def chances(self, trial: Ints, values: Floats) -> Floats:
@@ -181,9 +214,9 @@ class Multinomials(ExtraTerms):
     @cached_property
     def _possible(self) -> Terms:
         """A term for one animal in each outcome of each row."""
-        example = self._rows[1]
-        row, outcome = np.indices((len(example), len(self.outcomes))).reshape(2, -1)
-        return self._terms(example[row], outcome)
+        _, trial_of_row = self._rows
+        row, outcome = np.indices((len(trial_of_row), len(self.outcomes))).reshape(2, -1)
+        return self._terms(trial_of_row[row], outcome)
 
     def _weighted(self, counts: Floats) -> Terms:
         """The terms for counts that are ``(row, outcome)``."""

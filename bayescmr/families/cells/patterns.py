@@ -34,9 +34,10 @@ class CaptureProbabilities:
     def chances(self, given: Ints, whole: bool, values: Floats) -> Floats:
         """The cell probabilities as ``(pattern, cell)``, for an animal that is caught at least once.
 
-        ``given`` has the captures that are known, and -1 where they are open. The cells are ``whole`` patterns, or else
-        numbers of captures. The table is built up occasion by occasion, and its last column is always "not caught yet".
+        ``given`` is ``(pattern, occasion)``: 1 or 0 where the animal is known to have been caught or missed, and -1
+        where either may happen. With ``whole`` the cells are whole patterns, and otherwise numbers of captures.
         """
+        # The table is (class, pattern, cell). It grows occasion by occasion, and its last cell is "not caught yet".
         table = (self.weights[:, None] * values[self.shares])[..., None]
         for occasion, known in enumerate(given.T[:, :, None]):
             hit = table * values[self.c[..., occasion, None]]
@@ -61,28 +62,36 @@ def pattern_cohorts(
     averaged: Callable[[Callable[[Floats], Floats], Ints, bool], Callable[[Floats], Floats]] | None = None,
     is_sparse: bool = False,
 ) -> Cohorts:
-    """The cohorts of a closed sample, whose cells are capture patterns, or numbers of captures if it ``is_sparse``.
+    """The cohorts of a closed sample, whose cells are capture patterns, or numbers of captures if those are too many.
 
-    ``known`` is ``(pattern, occasion)``: 1 for caught, 0 for missed and -1 for not at risk. Animals that are alike in
-    ``kinds``, of which the first is the stratum, share their chances. ``averaged`` takes the mean of some patterns'
-    chances over a mixture, before or after their captures.
+    Args:
+        labels: those of the cohorts.
+        time: the label of the session, if there are sessions.
+        cohort, counts: the cohort of each observed pattern, and the number of animals that have it.
+        known: ``(pattern, occasion)``: 1 for caught, 0 for missed and -1 for not at risk.
+        kinds: arrays over the patterns, of which the first is the stratum. Patterns that agree in all share their
+        chances.
+        averaged: turns a function that gives chances into their mean over a mixture's classes. It also takes the
+        patterns concerned, and whether their own captures count in weighting the classes.
+        is_sparse: there are too few animals for whole patterns, so the cells are numbers of captures.
     """
-    size = known.shape[1]
+    n_occasions = known.shape[1]
     caught = known == 1
     whole = (
         not is_sparse
-        and size <= _MOST_OCCASIONS
-        and len(captures.p) * len(np.unique(kinds[0])) * 2**size <= _MOST_CHANCES
+        and n_occasions <= _MOST_OCCASIONS
+        and len(captures.p) * len(np.unique(kinds[0])) * 2**n_occasions <= _MOST_CHANCES
     )
     if whole:
         # The patterns are in falling order as binary numbers, from 11...1 to 00...1.
-        cell = ~caught @ 2 ** np.arange(size)[::-1]
-        outcomes = [f"{n:0{size}b}" for n in range(2**size - 1, 0, -1)]
+        cell = ~caught @ 2 ** np.arange(n_occasions)[::-1]
+        outcomes = [f"{n:0{n_occasions}b}" for n in range(2**n_occasions - 1, 0, -1)]
     else:
-        cell = size - caught.sum(axis=1)
-        outcomes = [f"{n} captures" for n in range(size, 0, -1)]
+        cell = n_occasions - caught.sum(axis=1)
+        outcomes = [f"{n} captures" for n in range(n_occasions, 0, -1)]
 
     def parts(chosen: Bools, given: Ints, is_after: bool) -> Parts:
+        """The ``chosen`` patterns, with their chances ``given`` some captures, which have happened if ``is_after``."""
         alike = [*(kind[chosen] for kind in kinds), *given[chosen].T]
         example, sizes, gather = pool_parts(cohort[chosen], alike, counts[chosen], len(labels))
         at = np.flatnonzero(chosen)[example]
@@ -93,11 +102,11 @@ def pattern_cohorts(
     cut = ((known < 0) & (captures.c != ZERO).any(axis=0)).any(axis=1)
     shape = (len(labels), len(outcomes))
     return Cohorts(
-        labels,
-        [("pattern", outcome, time) for outcome in outcomes],
-        count_table(cohort, cell, counts, shape),
-        np.ones(shape, bool),
-        parts(np.ones(len(cohort), bool), np.full_like(known, -1), False),
-        count_table(cohort, cell, counts * ~cut, shape),
-        parts(cut, known, True) if cut.any() else None,
+        cohorts=labels,
+        cells=[("pattern", outcome, time) for outcome in outcomes],
+        observed=count_table(cohort, cell, counts, shape),
+        possible=np.ones(shape, bool),
+        parts=parts(np.ones(len(cohort), bool), given=np.full_like(known, -1), is_after=False),
+        finished=count_table(cohort, cell, counts * ~cut, shape),
+        cut=parts(cut, given=known, is_after=True) if cut.any() else None,
     )

@@ -54,7 +54,7 @@ class ClosedFamily(MixtureFamily):
         return cls.has_one_state(data)
 
     def statistics(self, data: CaptureData) -> Statistics:
-        return with_first_captures(super().statistics(data), self.model_name, self.likelihood == "full")
+        return with_first_captures(super().statistics(data), self.model_name, counts_missed=self.likelihood == "full")
 
     def parameters(self, stats: Statistics) -> list[Parameter]:
         parameters = closed_parameters(stats, self.p, self.c)

@@ -1,4 +1,8 @@
-"""A closed population: nobody enters and nobody dies, and after its first capture an animal is caught with c."""
+"""A closed population: nobody enters and nobody dies, and after its first capture an animal is caught with c.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses. A *stratum* is the animals that
+the model does not tell apart.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -122,7 +126,18 @@ class _ClosedTerms(ExtraTerms):
         n_patterns = 2.0 ** min(len(stats.times), _MOST_COUNTED_OCCASIONS)
         is_sparse = bool(stats.counts.sum() < _FEWEST_PER_PATTERN * len(labels) * n_patterns)
         known = capture_matrix(stats)
-        return [pattern_cohorts(labels, None, stats.group, stats.counts, known, captures, [stratum], None, is_sparse)]
+        return [
+            pattern_cohorts(
+                labels=labels,
+                time=None,
+                cohort=stats.group,
+                counts=stats.counts,
+                known=known,
+                captures=captures,
+                kinds=[stratum],
+                is_sparse=is_sparse,
+            )
+        ]
 
 
 def closed_parameters(stats: Statistics, p: Any, c: Any) -> list[Parameter]:
@@ -144,11 +159,12 @@ def _conditional_abundance(stats: Statistics, design: Design, p_star: Ints) -> D
     p* is the chance of being caught at least once. ``stats.completions`` is set if a covariate has gaps.
     """
     known = evenly_completed(stats)
-    columns = group_columns(known, pool_rows([known.group], len(p_star))[1])
+    _, unit_of_group = pool_rows([known.group], len(p_star))
+    columns = group_columns(known, unit_of_group)
     if stats.completions:
         catches = known.group, np.arange(len(p_star)), p_star
         return abundance_with_gaps(stats, design.graph, columns, catches, shows_p_star=False, differs_by_class=False)
-    abundance = ConditionalAbundance.of(columns, stats.group, p_star, stats.counts, None, shows_p_star=False)
+    abundance = ConditionalAbundance.of(columns, stats.group, p_star, stats.counts, units=None, shows_p_star=False)
     return with_totals(abundance, stats, design.graph)
 
 
@@ -161,9 +177,10 @@ def closed_model(stats: Statistics, design: Design) -> BoundModel:
     c = positions.get("c", recaptures)
     # The chance of no capture before each occasion, and last that of none at all.
     uncaught = graph.products(graph.rest(p))
-    pims = {"p": PIM.by_time(stats, p), "c": PIM.by_time(stats, c, 1)}
+    pims = {"p": PIM.by_time(stats, p), "c": PIM.by_time(stats, c, shift=1)}
     # Nobody dies, so survival is 1 in every interval.
-    model = replace(ClosedModel.of(stats, design, uncaught[:, :-1], p, np.full_like(c, ONE), c), pims=pims)
+    model = ClosedModel.of(stats, design, unmarked=uncaught[:, :-1], p=p, phi=np.full_like(c, ONE), c=c)
+    model = replace(model, pims=pims)
     if "f0" not in positions:
         derived = [_conditional_abundance(stats, design, model.caught[design.strata.first_of_unit])]
         return replace(model, derived=derived, likelihood_of="the histories in a closed population, given capture")

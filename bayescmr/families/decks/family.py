@@ -1,4 +1,7 @@
-"""The declarations of the two kinds of deck model. Their keywords are what the readers of decks return."""
+"""The declarations of the two kinds of deck model. Their keywords are what the readers of decks return.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses.
+"""
 
 from __future__ import annotations
 
@@ -24,7 +27,11 @@ from .robust import robust_deck
 
 
 class DeckFamily(Family):
-    """The model of one PROC ESTIMATE. As in SURVIV, errors come from the expected information by default."""
+    """The model of one PROC ESTIMATE. As in SURVIV, errors come from the expected information by default.
+
+    ``estimate`` is the model's name in the deck, and ``fixed`` has the values that the deck fixes parameters to.
+    ``initial`` has the starting value of each free parameter, or ``None`` where the deck gives none.
+    """
 
     information, interval_scale, tests_as_in_surviv = "expected", "real", True
 
@@ -44,13 +51,16 @@ class DeckFamily(Family):
     def initial_values(
         self, bound: BoundModel, maximum: Callable[[Family], tuple[BoundModel, Floats]]
     ) -> dict[int, float]:
+        """The deck's starting values, by their positions in the model's vector of values."""
+        # The free parameters are numbered from 1, and a listed row has that number as ``unique``.
         given = {number: value for number, value in enumerate(self.initial, 1) if value is not None}
         return {row.position: given[row.unique] for row in bound.listed if row.unique in given}
 
     def check_values(self, bound: BoundModel, given: Mapping[str, Any], reached: Floats) -> None:
         """Raise ``ModelError`` if the deck's constraints rule out the values that the user gave.
 
-        A deck can tie any two values, so that what is given for one parameter may contradict another.
+        A deck can tie any two values, so that what is ``given`` for one parameter may contradict another. ``reached``
+        is the model's vector of values once the given ones have been put in.
         """
         for real in bound.design.reals:
             if real.name in given and not isinstance(given[real.name], Mapping):
@@ -63,7 +73,12 @@ class DeckFamily(Family):
 
 
 class RdsurvivFamily(DeckFamily):
-    """A robust design whose parameters S(1), S(2), ... are tied, fixed and bounded by an RDSURVIV deck."""
+    """A robust design whose parameters S(1), S(2), ... are tied, fixed and bounded by an RDSURVIV deck.
+
+    Each has one of the ``labels``, and one of the ``entries``, which says what free parameter or fixed value it is.
+    ``bounds`` has the range of each free parameter. ``retain`` has the keywords of an earlier model of the deck, if
+    this one starts from its estimates.
+    """
 
     name, model_name, title = "rdsurviv", "RdsurvivModel", RobustDesignFamily.title
     references, other_quantities = RobustDesignFamily.references, RobustDesignFamily.quantities()
@@ -84,11 +99,17 @@ class RdsurvivFamily(DeckFamily):
     def initial_values(
         self, bound: BoundModel, maximum: Callable[[Family], tuple[BoundModel, Floats]]
     ) -> dict[int, float]:
+        """The deck's starting values by position, and where it gives none, the estimates of any retained model.
+
+        ``maximum`` fits another model to the same data, and returns it with its vector of values.
+        """
         retained = {}
         if self.retain:
             # A model that the data rule out has no estimates to hand on.
             with suppress(ModelError):
                 earlier, values = maximum(RdsurvivFamily(estimate="", labels=self.labels, **self.retain))
+                # A parameter is free if its ``unique`` number is positive. Of those that are tied here, the first in
+                # the deck is written last, and so gives the start.
                 pairs = zip(bound.listed[::-1], earlier.listed[::-1], strict=True)
                 retained = {own.position: values[row.position] for own, row in pairs if min(own.unique, row.unique) > 0}
         return retained | super().initial_values(bound, maximum)
@@ -98,7 +119,11 @@ class RdsurvivFamily(DeckFamily):
 
 
 class MssrvrcvFamily(DeckFamily):
-    """A multistate model with recoveries whose parameters are numbered by the PIMs of an MSSRVRCV deck."""
+    """A multistate model with recoveries whose parameters are numbered by the index matrices of an MSSRVRCV deck.
+
+    ``pims`` has those matrices by group and title. ``hidden`` is the deck's unobservable state and ``matrix`` its
+    design matrix, if it has them.
+    """
 
     name, model_name, title = "mssrvrcv", "MssrvrcvModel", MultistateFamily.title
     references, other_quantities = MultistateFamily.references, MultistateFamily.quantities()

@@ -1,8 +1,12 @@
 """The multistate model with recoveries as an MSSRVRCV deck states it: a PIM for each group, parameter and state.
 
 A PIM (parameter index matrix) is a triangle with a row for each release and a column for each interval from then on.
-Its *entries* are whole numbers: a positive one is a free parameter, 0 is 0, -1 is 1, and -2, -3, ... are the values in
-the deck's FIXED list. A negative value in that list marks a probability that is found by subtraction.
+Its *entries* are whole numbers. A positive entry is the number of a free parameter. The entry 0 stands for the value 0,
+the entry -1 for the value 1, and the entries -2, -3, ... for the values in the deck's FIXED list. A negative value in
+that list marks a probability that is found by subtraction.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses. A *stratum* is the animals that
+the model does not tell apart.
 """
 
 from collections.abc import Mapping, Sequence
@@ -49,7 +53,8 @@ class _Stack:
     def of(cls, pims: _Pims, by_release: bool, kind: str, **axes: Sequence[str]) -> "_Stack":
         """Stack the PIMs of one ``kind``, such as ``"PHI"``.
 
-        ``axes`` has the codes that follow the kind in their titles.
+        ``axes`` has the codes that follow the kind in their titles. Without ``by_release`` the rows of every PIM agree,
+        and only the first is kept.
         """
         # One state has no MOV PIM. Moves span the same intervals as captures.
         like = "P-" if kind == "MOV" else f"{kind}-"
@@ -94,9 +99,12 @@ def multistate_deck(
 ) -> BoundModel:
     """Build the model of an MSSRVRCV deck.
 
-    ``pims`` is by group and title. The ``hidden`` state is left out if no animal can move to it.
-
-    ``fixed`` is the deck's FIXED list, and ``matrix`` its design matrix, if it has one.
+    Args:
+        pims: the rows of each PIM, by group and then by title.
+        hidden: the deck's unobservable state, if it has one. It is left out if no animal can move to it.
+        fixed: the deck's FIXED list.
+        matrix: the deck's design matrix, if it has one.
+        separate_rows: give each row of the tables a position of its own, so that a caller can put any value there.
     """
     reached = _can_be_reached(hidden, stats.states, pims, fixed)
     states = list(stats.states)
@@ -119,7 +127,11 @@ def multistate_deck(
         variables.append(BY_RELEASE)
     strata = make_strata(stats, variables)
     parameters = DeckParameters(
-        strata, separate_rows, [stack.entries for stack in stacks.values()], fixed, matrix=matrix
+        strata,
+        used=[stack.entries for stack in stacks.values()],
+        fixed=fixed,
+        separate_rows=separate_rows,
+        matrix=matrix,
     )
     # Each stratum reads the PIM of its group at the row of its release, or at the first row if all rows agree.
     group = [list(pims).index(label_text(g)) for g in strata.covariates[GROUP].values] if len(pims) > 1 else [0]
@@ -129,11 +141,11 @@ def multistate_deck(
         by_stratum[name] = positions[group, strata.start.clip(max=positions.shape[1] - 1)]
     parameters.finish()
     live = by_stratum["phi"], by_stratum["psi"], by_stratum["p"]
-    dead = {}
+    of_recoveries = {}
     if stats.sites:
         # The deck's rate is by site alone, and the chain takes one for each state too.
-        dead = {"tau": by_stratum["tau"], "rate": by_stratum[rate][:, :, None].repeat(len(states), 2)}
-    bound = multistate_model(stats, parameters.design, states, *live, **dead, seber=rate == "lam")
+        of_recoveries = {"tau": by_stratum["tau"], "rate": by_stratum[rate][:, :, None].repeat(len(states), 2)}
+    bound = multistate_model(stats, parameters.design, states, *live, **of_recoveries, seber=rate == "lam")
     unused = [f"No animal can move to state {hidden}, so it is left out."] if hidden and not reached else []
     return replace(
         bound,
@@ -162,7 +174,7 @@ def _reported_positions(parameters: DeckParameters, stats: Statistics, name: str
         is_staying = np.broadcast_to(np.eye(stack.entries.shape[-1]), stack.entries.shape) > 0
         positions = _by_subtraction(parameters, stack, is_staying)
     elif name == "tau":
-        positions = _by_subtraction(parameters, stack, parameters.follows(stack.entries))
+        positions = _by_subtraction(parameters, stack, parameters.is_computed_from_others(stack.entries))
     else:
         positions = parameters.positions(stack.entries)
     is_always_1 = name in ("psi", "tau") and positions.shape[-1] == 1
@@ -220,9 +232,10 @@ def _listed(parameters: DeckParameters, stacks: Sequence[_Stack]) -> list[Listed
     for stack in stacks:
         at = stack.cells
         entries, first = np.unique(stack.entries[*at], return_index=True)
-        keep = ((entries > 0) | (entries <= _FIRST_FIXED)) & ~parameters.follows(entries)
+        keep = ((entries > 0) | (entries <= _FIRST_FIXED)) & ~parameters.is_computed_from_others(entries)
         for entry, row, position in zip(
             entries[keep].tolist(), first[keep], parameters.positions(entries[keep]), strict=True
         ):
-            found.setdefault(entry, Listed(entry, entry, stack.label(at[:, row].tolist()), int(position)))
+            label = stack.label(at[:, row].tolist())
+            found.setdefault(entry, Listed(number=entry, unique=entry, label=label, position=int(position)))
     return sorted(found.values(), key=lambda row: (row.number < 0, abs(row.number)))

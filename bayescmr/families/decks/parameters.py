@@ -1,7 +1,10 @@
 """A deck's numbered parameters, as positions in the expression graph, reported rows and predictors.
 
-Both programs describe a model by *entries*: a positive one is a free parameter, 0 is 0, -1 is 1, and -2, -3, ... are
-the values of a list. A negative value in that list marks a probability that follows from others.
+RDSURVIV and MSSRVRCV describe a model by whole numbers, its *entries*. A positive entry is the number of a free
+parameter. The entry 0 stands for the value 0, the entry -1 for the value 1, and the entries -2, -3, ... for the values
+in a list of fixed ones. A negative value in that list marks a probability that is computed from others.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -30,19 +33,25 @@ _STARTS = {"phi": 0.65, "p": 0.4, "c": 0.4, "theta": 1.0, "leave": 0.2, "stay_aw
 class DeckParameters:
     """A builder of a deck's ``design``. Ask it for positions, ``report`` each real parameter, and then ``finish``.
 
-    ``bounds`` is the range of each free parameter. With a ``matrix``, their logits are its rows times coefficients.
+    Args:
+        used: arrays that between them hold every entry of the deck.
+        fixed: the values that the entries -2, -3, ... stand for.
+        separate_rows: give each row of the tables a position of its own, so that a caller can put any value there.
+        bounds: the range of each free parameter, if it is not 0 to 1.
+        matrix: a design matrix. The logit of each free parameter is then its row times the coefficients.
     """
 
     def __init__(
         self,
         strata: Strata,
-        separate_rows: bool,
+        *,
         used: Iterable[Ints],
         fixed: Sequence[float],
+        separate_rows: bool,
         bounds: Sequence[Sequence[float]] | None = None,
         matrix: Sequence[Sequence[float]] | None = None,
     ) -> None:
-        self.design = Design(strata, ExpressionGraph(separate_rows), [], [], {})
+        self.design = Design(strata, ExpressionGraph(separate_rows), reals=[], predictors=[], positions={})
         # The value of each entry that is not free, at minus that entry.
         self._fixed = np.array([0, 1, *fixed], float)
         self._constants = {ZERO, ONE}
@@ -52,7 +61,7 @@ class DeckParameters:
         # The position of each free parameter, by its number. One whose row of the matrix is all 0 has the logit 0, and
         # so keeps this constant.
         self._free = np.full(numbers.max(initial=0) + 1, self.constant(np.array([0.5]))[0])
-        self._x = None
+        self._design_matrix = None
         row = np.arange(len(numbers))
         first = row
         if matrix is not None:
@@ -61,7 +70,8 @@ class DeckParameters:
             numbers, rows = numbers[is_estimated], rows[is_estimated]
             # Parameters with equal rows are one value.
             row, first = pool_rows(rows.T, len(rows))
-            self._x = rows[first]
+            self._design_matrix = rows[first]
+        # The position of each distinct free value, which a predictor fills in through its link.
         self._linked = self.design.graph.reserve(len(first))
         self._free[numbers] = self._linked[row]
         self._numbers = numbers[first]
@@ -75,15 +85,15 @@ class DeckParameters:
         return positions.reshape(values.shape)
 
     def values(self, entries: Ints) -> Floats:
-        """What each entry is fixed to: 0 for a free one, and negative for one that follows from others."""
+        """The value that each entry is fixed to: 0 for a free one, and negative for one computed from others."""
         return self._fixed[-entries.clip(max=0)]
 
-    def follows(self, entries: Ints) -> Bools:
-        """Whether each entry stands for a probability that follows from others."""
+    def is_computed_from_others(self, entries: Ints) -> Bools:
+        """Whether each entry stands for a probability that is found by subtraction, or for a c that is p ** THETA."""
         return self.values(entries) < 0
 
     def positions(self, entries: Ints) -> Ints:
-        """The position of each entry's value, which is ``ZERO`` for an entry that follows from others."""
+        """The position of each entry's value, which is ``ZERO`` for an entry that is computed from others."""
         return np.where(entries > 0, self._free[entries.clip(min=0)], self.constant(self.values(entries).clip(min=0)))
 
     def report(
@@ -94,9 +104,11 @@ class DeckParameters:
         label: Callable[[int], str],
         kept: Sequence[str] = (),
     ) -> Ints:
-        """Add a real parameter, with the ``kept`` columns and those on which it depends. ``label`` takes a row.
+        """Add a real parameter to the tables, and return the positions that the chain is to read in place of these.
 
-        Returns the positions that the chain is to read in place of these.
+        ``positions`` and ``columns`` have an item for each of the parameter's cells, and ``label`` gives the deck's
+        name for the cell with a given index. The table shows the ``kept`` columns, and those on which the values
+        depend.
         """
         # These columns are dropped if the values can be told apart without them. The last capture is tried first.
         spare = sorted(set(columns) - set(kept), key=lambda key: (key != "last_capture", key))
@@ -120,7 +132,8 @@ class DeckParameters:
             )
             self.design.reals.append(real)
             self._sources.append(positions[rows])
-        return own[pool_rows([columns[key].codes for key in shown], len(positions))[0]]
+        row_of_cell, _ = pool_rows([columns[key].codes for key in shown], len(positions))
+        return own[row_of_cell]
 
     def finish(self) -> None:
         """Add a predictor for each real parameter, with the free values that it is the first to show."""
@@ -129,9 +142,9 @@ class DeckParameters:
         # This is (real parameter, free value).
         shows = np.array([np.isin(self._linked, source) for source in self._sources]).reshape(len(reals), size)
         owner = shows.argmax(axis=0)
-        if self._x is not None and size:
+        if self._design_matrix is not None and size:
             # Values that share a coefficient must share a predictor.
-            touches = sparse.csr_array(self._x != 0)
+            touches = sparse.csr_array(self._design_matrix != 0)
             part = connected_components(sparse.block_array([[None, touches], [touches.T, None]]))[1][:size]
             owner = np.array([owner[part == each].min() for each in part])
         for number in np.unique(owner):
@@ -147,14 +160,15 @@ class DeckParameters:
         assert real.captions is not None
         positions = self._linked[values]
         real_row = first_rows(source, positions).clip(min=0)
-        if self._x is None:
+        if self._design_matrix is None:
             names = real.captions[real_row].tolist()
             # If two values have the same label, all go by their numbers in the deck.
             names = names if len(set(names)) == len(names) else [f"S({number})" for number in self._numbers[values]]
             matrix = Matrix(sparse.eye_array(len(values), format="csr"), [Term(caption=name) for name in names])
         else:
             matrix, _ = independent_matrix(
-                sparse.csr_array(self._x[values]), distinct_column_labels([""] * self._x.shape[1])
+                sparse.csr_array(self._design_matrix[values]),
+                distinct_column_labels([""] * self._design_matrix.shape[1]),
             )
         low, high = np.array([self._ranges[position] for position in positions.tolist()], float).T
         # A parameter with no usual start holds the shares of a row, whose last column names its cells.

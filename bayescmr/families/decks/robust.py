@@ -1,4 +1,8 @@
-"""The robust design as an RDSURVIV deck states it: an entry for each of S(1), S(2), ..."""
+"""The robust design as an RDSURVIV deck states it: an entry for each of S(1), S(2), ...
+
+A *position* is an index into the vector of all the numbers that the likelihood uses. A *stratum* is the animals that
+the model does not tell apart.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -28,19 +32,28 @@ def robust_deck(
     bounds: Sequence[Sequence[float]],
     separate_rows: bool,
 ) -> BoundModel:
-    """Build the model of an RDSURVIV deck, which has a label and an entry for each of S(1), S(2), ...
+    """Build the model of an RDSURVIV deck.
 
-    A positive entry is the number of a free parameter, whose range is in ``bounds``. An entry of 0 is 0, -1 is 1, and
-    -2, -3, ... are the values in ``fixed``. A c that is fixed below 0 is p ** THETA.
+    Args:
+        labels: the deck's name for each of S(1), S(2), ...
+        entries: what each of those is. A positive entry is the number of a free parameter. The entry 0 stands for the
+        value 0, the entry -1 for the value 1, and the entries -2, -3, ... for the first, second, ... value in
+        ``fixed``.
+        fixed: the deck's other fixed values. A negative value is no probability: it marks a c that is p ** THETA.
+        bounds: the lowest and highest value of each free parameter.
+        separate_rows: give each row of the tables a position of its own, so that a caller can put any value there. The
+        chain then has a state for being away, even if the deck allows no emigration.
     """
     assert stats.secondary is not None
     given = np.array(entries)
-    parameters = DeckParameters(make_strata(stats, ()), separate_rows, [given], fixed, bounds)
+    strata = make_strata(stats, variables=())
+    parameters = DeckParameters(strata, used=[given], fixed=fixed, bounds=bounds, separate_rows=separate_rows)
     layout = _DeckLayout.of(stats.secondary)
     positions = parameters.positions(given)
     # Each c that is a power of p takes the THETA of its session.
-    is_power = parameters.follows(given[layout.c])
-    exponents = positions[layout.theta[layout.session[layout.is_later]]]
+    is_power = parameters.is_computed_from_others(given[layout.c])
+    session_of_c = layout.session[layout.is_later]
+    exponents = positions[layout.theta[session_of_c]]
     powers = parameters.design.graph.power(positions[layout.p_beside_c][is_power], exponents[is_power])
     positions[layout.c[is_power]] = powers
 
@@ -55,6 +68,7 @@ def robust_deck(
     parameters.finish()
 
     p, c = layout.by_session(positions)
+    # The chain takes a first axis for the strata, of which a deck has one.
     leave = positions[layout.leave][None] if effects.has_emigration or separate_rows else None
     # Nobody is away in the first session, so nobody stays away over the first interval.
     stay_away = np.append(ZERO, positions[layout.stay_away])[None]
@@ -67,8 +81,9 @@ def robust_deck(
         "c equals p.": len(layout.c) > 0 and not effects.has_behaviour,
         "c = p ** THETA where the deck sets it to -1.": is_power.any(),
     }
+    # The printout numbers the values in ``fixed`` -1, -2, ..., and gives the constants 0 and 1 the number 0.
     listed = [
-        Listed(number, entry + 1 if entry < 0 else entry, label, int(position))
+        Listed(number=number, unique=entry + 1 if entry < 0 else entry, label=label, position=int(position))
         for number, (entry, label, position) in enumerate(zip(entries, labels, positions, strict=True), 1)
     ]
     return replace(

@@ -1,4 +1,8 @@
-"""For each of MARK's data types: its family, which PIM holds each of that family's parameters, and its chain."""
+"""For each of MARK's data types: its family, which PIM holds each of that family's parameters, and its chain.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses. The expression graph does
+arithmetic on positions, and returns those of the results; its ``rest`` of x is 1 - x.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace

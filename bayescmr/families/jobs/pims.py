@@ -43,14 +43,20 @@ class JobPims:
         return max((pim.n_rows for pim in self._by_name.get(self._spelt(name), {}).values()), default=0)
 
     def by_cohort(self, name: str, size: int) -> Ints:
-        """The reals of a triangle as ``(group, cohort, column)``. Cohorts after its last row have that row."""
+        """The reals of a triangular PIM with ``size`` columns, as ``(group, cohort, column)``.
+
+        A cohort for which the PIM has no row takes its last row.
+        """
         rows = self._stacked(name, 1, size, is_triangle=True)
         self._n_cells += self._n_groups * self._n_times * size
         check_limit("cells in a job's matrices", self._n_cells, self._model.head.place)
         return rows[:, np.arange(self._n_times).clip(max=rows.shape[1] - 1)]
 
     def by_class(self, name: str, size: int, n_classes: int = 1) -> Ints:
-        """The reals of a PIM that all cohorts share, as ``(group, 1, class and column)``."""
+        """The reals of a PIM that all cohorts share, as ``(group, 1, cell)``.
+
+        The PIM has a row of ``size`` cells for each class, and the result has those rows end to end.
+        """
         rows = self._stacked(name, n_classes, size, is_triangle=False)
         return np.broadcast_to(rows, (len(rows), n_classes, size)).reshape(len(rows), 1, n_classes * size)
 

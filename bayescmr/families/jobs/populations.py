@@ -15,7 +15,11 @@ from ...formats.mark.jobs.data import GROUP
 
 
 def without_empty_populations(indexed: Indexed, stats: Statistics, groups: Sequence[str]) -> Indexed:
-    """The parameter, which if it is a number of animals has no value where none were caught."""
+    """The parameter without a value wherever no animal was caught, if it is a number of animals. Any other is
+    unchanged.
+
+    ``groups`` has the labels of the job's groups, in order.
+    """
     if not indexed.parameter.seen:
         return indexed
     group = np.zeros(len(stats.counts), np.int64)
@@ -36,7 +40,8 @@ def check_empty_populations(
 ) -> None:
     """Refuse a job that ties the size of an empty population to others, or fixes it above 0.
 
-    MARK counts the chance that all its animals were missed. That is 1 only if their number is free to be 0.
+    MARK counts the chance that all its animals were missed. That is 1 only if their number is free to be 0. ``stated``
+    has the parameters as the job gives them, and ``used`` the same after ``without_empty_populations``.
     """
     source = design.source
     assert isinstance(source, IndexedSource)

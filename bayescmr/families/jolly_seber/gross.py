@@ -2,6 +2,10 @@
 
 If arrivals are even over an interval whose survival is s, the share (s - 1) / ln s of them is alive at its end
 (Schwarz and Arnason 1996). So B_gross = B ln s / (s - 1), and N_gross = N_super + the sum of B_gross - B.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses. The expression graph does
+arithmetic on positions, and returns those of the results. A *stratum* is the animals that the model does not tell
+apart.
 """
 
 from dataclasses import replace
@@ -18,7 +22,10 @@ _NO_SURVIVOR = Confounding(cause="with phi fixed at 0, any number may have come 
 
 
 def short_lived_arrivals(graph: ExpressionGraph, entry: Ints, survive: Ints) -> Ints:
-    """The positions of the arrivals that die within their interval, in the unit of the ``entry`` of the others."""
+    """The positions of the arrivals that die within their interval.
+
+    ``entry`` has the arrivals that are alive at the interval's end, and the result is on the same scale.
+    """
     return graph.minus(graph.over(entry, graph.mean_power(survive)), entry)
 
 
@@ -40,7 +47,10 @@ def gross_rows(design: Design, stratum: Ints, whole: Real, births: Real, short_l
 
 
 def _with_more(name: str, net: Real, more: Ints, is_unbounded: Bools, graph: ExpressionGraph) -> Real:
-    """The rows of a ``net`` number of animals with ``more`` added, under another name."""
+    """The rows of a ``net`` number of animals with ``more`` added, under another name.
+
+    A row that ``is_unbounded`` has a survival fixed at 0, and is marked as not estimable.
+    """
     return replace(
         net,
         name=name,

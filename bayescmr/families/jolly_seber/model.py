@@ -46,19 +46,21 @@ def jolly_seber_model(stats: Statistics, design: Design) -> BoundModel:
     survive = graph.power(phi, graph.constant(interval_lengths(stats)))
     miss = graph.rest(p)
     unmarked = graph.recurrence(graph.times(miss[:, :-1], survive), arrivals)
-    model = FirstCaptureModel.of(stats, design, unmarked, p, phi, p[:, 1:], arrivals, "entry")
+    model = FirstCaptureModel.of(
+        stats, design, unmarked, p, phi, c=p[:, 1:], arrivals=arrivals, arrivals_set_by="entry"
+    )
     # An animal that is never caught is missed one last time, and then dies or sees the study end.
     leave = np.column_stack([graph.rest(survive), np.full(len(p), ONE, np.int32)])
     new = count_table(stats.group, stats.cohort, stats.counts, (len(model.group_example), len(stats.times)))
     missed = graph.total(graph.times(graph.times(unmarked, miss), leave))
-    # The second argument is the multinomial's constant, from the number first caught in each group at each time.
-    model = model.with_census(missed, -gammaln(new + 1).sum(axis=1))
+    # The multinomial's constant comes from the number first caught in each group at each time.
+    model = model.with_census(missed, constant=-gammaln(new + 1).sum(axis=1))
     demography = Demography.of(model, arrivals, p, survive)
     # Survival and capture can be confounded only if both are estimated.
     if {"phi", "p"} <= {each.name for each in design.predictors}:
         unseen = [group.levels for group in never_seen_again(design, stats)]
         if (stats.releases.outcome == NEVER).all():
-            # No animal at all was caught again, and no levels stand for every row.
+            # No animal at all was caught again. An empty choice of levels selects every row.
             unseen = [{}]
         for levels in unseen:
             design = replace(design, reals=[_undetermined(real, levels) for real in design.reals])
@@ -76,7 +78,7 @@ def jolly_seber_model(stats: Statistics, design: Design) -> BoundModel:
 
 
 def _undetermined(real: Real, levels: Mapping[str, Label]) -> Real:
-    """The rows, with those of the group that has these ``levels`` marked. Without levels, all are."""
+    """The rows, with those of the group that has these ``levels`` marked as confounded. Without levels, all are."""
     chosen = ~real.fixed
     for name, level in levels.items():
         if name not in real.columns:

@@ -1,4 +1,9 @@
-"""Survival from the start to each time."""
+"""Survival from the start to each time.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses. The expression graph does
+arithmetic on positions, and returns those of the results. A *unit* is the animals that share a history and all
+covariates, and a *stratum* those that the model does not tell apart.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -20,7 +25,7 @@ from ..parts.mixture import Mixture
 
 # A curve with more terms than this is left out of the expression graph, where it would slow every evaluation.
 _MOST_TERMS = 2_000
-# So many values to a draw are many.
+# With more values than this in a draw, the means are computed one draw at a time.
 _WIDE = 10_000
 
 
@@ -28,11 +33,13 @@ _WIDE = 10_000
 class SurvivalCurve(Derived):
     """Cumulative survival, with a row for each curve and each interval from its first.
 
-    ``at_risk`` is ``(row, position)``, and holds shares of the animals. So with covariates or ages, a step is the mean
-    survival of those at risk, as in a Kaplan-Meier curve. Where nobody is watched, it is that of all who have entered.
-    The curves begin at the rows ``starts``.
+    With covariates or ages, a step of the curve is the mean survival of the animals at risk, as in a Kaplan-Meier
+    curve. Where nobody is watched, it is the mean over all that have entered.
 
-    Where only the first entrants count, ``with_late_entrants`` is the curve in which all do.
+    Attributes:
+        at_risk: ``(row, position)``: the share of the row's animals whose survival is at each of the ``positions``.
+        starts: the row at which each curve but the first begins.
+        with_late_entrants: if this curve counts only the animals that entered first, the curve that counts all.
     """
 
     at_risk: sparse.csr_array
@@ -103,26 +110,29 @@ def survival_curve(stats: Statistics, design: Design, survive: Ints, groups: Seq
     """
     assert stats.cohort is not None
     columns = {name: Column.of_series(stats.covariates[name]) for name in groups}
-    curve, example = pool_rows([column.codes for column in columns.values()], len(stats.counts))
-    start = np.full(len(example), len(stats.times))
+    curve, unit_of_curve = pool_rows([column.codes for column in columns.values()], len(stats.counts))
+    start = np.full(len(unit_of_curve), len(stats.times))
     np.minimum.at(start, curve, stats.cohort)
-    owner, interval = np.nonzero(np.arange(survive.shape[1]) >= start[:, None])
-    columns = {name: column[example[owner]] for name, column in columns.items()}
+    # The table has a row for each curve and each interval from that curve's start.
+    curve_of_row, interval = np.nonzero(np.arange(survive.shape[1]) >= start[:, None])
+    columns = {name: column[unit_of_curve[curve_of_row]] for name, column in columns.items()}
     columns = with_ours(columns, {"time": Column.of_labels(stats.times, interval + 1)})
-    real = Real.computed("survival", columns, len(owner), scale=LOGIT)
+    real = Real.computed("survival", columns, len(curve_of_row), scale=LOGIT)
     for number in np.flatnonzero(start):
-        real = _within(real, owner == number, f"from time {stats.times[start[number]]}")
+        real = _within(real, curve_of_row == number, f"from time {stats.times[start[number]]}")
 
     is_first = stats.cohort == start[curve]
     of_all = _curve_of(np.ones(len(curve), bool), stats, design, survive, real, curve, start)
     if is_first.all():
         return of_all
     if not design.by_animal and design.strata.cohort is None:
-        is_mean = np.isin(owner, owner[np.diff(of_all.at_risk.indptr) > 1]) & np.isin(owner, curve[~is_first])
+        is_mean = np.isin(curve_of_row, curve_of_row[np.diff(of_all.at_risk.indptr) > 1]) & np.isin(
+            curve_of_row, curve[~is_first]
+        )
         return replace(of_all, reals=[_within(real, is_mean, "with late entrants standing in for the survivors")])
     for number in np.unique(curve[~is_first]):
         n_first = stats.counts[is_first & (curve == number)].sum()
-        real = _within(real, owner == number, f"for the animals that entered first ({n_first:,.0f})")
+        real = _within(real, curve_of_row == number, f"for the animals that entered first ({n_first:,.0f})")
     return replace(_curve_of(is_first, stats, design, survive, real, curve, start), with_late_entrants=of_all)
 
 
@@ -136,7 +146,10 @@ def _within(real: Real, rows: Bools, scope: str) -> Real:
 def _curve_of(
     is_counted: Bools, stats: Statistics, design: Design, survive: Ints, real: Real, curve: Ints, start: Ints
 ) -> SurvivalCurve:
-    """The curves of the units that count. ``curve`` has each unit's, and ``start`` each curve's first interval."""
+    """The curves of the units that ``is_counted`` marks, with the rows that ``real`` describes.
+
+    ``curve`` has the number of each unit's curve, and ``start`` the first interval of each curve.
+    """
     assert stats.cohort is not None
     intervals = np.arange(survive.shape[1])
     watched = stats.releases
@@ -146,6 +159,7 @@ def _curve_of(
     is_watched = np.zeros(shown.shape, bool)
     is_watched[curve[unit], time] = True
     has_entered = is_counted[:, None] & (stats.cohort[:, None] <= intervals)
+    # Where a curve has nobody under watch, all its animals that have entered stand in.
     idle_unit, idle_time = np.nonzero(~is_watched[curve] & has_entered)
     unit, time = np.append(unit, idle_unit), np.append(time, idle_time)
     row = (np.cumsum(shown).reshape(shown.shape) - 1)[curve[unit], time]

@@ -1,4 +1,8 @@
-"""The known-fate likelihood: a binomial term for each interval in which an animal was watched, and no m-array."""
+"""The known-fate likelihood: a binomial term for each interval in which an animal was watched, and no m-array.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses. A *unit* is the animals that share
+a history and all covariates, and a *stratum* those that the model does not tell apart.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

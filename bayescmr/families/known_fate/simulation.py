@@ -1,4 +1,8 @@
-"""New fates for the same animals. They enter as they did, and are lost from sight and found again at the same rates."""
+"""New fates for the same animals. They enter as they did, and are lost from sight and found again at the same rates.
+
+A *unit* is the animals that share a history and all covariates, and a *stratum* those that the model does not tell
+apart.
+"""
 
 import numpy as np
 

@@ -1,4 +1,8 @@
-"""The cells of a multievent model's tests of fit: the first code, and after each capture what was next recorded."""
+"""The cells of a multievent model's tests of fit: the first code, and after each capture what was next recorded.
+
+A *unit* is the animals that share a history and all covariates, and a *stratum* those that the model does not tell
+apart.
+"""
 
 import numpy as np
 
@@ -22,20 +26,33 @@ def first_codes(bound: BoundModel, codes: Ints) -> Cohorts:
     weights = bound.mixture.weights if bound.mixture else np.ones(1)
     assert stats.cohort is not None and stats.first_state is not None
     time = stats.cohort
-    cohort, first = pool_rows([stats.group, stats.cohort], len(stats.counts))
+    cohort, unit_of_cohort = pool_rows([stats.group, stats.cohort], len(stats.counts))
     stratum = bound.design.strata.of(np.arange(len(time)), time)
-    unit, sizes, gather = pool_parts(cohort, [stratum], stats.counts, len(first))
-    observed = count_table(cohort, stats.first_state, stats.counts, (len(first), len(stats.states)))
+    unit_of_part, sizes, gather = pool_parts(cohort, [stratum], stats.counts, len(unit_of_cohort))
+    observed = count_table(cohort, stats.first_state, stats.counts, (len(unit_of_cohort), len(stats.states)))
 
     def chances(values: Floats) -> Floats:
         by_class = values.reshape(len(weights), -1)
-        by_state = by_class[:, codes[stratum[unit], 1, time[unit]]]
+        by_state = by_class[:, codes[stratum[unit_of_part], 1, time[unit_of_part]]]
         return np.tensordot(weights, by_state.sum(axis=2), 1)
 
-    labels = cohort_labels(stats, first, [f"u({stats.times[t]})" for t in time[first]], time[first], 0 * first)
+    labels = cohort_labels(
+        stats,
+        unit_of_cohort,
+        [f"u({stats.times[t]})" for t in time[unit_of_cohort]],
+        time[unit_of_cohort],
+        0 * unit_of_cohort,
+    )
     cells = [("first capture", f"marked as {code}", None) for code in stats.states]
     labels = [(label, when, None) for label, when, _ in labels]
-    return Cohorts(labels, [*cells], observed, np.ones(observed.shape, bool), Parts(sizes, gather, chances), observed)
+    return Cohorts(
+        cohorts=labels,
+        cells=[*cells],
+        observed=observed,
+        possible=np.ones(observed.shape, bool),
+        parts=Parts(sizes, gather, chances),
+        finished=observed,
+    )
 
 
 def next_codes(bound: BoundModel, codes: Ints, allowed: Bools) -> Cohorts:
@@ -50,20 +67,20 @@ def next_codes(bound: BoundModel, codes: Ints, allowed: Bools) -> Cohorts:
     n_cells = chain.n_steps * per_step + 1
     is_alive = releases.outcome < len(allowed)
     cell = np.where(releases.outcome == NEVER, n_cells - 1, (releases.end - is_alive) * per_step + releases.outcome)
-    cohort, first = pool_rows([stats.group[releases.unit], releases.time, releases.state], len(cell))
-    observed = count_table(cohort, cell, counts, (len(first), n_cells))
+    cohort, release_of_cohort = pool_rows([stats.group[releases.unit], releases.time, releases.state], len(cell))
+    observed = count_table(cohort, cell, counts, (len(release_of_cohort), n_cells))
 
     # In a mixture the past tells of an animal's class, even if its state is certain.
     has_one_class = bound.mixture is None or len(bound.mixture.weights) == 1
     past = _pasts(bound, forgets=(allowed.sum(axis=1) == 1) & has_one_class)[releases.unit, releases.time]
-    example, sizes, gather = pool_parts(cohort, [past], counts, len(first))
-    check_limit("cells in a table", 4 * len(example) * n_cells, "The tests of fit", ModelError)
-    next_records = _NextRecords(bound, codes, releases.unit[example], releases.time[example], n_cells)
+    release_of_part, sizes, gather = pool_parts(cohort, [past], counts, len(release_of_cohort))
+    check_limit("cells in a table", 4 * len(release_of_part) * n_cells, "The tests of fit", ModelError)
+    next_records = _NextRecords(bound, codes, releases.unit[release_of_part], releases.time[release_of_part], n_cells)
 
-    time, code = releases.time[first], releases.state[first]
+    time, code = releases.time[release_of_cohort], releases.state[release_of_cohort]
     names = [f"R({stats.times[t]}, {stats.states[c]})" for t, c in zip(time, code, strict=True)]
     return Cohorts(
-        cohorts=cohort_labels(stats, releases.unit[first], names, time, code),
+        cohorts=cohort_labels(stats, releases.unit[release_of_cohort], names, time, code),
         cells=outcome_labels(stats, chain.n_steps),
         observed=observed,
         possible=possible_outcomes(stats, chain.n_steps, time),
@@ -137,12 +154,13 @@ class _NextRecords:
 def _pasts(bound: BoundModel, forgets: Bools) -> Ints:
     """A number for each ``(unit, time)`` that is equal where the histories so far say the same about the state.
 
-    Nothing before a code that ``forgets`` bears on the state.
+    ``forgets`` marks the codes that leave no doubt, so that nothing recorded before them matters any more.
     """
     captures, stratum = bound.stats.captures, bound.design.strata.first_of_unit
     pasts = np.empty(captures.shape, np.int32)
     past = np.zeros(len(captures), np.int64)
     for time, code in enumerate(captures.T):
         kept = np.where(np.append(False, forgets)[code], 0, past + 1)
-        pasts[:, time] = past = pool_rows([stratum, kept, code], len(code))[0]
+        past, _ = pool_rows([stratum, kept, code], len(code))
+        pasts[:, time] = past
     return pasts

@@ -1,4 +1,8 @@
-"""The multievent likelihood: a multistate chain, whose captures give a code and not a state."""
+"""The multievent likelihood: a multistate chain, whose captures give a code and not a state.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses. A *stratum* is the animals that
+the model does not tell apart.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
@@ -29,8 +33,9 @@ _UNCERTAIN_STARTS = 24
 class MultieventModel(BoundModel):
     """A multievent model, bound to its data.
 
-    ``codes`` is ``(stratum, first, time, state, code)``. It has the position of delta, the chance of a code given the
-    state, and at a first capture that of pi times delta.
+    ``codes`` is ``(stratum, first, time, state, code)``, where ``first`` is 1 at a first capture and 0 at a later one.
+    At a later capture it has the position of delta, the chance of a code given the state. At a first capture it has
+    that of delta times pi, the chance of the state.
     """
 
     tests_releases = False
@@ -95,20 +100,22 @@ class _CodeTerms(ExtraTerms):
 
 def multievent_model(stats: Statistics, design: Design, coding: Coding) -> BoundModel:
     """Build a multistate chain over the hidden states, and cut the histories into its cells and into segments."""
-    hidden = coding.of_states(stats)
+    stats_of_states = coding.of_states(stats)
     positions = design.positions
-    marked = model_of_design(hidden, design, coding.states)
+    multistate = model_of_design(stats_of_states, design, coding.states)
     delta = positions["delta"].reshape(len(design.strata), 2, len(stats.times), *coding.allowed.T.shape)
     codes = np.stack([delta[:, 0], design.graph.times(positions["pi"][..., None], delta[:, 1])], axis=1)
-    by_time = PIM.by_time(hidden, np.moveaxis(delta, 1, 3), state=coding.observable, first=(0, 1), event=coding.codes)
-    pims = marked.pims | {"delta": replace(by_time, kept=("state", "event"))}
-    pims["pi"] = PIM.by_time(hidden, positions["pi"], state=coding.observable, whole=True)
-    cut = Cut.of(stats, design, marked.chain, coding.allowed, codes)
-    own: dict[str, Any] = {each.name: getattr(marked, each.name) for each in fields(marked)} | {
+    by_time = PIM.by_time(
+        stats_of_states, np.moveaxis(delta, 1, 3), state=coding.observable, first=(0, 1), event=coding.codes
+    )
+    pims = multistate.pims | {"delta": replace(by_time, kept=("state", "event"))}
+    pims["pi"] = PIM.by_time(stats_of_states, positions["pi"], state=coding.observable, whole=True)
+    cut = Cut.of(stats, design, multistate.chain, coding.allowed, codes)
+    own: dict[str, Any] = {each.name: getattr(multistate, each.name) for each in fields(multistate)} | {
         "stats": stats,
         "pims": pims,
         "beginning": Beginning(first_states=positions["pi"]),
-        "starts": max(marked.starts, _UNCERTAIN_STARTS) if len(cut.segments.counts) else marked.starts,
+        "starts": max(multistate.starts, _UNCERTAIN_STARTS) if len(cut.segments.counts) else multistate.starts,
         "segments": cut.segments,
         "likelihood_of": "each animal's first code, and what followed",
     }

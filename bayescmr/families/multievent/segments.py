@@ -1,4 +1,8 @@
-"""Histories cut wherever the state is certain: into cells of the m-array, and the segments that are left."""
+"""Histories cut wherever the state is certain: into cells of the m-array, and the segments that are left.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses. A *unit* is the animals that share
+a history and all covariates, and a *stratum* those that the model does not tell apart.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,4 +1,8 @@
-"""The chain of a multistate model: surviving, moving, and being caught or recovered."""
+"""The chain of a multistate model: surviving, moving, and being caught or recovered.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses. The expression graph does
+arithmetic on positions, and returns those of the results; its ``rest`` of x is 1 - x.
+"""
 
 from collections.abc import Sequence
 from functools import partial, reduce
@@ -33,13 +37,18 @@ def multistate_model(
     rate: Ints | None = None,
     seber: bool = False,
 ) -> BoundModel:
-    """Build a multistate model from positions, each with the leading axes ``(stratum, interval)``.
+    """Build a multistate model from the positions of its parameters, whose leading axes are ``(stratum, interval)``.
 
-    The observed ``states`` come first.
-
-    ``phi`` is by state, ``psi`` by state and to_state, ``p`` by observed state at the interval's end, and ``tau`` and
-    ``rate`` (f or lam) by state and site. Those two have an interval after the last occasion, and so has Seber's phi.
-    ``psi`` may be ``None`` with one state, and is so if the ``design`` has the rates of movement q.
+    Args:
+        states: the observed states, and then the unobservable ones.
+        phi: survival, by state. With ``seber`` it has one more interval, after the last occasion.
+        psi: movement, by state and to_state. It is ``None`` if the ``design`` has the rates of movement q, and may be
+        ``None`` if there is one state.
+        p: capture at the interval's end, by observed state.
+        tau: the chance of being exposed to recovery at a site, by state and site.
+        rate: Brownie's f (dying and being reported), by state and site. It and ``tau`` have an interval after the last
+        occasion.
+        seber: ``rate`` is Seber's lam instead, the chance that a death is reported.
     """
     graph = design.graph
     n_moves = p.shape[1]
@@ -55,7 +64,7 @@ def multistate_model(
     detection = np.pad(p, [(0, 0), (0, 0), (0, len(states) - p.shape[2])], constant_values=ZERO)
     pims = {
         "phi": PIM.by_time(stats, phi, state=states, is_entered_at_once=has_rates),
-        "p": PIM.by_time(stats, p, 1, state=stats.states),
+        "p": PIM.by_time(stats, p, shift=1, state=stats.states),
     }
     derived: list[Derived] = []
     remarks = []

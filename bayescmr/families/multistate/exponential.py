@@ -8,6 +8,9 @@ end)``: the rows of the ends are left out. With Z the generator times 2 ** -13 o
 to the third order, and squaring that 13 times gives the whole. The first step is stable however large the rates are,
 so one sequence of operations serves for all of them, and every chance is right to about 1e-12. A diagonal is always
 taken from the rest of its row, so that no rounding error is doubled by the squarings.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses. The expression graph does
+arithmetic on positions, and returns those of the results.
 """
 
 import numpy as np
@@ -31,16 +34,17 @@ def exponential(graph: ExpressionGraph, rates: Ints, lengths: Ints) -> Ints:
     shape = rates.shape
     flat = rates.reshape(-1, *shape[-2:])
     lengths = np.broadcast_to(lengths, shape[:-2]).ravel()
-    which, first = pool_rows([lengths, *flat.reshape(len(flat), shape[-2] * shape[-1]).T], len(flat))
-    _check_size(len(first), *shape[-2:])
-    half_steps = graph.times(lengths[first], graph.constant(np.full(1, 0.5 ** (_SQUARINGS + 1))))
-    chances = _first_step(graph, graph.times(flat[first], half_steps[:, None, None]))
+    # Equal matrices over equal lengths are computed once.
+    distinct_matrix, example = pool_rows([lengths, *flat.reshape(len(flat), shape[-2] * shape[-1]).T], len(flat))
+    _check_size(len(example), *shape[-2:])
+    half_steps = graph.times(lengths[example], graph.constant(np.full(1, 0.5 ** (_SQUARINGS + 1))))
+    chances = _first_step(graph, graph.times(flat[example], half_steps[:, None, None]))
     for squaring in range(_SQUARINGS):
         if squaring < _SQUARINGS - _PLAIN_SQUARINGS:
             chances = _with_sums(graph, _squared(graph, chances, has_diagonal=False), ONE)
         else:
             chances = _squared(graph, chances, has_diagonal=True)
-    return chances[which].reshape(shape)
+    return chances[distinct_matrix].reshape(shape)
 
 
 def _check_size(n_matrices: int, n_states: int, n_columns: int) -> None:
@@ -96,11 +100,12 @@ def _diagonal_of(matrices: Ints) -> Bools:
 
 
 def _product(graph: ExpressionGraph, left: Ints, right: Ints) -> Ints:
+    """The matrix products of two stacks of matrices, each ``(matrix, row, column)``."""
     return graph.total(graph.times(left[:, :, None, :], right.swapaxes(1, 2)[:, None]))
 
 
 def _squared(graph: ExpressionGraph, chances: Ints, has_diagonal: bool) -> Ints:
-    """The chances over twice the time. Unless the result ``has_diagonal``, that is left at 0."""
+    """The chances over twice the time. Without ``has_diagonal``, the diagonal is not computed and is left at 0."""
     n_states = chances.shape[1]
     is_wanted = np.logical_or(has_diagonal, ~_diagonal_of(chances))
     first_halves = np.where(is_wanted[..., None], chances[:, :, None, :n_states], ZERO)

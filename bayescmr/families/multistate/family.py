@@ -28,6 +28,7 @@ RATES_SOURCE = {
 
 
 def rates_parameter() -> Any:
+    """The field of the keyword ``q``, for the families that allow movement in continuous time."""
     return parameter(None, TRANSITION_RATE, "Rates of movement per unit of time, in place of psi: '~state:to_state'.")
 
 

@@ -1,4 +1,12 @@
-"""The real parameters of a multistate model with formulas."""
+"""The real parameters of a multistate model with formulas.
+
+They are survival (phi), capture (p), and movement as a chance per interval (psi) or as a rate (q). Dead recoveries add
+either Brownie's f, the chance of dying and being reported, or Seber's lam, the chance that a death is reported. tau is
+the chance that an animal in a given state is exposed to recovery at each site, and adds up to 1 over the sites.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses. A parameter has an *element* for
+each time, or for each time and state or the like.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -25,15 +33,16 @@ EVERY_MOVE = "~state:to_state"
 
 
 def multistate_parameters(stats: Statistics, states: Sequence[str], given: Mapping[str, Any]) -> list[Parameter]:
-    """The parameters phi, p, and psi or q; and with dead recoveries, f or lam, and tau.
+    """The parameters of survival, capture and movement; and with dead recoveries, of reporting and of the site.
 
     ``states`` has the observed states first, and ``given`` has each parameter's formula by its name.
     """
-    n = len(states)
+    n_states = len(states)
     n_observed = len(stats.states)
     n_sites = len(stats.sites)
     n_times = len(stats.times)
     _check_recoveries(stats, given["f"], given["lam"], given["tau"], len(interval_lengths(stats)))
+    # A step leads from one occasion to the next. Recoveries have one more period, after the last occasion.
     steps = np.arange(n_times - 1)
     periods = np.arange(n_times)
     # Seber's form has the chance lam that a dead animal is reported, and Brownie's the recovery rate f.
@@ -43,11 +52,14 @@ def multistate_parameters(stats: Statistics, states: Sequence[str], given: Mappi
     if has_rates and given["psi"] != EVERY_MOVE:
         raise ModelError("Both psi (movement by interval) and q (rates of movement) are given. Choose one.")
 
-    def in_states(parameter: Parameter, size: int = n, **more: Any) -> Parameter:
+    def in_states(parameter: Parameter, size: int = n_states, **more: Any) -> Parameter:
         """The parameter for each of the first ``size`` states, with ``more`` of its fields replaced."""
-        # With rates, an animal can die in an unobservable state in its first interval. Only f goes by where it began.
-        is_at_once = has_rates and (seber or parameter.name == "phi")
-        return replace(by_state(parameter, states[:size], n if is_at_once else n_observed), **more)
+        # No animal is released in an unobservable state, so as a rule that state's values matter only from the second
+        # interval on. With rates, an animal can move there and die within its first interval, so they matter at once
+        # for phi, and for Seber's recoveries. Brownie's recoveries depend on the state at the start of the interval.
+        matters_in_first_interval = has_rates and (seber or parameter.name == "phi")
+        n_without_lag = n_states if matters_in_first_interval else n_observed
+        return replace(by_state(parameter, states[:size], n_without_lag), **more)
 
     phi = survival("phi", given["phi"], stats)
     p = capture("p", given["p"], stats)
@@ -58,20 +70,21 @@ def multistate_parameters(stats: Statistics, states: Sequence[str], given: Mappi
         movement = movement_rates(given["q"], stats, states, phi.time)
     else:
         movement = in_states(
-            Parameter(name="psi", given=given["psi"], time=steps, start=0.5 / n),
-            across=("to_state", Column.of_labels(states, np.arange(n))),
+            Parameter(name="psi", given=given["psi"], time=steps, start=0.5 / n_states),
+            across=("to_state", Column.of_labels(states, np.arange(n_states))),
             # Staying in the same state takes what the moves leave.
-            reference=np.tile(np.arange(n), len(steps)),
+            reference=np.tile(np.arange(n_states), len(steps)),
         )
-    parameters = [in_states(phi), in_states(p, n_observed), movement]
+    parameters = [in_states(phi), in_states(p, size=n_observed), movement]
     if not n_sites:
         return parameters
     name = "lam" if seber else "f"
     rate = in_states(
         Parameter(name=name, given="~site" if given[name] is None else given[name], time=periods, start=0.1)
     )
-    # The rate has an element for each period, state and site. tau is a set over the sites, with the first as reference.
-    element, site = np.divmod(np.arange(n_times * n * n_sites), n_sites)
+    # f or lam has an element for each period, state and site. For each period and state, tau is a set of chances over
+    # the sites, in which the first site takes what the others leave.
+    element, site = np.divmod(np.arange(n_times * n_states * n_sites), n_sites)
     variables = {"state": rate.variables["state"][element], "site": Column.of_labels(stats.sites, site)}
     tau = Parameter(name="tau", given=given["tau"], time=periods, start=1 / (n_sites + 1))
     return [
@@ -80,15 +93,16 @@ def multistate_parameters(stats: Statistics, states: Sequence[str], given: Mappi
         in_states(
             tau,
             across=("site", Column.of_labels(stats.sites, np.arange(n_sites))),
-            reference=np.zeros(n_times * n, int),
+            reference=np.zeros(n_times * n_states, int),
         ),
     ]
 
 
-def by_state(parameter: Parameter, states: Sequence[str], n_observed: int) -> Parameter:
+def by_state(parameter: Parameter, states: Sequence[str], n_without_lag: int) -> Parameter:
     """The parameter with each of its elements repeated for each state.
 
-    No animal is released in a state after the first ``n_observed``, so those matter only from one step later.
+    The states after the first ``n_without_lag`` are those in which no animal can be until a step after its release.
+    Their elements get one more step of ``lag``, so that no value is estimated for a time when none can matter.
     """
     element, state = np.divmod(np.arange(len(parameter.time) * len(states)), len(states))
     variables = {name: column[element] for name, column in parameter.variables.items()}
@@ -96,14 +110,14 @@ def by_state(parameter: Parameter, states: Sequence[str], n_observed: int) -> Pa
         parameter,
         time=parameter.time[element],
         variables={"state": Column.of_labels(states, state)} | variables,
-        lag=parameter.lag + (state >= n_observed),
+        lag=parameter.lag + (state >= n_without_lag),
         sampling=None if parameter.sampling is None else parameter.sampling[element],
     )
 
 
 def model_of_design(stats: Statistics, design: Design, states: Sequence[str]) -> BoundModel:
     """Build the multistate model, after giving each parameter's flat positions their axes of states and sites."""
-    n = len(states)
+    n_states = len(states)
     n_sites = len(stats.sites)
     seber = "lam" in design.positions
 
@@ -112,10 +126,21 @@ def model_of_design(stats: Statistics, design: Design, states: Sequence[str]) ->
         positions = design.positions[name]
         return positions.reshape(len(positions), positions[0].size // int(np.prod(axes)), *axes)
 
-    dead = {"tau": shaped("tau", n, n_sites), "rate": shaped("lam" if seber else "f", n, n_sites)} if n_sites else {}
-    psi = shaped("psi", n, n) if "psi" in design.positions else None
+    of_recoveries = (
+        {"tau": shaped("tau", n_states, n_sites), "rate": shaped("lam" if seber else "f", n_states, n_sites)}
+        if n_sites
+        else {}
+    )
+    psi = shaped("psi", n_states, n_states) if "psi" in design.positions else None
     model = multistate_model(
-        stats, design, states, shaped("phi", n), psi, shaped("p", len(stats.states)), **dead, seber=seber
+        stats,
+        design,
+        states,
+        shaped("phi", n_states),
+        psi,
+        shaped("p", len(stats.states)),
+        **of_recoveries,
+        seber=seber,
     )
     return replace(model, doubts=doubts_on_shared_psi(stats, design))
 

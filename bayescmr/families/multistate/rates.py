@@ -3,6 +3,9 @@
 With Q the matrix of rates and h = -ln phi the mortality in each state, an interval's matrix is
 expm((Q - diag(h)) x length). So an animal may move several times between two occasions, and dies at the rate of the
 state that it is in.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses. A *stratum* is the animals that
+the model does not tell apart.
 """
 
 from collections.abc import Sequence
@@ -86,9 +89,10 @@ def over_intervals(graph: ExpressionGraph, q: Ints, phi: Ints, lengths: Ints, by
 def movement_in_a_unit(
     stats: Statistics, design: Design, states: Sequence[str]
 ) -> tuple[dict[str, PIM], list[Derived]]:
-    """The parameter index matrices of q and psi, and the derived rows of psi, which is expm(Q).
+    """The parameter index matrices of q and psi, and the derived rows of psi.
 
-    There are no rows if no animal was released before an interval, or if q has none, as in a planned study.
+    Here psi is expm(Q): the chances of movement over one unit of time, without deaths. It has no rows if no animal was
+    released before any interval, or if q itself has no rows, as in a planned study.
     """
     graph = design.graph
     q = as_matrices(design.positions["q"], len(states))
@@ -108,13 +112,16 @@ def movement_in_a_unit(
 
 
 def _derived_psi(stats: Statistics, design: Design, states: Sequence[str], q: Ints, psi: Ints) -> Derived:
-    """The rows of each distinct matrix in ``psi``. It and ``q`` are ``(class, stratum, interval, state, to_state)``."""
+    """The derived rows of each distinct matrix in ``psi``.
+
+    Both ``q`` and ``psi`` have positions, as ``(class, stratum, interval, state, to_state)``.
+    """
     strata, n_states = design.strata, len(states)
     [rates] = (real for real in design.reals if real.name == "q")
     # Rates that have no rows, as at the nodes of an integral over a missing covariate, get no psi either.
     has_rows = (np.isin(q, rates.positions) | (q == ZERO)).all(axis=(3, 4))
-    number, stratum, time = np.nonzero(has_rows & (psi != ZERO).any(axis=(3, 4)))
-    matrices = psi[number, stratum, time].reshape(len(time), n_states**2)
+    finite_class, stratum, time = np.nonzero(has_rows & (psi != ZERO).any(axis=(3, 4)))
+    matrices = psi[finite_class, stratum, time].reshape(len(time), n_states**2)
     columns = {name: column[stratum] for name, column in strata.covariates.items()}
     if strata.cohort is not None:
         columns["cohort"] = Column.of_labels(stats.times, strata.cohort[stratum])
@@ -122,8 +129,8 @@ def _derived_psi(stats: Statistics, design: Design, states: Sequence[str], q: In
         columns["last_capture"] = Column.of_labels(stats.times, strata.start[stratum])
     columns["time"] = Column.of_labels(stats.times, time)
     if len(psi) > 1:
-        columns[MIXTURE] = Column.of_values(number + 1.0, factor=True)
-    # Where several variables tell the same, the one that q's own rows have is the last to go.
+        columns[MIXTURE] = Column.of_values(finite_class + 1.0, factor=True)
+    # Columns that are not needed to tell the matrices apart are dropped. Those that q's own table has are tried last.
     shown, chosen = telling_rows(columns, matrices.T, sorted(columns, key=lambda name: name in rates.columns))
 
     matrix, state, to_state = np.indices((len(chosen), n_states, n_states)).reshape(3, -1)

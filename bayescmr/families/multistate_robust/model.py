@@ -1,4 +1,10 @@
-"""A multistate chain between the sessions, whose p is each state's p*, and the robust design's patterns within them."""
+"""The multistate robust design: a multistate chain between the sessions, and capture patterns within them.
+
+The chain's chance of capture in each state is p*, the chance of being caught at least once in the session.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses. A *stratum* is the animals that
+the model does not tell apart.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -26,13 +32,10 @@ def multistate_robust_parameters(stats: Statistics, given: Mapping[str, Any]) ->
     if given["c"] == "power":
         raise ModelError("c='power' is for RobustDesign. Give c a formula, or add recapture to that of p.")
     states = all_states(stats.states, given["unobservable"])
-    dead = {"f": None, "lam": None, "tau": "~state:site"}
-    phi, _, movement = multistate_parameters(stats, states, {**given, **dead})
-    return [
-        phi,
-        movement,
-        *(by_state(each, stats.states, len(stats.states)) for each in robust_parameters(stats, given, ())[1:]),
-    ]
+    without_recoveries = {"f": None, "lam": None, "tau": "~state:site"}
+    phi, _, movement = multistate_parameters(stats, states, {**given, **without_recoveries})
+    _, *captures = robust_parameters(stats, given, moves=())
+    return [phi, movement, *(by_state(each, stats.states, len(stats.states)) for each in captures)]
 
 
 def multistate_robust_model(stats: Statistics, design: Design, unobservable: Any) -> BoundModel:
@@ -60,7 +63,7 @@ def multistate_robust_model(stats: Statistics, design: Design, unobservable: Any
         columns = {"state": Column.of_labels(stats.states, state)} | {key: x[element] for key, x in pim.columns.items()}
         pims[name] = PIM(pim.positions.reshape(n_strata, -1), columns, pim.latest[element])
     model = RobustModel(stats, design, between.chain, pims, between.starts, sessions=sessions, state_labels=states)
-    model = replace(model, **abundance_by_session(stats, design, sessions, bool(design.by_animal)))
+    model = replace(model, **abundance_by_session(stats, design, sessions, is_mixture=bool(design.by_animal)))
     return replace(
         model,
         derived=[*model.derived, *between.derived],

@@ -52,7 +52,9 @@ class NestSurvivalFamily(FormulaFamily):
 
     def parameters(self, stats: Statistics) -> list[Parameter]:
         length = typical_interval(stats)
-        phi = replace(survival("phi", self.phi, stats), start=float(np.clip(0.95 ** (1 / length), 1e-300, 1 - 1e-12)))
+        # The search starts where 95% of the nests survive a day, whatever the unit of time.
+        start = float(np.clip(0.95 ** (1 / length), 1e-300, 1 - 1e-12))
+        phi = replace(survival("phi", self.phi, stats), start=start)
         if phi.formula and BY_RELEASE in phi.formula.variables and BY_RELEASE not in stats.covariates:
             raise ModelError(
                 f"phi={self.phi!r}: nests have no {BY_RELEASE}. For the days since finding, use since_marking."

@@ -2,6 +2,10 @@
 
 With S(a, b) the product of the daily survivals from day a to day b, a nest that was found on day i and was last alive
 on day j contributes S(i, j). If it had failed by day k, that is multiplied by 1 - S(j, k).
+
+A *position* is an index into the vector of all the numbers that the likelihood uses. The expression graph does
+arithmetic on positions, and returns those of the results. A *unit* is the animals that share a history and all
+covariates, and a *stratum* those that the model does not tell apart.
 """
 
 from collections.abc import Sequence
@@ -31,12 +35,15 @@ from .period import among_the_values, doubts_on_ages, period_survival
 from .schedule import Schedule
 from .simulation import days_survived, simulate_visits
 
-# The tests of fit cut the season into parts that have about this many failures in each cohort, and no more parts.
+# The tests of fit cut the season so that a cohort has about this many failures, and into at most this many parts.
 _FAILURES_IN_A_COHORT, _MOST_PARTS = 8, 10
 
 
 class _Gaps(NamedTuple):
-    """The gaps from one visit to the next. Those of one ``row`` have the same chance of being survived."""
+    """The gaps from one visit to the next, each with its nest's ``unit`` and the days of its ``start`` and ``end``.
+
+    The gaps that have the same chance of being survived share a ``row``, and ``example`` has one gap of each row.
+    """
 
     unit: Ints
     start: Ints
@@ -49,7 +56,8 @@ class _Gaps(NamedTuple):
         unit, day = np.nonzero(schedule.is_visit & (np.arange(len(stats.times)) <= stats.spans.last_checked[:, None]))
         is_one_nest = np.diff(unit) == 0
         unit, start, end = unit[1:][is_one_nest], day[:-1][is_one_nest], day[1:][is_one_nest]
-        return cls(unit, start, end, *pool_rows([design.strata.first_of_unit[unit], start, end], len(unit)))
+        row, example = pool_rows([design.strata.first_of_unit[unit], start, end], len(unit))
+        return cls(unit, start, end, row, example)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -66,7 +74,10 @@ class NestModel(WatchedModel):
 
     @property
     def are_whole(self) -> Bools:
-        """Whether each unit was visited as the first of its cohort was, until its failure or the end of that watch."""
+        """Whether each unit had all the visits of its cohort, until it failed or the cohort's watch ended.
+
+        A cohort is the nests of a stratum that were found on the same day.
+        """
         spans, day = self.stats.spans, np.arange(len(self.stats.times))
         cohort, _ = pool_rows([self.design.strata.first_of_unit, spans.found], len(spans.found))
         # The nest that was watched longest sets its cohort's visits, and one that lasted goes before one that failed.
@@ -112,6 +123,8 @@ class NestModel(WatchedModel):
         shares = np.linspace(0, 1, int(np.clip(n_cohorts / 2, 2, _MOST_PARTS)), endpoint=False)
         firsts = np.unique(np.quantile(start, shares, weights=counts, method="inverted_cdf"))
         part, names = np.searchsorted(firsts, start, "right") - 1, [f"From {stats.times[day]}" for day in firsts]
+        # Two parts of the season with two stages each would be four cohorts. With failures for fewer, there are no
+        # stages.
         if n_cohorts < 4:
             return part, names
         watched = start - stats.spans.found[unit]
@@ -120,6 +133,11 @@ class NestModel(WatchedModel):
         return 2 * part + (watched > middle), [f"{name}, {stage}" for name in names for stage in stages]
 
     def predicted_with(self, coordinates: Coordinates, models: Sequence[BoundModel]) -> Sequence[Derived]:
+        """Survival over the period, unless the model has it among its ``derived`` rows already.
+
+        In an average, ``models`` are all those averaged. They must share the period, and the rows are those that any of
+        them tells apart.
+        """
         has_formula = any(each.name == "phi" for each in self.design.parameters)
         is_shared = all(isinstance(other, NestModel) and other.period == self.period for other in models)
         if self.period is None or not (has_formula and is_shared) or (self.derived and not models):
@@ -147,7 +165,10 @@ class NestModel(WatchedModel):
 def nest_model(
     stats: Statistics, design: Design, schedule: Schedule | None = None, period: float | None = None
 ) -> NestModel:
-    """Build the model from the positions of ``phi``, as ``(stratum, day)``. A ``period`` needs its formula."""
+    """Build the model from the positions of ``phi``, as ``(stratum, day)``.
+
+    With a ``period``, survival over that many days is derived. phi must then come from a formula.
+    """
     assert isinstance(stats, NestStatistics)
     schedule = schedule or Schedule.of(stats, None)
     phi, graph = design.positions["phi"], design.graph

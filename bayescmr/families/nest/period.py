@@ -1,6 +1,9 @@
 """Survival over a whole period, such as from the first egg to hatching, of a nest that starts at age 0.
 
 No nest need have been found at that age, so the daily survivals come from the formula and not from its table.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses. A *unit* is the animals that share
+a history and all covariates, and a *stratum* those that the model does not tell apart.
 """
 
 import ast
@@ -42,9 +45,13 @@ _MOST_UNWATCHED = 0.25
 
 @dataclass(frozen=True, eq=False)
 class PeriodSurvival(Derived):
-    """Products of the ``daily`` survivals that the formula gives at a point, and of a ``fixed_part``.
+    """Survival over the period. Each row is a product of powers of daily survivals.
 
-    ``powers`` is ``(row, daily survival)``: for how long each holds. ``unit`` has one of each row's groups.
+    Attributes:
+        daily: gives the distinct daily survivals that are estimated, from rows of the coefficients.
+        powers: ``(row, daily survival)``: for how long each of those holds within the row's period.
+        fixed_part: for each row, the product over the days whose survival is fixed.
+        unit: for each row, a unit that belongs to its groups.
     """
 
     daily: Callable[[Floats], Floats]
@@ -62,9 +69,14 @@ class PeriodSurvival(Derived):
 
 
 class _Needs(NamedTuple):
-    """What some models' phi depends on: ``groups``, the ``numbers`` that are held at their means, and time.
+    """What the phi of some models depends on.
 
-    With ``by_day`` it has values only for the days that each group's nests could reach.
+    Attributes:
+        groups: the variables whose levels each get a row.
+        numbers: the covariates that are held at one value, with their means.
+        follows_time: phi changes over the season, so each day of starting gets a row.
+        by_day: phi has a value for each day and no mere trend, so it is known only on the days that a group's nests
+        could reach.
     """
 
     groups: list[str]
@@ -90,34 +102,38 @@ def period_survival(
     new: pd.DataFrame | None = None,
     effects: str = FITTED,
 ) -> PeriodSurvival:
-    """A row for each group, and for each day of starting, that any of the ``designs`` tells apart.
+    """Survival over ``period`` days, for each group and each day of starting that any of the ``designs`` tells apart.
 
-    Each row of ``new`` chooses among those, and gives the covariates that are otherwise at their means.
+    The values are those of ``design``. Each row of ``new`` chooses among those groups and days, and gives the
+    covariates that are otherwise at their means. ``effects`` says whether random effects are as fitted, or 0.
     """
     variables = _variables(design)
     new = pd.DataFrame(index=[0]) if new is None else new
-    idle = _idle(designs, new, effects)
+    idle = _idle_variables(designs, new, effects)
     needs = _needs(designs, variables, idle)
     groups = {name: replace(Column.of_series(variables.covariates[name]), factor=True) for name in needs.groups}
     unit, start = _rows(variables, groups, needs, period, designs)
     places = {name: column[unit] for name, column in groups.items()}
     if needs.follows_time:
         places["time"] = Column.of_labels(variables.stats.times, start)
-    given, row = _chosen(new, places, needs.numbers, len(unit))
+    # The result has a row for each pair of a row of ``new`` and a group and start that agree with it.
+    row_of_new, row = _matching_rows(new, places, needs.numbers, len(unit))
     unit, start = unit[row], start[row]
-    numbers = {name: _numbers(new, name, mean)[given] for name, mean in needs.numbers.items()}
+    numbers = {name: _numbers(new, name, mean)[row_of_new] for name, mean in needs.numbers.items()}
 
+    # Each day of each row's period gets its variables. The days that agree in all of them share a daily survival.
     days = _days(variables, start, period, needs.follows_time)
     of_nests = {name: Column.of_series(variables.covariates[name])[unit[days.row]] for name in needs.groups}
     of_nests |= {name: Column.of_values(values[days.row]) for name, values in numbers.items()}
     names = [name for name in _names(design) if name not in idle]
     columns = {name: _column(design, name, of_nests, unit[days.row], start[days.row], days) for name in names}
-    place, example = pool_rows([column.codes for column in columns.values()], len(days.row))
-    columns = {name: column[example] for name, column in columns.items()}
-    powers = sparse.csr_array((days.length, (days.row, place)), (len(unit), len(example)))
+    daily_of_day, day_of_daily = pool_rows([column.codes for column in columns.values()], len(days.row))
+    columns = {name: column[day_of_daily] for name, column in columns.items()}
+    powers = sparse.csr_array((days.length, (days.row, daily_of_day)), (len(unit), len(day_of_daily)))
 
+    # The daily survivals that the user fixed are known, and the others are NaN here.
     [phi] = design.parameters
-    fixed = apply_rules(phi, design.rules, columns, len(example), None, strict=False)[0][:, 0]
+    fixed = apply_rules(phi, design.rules, columns, len(day_of_daily), None, strict=False)[0][:, 0]
     free, known = np.flatnonzero(np.isnan(fixed)), np.flatnonzero(~np.isnan(fixed))
     shown = {name: column[unit] for name, column in groups.items()}
     shown |= {name: Column.of_values(values) for name, values in numbers.items()}
@@ -133,7 +149,15 @@ def period_survival(
     assert phi.formula is not None
     by_day = {name: columns[name][free].values for name in phi.formula.variables if name not in idle}
     kept = kept_groupings([term.by for term in phi.formula.random], set(new.columns))
-    rows, daily = predicted(design, coordinates, "phi", pd.DataFrame(by_day, range(len(free))), True, effects, kept)
+    rows, daily = predicted(
+        design,
+        coordinates,
+        "phi",
+        pd.DataFrame(by_day, range(len(free))),
+        draws_new_levels=True,
+        effects=effects,
+        kept=kept,
+    )
     is_beyond = powers[:, free] @ of_each(rows.notes, lambda note: note.is_extrapolated, bool) > 0
     notes = changed(real.notes, is_beyond, is_extrapolated=True)
     # Every day's value has its random effects taken in the same way.
@@ -143,8 +167,11 @@ def period_survival(
     return PeriodSurvival([replace(real, notes=notes)], real.positions, daily, powers[:, free], fixed_part, unit)
 
 
-def _idle(designs: Sequence[Design], new: pd.DataFrame, effects: str) -> set[str]:
-    """The variables that only name the levels of random effects, if those are set to 0 and the user names none."""
+def _idle_variables(designs: Sequence[Design], new: pd.DataFrame, effects: str) -> set[str]:
+    """The variables that the rows can do without, because they only name the levels of random effects that are 0.
+
+    A variable is still needed if ``new`` gives it, or if an entry of ``fixed`` reads it.
+    """
     if effects == FITTED:
         return set()
     if effects != ZERO:
@@ -161,8 +188,14 @@ def _idle(designs: Sequence[Design], new: pd.DataFrame, effects: str) -> set[str
     return idle - needed
 
 
-def _chosen(new: pd.DataFrame, places: dict[str, Column], numbers: Collection[str], size: int) -> tuple[Ints, Ints]:
-    """The pairs of a row of ``new`` and one of ``size`` rows at these ``places`` that agree in what both have."""
+def _matching_rows(
+    new: pd.DataFrame, places: dict[str, Column], numbers: Collection[str], size: int
+) -> tuple[Ints, Ints]:
+    """Match the rows of ``new`` with the ``size`` rows that ``places`` describes. Returns the two indices of each
+    match.
+
+    Two rows match if they agree in every column of ``new``, apart from the covariates named in ``numbers``.
+    """
     check_limit("cells in a table", len(new) * size, "predict", ModelError)
     agrees = np.ones((len(new), size), bool)
     for name in new.columns.difference(list(numbers)):
@@ -190,7 +223,10 @@ def _numbers(new: pd.DataFrame, name: str, mean: float) -> Floats:
 
 
 def among_the_values(survival: PeriodSurvival, design: Design, period: float) -> list[Derived]:
-    """The same rows as powers of phi, which can be profiled; or none unless phi is the same on every day."""
+    """The rows of ``survival`` as phi ** period in the expression graph, where they can be profiled.
+
+    The list is empty unless phi depends on groups alone, and so is the same on every day.
+    """
     variables = _variables(design)
     if not variables.used <= set(_needs([design], variables).groups):
         return []
@@ -253,14 +289,14 @@ def _needs(designs: Sequence[Design], own: Variables, idle: Collection[str] = ()
                 numbers[spelt.get(name, name)] = variables.mean(name)
             else:
                 clocks.add(name)
-    groups |= _of_the_groups(own.covariates, sorted(groups), list(numbers))
+    groups |= _constant_within_groups(own.covariates, sorted(groups), list(numbers))
     numbers = {name: mean for name, mean in numbers.items() if name not in groups}
     in_order = [str(name) for name in own.covariates if name in groups]
     return _Needs(in_order, numbers, bool(clocks & (_TRENDS | _DAYS)), bool(clocks & _DAYS))
 
 
-def _of_the_groups(covariates: pd.DataFrame, groups: list[str], numbers: list[str]) -> set[str]:
-    """The ``numbers`` that have one value in each of the ``groups``, as a site's altitude has. No mean stands in."""
+def _constant_within_groups(covariates: pd.DataFrame, groups: list[str], numbers: list[str]) -> set[str]:
+    """The ``numbers`` that have one value in each of the ``groups``, as a site's altitude has. These need no mean."""
     if not groups:
         return set()
     by_group = covariates.groupby(groups, observed=True)
@@ -288,7 +324,10 @@ def _rows(
     group, unit = pool_rows([column.codes for column in groups.values()], len(stats.counts))
     if not needs.follows_time:
         return unit, np.zeros(len(unit), np.int64)
-    first, last = np.full(len(unit), stats.cohort.min()), np.full(len(unit), stats.followed_until(True).max())
+    first, last = (
+        np.full(len(unit), stats.cohort.min()),
+        np.full(len(unit), stats.followed_until(at_occasion=True).max()),
+    )
     if needs.by_day:
         first[:], last[:] = len(stats.times) - 1, 0
         np.minimum.at(first, group[stats.releases.unit], stats.releases.time)

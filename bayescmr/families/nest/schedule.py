@@ -1,6 +1,8 @@
 """When each nest was visited, and when it would have been had it not failed.
 
 The likelihood needs none of this. Tests of fit and simulations do, since they ask what else could have been seen.
+
+A *unit* is the animals that share a history and all covariates.
 """
 
 from dataclasses import dataclass
@@ -33,7 +35,11 @@ class Schedule:
 
     @classmethod
     def of(cls, stats: NestStatistics, initial_age: Any) -> "Schedule":
-        """Watching ends at a certain age if there is an ``initial_age``, and otherwise so long after finding."""
+        """The schedule of these nests.
+
+        A watch is taken to end at some age of the nest if ``initial_age`` is given, and otherwise at some number of
+        days after its finding.
+        """
         spans, day = stats.spans, np.arange(len(stats.times))
         gap = _usual_gap(stats)
         is_visit = (stats.visits > 0) | _assumed_visits(stats.visits, gap)
@@ -50,9 +56,10 @@ class Schedule:
 
 
 def _usual_gap(stats: NestStatistics) -> int:
-    """The days between two visits, on average over the days at risk.
+    """The usual number of days between two visits: the mean length of the gap in which a day at risk lies.
 
-    A failure picks a day at risk, so the gaps in which nests failed have that average, even where no other is known.
+    A failure falls on a random day at risk, so the gaps in which nests failed estimate that mean, even if the data
+    record no other visits.
     """
     spans = stats.spans
     if spans.failed.any():
@@ -84,7 +91,9 @@ def _endings(stats: NestStatistics, initial_age: Floats) -> Floats:
     """
     spans, day = stats.spans, np.arange(len(stats.times))
     last_day = spans.last_checked.max()
-    found_at, alive_at, checked_at = (initial_age + each - spans.found for each in spans[:3])
+    # Each nest's age when it was found, last alive and last checked.
+    days = spans.found, spans.last_alive, spans.last_checked
+    found_at, alive_at, checked_at = (initial_age + each - spans.found for each in days)
     has_ended = ~spans.failed & (spans.last_alive > spans.found) & (spans.last_alive < last_day)
     ages, which = np.unique(alive_at[has_ended], return_inverse=True)
     at_risk = stats.counts @ ((found_at[:, None] < ages) & (alive_at[:, None] >= ages))

@@ -1,4 +1,8 @@
-"""New fates for the same nests. Each is found on its own day, and is visited by its schedule while it lasts."""
+"""New fates for the same nests. Each is found on its own day, and is visited by its schedule while it lasts.
+
+A *unit* is the animals that share a history and all covariates, and a *stratum* those that the model does not tell
+apart.
+"""
 
 import numpy as np
 
@@ -24,6 +28,7 @@ def simulate_visits(
     day = np.arange(len(stats.times))
 
     def divided(counts: Floats, chances: Floats) -> Floats:
+        """Share each count out over its row of ``chances``: at random, or without ``rng`` as expected."""
         if rng is None:
             return counts[:, None] * chances
         return 1.0 * rng.multinomial(np.round(counts).astype(np.int64), chances / chances.sum(axis=1, keepdims=True))
@@ -41,7 +46,7 @@ def simulate_visits(
         daily = own[survive[bound.design.strata.first_of_unit[unit]]].clip(0, 1)
         alive[:, 1:] += weight * np.where(is_exposed, daily, 1).cumprod(axis=1)
 
-    # The outcomes are to be found failed on each day. Nothing fails by the first, whose place is for lasting.
+    # Outcome d is that the nest is found failed on day d. None can be on day 0, so outcome 0 is that the nest lasts.
     visit_before = np.maximum.accumulate(day * is_visit, axis=1)[:, :-1]
     failing = is_visit[:, 1:] * is_exposed * (np.take_along_axis(alive, visit_before, 1) - alive[:, 1:]).clip(min=0)
     counts = divided(planned[unit, end], np.column_stack([alive[:, -1], failing]))

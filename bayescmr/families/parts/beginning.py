@@ -1,4 +1,8 @@
-"""How a history begins: what a model takes as given about an animal's first capture, and what it gives a chance."""
+"""How a history begins: what a model takes as given about an animal's first capture, and what it gives a chance.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses. A *unit* is the animals that share
+a history and all covariates, and a *stratum* those that the model does not tell apart.
+"""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -18,7 +22,10 @@ from ..unmarked.census import Census
 
 
 class Markings(NamedTuple):
-    """The ways in which some kinds of animal can be marked, as ``(kind, way)``. ``chance`` has positions."""
+    """The ways in which some kinds of animal can be marked. The arrays are ``(kind, way)``.
+
+    Each way has a ``time``, a ``state``, and in ``chance`` the position of its probability.
+    """
 
     chance: Ints
     time: Ints
@@ -71,7 +78,11 @@ class Beginning:
         return time, state
 
     def markings(self, strata: Strata, unit: Ints, time: Ints, state: Ints) -> Markings:
-        """The ways in which animals like those of each unit can be marked, with the ``given_part`` as it is."""
+        """The ways in which animals like those of each unit can be marked.
+
+        The ``time`` and ``state`` stay as they are, except that the one which the model gives a chance takes every
+        value.
+        """
         times, states = time[:, None], state[:, None]
         if self.first_captures is not None:
             chance = self.first_captures[strata.first_of_unit[unit]]
@@ -92,7 +103,11 @@ class Beginning:
         return ExtraTerms()
 
     def populations(self, form: str) -> Populations:
-        """The kernel's arrays for the numbers caught, in a form of ``Census.arrays``. An empty form omits them."""
+        """The kernel's arrays for the numbers caught.
+
+        ``form`` is that of their likelihood: ``"binomial"``, ``"poisson"`` or ``"catch"``. An empty text leaves them
+        out.
+        """
         return self.census.arrays(form) if self.census and form else NO_POPULATIONS
 
     @property
@@ -116,9 +131,10 @@ def with_first_states(stats: Statistics, model: str) -> Statistics:
     if stats.kind != "histories":
         raise ModelError(f"{model} needs each animal's whole history, which a summary lacks. Use the histories.")
     assert stats.cohort is not None and stats.first_state is not None and stats.history_maximum is not None
-    cohort = pool_rows([stats.group, stats.cohort], len(stats.counts))[0]
-    cell, first = pool_rows([cohort, stats.first_state], len(cohort))
-    most = stats.history_maximum + multinomial_maximum(totals(cell, stats.counts), cohort[first])
+    # The saturated log likelihood gains a multinomial over the states at marking, for each group and time of marking.
+    cohort_of_unit, _ = pool_rows([stats.group, stats.cohort], len(stats.counts))
+    cell_of_unit, unit_of_cell = pool_rows([cohort_of_unit, stats.first_state], len(cohort_of_unit))
+    most = stats.history_maximum + multinomial_maximum(totals(cell_of_unit, stats.counts), cohort_of_unit[unit_of_cell])
     return replace(stats, history_maximum=most, outset=Outset.MARKING)
 
 

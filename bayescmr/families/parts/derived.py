@@ -1,4 +1,7 @@
-"""The base of derived parameters, such as abundance."""
+"""The base of derived parameters, such as abundance.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses.
+"""
 
 from dataclasses import dataclass
 
@@ -14,7 +17,10 @@ from .mixture import Mixture
 
 @dataclass(frozen=True, eq=False)
 class Derived:
-    """Rows that are computed from the values at ``positions``. Unless a subclass says otherwise, they are these."""
+    """Rows of a table that are computed from the model's values at ``positions``.
+
+    ``reals`` describes the rows. In this base class they are those values themselves.
+    """
 
     reals: list[Real]
     positions: Ints
@@ -43,7 +49,10 @@ class Derived:
         return values
 
     def sampling_root(self, kernel: Kernel, free: Floats, mixture: Mixture | None) -> sparse.csr_array:
-        """A square root, ``(cause, row)``, of the covariance that the rows would have if ``free`` were known."""
+        """A square root of the covariance that the rows would still have if the coefficients ``free`` were known.
+
+        It has a column for each derived row, and a row for each independent source of chance. Here there is none.
+        """
         return sparse.csr_array((0, sum(len(real.fixed) for real in self.reals)))
 
     def statements(self, has_draws: bool) -> list[str]:

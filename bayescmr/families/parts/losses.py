@@ -1,4 +1,7 @@
-"""How a study lost animals on capture, in the form in which a simulation repeats it."""
+"""How a study lost animals on capture, in the form in which a simulation repeats it.
+
+A *unit* is the animals that share a history and all covariates.
+"""
 
 from dataclasses import dataclass
 
@@ -32,16 +35,18 @@ class Losses:
             return cls(np.zeros(len(stats.counts), bool), np.zeros(shape))
         unit, occasion, state = _recaptures(stats)
         if stats.outset is Outset.STUDY:
+            # The model describes first captures too, so they count. Such models have one state.
             unit = np.append(np.arange(len(stats.counts)), unit)
             occasion = np.append(_first_occasions(stats), occasion)
             state = 0 * unit
+        # The occasion of each unit's last capture among those listed, or NEVER if none is.
         last = np.full(len(stats.counts), NEVER)
         np.maximum.at(last, unit, occasion)
         caught, lost = np.zeros((2, *shape))
         place = stats.group[unit], occasion, state
         np.add.at(caught, place, stats.counts[unit])
         np.add.at(lost, place, stats.counts[unit] * (stats.lost[unit] & (occasion == last[unit])))
-        return cls(stats.lost & (last == NEVER), lost / caught.clip(min=1e-300))
+        return cls(at_marking=stats.lost & (last == NEVER), rates=lost / caught.clip(min=1e-300))
 
 
 def _first_occasions(stats: Statistics) -> Ints:

@@ -1,4 +1,7 @@
-"""Animals that keep a class for life: a finite one, a node of the Gauss-Hermite rule for ``(1 | animal)``, or both."""
+"""Animals that keep a class for life: a finite one, a node of the Gauss-Hermite rule for ``(1 | animal)``, or both.
+
+A *unit* is the animals that share a history and all covariates.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -26,9 +29,12 @@ _LEAST_WEIGHT = 1e-10
 
 
 class Events(NamedTuple):
-    """What one animal of each unit adds to the counts of ``likelihood.mixture``'s events. Arrays are ``(entry,)``.
+    """The events in the history of one animal of each unit, as the entries of a sparse ``(unit, event)`` table.
 
-    ``moment`` orders them: 2 t for being found at time t, and 2 t + 1 for the captures within that session. An
+    An *event* is one factor of the likelihood: a cell of the m-array, a stretch of uncertain states, or the success or
+    failure of a binomial term. Each entry says that its ``event`` counts ``weight`` times for its ``unit``.
+
+    ``moment`` orders the entries: 2 t for being found at time t, and 2 t + 1 for the captures within that session. An
     animal draws its finite class before all of them.
     """
 
@@ -64,11 +70,13 @@ def _without_zeros(table: sparse.csr_array) -> sparse.csr_array:
 class Mixture:
     """The classes that a model sums over for each animal: quadrature nodes, finite classes, or every pair of the two.
 
-    ``nodes`` is ``(class, effect)``, the first being the median animal. ``kernel`` has the cells and terms.
-
-    ``weights`` are the nodes' alone, since a finite class's is one of the events. ``finite`` is each one's number.
-
-    With ``completions``, it also sums over the units that fill an animal's gaps, and may have just one class.
+    Attributes:
+        nodes: each class's standard normal effects, as ``(class, effect)``. The first class is the median animal.
+        weights: the weight of each class's node. The chance of its finite class is not in it, but is one of the events.
+        finite: the number of each class's finite class.
+        kernel: computes the chance of every event.
+        completions: if animals have gaps in their covariates, the copies of their units with each value that could fill
+        the gaps. Those are summed over too, and there may then be just one class.
     """
 
     nodes: Floats
@@ -84,8 +92,8 @@ class Mixture:
     ) -> "Mixture":
         _check(design, stats, kernel)
         nodes, weights = _quadrature(n_nodes, len(design.by_animal))
-        finite, node = np.divmod(np.arange(n_classes * len(weights)), len(weights))
-        return cls(nodes[node], weights[node], finite, events, kernel, stats.completions)
+        finite_class, node = np.divmod(np.arange(n_classes * len(weights)), len(weights))
+        return cls(nodes[node], weights[node], finite_class, events, kernel, stats.completions)
 
     @property
     def has_classes(self) -> bool:
@@ -97,8 +105,12 @@ class Mixture:
         return own_numbers(self.weights, self.finite)
 
     def pooled(self, counts: Floats) -> tuple[MixtureClasses, Floats]:
-        """The kernel's classes, and its counts, from those of the units. Units with the same events are one."""
+        """The classes and the counts that the kernel takes, given the ``counts`` of the units.
+
+        Units that have the same events are pooled into one history.
+        """
         table = self.events.table
+        # Equal rows of the table have equal bytes, and so get the same number.
         numbers = dict[bytes, int]()
         rows = (table.indices[a:b].tobytes() + table.data[a:b].tobytes() for a, b in pairwise(table.indptr))
         history = np.array([numbers.setdefault(row, len(numbers)) for row in rows])

@@ -1,4 +1,8 @@
-"""A parameter laid out in full, so that the models of a family can be set side by side."""
+"""A parameter laid out in full, so that the models of a family can be set side by side.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses. A parameter has an *element* for
+each time, or for each time and state or the like.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,9 +19,13 @@ from ...data.statistics import Statistics
 class PIM:
     """A parameter index matrix: a parameter in full, in the form that all models of a family share.
 
-    ``positions`` is ``(stratum, element)``. An element concerns the animals released by its ``latest`` time. The
-    ``kept`` columns are shown even where no value depends on them. With ``until``, an element concerns a unit only
-    before that unit's time. ``scope`` is as in a row's ``Note``.
+    Attributes:
+        positions: the position of each value, as ``(stratum, element)``.
+        columns: the time of each element, and any state, site or occasion.
+        latest: for each element, the last time at which an animal can have been released and still be concerned by it.
+        kept: the columns that are shown even where no value depends on them.
+        until: for each unit, the time from which no element concerns it, if there is one.
+        scope: phrases for the notes on what the values are of, such as "over one unit of time".
     """
 
     positions: Ints
@@ -47,17 +55,20 @@ class PIM:
         is_entered_at_once: bool = False,
         **axes: Sequence[Any],
     ) -> "PIM":
-        """The PIM of positions that are ``(stratum, step, *axes)``.
+        """The PIM of positions that are ``(stratum, step, *axes)``. Each of the ``axes`` is given by its labels.
 
-        ``shift`` is 1 for a parameter of the occasion that ends each step. With ``whole``, as for a transition matrix,
-        the ``axes`` are shown even where no value depends on them. An unobservable state matters from the second step
-        after a release, or from the first if it ``is_entered_at_once``, as it can be in continuous time.
+        Args:
+            shift: 1 for a parameter of the occasion that ends each step, as p is.
+            whole: show the ``axes`` even where no value depends on them, as for a transition matrix.
+            is_entered_at_once: an unobservable state matters from the first step after a release, as it can in
+            continuous time. Otherwise it matters from the second.
         """
         step, *codes = np.indices(positions.shape[1:]).reshape(positions.ndim - 1, -1)
         columns = {
             name: Column.of_labels(labels, code) for (name, labels), code in zip(axes.items(), codes, strict=True)
         }
-        hidden = codes[0] >= len(stats.states) if "state" in axes and not is_entered_at_once else 0
+        # The state is the first of the axes, and the unobservable states come after those of the data.
+        lag = codes[0] >= len(stats.states) if "state" in axes and not is_entered_at_once else 0
         columns["time"] = Column.of_labels(stats.times, step + shift)
         kept = tuple(axes) if whole else ()
-        return cls(positions.reshape(len(positions), len(step)), columns, step - hidden, kept)
+        return cls(positions.reshape(len(positions), len(step)), columns, latest=step - lag, kept=kept)

@@ -1,4 +1,7 @@
-"""How far the trapezoid rule over a number with gaps may be from the integral, judged from its own nodes."""
+"""How far the trapezoid rule may be from the integral over an unknown covariate, judged from the rule's own nodes.
+
+An animal whose covariate is missing has a *completion* for each node: a copy of it with that value filled in.
+"""
 
 from typing import NamedTuple
 

@@ -16,10 +16,11 @@ from .trellis import Factors, Trellis
 
 
 class _Step(NamedTuple):
-    """The moves at one step of the ``stretches`` that have it. Each move is of one of those, by its ``owner``.
+    """The possible moves at one step, in those ``stretches`` that include the step.
 
-    The matrices sum over the moves: ``by_origin`` and ``by_end`` for each stretch and state, and ``by_owner`` for each
-    stretch.
+    For each move, ``owner`` is the index of its stretch in ``stretches``, and ``origin`` and ``end`` are its two
+    states. The matrices sum over the moves: ``by_origin`` and ``by_end`` for each stretch and state, and ``by_owner``
+    for each stretch.
     """
 
     stretches: Ints
@@ -48,8 +49,8 @@ class _Step(NamedTuple):
 class Smoother:
     """The possible moves of some histories. ``moves`` has the row, time, state and next state of each.
 
-    A move that is its history's only one at that time is certain, and has the ``source`` -1. Any other has the chance
-    at its ``source`` among those that ``chances`` gives.
+    A move's ``source`` is the index of its chance in the result of ``chances``. It is -1 for a move that is its
+    history's only one at that time, and so is certain.
     """
 
     moves: tuple[Ints, ...]

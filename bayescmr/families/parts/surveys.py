@@ -1,4 +1,7 @@
-"""Holding the captures to the calendar of surveys."""
+"""Holding the captures to the calendar of surveys.
+
+A *unit* is the animals that share a history and all covariates.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

@@ -1,6 +1,9 @@
 """The hidden states behind whole histories, time by time: what the likelihood sums over without listing it.
 
 The states are the chain's, then dead, and then not yet arrived. Arrays are ``(row, ...)``, for some units.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses. A *unit* is the animals that share
+a history and all covariates, and a *stratum* those that the model does not tell apart.
 """
 
 from collections.abc import Iterator
@@ -19,8 +22,8 @@ from ..bound import BoundModel
 class Factors(NamedTuple):
     """The chances of some moves, as positions among the values. A whole step is ``(row, state, next state)``.
 
-    Each is that of the ``move``, times that of a ``detection`` and of its ``record`` if the animal ``is_caught``, and
-    otherwise times that of no detection.
+    Where the animal ``is_caught``, the chance is ``move`` x ``detection`` x ``record``, the last being the chance of
+    the code that was recorded. Elsewhere it is ``move`` x (1 - ``detection``).
     """
 
     move: Ints
@@ -90,7 +93,10 @@ class Trellis:
         return np.where(stats.lost, stats.last_capture, len(stats.times) - 1)[self.unit]
 
     def _records(self, stratum: Ints, time: Ints, new: bool) -> Ints:
-        """The position of the chance of the code at ``time``, given the state and a capture, as ``(row, state)``."""
+        """The position of the chance of the code at ``time``, given the state and a capture, as ``(row, state)``.
+
+        ``new`` says that the capture is the animal's first.
+        """
         code = self._codes[np.arange(len(self.unit)), time] - 1
         positions = self.bound.records(stratum, time, code, new)
         return np.pad(positions, [(0, 0), (0, self.bound.chain.n_states - positions.shape[1])], constant_values=ZERO)
@@ -102,8 +108,9 @@ class Trellis:
         stratum = self.strata[np.arange(len(self.unit)), self._first]
         arrivals, capture = self.bound.beginning.arrivals, self.bound.beginning.capture_at_outset
         if arrivals is None or capture is None:
-            move[:, 0, :n] = self._records(stratum, self._first, True)
+            move[:, 0, :n] = self._records(stratum, self._first, new=True)
         else:
+            # An animal is there from the start, or if it was not caught then, may not have arrived yet (state n + 1).
             is_caught[:, 0, 0] = self._codes[:, 0] > 0
             move[:, 0, 0], detection[:, 0, 0] = arrivals[stratum, 0], capture[stratum]
             move[~is_caught[:, 0, 0], 0, n + 1] = ONE
@@ -113,6 +120,7 @@ class Trellis:
         """The joint chance of each move from ``time`` and what was seen by its end."""
         chain = self.bound.chain
         n = self.bound.chain.n_states
+        # After the chain's n states, state n is dead and state n + 1 has not yet arrived.
         size = len(self.unit)
         move, detection, is_caught, record = self._blank()
         stays = np.where(np.eye(n + 2, dtype=bool), ONE, ZERO)
@@ -121,6 +129,7 @@ class Trellis:
             return Factors.of(move, detection, is_caught, record)
         stratum = self.strata[:, time]
         lost = np.asarray(self.bound.stats.lost)[self.unit]
+        # Before an animal is followed, and after its loss on capture, it stays as it is and nothing is seen.
         is_outside = (time < self._first) | (lost & (time >= self.last))
         if (own := self.bound.own_step(self.unit, stratum, time)) is not None:
             move[~is_outside, : n + 1, : n + 1] = own[~is_outside]
@@ -130,7 +139,7 @@ class Trellis:
         detection[:, 0, :n] = chain.detection[stratum, time]
         if caught.any():
             is_caught[caught, 0, :n] = True
-            record[caught, 0, :n] = self._records(stratum, np.full(size, time + 1), False)[caught]
+            record[caught, 0, :n] = self._records(stratum, np.full(size, time + 1), new=False)[caught]
         move[:, :n, :n] = chain.transition[stratum, time]
         move[:, :n, n] = chain.dead_unrecovered[stratum, time]
         if (arrivals := self.bound.beginning.arrivals) is not None:

@@ -1,4 +1,7 @@
-"""Chances over a whole interval, which take no account of its length, where the lengths differ."""
+"""Chances over a whole interval, which take no account of its length, where the lengths differ.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses.
+"""
 
 import numpy as np
 

@@ -1,4 +1,7 @@
-"""Planned studies of marked animals, as models whose parameters are all constants."""
+"""Planned studies of marked animals, as models whose parameters are all constants.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses.
+"""
 
 from collections.abc import Sequence
 from string import ascii_uppercase
@@ -47,7 +50,7 @@ def multistate_study(plan: StudyPlan) -> Planned:
     n_sites = 1 if "f" in given or seber else 0
     if "tau" in given and given["tau"].ndim:
         n_sites = given["tau"].shape[-1]
-    stats, design, surveys = _laid_out(plan, _only_marked(_marked(plan), n_sites, None))
+    stats, design, surveys = _laid_out(plan, _only_marked(_marked(plan), n_sites, secondary=None))
     n_times, n_observed = len(stats.times), len(stats.states)
     n_survivals = n_times if seber else n_times - 1
     if len(interval_lengths(stats)) < n_survivals:
@@ -56,32 +59,34 @@ def multistate_study(plan: StudyPlan) -> Planned:
     psi = None
     if "q" in plan.given:
         q = _rates(plan.given["q"], n_observed, n_survivals)
-        n = q.shape[-1]
-        design.positions["q"] = _positions(design, q[:, ~np.eye(n, dtype=bool)].ravel())
+        n_states = q.shape[-1]
+        design.positions["q"] = _positions(design, q[:, ~np.eye(n_states, dtype=bool)].ravel())
     else:
         moves = _transitions(given.get("psi", np.ones((1, 1))), n_observed, n_times - 1)
-        n, psi = moves.shape[-1], _positions(design, moves)
-    dead = {}
+        n_states, psi = moves.shape[-1], _positions(design, moves)
+    of_recoveries = {}
     if n_sites:
         name = "lam" if seber else "f"
         rate = _positions(design, spread(name, given[name], intervals=n_times, sites=n_sites))[:, :, None]
-        dead["rate"] = rate.repeat(n, axis=2)
-        dead["tau"] = np.full_like(dead["rate"], ONE)
+        of_recoveries["rate"] = rate.repeat(n_states, axis=2)
+        of_recoveries["tau"] = np.full_like(of_recoveries["rate"], ONE)
     if "tau" in given:
         if not np.allclose(np.atleast_1d(given["tau"]).sum(axis=-1), 1):
             raise ModelError("Each row of tau must add up to 1.")
-        dead["tau"] = _positions(design, spread("tau", given["tau"], intervals=n_times, states=n, sites=n_sites))
-    unobservable = [f"U{number}" for number in range(n - n_observed)]
-    phi = _positions(design, spread("phi", given["phi"], intervals=n_survivals, states=n))
-    p = _positions(design, surveys.chances(spread("p", given["p"], occasions=n_times - 1, states=n_observed), 1))
-    bound = multistate_model(stats, design, [*stats.states, *unobservable], phi, psi, p, **dead, seber=seber)
+        of_recoveries["tau"] = _positions(
+            design, spread("tau", given["tau"], intervals=n_times, states=n_states, sites=n_sites)
+        )
+    unobservable = [f"U{number}" for number in range(n_states - n_observed)]
+    phi = _positions(design, spread("phi", given["phi"], intervals=n_survivals, states=n_states))
+    p = _positions(design, surveys.chances(spread("p", given["p"], occasions=n_times - 1, states=n_observed), first=1))
+    bound = multistate_model(stats, design, [*stats.states, *unobservable], phi, psi, p, **of_recoveries, seber=seber)
 
-    by_state, by_site = ["state"] if n > 1 else [], ["site"] if n_sites > 1 else []
+    by_state, by_site = ["state"] if n_states > 1 else [], ["site"] if n_sites > 1 else []
     by_move, by_observed = ["state", "to_state"], ["state"] if n_observed > 1 else []
     formulas = plan.formulas(
         phi=by_state, p=by_observed, psi=by_move, q=by_move, f=by_site, lam=by_site, tau=[*by_state, "site"]
     )
-    if n == 1 and not n_sites:
+    if n_states == 1 and not n_sites:
         return Planned(bound, CJSFamily(**surveys.keywords({name: formulas[name] for name in ("phi", "p")})))
     return Planned(bound, MultistateFamily(**surveys.keywords(formulas), unobservable=unobservable))
 
@@ -91,12 +96,13 @@ def robust_study(plan: StudyPlan) -> Planned:
     if misplaced := sorted(set(plan.given) & _MULTISTATE):
         raise ModelError(f"{misplaced[0]} is not part of a robust design.")
     given = _probabilities(plan)
-    stats, design, surveys = _laid_out(plan, _only_marked(_marked(plan), 0, plan.secondary))
+    stats, design, surveys = _laid_out(plan, _only_marked(_marked(plan), n_sites=0, secondary=plan.secondary))
     assert stats.secondary is not None
     sizes = np.array(stats.secondary)
     exists = np.arange(sizes.max()) < sizes[:, None]
 
     def capture(name: str) -> Ints:
+        """The positions of p or c as ``(1, session, occasion)``, from one value, or one per session or occasion."""
         values = given.get(name, given["p"])
         if values.shape == sizes.shape:
             values = values.repeat(sizes)
@@ -139,7 +145,7 @@ def barker_study(plan: StudyPlan) -> Planned:
     check_last_period(stats)
     values = {name: spread(name, given[name], periods=n_times) for name in ("phi", "lam", "resight", "resight_dead")}
     values |= {name: spread(name, given[name], intervals=n_times - 1) for name in ("leave", "stay_away")}
-    values["p"] = surveys.chances(spread("p", given["p"], occasions=n_times - 1), 1)
+    values["p"] = surveys.chances(spread("p", given["p"], occasions=n_times - 1), first=1)
     design.positions.update({name: _positions(design, each) for name, each in values.items()})
 
     formulas = defaults | plan.formulas()
@@ -181,7 +187,7 @@ def _only_marked(marked: Floats, n_sites: int, secondary: Sequence[int] | None) 
 def _laid_out(plan: StudyPlan, only_marked: CaptureHistories) -> tuple[Statistics, Design, Surveys]:
     """The statistics with the plan's intervals, a design that has no parameter yet, and the surveys."""
     stats = statistics_of(only_marked)
-    design = Design(make_strata(stats, ()), ExpressionGraph(), [], [], {})
+    design = Design(make_strata(stats, ()), ExpressionGraph(), reals=[], predictors=[], positions={})
     surveys = Surveys.of(plan.effort, stats)
     surveys.check_marking(_marked(plan), stats)
     return as_modelled(stats, ModelOptions(intervals=plan.intervals), ()), design, surveys

@@ -42,9 +42,10 @@ class StudyPlan:
                 raise ModelError(f"{what} has no {name}. Leave it out.")
 
     def formulas(self, **axes: Sequence[str]) -> dict[str, Any]:
-        """For each parameter, the formula that crosses the axes of its values, or 0 if all of those are 0.
+        """For each parameter, the formula that has a value for each one given, or 0 if all of those are 0.
 
-        ``axes`` has those that follow time, which is the first and may have been left out.
+        ``axes`` names each parameter's axes after time. Values with fewer dimensions lack the first axes, so with
+        ``phi=["state"]`` a list gives ``"~state"`` and a table ``"~time:state"``.
         """
         formulas: dict[str, Any] = {}
         for name, values in self.given.items():
@@ -58,7 +59,10 @@ class StudyPlan:
 
 
 class AtValues(NamedTuple):
-    """A model with a row for each value, data that only lay the study out, and those values."""
+    """A source of histories: the model ``family`` at the user's ``values``, for which it has one row each.
+
+    ``data`` only lay out the study.
+    """
 
     family: Family
     data: CaptureHistories
@@ -91,7 +95,10 @@ def checked_marked(marked: Any) -> Floats:
 
 
 def spread(name: str, values: Floats, **axes: int) -> Floats:
-    """The ``values`` broadcast over ``axes``. They may lack the first axes, and any of length 1."""
+    """The ``values`` broadcast over ``axes``, which has the length of each axis by its name.
+
+    The values may lack the first axes, and any axis of length 1.
+    """
     shape = tuple(axes.values())
     for target in shape, tuple(size for size in shape if size > 1):
         if values.shape == target[len(target) - values.ndim :]:

@@ -17,7 +17,11 @@ from .surveys import Surveys
 
 
 def population_study(plan: StudyPlan) -> Planned:
-    """Its model has a row for each time. Its data are one animal, and the rest were never caught."""
+    """A study of a closed population, or of an open one if phi or entry is given.
+
+    The histories come from a full likelihood with a value for each time. It is laid out on data of one animal, and the
+    rest of the population is its f0.
+    """
     if not is_number(plan.population) or plan.population < 2:
         raise ModelError(f"population={plan.population!r}: give the number of animals, 2 or more.")
     is_open = bool({"phi", "entry"} & set(plan.given))

@@ -26,7 +26,7 @@ class Surveys:
 
     @classmethod
     def of(cls, given: Any, stats: Statistics) -> Self:
-        """From whatever a model takes as its effort, or from an array by session, or by occasion and state."""
+        """The surveys of any ``effort`` that a model takes, or of an array by session, or by occasion and state."""
         sizes = stats.secondary or [1] * len(stats.times)
         shape = sum(sizes), len(stats.states)
         if given is None:
@@ -68,7 +68,10 @@ class Surveys:
             )
 
     def keywords(self, formulas: dict[str, Any]) -> dict[str, Any]:
-        """The keywords of a model with these ``formulas``, once its chances of capture follow the effort."""
+        """The keywords of a model that has these ``formulas``, and whose chances of capture follow the effort.
+
+        Efforts other than 0 and 1 enter as an offset on the cloglog link, which gives 1 - (1 - p) ** e.
+        """
         if self.calendar is None:
             return formulas
         if np.isin(self.effort, [0, 1]).all():

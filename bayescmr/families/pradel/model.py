@@ -1,6 +1,10 @@
 """Pradel's likelihood. A population of 1 grows, and its recruits arrive unmarked as in the Jolly-Seber model.
 
 Animals that are lost on capture leave it before it grows. The share of captures that are losses is taken as observed.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses. The expression graph does
+arithmetic on positions, and returns those of the results; its ``rest`` of x is 1 - x. A *stratum* is the animals that
+the model does not tell apart.
 """
 
 from collections.abc import Sequence
@@ -45,7 +49,8 @@ def rate_parameter(name: str, given: Any, stats: Statistics) -> Parameter:
     if name == "growth":
         rate = replace(rate, start=1.0, log_prior=(_GROWTH_CENTRE, _GROWTH_SCALE / length))
     elif name == "recruitment":
-        # Per unit of time, this much makes up for a survival of 1 less the centre over a typical interval.
+        # This recruitment per unit of time keeps a population steady if the share exp(centre) of it dies in a typical
+        # interval.
         start = -float(np.expm1(np.log1p(-np.exp(_RECRUITMENT_CENTRE)) / length))
         rate = replace(rate, start=start, log_prior=(float(np.log(start)), _RECRUITMENT_SCALE))
     # Seniority is a probability, and is treated as a survival is. The other two can be any positive number.
@@ -129,7 +134,14 @@ def pradel_model(stats: Statistics, design: Design) -> BoundModel:
     phi, p = design.positions["phi"], design.positions["p"]
     population = GrowingPopulation.of(stats, design, p)
     model = FirstCaptureModel.of(
-        stats, design, population.unmarked, p, phi, p[:, 1:], population.arrivals, population.set_by
+        stats,
+        design,
+        population.unmarked,
+        p,
+        phi,
+        c=p[:, 1:],
+        arrivals=population.arrivals,
+        arrivals_set_by=population.set_by,
     )
     model = replace(model, likelihood_of="the histories in an open population, given capture")
     return population.added_to(model, list(population.rates))

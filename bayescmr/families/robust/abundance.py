@@ -1,4 +1,9 @@
-"""The number of animals present in each session, under the conditional likelihood and the full one."""
+"""The number of animals present in each session, under the conditional likelihood and the full one.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses. The expression graph does
+arithmetic on positions, and returns those of the results; its ``rest`` of x is 1 - x. A *unit* is the animals that
+share a history and all covariates, and a *stratum* those that the model does not tell apart.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -33,10 +38,16 @@ _SOUGHT_ONLY = ("only of the animals that were looked for: others have dots for 
 
 
 def abundance_by_session(stats: Statistics, design: Design, sessions: Sessions, is_mixture: bool) -> dict[str, Any]:
-    """The fields of a ``BoundModel`` that give p* and N for each group and session with captures."""
+    """The fields of a ``BoundModel`` that give p* and N for each group and session with captures.
+
+    p* is the chance of being caught at least once in the session. With ``is_mixture``, animals keep a class or an
+    effect of their own for life, and p* may differ by it.
+    """
+    # To lay out the rows, an animal with a gap in a covariate is shared evenly among the values that could fill it.
     recorded, stats = stats, evenly_completed(stats)
     unit, session = sessions.patterns.unit, sessions.patterns.session
     state = sessions.stratum % len(stats.states)
+    # N has a row for each group, state and session. ``row`` has that of each pattern, and ``first`` a pattern of each.
     row, first = pool_rows([stats.group[unit], state, session], len(unit))
     p_star = sessions.p_star[sessions.stratum, session]
     columns = {"state": Column.of_labels(stats.states, state[first])} if len(stats.states) > 1 else {}
@@ -63,7 +74,8 @@ def abundance_by_session(stats: Statistics, design: Design, sessions: Sessions, 
         abundance = ConditionalAbundance.of(columns, row, p_star, sessions.counts, units, shows_p_star=True)
         derived = with_totals(_of_those_sought(abundance, is_partial), stats, design.graph, notes)
         return {"derived": [derived], "doubts": doubts}
-    _check(design, is_mixture and not isinstance(sessions, MixedSessions))
+    # The rest is the full likelihood, in which the number never caught in each session is the parameter f0.
+    _check_suits_full_likelihood(design, keeps_classes=is_mixture and not isinstance(sessions, MixedSessions))
     if stats.unsampled is not None and stats.secondary:
         _check_dots(stats, sessions, row, first)
     graph = design.graph
@@ -192,7 +204,7 @@ def empty_sessions(stats: Statistics) -> list[dict[str, Any]]:
     return entries
 
 
-def _check(design: Design, keeps_classes: bool) -> None:
+def _check_suits_full_likelihood(design: Design, keeps_classes: bool) -> None:
     """Raise ``ModelError`` if the full likelihood would need to know what the animals never seen are like."""
     refuse_individual_covariates(design, _CONDITIONAL)
     for each in design.parameters:

@@ -1,4 +1,9 @@
-"""The chain of a robust design, whose states are present and away, and what its sessions add to a model."""
+"""The chain of a robust design, whose states are present and away, and what its sessions add to a model.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses. The expression graph does
+arithmetic on positions, and returns those of the results; its ``rest`` of x is 1 - x. A *stratum* is the animals that
+the model does not tell apart.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -82,7 +87,8 @@ def robust_model(
     ``phi``, ``leave`` and ``stay_away`` are ``(stratum, interval)``, and p and c ``(stratum, session, occasion)``.
 
     Occasions that a session lacks are ``ZERO``. Without ``leave`` and ``stay_away`` there is no emigration.
-    If ``classes`` are drawn anew in each session, it has p, c and their weights, each with the class as a first axis.
+    ``classes`` is given if animals draw their class anew in each session. It has the positions of p, of c and of the
+    classes' weights, each with the class as a first axis.
     """
     graph = design.graph
     survive = graph.power(phi, graph.constant(interval_lengths(stats)))
@@ -98,6 +104,7 @@ def robust_model(
     chain = Chain(transition, detection, np.empty((*detection.shape, 0), np.int32), dead_unrecovered)
     moves = {"phi": phi, "leave": leave, "stay_away": stay_away}
     pims = {name: PIM.by_time(stats, np.full_like(phi, ZERO) if x is None else x) for name, x in moves.items()}
+    # An animal must have left before it can stay away, so this concerns only those released an interval earlier.
     pims["stay_away"] = replace(pims["stay_away"], latest=pims["stay_away"].latest - 1)
     pims |= pims_within(stats, p, c)
     switches = {"present": "leave", "away": "stay_away"}
@@ -106,7 +113,7 @@ def robust_model(
         design,
         chain,
         pims,
-        1 if leave is None else 3,
+        starts=1 if leave is None else 3,
         switches=switches,
         state_labels=list(switches)[: chain.n_states],
         sessions=sessions,
@@ -119,5 +126,8 @@ def robust_model(
 def pims_within(stats: Statistics, p: Ints, c: Ints) -> dict[str, PIM]:
     """The index matrices of p and c, from their positions as ``(stratum, session, occasion)``."""
     session, occasion = np.indices(p.shape[1:]).reshape(2, -1)
-    within = {"session": Column.of_labels(stats.times, session), "occasion": Column.of_values(occasion + 1.0, True)}
+    within = {
+        "session": Column.of_labels(stats.times, session),
+        "occasion": Column.of_values(occasion + 1.0, factor=True),
+    }
     return {name: PIM(x.reshape(len(x), -1), within, session) for name, x in (("p", p), ("c", c))}

@@ -1,4 +1,9 @@
-"""Sessions in which every animal draws its class anew (Pledger 2000), so that a pattern's chance is a sum."""
+"""Sessions in which every animal draws its class anew (Pledger 2000), so that a pattern's chance is a sum.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses. The expression graph does
+arithmetic on positions, and returns those of the results; its ``rest`` of x is 1 - x. A *stratum* is the animals that
+the model does not tell apart.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -19,9 +24,13 @@ from .sessions import Sessions
 class MixedSessions(Sessions):
     """Sessions whose capture patterns follow a finite mixture.
 
-    ``classes`` has the axes ``(class, stratum, session)``. Each pattern is one term, at its ``position``.
+    A *catch* is the animals of one stratum that were caught in one session.
 
-    The patterns that ``are_whole`` were not cut short by a loss. Each catch has the chance of any ``other``.
+    Attributes:
+        classes: each class's p, c and share, with the leading axes ``(class, stratum, session)``.
+        position: for each pattern, the position of its chance given that the animal was caught in the session.
+        are_whole: for each pattern, that no loss on capture cut it short.
+        other: for each catch, the position of the chance of all the patterns that none of its animals had.
     """
 
     classes: CaptureProbabilities
@@ -84,17 +93,22 @@ class MixedSessions(Sessions):
     def table(self) -> TermTable:
         """A row for each catch, with a count for each pattern that occurs in the data, and one for any other."""
         caught = self.patterns.caught
-        catch = self.catches[0]
+        catch, _, _ = self.catches
         kind, example = pool_rows(caught.T, len(caught))
-        shape = len(self.catches[1]), len(example) + 1
+        stratum, columns = self.catch_labels()
+        shape = len(stratum), len(example) + 1
         position = np.full(shape, ZERO, np.int32)
         is_drawn = np.ones(shape, bool)
-        position[catch, kind], position[:, -1], is_drawn[catch, kind] = self.position, self.other, self.are_whole
+        position[catch, kind] = self.position
+        position[:, -1] = self.other
+        is_drawn[catch, kind] = self.are_whole
         return TermTable(
-            *self.catch_labels(),
-            ["".join("01."[code] for code in row) for row in caught[example]] + ["any other pattern"],
-            count_table(catch, kind, self.counts, shape),
-            Terms(position.ravel(), np.ones(position.size), np.zeros(position.size)),
-            np.arange(position.size),
-            partial(draw_rows, totals(catch, self.counts), is_drawn),
+            stratum=stratum,
+            columns=columns,
+            # The code -1, for an occasion on which the animal was not at risk, picks the dot.
+            outcomes=["".join("01."[code] for code in row) for row in caught[example]] + ["any other pattern"],
+            counts=count_table(catch, kind, self.counts, shape),
+            terms=Terms(position.ravel(), np.ones(position.size), np.zeros(position.size)),
+            cell=np.arange(position.size),
+            draw=partial(draw_rows, totals(catch, self.counts), is_drawn=is_drawn),
         )

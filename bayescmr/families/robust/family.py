@@ -157,6 +157,7 @@ class RobustDesignFamily(SessionFamily, MixtureFamily):
                 raise ModelError(
                     f"class_span={self.class_span!r} would have no effect. Leave it out, or give classes=2."
                 )
+        # The switch is True or False itself, and never that word as a text.
         if str(self.end_constraint) not in ("True", "False", "always") or self.end_constraint in ("True", "False"):
             raise ModelError(f"end_constraint={self.end_constraint!r}: give True or False, or 'always'.")
         if self.recruitment is not None:
@@ -204,6 +205,7 @@ class RobustDesignFamily(SessionFamily, MixtureFamily):
         parameters = self.all_parameters(stats)
         if self.likelihood == "full":
             options = replace(options, fixed=[*options.fixed, *empty_sessions(stats)])
+        # The end constraint ties the last two intervals of emigration. It concerns the kinds that vary with time.
         varying = varying_emigration(parameters, _MOVES[self.emigration])[::-1] if self.end_constraint else []
         if self.end_constraint == "always" or options.version_1:
             return constrained(varying)

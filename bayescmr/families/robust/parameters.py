@@ -1,4 +1,8 @@
-"""The real parameters of a robust design with formulas."""
+"""The real parameters of a robust design with formulas.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses. A *stratum* is the animals that
+the model does not tell apart. A parameter has an *element* for each time, or for each time and state or the like.
+"""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
@@ -69,7 +73,10 @@ def robust_parameters(stats: Statistics, given: Mapping[str, Any], moves: Sequen
 
 
 def with_end_constraint(parameters: Sequence[Parameter], names: Collection[str]) -> list[Parameter]:
-    """The parameters, with the last interval taking the time of the one before in those that ``names`` lists."""
+    """The parameters, of which those in ``names`` have their last interval tied to the one before.
+
+    A formula then sees the same time in both intervals.
+    """
     return [replace(each, tied=each.time == each.time[-1]) if each.name in names else each for each in parameters]
 
 
@@ -83,9 +90,9 @@ def varying_emigration(parameters: Sequence[Parameter], moves: Collection[str]) 
 
 
 def model_of_design(stats: Statistics, design: Design, keeps_classes: bool = True) -> BoundModel:
-    """Build the robust design from its formulas' positions.
+    """Build the robust design from the positions that its formulas gave to the parameters.
 
-    Unless it ``keeps_classes``, each session draws them anew.
+    With ``keeps_classes`` an animal keeps its finite class for life, and otherwise it draws one anew in each session.
     """
     positions = design.positions
     classes = None

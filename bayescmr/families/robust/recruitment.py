@@ -59,7 +59,7 @@ class SessionsAndFirstCaptures(ExtraTerms):
 
     @property
     def moments(self) -> Ints:
-        # That an animal was found in a session tells of its class before its pattern in that session does.
+        # Being first caught in session t is the moment 2 t, and so comes before the pattern in it, at 2 t + 1.
         return np.append(self.sessions.moments, 2 * self.first.by_unit.time)
 
     def expected(self, values: Floats, rng: np.random.Generator | None = None) -> Terms:

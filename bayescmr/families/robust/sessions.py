@@ -1,4 +1,11 @@
-"""The robust design's extra term: the captures within each session, given that an animal was caught in it."""
+"""The robust design's extra term: the captures within each session, given that an animal was caught in it.
+
+A *pattern* is one unit's captures in one session: 1 for caught, 0 for missed and -1 for not at risk. p* is the chance
+of being caught at least once in a session.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses. A *unit* is the animals that share
+a history and all covariates, and a *stratum* those that the model does not tell apart.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -23,11 +30,12 @@ from ..parts.mixture import Mixture
 class Sessions(ExtraTerms):
     """The captures within the sessions of a robust design, and their probabilities.
 
-    Positions of ``p`` and ``c``, ``(stratum, session, occasion)``, and of ``p_star``, ``(stratum, session)``.
+    ``p`` and ``c`` have the positions of the chances of first capture and recapture, as ``(stratum, session,
+    occasion)``, and ``p_star`` those of p*, as ``(stratum, session)``. A pattern's log probability is linear in logs of
+    these, so patterns pool into binomial terms and the possible ones are never listed.
 
-    A pattern's log probability is linear in logs of these, so patterns pool into binomial terms and the possible ones
-    are never listed. A *catch* is the animals of one stratum caught in one session. With several observable
-    states, each state of a stratum is a stratum here.
+    A *catch* is the animals of one stratum caught in one session. With several observable states, each state of a
+    stratum is a stratum here.
     """
 
     p: Ints
@@ -117,6 +125,7 @@ class Sessions(ExtraTerms):
     def terms_of(self, counts: Floats) -> Terms:
         """The terms for counts in the form of ``expected_counts``."""
         (first, again, missed), (_, stratum, session) = counts, self.catches
+        # The animals that were first caught after an occasion are the failures of its p.
         later = np.cumsum(np.column_stack([np.zeros(len(first)), first[:, :0:-1]]), axis=1)[:, ::-1]
         return Terms(
             np.column_stack(
@@ -141,23 +150,29 @@ class Sessions(ExtraTerms):
         previous = patterns.previous[rows]
         stratum = self.stratum[rows]
         state = stratum % len(stats.states)
+        # A cohort is the animals of a group and state that were last caught in the same session, or never before.
         cohort, first = pool_rows([stats.group[unit], state, previous], len(rows))
         names = [f"u({times[session]})" if t == NEVER else f"m({times[t]},{times[session]})" for t in previous[first]]
         if len(stats.states) > 1:
             names = [f"{name} in {stats.states[s]}" for name, s in zip(names, state[first], strict=True)]
 
         def averaged(chances: Callable[[Floats], Floats], at: Ints, is_after: bool) -> Callable[[Floats], Floats]:
+            """The mean of the ``chances`` of the patterns ``at`` over any classes.
+
+            The classes are weighted by each history up to this session, and with ``is_after`` by its captures in the
+            session too.
+            """
             return mixture.averaged(chances, unit[at], np.full(len(at), 2 * session + is_after)) if mixture else chances
 
         return pattern_cohorts(
-            cohort_labels(stats, unit[first], names, np.full(len(first), session), state[first]),
-            times[session],
-            cohort,
-            self.counts[rows],
-            patterns.caught[rows, :size],
-            self.captures(stratum, session, slice(size)),
-            [stratum, unit] if mixture else [stratum],
-            averaged,
+            labels=cohort_labels(stats, unit[first], names, np.full(len(first), session), state[first]),
+            time=times[session],
+            cohort=cohort,
+            counts=self.counts[rows],
+            known=patterns.caught[rows, :size],
+            captures=self.captures(stratum, session, slice(size)),
+            kinds=[stratum, unit] if mixture else [stratum],
+            averaged=averaged,
         )
 
     def catch_labels(self) -> tuple[Ints, dict[str, Column]]:
@@ -178,19 +193,22 @@ class Sessions(ExtraTerms):
         np.add.at(counts, catch, events * self.counts[:, None])
         every = np.arange(width)
         terms, cell = self._terms_of_table()
+        # For each catch and occasion, whether any of its animals was at risk.
         sampled = totals((catch[:, None] * width + every).ravel(), 1.0 * (caught >= 0).ravel()).reshape(-1, width) > 0
         sizes = np.round(counts[:, :width].sum(axis=1)).astype(np.int64)
+        model_stratum, columns = self.catch_labels()
         return TermTable(
-            *self.catch_labels(),
-            [
+            stratum=model_stratum,
+            columns=columns,
+            outcomes=[
                 f"{event} on occasion {k + 1}"
                 for event in ("first caught", "caught again", "missed again")
                 for k in every
             ],
-            counts,
-            terms,
-            cell,
-            partial(_draw, sizes, sampled),
+            counts=counts,
+            terms=terms,
+            cell=cell,
+            draw=partial(_draw, sizes, sampled),
         )
 
     def _terms_of_table(self) -> tuple[Terms, Ints]:

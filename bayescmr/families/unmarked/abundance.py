@@ -1,4 +1,8 @@
-"""The number of animals as derived rows: from their chances of being caught (Huggins 1989), or from ``f0``."""
+"""The number of animals as derived rows: from their chances of being caught (Huggins 1989), or from ``f0``.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses. A *unit* is the animals that share
+a history and all covariates.
+"""
 
 from dataclasses import dataclass
 
@@ -35,9 +39,14 @@ class ConditionalAbundance(Derived):
     def of(
         cls, columns: dict[str, Column], row: Ints, p_star: Ints, counts: Floats, units: Ints | None, shows_p_star: bool
     ) -> "ConditionalAbundance":
-        """Build the rows from arrays that have an entry for each kind of animal caught."""
-        which, example = pool_rows([p_star, *([] if units is None else [units])], len(row))
-        caught = sparse.csr_array((counts, (row, which)))
+        """Build the rows of N that ``columns`` label, and with ``shows_p_star`` those of p* too.
+
+        The arrays have an entry for each kind of animal caught: the ``row`` that it counts in, the position of its
+        ``p_star``, its number of animals, and its unit if p* differs between an animal's classes.
+        """
+        # Animals with the same p* share a column of ``caught``, unless they must be told apart by their units.
+        column, example = pool_rows([p_star, *([] if units is None else [units])], len(row))
+        caught = sparse.csr_array((counts, (row, column)))
         seen = caught.sum(axis=1)
         reals = [Real.computed("p_star", columns, len(seen), scale=LOGIT)] if shows_p_star else []
         reals.append(Real.computed("N", columns, len(seen), scale=LOG, low=seen, high=np.inf, seen=seen.sum()))
@@ -74,7 +83,11 @@ class ConditionalAbundance(Derived):
         return sizes
 
     def compute(self, values: Floats, rng: np.random.Generator | None) -> Floats:
-        """The rows of p*, if shown, and of N. With ``rng``, the gamma rate of the number missed is in place of N."""
+        """The rows of p*, if shown, and of N, from each p* in ``values``.
+
+        With ``rng``, N's place holds a gamma draw instead, which ``evaluate`` takes as the Poisson mean of the number
+        missed.
+        """
         seen = self.caught.sum(axis=1)
         present = (1 / values) @ self.caught.T
         shows_p_star = len(self.reals) > 1

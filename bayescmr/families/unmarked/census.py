@@ -1,4 +1,8 @@
-"""Full likelihoods: the parameter ``f0``, and the populations whose animals it counts."""
+"""Full likelihoods: the parameter ``f0``, and the populations whose animals it counts.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses. A *unit* is the animals that share
+a history and all covariates.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -82,6 +86,7 @@ class Census:
 
         That is ``"binomial"``, ``"poisson"``, or ``"catch"``: the Poisson with the expected catch in the place of f0.
         """
+        # A population of known size keeps the binomial form.
         is_poisson = (form != "binomial") & ~self.is_known
         caught, missed = np.where(is_poisson & (form == "catch"), ONE, [self.caught, self.missed])
         return Populations(caught, missed, self.f0, self.seen, self.constant, 1 * is_poisson)

@@ -2,6 +2,10 @@
 
 With U(t) the animals that are present and still unmarked at t, per head of some whole, an animal that is caught at
 all is first caught at t with the chance U(t) p(t) / P*, where P* is the sum of those numerators.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses. The expression graph does
+arithmetic on positions, and returns those of the results. A *unit* is the animals that share a history and all
+covariates, and a *stratum* those that the model does not tell apart.
 """
 
 from dataclasses import dataclass, replace
@@ -24,7 +28,11 @@ from .leading_dots import complaint_of_leading_dots
 
 
 def with_first_captures(stats: Statistics, model: str, counts_missed: bool) -> Statistics:
-    """The statistics for a model of first captures, in which a dot before the first capture matters too."""
+    """The statistics for a model of first captures, in which a dot (nobody looked) matters before the first capture
+    too.
+
+    ``model`` is the model's name, for messages. ``counts_missed`` says that the number never caught is a parameter.
+    """
     if stats.kind != "histories":
         raise ModelError(f"{model} needs each animal's first capture, which a summary lacks. Use the histories.")
     assert stats.origin and stats.cohort is not None and stats.lost is not None and stats.history_maximum is not None
@@ -35,9 +43,11 @@ def with_first_captures(stats: Statistics, model: str, counts_missed: bool) -> S
     if counts_missed:
         # The animals of a group stand for those of it that were missed, so all must have had the same occasions.
         dots = _dots_of_groups(stats, dots)
-    design = pool_rows([stats.group, *dots.T[dots.any(axis=0)]], len(dots))[0]
-    cell, first = pool_rows([design, stats.cohort], len(dots))
-    most = stats.history_maximum + multinomial_maximum(totals(cell, stats.counts), design[first])
+    # The saturated log likelihood gains a multinomial over the times of first capture, for each kind of animal: those
+    # of one group that have the same dots.
+    kind_of_unit, _ = pool_rows([stats.group, *dots.T[dots.any(axis=0)]], len(dots))
+    cell_of_unit, unit_of_cell = pool_rows([kind_of_unit, stats.cohort], len(dots))
+    most = stats.history_maximum + multinomial_maximum(totals(cell_of_unit, stats.counts), kind_of_unit[unit_of_cell])
     return replace(stats, outset=Outset.STUDY, unsampled=dots if dots.any() else None, history_maximum=most)
 
 
@@ -49,7 +59,8 @@ def _dots_of_groups(stats: Statistics, dots: Bools) -> Bools:
     assert stats.lost is not None
     followed_until = np.where(stats.lost, stats.last_capture, len(stats.times))
     longest_first = np.argsort(-followed_until, kind="stable")
-    example = longest_first[pool_rows([stats.group[longest_first]], len(longest_first))[1]]
+    _, first_in_group = pool_rows([stats.group[longest_first]], len(longest_first))
+    example = longest_first[first_in_group]
     common = dots[example][stats.group]
     at_risk = np.arange(len(stats.times)) <= followed_until[:, None]
     if len(odd := np.flatnonzero(((dots != common) & at_risk).any(axis=1))):
@@ -134,10 +145,15 @@ class FirstCaptureModel(BoundModel):
     @cached_property
     def group_example(self) -> Ints:
         """One unit from each group, to stand for it."""
-        return pool_rows([self.stats.group], len(self.stats.counts))[1]
+        _, unit_of_group = pool_rows([self.stats.group], len(self.stats.counts))
+        return unit_of_group
 
     def with_census(self, missed: Ints, constant: Floats | float = 0.0) -> Self:
-        """The full likelihood, with a population for each group. ``missed`` has each class's P0 by stratum."""
+        """The model with the full likelihood, in which each group is a population whose size is a parameter.
+
+        ``missed`` has by stratum the position of the chance of never being caught, before any mean over classes.
+        ``constant`` is added to each population's log likelihood.
+        """
         stats, design = self.stats, self.design
         stratum = design.strata.first_of_unit[self.group_example]
         positions = (
@@ -147,9 +163,8 @@ class FirstCaptureModel(BoundModel):
         )
         columns = group_columns(stats, self.group_example)
         seen = totals(stats.group, stats.counts)
-        census = Census.of(
-            design, columns, (np.arange(len(seen)), np.zeros(len(seen), np.int64)), seen, positions, constant
-        )
+        groups, times = np.arange(len(seen)), np.zeros(len(seen), np.int64)
+        census = Census.of(design, columns, (groups, times), seen, positions, constant)
         return replace(self, beginning=replace(self.beginning, census=census))
 
     @property

@@ -2,6 +2,8 @@
 
 An animal's dots then end exactly at its first capture. Where nobody looked, some animals are missed on the first
 occasion after the dots, and caught later.
+
+A *unit* is the animals that share a history and all covariates.
 """
 
 import numpy as np
@@ -12,7 +14,7 @@ from ...data.statistics import Statistics
 
 # The fewest animals whose dots end at their first capture, and the fewest that were missed after it, to judge from.
 _FEWEST_DOTTED, _FEWEST_MISSED = 3, 5
-# Up to this share of them may have a 0 before their first capture all the same, as by a slip of the pen.
+# The animals with a 0 before their first capture may be up to this share of either number, as by a slip of the pen.
 _SLIPS = 0.05
 
 
@@ -83,6 +85,10 @@ def _end_at_first_capture(codes: Array, stats: Statistics) -> Bools:
 
 
 def _is_habit(counts: Floats, ends_exactly: Bools, missed_before: Bools, missed_after: Bools) -> bool:
-    """Whether animals are missed after their first capture, but next to none before it."""
+    """Whether animals are missed after their first capture, but next to none before it.
+
+    ``counts`` has the animals of each unit. ``ends_exactly`` marks the units whose dots end at their first capture, and
+    the other two mark those with a 0 before that capture and after it.
+    """
     n_exact, n_before, n_after = (counts[each].sum() for each in (ends_exactly, missed_before, missed_after))
     return bool(n_exact >= _FEWEST_DOTTED and n_after >= _FEWEST_MISSED and n_before <= _SLIPS * min(n_exact, n_after))

@@ -1,4 +1,7 @@
-"""Numbers of animals summed over the groups."""
+"""Numbers of animals summed over the groups.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses.
+"""
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -18,7 +21,10 @@ from ..parts.mixture import Mixture
 
 @dataclass(frozen=True, eq=False)
 class WithTotals(Derived):
-    """The rows of ``parts`` with their totals. ``widening`` is ``(row of the parts, row)``, and gives both."""
+    """The rows of ``parts`` with their totals.
+
+    The parts' values times the matrix ``widening`` give all the rows: the parts themselves, and the totals.
+    """
 
     parts: Derived
     widening: sparse.csr_array
@@ -72,25 +78,25 @@ def with_totals(
 def _total(real: Real, n_groups: int, graph: ExpressionGraph, notes: Array) -> Real:
     """The rows of ``real`` summed over the groups, which are its first ``n_groups`` columns whatever their names."""
     kept = dict(list(real.columns.items())[n_groups:])
-    total, first = pool_rows([column.codes for column in kept.values()], len(real.fixed))
+    total_of_row, row_of_total = pool_rows([column.codes for column in kept.values()], len(real.fixed))
 
     def summed(values: Floats | float) -> Floats:
-        return totals(total, np.broadcast_to(values, len(total)).astype(float))
+        return totals(total_of_row, np.broadcast_to(values, len(total_of_row)).astype(float))
 
-    # A total cannot be estimated if one of its parts cannot.
-    telling = first.copy()
+    # A total takes the note of its first part, or of a confounded one: it cannot be estimated if a part cannot.
+    row_with_note = row_of_total.copy()
     undetermined = np.flatnonzero(has_status(notes, Status.CONFOUNDED))
-    telling[total[undetermined]] = undetermined
+    row_with_note[total_of_row[undetermined]] = undetermined
     return replace(
         real,
         name=f"{real.name}_total",
-        columns={name: column[first] for name, column in kept.items()},
-        positions=_sums(real.positions, total, graph) if len(real.positions) else real.positions,
+        columns={name: column[row_of_total] for name, column in kept.items()},
+        positions=_sums(real.positions, total_of_row, graph) if len(real.positions) else real.positions,
         fixed=summed(1.0 * ~real.fixed) == 0,
-        notes=notes[telling],
+        notes=notes[row_with_note],
         low=summed(real.low),
         known_alive=summed(real.known_alive),
-        total_of=Summands(real.name, total),
+        total_of=Summands(real.name, total_of_row),
         includes=real.includes and f"{real.includes}_total",
     )
 

@@ -1,6 +1,10 @@
 """Horvitz-Thompson abundance when some of the animals caught have a gap in a covariate.
 
-Such an animal counts in each of its completions, by the chance of that completion given its history.
+Such an animal has a *completion* for each value that could fill the gap, and counts in each by the chance of that
+completion given its history. p* is the chance of being caught at least once.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses. A *unit* is the animals that share
+a history and all covariates.
 """
 
 from dataclasses import dataclass, replace
@@ -24,9 +28,11 @@ from .totals import with_totals
 
 @dataclass(frozen=True, eq=False)
 class AbundanceWithGaps(ConditionalAbundance):
-    """Conditional abundance, in which ``caught`` has a 1 for each row that an animal of a position's unit is in.
+    """Conditional abundance, in which the numbers caught depend on what fills the gaps.
 
-    ``counts`` are those of the units. p* may be one that ``differs_by_class`` of a mixture.
+    So ``caught``, which is ``(row, position)``, holds no counts here: it has a 1 where the position's unit belongs to
+    the row. ``counts`` has the animals of each unit. With ``differs_by_class``, p* differs between the classes of a
+    mixture.
     """
 
     counts: Floats
