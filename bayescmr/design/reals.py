@@ -1,4 +1,8 @@
-"""The design of a whole model: all its real parameters, made from their formulas, links and fixed values."""
+"""The design of a whole model: all its real parameters, made from their formulas, links and fixed values.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses. A *stratum* is the animals that
+the model does not tell apart.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -26,10 +30,18 @@ __all__ = ["Design", "Predictor", "Real", "Summands", "make_design"]
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """A model's real parameters. ``positions[name]`` is ``(stratum, element)``, or ``(stratum, element, cell)``.
+    """A model's real parameters: the rows that results show, and where the likelihood finds each value.
 
-    For a parameter that differs between finite classes, those are of an animal's own, and ``by_class`` has them for
-    each class along a first axis. A design from a job file has no formulas, but a ``source`` and a ``listing``.
+    Attributes:
+        reals: each parameter's rows in the tables.
+        predictors: the design matrix and link of each parameter that is estimated.
+        positions: by parameter, the positions of its values as ``(stratum, element)``. Probabilities that add up to 1
+        have a third axis for their cells.
+        rules: the entries of ``fixed``.
+        by_class: for a parameter that differs between finite classes, its positions in each class along a first axis.
+        Its ``positions`` are then those of an animal's own class.
+        source, listing: for a design from a job file, what stands in for the formulas, and the job's own coefficients.
+        missing: the model for any gaps in the covariates.
     """
 
     strata: Strata
@@ -94,9 +106,10 @@ class Design:
         return len(positions)
 
     def class_mean(self, positions: Ints, stratum: Ints, keeps_classes: bool = True) -> Ints:
-        """The positions of the means over a mixture's classes, weighted as at each stratum's first time.
+        """The positions of the means of some values over a mixture's classes, weighted as at each stratum's first time.
 
-        Unless an animal ``keeps_classes`` for life, the values are means over the finite classes already.
+        ``keeps_classes`` says that an animal keeps its finite class for life. If it does not, the values are means over
+        the finite classes already, and only the animals' own effects are averaged over.
         """
         has_classes = bool(self.by_class) and keeps_classes
         if has_classes:
@@ -104,7 +117,9 @@ class Design:
         return self.graph.over_classes(positions) if has_classes or self.by_animal else positions
 
     def follows_animal_effect(self, positions: Ints) -> Bools:
-        """Whether each value depends on an animal's own effect, so that the first class's is the median animal's."""
+        """Whether the value at each position depends on ``(1 | animal)``. Tables then show that of the median
+        animal.
+        """
         if not self.by_animal:
             return np.zeros(positions.shape, bool)
         return self.graph.following(np.concatenate([each.positions for each in self.by_animal]))[positions]
@@ -174,7 +189,16 @@ def make_design(parameters: Sequence[Parameter], stats: Statistics, options: Mod
 
     graph = ExpressionGraph(options.separate_rows)
     missing = Missing.of(variables, graph)
-    design = Design(variables.strata(), graph, [], [], {}, parameters, rules, (), variables)
+    design = Design(
+        variables.strata(),
+        graph,
+        reals=[],
+        predictors=[],
+        positions={},
+        parameters=parameters,
+        rules=rules,
+        variables=variables,
+    )
     for parameter in parameters:
         widened = missing.widened(parameter, rules_of[parameter], links[parameter.name], variables)
         table = make_table(widened, rules_of[parameter], variables, design.strata)

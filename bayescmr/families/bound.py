@@ -41,7 +41,11 @@ _ROUNDING = 1e-6
 
 @dataclass(frozen=True)
 class Listed:
-    """A row of a deck's printout. Those with the same ``unique`` number are one; it is negative if fixed."""
+    """A row of a deck's printout, with the ``position`` of its value.
+
+    ``number`` is the parameter's number in the deck. Rows with the same positive ``unique`` share one free parameter,
+    and a row whose ``unique`` is 0 or less is not free.
+    """
 
     number: int
     unique: int
@@ -56,20 +60,22 @@ class BoundModel:
     Its ``beginning`` may add terms for the markings. A subclass that has other terms overrides ``extra_terms``.
 
     Attributes:
-        pims: each real parameter in full. With several observed states, that of ``p`` must have a ``state`` axis.
-        starts: the fewest that a search for the maximum should try.
+        pims: each real parameter's index matrix. With several observed states, that of ``p`` must have a ``state``
+            axis.
+        starts: the fewest starting points that a search for the maximum should try.
         remarks, doubts: lines for printouts, on what the rows mean and on what not to trust.
         switches: for a chain of two states, each one's parameter for the chance of being in the second next.
         constrained: builders of other versions of the model, to take its place if they are less confounded.
         listed: the parameters as a deck numbers them.
-        n_nodes: of the quadrature over each ``(1 | animal)``.
+        n_nodes: the number of nodes in the quadrature over each ``(1 | animal)``.
         beginning: what the likelihood says of each animal's marking, and of the animals never caught.
-        likelihood_of: in words. Only likelihoods of the same thing can be compared.
+        likelihood_of: what the likelihood is of, in words. Only likelihoods of the same thing can be compared.
         keeps_classes: an animal keeps its finite class for life. Otherwise the family sums over them itself.
         segments: the parts of the histories that are no cells, since they hold uncertain states.
-        state_labels: those of the chain, unless it has just one state.
+        state_labels: the labels of the chain's states, unless it has just one.
         has_losses_by_group: the likelihood takes each group's share of losses, whatever the formulas.
-        relaxed: the positions of limited values that a maximum of the likelihood may take below 0, but no posterior.
+        relaxed: the positions of probabilities that may fall below 0 at a maximum of the likelihood, as in MARK. A
+            posterior still keeps them in range.
         sample_size: the n in AICc, if it is not that of the statistics.
         saturates_each_animal: in the saturated model, every animal's own history is certain.
         tests_releases: the m-array is among the cells of the tests of fit.
@@ -139,7 +145,10 @@ class BoundModel:
 
     @cached_property
     def class_of_unit(self) -> Ints:
-        """For each unit, the position of its chance of being in the finite class of each copy of the graph."""
+        """For each unit, the position of its chance of being in a finite class, or of 1 if it keeps no class for life.
+
+        A mixture has a copy of the values for each class, and each copy has that class's chance at this position.
+        """
         stats, design = self.stats, self.design
         if not (design.by_class and self.keeps_classes and stats.cohort is not None):
             return np.broadcast_to(np.int32(ONE), len(stats.counts))
@@ -198,6 +207,8 @@ class BoundModel:
         """The releases pooled into the cells of the m-array, and the cell of each release."""
         releases = self.releases
         n_observed = len(self.observed_states)
+        # An outcome is an observed state, a recovery site numbered after those, or NEVER. The chain numbers its sites
+        # after all its states. A capture ends the step before its occasion, and a recovery names its own step.
         dead = releases.outcome >= n_observed
         never = releases.outcome == NEVER
         step = np.where(never, self.chain.n_steps, releases.end - ~dead)
@@ -244,12 +255,13 @@ class BoundModel:
         segments = self.segments
         n_cells = len(self.cells.counts)
         n_before_terms = n_cells + len(segments.counts)
-        success = n_before_terms + 2 * pool_rows([terms.position], len(unit))[0]
+        distinct_term, _ = pool_rows([terms.position], len(unit))
+        success = n_before_terms + 2 * distinct_term
         n_single = len(self.cell_of_release) + len(segments.unit)
         moment_of_cell = 2 * self.cells.step[self.cell_of_release] + 2
         moment_of_segment = np.full(len(segments.unit), 2 * len(self.stats.times), np.int64)
         own_moments = self.extra_terms.moments
-        # The draws of the finite classes are the last of the terms, and the first of the events.
+        # The draws of an animal's class and of its unknown covariates are the last terms, but happen first of all.
         moment_of_term = np.append(own_moments, np.full(len(unit) - len(own_moments), -1))
         return Events(
             unit=np.concatenate([self.releases.unit, segments.unit, unit, unit]),
@@ -274,7 +286,11 @@ class BoundModel:
         return mixture
 
     def with_gaps_drawn(self, values: Floats, rng: np.random.Generator | None) -> Self:
-        """The model whose counts share out each animal with gaps among its completions, as they are distributed."""
+        """The model in which each animal with gaps in its covariates is counted among its completions by their chances.
+
+        A *completion* is a copy of the animal's unit with one possible value in each gap. With ``rng`` the animals are
+        shared out at random, and without it as expected.
+        """
         if (completions := self.stats.completions) is None:
             return self
         counts = completions.drawn(self.stats.counts, self.chances_of_completions(values), rng)
@@ -305,10 +321,7 @@ class BoundModel:
         return self.design.variables.covariates.assign(**with_gaps)
 
     def without_random_effects(self, shared_too: bool) -> Self:
-        """The model without ``(1
-
-        animal)``, and with ``shared_too`` without any random effect.
-        """
+        """The model without ``(1 | animal)``, and with ``shared_too`` without any random effect."""
         if not any(each.matrix.random for each in self.design.predictors):
             return self
         return replace(self, design=self.design.without_random_effects(shared_too))
@@ -321,12 +334,17 @@ class BoundModel:
         census: str = "",
         has_every_limit: bool = False,
     ) -> Kernel:
-        """The likelihood of the observed data; or that of other cells and terms, for the median animal.
+        """The compiled likelihood of the observed data, as a function of these ``coordinates``.
 
-        It is conditional on the animals caught, unless ``census`` names a form of ``Census.arrays``. It lacks the
-        ``relaxed`` limits, unless it ``has_every_limit``.
+        Args:
+            cells, terms: other ones to use in place of the observed. With other ``cells``, nothing is summed over a
+            mixture, and the values are the median animal's.
+            census: the form of the likelihood of the numbers caught: ``"binomial"``, ``"poisson"`` or ``"catch"``.
+            Without one, the likelihood is conditional on those numbers.
+            has_every_limit: keep the ``relaxed`` values in range too, as a posterior does.
         """
         populations = self.beginning.populations(census)
+        # The densities of the known values of covariates with gaps belong to the observed data alone.
         known = self.design.missing.densities
         if cells is None and (mixture := self.mixture):
             classes = (mixture.nodes, mixture.own_numbers) if mixture.has_classes else None
@@ -376,6 +394,9 @@ class BoundModel:
 
     @property
     def has_expected_information(self) -> bool:
+        """Whether the expected information can be found: the model has no classes, random effects, gaps or uncertain
+        states.
+        """
         return not (
             self.design.by_class
             or self.design.missing.names
@@ -426,17 +447,26 @@ class BoundModel:
         )
 
     def own_step(self, unit: Ints, stratum: Ints, time: int) -> Ints | None:
-        """The positions of each unit's step in a ``Trellis``, if more is seen of its animals than the chain tells."""
+        """The joint chances of each unit's move from ``time`` and of what was seen, if the chain does not tell all of
+        that.
+
+        They are positions as ``(unit, state, next state)``, with dead as the last state. The result is ``None`` if the
+        chain is enough.
+        """
         return None
 
     def records(self, stratum: Ints, time: Ints, code: Ints, new: bool) -> Ints:
-        """The position of the chance that a capture is recorded with this code, as ``(animal, observed state)``."""
+        """The position of the chance that a capture is recorded with this code, as ``(animal, observed state)``.
+
+        ``new`` says that the capture is the animal's first.
+        """
         return np.where(code[:, None] == np.arange(len(self.observed_states)), ONE, ZERO)
 
     def code_chances(self, values: Floats, stratum: Ints, time: int, state: int, new: Bools) -> Floats | None:
         """The chance of each code for animals caught in this state, as ``(animal, code)``.
 
-        It is ``None`` if the state itself is always what is recorded.
+        ``new`` marks the animals that are caught for the first time. The result is ``None`` if the state itself is
+        always what is recorded.
         """
         return None
 
@@ -445,10 +475,10 @@ class BoundModel:
         return None
 
     def own_encounters(self, by_class: Floats, which: Ints, unit: Ints, rng: np.random.Generator) -> Ints | None:
-        """Drawn numbers of encounters if the family's animals do not follow the chain, and otherwise ``None``.
+        """Simulated numbers of encounters if the family's animals do not follow the chain, and otherwise ``None``.
 
-        ``by_class`` has the values as ``(draw, class, position)``. The result is ``(draw, animal)``, like ``which``,
-        the class of an animal of each ``unit``.
+        ``by_class`` has the values as ``(draw, class, position)``. Each animal is marked like those of its ``unit``,
+        and ``which`` has its class in each draw. ``which`` and the result are ``(draw, animal)``.
         """
         return None
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 from ..core.errors import ModelError
 from ..data.base import CaptureData
 from ..data.statistics import Statistics
-from ..design.covariates.variables import capture, survival
 from ..design.parameters import Parameter
 from ..design.reals import Design
+from ..design.usual_parameters import capture, survival
 from .bound import BoundModel
 from .family import FormulaLike, MixtureFamily, parameter
 from .multistate.chain import multistate_model
@@ -51,7 +51,7 @@ class CJSFamily(MixtureFamily):
 
     def chain(self, stats: Statistics, design: Design) -> BoundModel:
         phi, p = (design.positions[name][..., None] for name in ("phi", "p"))
-        return multistate_model(stats, design, stats.states, phi, None, p)
+        return multistate_model(stats, design, stats.states, phi, psi=None, p=p)
 
     def sentence(self, stats: Statistics) -> str:
         return "the Cormack-Jolly-Seber model (Lebreton et al. 1992)"

@@ -20,8 +20,8 @@ from ..data.completions import FIRST_NODES, Nodes
 from ..data.sheets.times.seasons import Seasons
 from ..data.statistics import Outset, Statistics
 from ..design.covariates.effort import plain_calendar
+from ..design.covariates.modelled_data import as_modelled
 from ..design.covariates.time_tables import plain_time_covariates
-from ..design.covariates.variables import as_modelled
 from ..design.finite_classes import in_other_form, weights
 from ..design.missing.animals import with_completions
 from ..design.missing.keyword import plain_missing
@@ -74,6 +74,8 @@ def f0_parameter(**more: Any) -> Any:
 
 @dataclass_transform(kw_only_default=True, frozen_default=True)
 class _Fields:
+    """A base that makes each subclass a frozen dataclass whose fields are keywords."""
+
     def __init_subclass__(cls) -> None:
         dataclass(frozen=True, kw_only=True, eq=False)(cls)
 
@@ -112,9 +114,12 @@ class Family(_Fields, ABC):
 
     @abstractmethod
     def bind(self, data: CaptureData, version_1: bool, separate_rows: bool, nodes: Nodes = FIRST_NODES) -> BoundModel:
-        """The model for these data. With ``version_1``, as version 1 of the saved format meant it.
+        """The model for these data.
 
-        ``separate_rows`` is for its ``ExpressionGraph``, and any number with gaps is integrated on the ``nodes``.
+        Args:
+            version_1: build it as version 1 of the saved format meant it.
+            separate_rows: give each row of the tables its own place among the values, so that a caller can set it.
+            nodes: the points at which any numeric covariate with gaps is integrated.
         """
 
     @abstractmethod
@@ -144,7 +149,10 @@ class Family(_Fields, ABC):
     def initial_values(
         self, bound: BoundModel, maximum: Callable[[Family], tuple[BoundModel, Floats]]
     ) -> dict[int, float]:
-        """Starting values for the search, by position. ``maximum`` gives another model and its fitted values."""
+        """Starting values for the search, by their positions in the model's vector of values.
+
+        ``maximum`` fits another model to the same data, and returns it with its own vector of values.
+        """
         return {}
 
     def initial_coefficients(self, bound: BoundModel) -> dict[str, dict[str, float]]:
@@ -161,7 +169,7 @@ class Family(_Fields, ABC):
         return [], []
 
     def check_values(self, bound: BoundModel, given: Mapping[str, Any], reached: Floats) -> None:
-        """Raise ``ModelError`` if the values that were ``reached`` are not those that the user gave."""
+        """Raise ``ModelError`` if the vector of values that was ``reached`` lacks those that the user has ``given``."""
 
     def with_full_likelihood(self) -> Self:
         """The same model with its numbers of animals as parameters, if it can have them."""
@@ -267,6 +275,7 @@ class FormulaFamily(Family):
         if "likelihood" in self.declared():
             check_choice("likelihood", self.keywords["likelihood"], ("conditional", "full"))
         for name, keyword in self.declared().items():
+            # A keyword that needs another to have certain values must otherwise be left at its default.
             other, values = keyword.needs or (name, ())
             if values and getattr(self, other) not in values and getattr(self, name) != getattr(type(self), name):
                 raise ModelError(

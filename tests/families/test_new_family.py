@@ -9,7 +9,7 @@ import pytest
 import bayescmr as cmr
 from bayescmr.api.model import model_class
 from bayescmr.design.covariates.timing import interval_lengths
-from bayescmr.design.covariates.variables import capture, survival
+from bayescmr.design.usual_parameters import capture, survival
 from bayescmr.families.bound import BoundModel
 from bayescmr.families.family import FormulaFamily, parameter
 from bayescmr.families.parts.pim import PIM

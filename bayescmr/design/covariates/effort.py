@@ -1,7 +1,8 @@
 """The calendar of surveys: the effort at each time, and perhaps for each group, state or secondary occasion.
 
 Where the effort is 0, or the table has no row, nobody looked, and no animal can be caught. A model keeps the calendar
-as a DataFrame of ``time``, the keys that say where each row holds, and ``effort``.
+as a DataFrame of ``time``, the keys that say where each row holds, and ``effort``. Throughout, ``lead`` is the words
+that start a message.
 """
 
 import os
@@ -59,7 +60,7 @@ class Effort(TimeCovariate):
         return ~np.isin(np.arange(len(stats.times)), self.by_label.time[is_here])
 
     def left_out(self, stats: Statistics, p: Parameter) -> list[str]:
-        """The places of the surveys at a time that the data lack, or of a group or state that has no ``p``."""
+        """The surveys that the model cannot use, in words: those at a time, group, state or occasion that it lacks."""
         known = {"state": list(p.variables["state"].values)} if "state" in p.variables else {}
         known |= {name: levels for name, (_, levels) in stats.group_codes.items()} | {"time": list(stats.times)}
         is_foreign = np.zeros(len(self.calendar), bool)
@@ -93,7 +94,10 @@ class Effort(TimeCovariate):
 
 
 def plain_calendar(given: Any, stats: Statistics, state_names: Mapping[str, str], seasons: Seasons) -> pd.DataFrame:
-    """The user's ``effort`` in the form that a model keeps. ``state_names`` are by letter. Dates go by ``seasons``."""
+    """The user's ``effort`` in the form that a model keeps.
+
+    ``state_names`` has the data file's name for each state's letter. ``seasons`` says into which year a date falls.
+    """
     lead = f"effort: {os.fspath(given) if is_path(given) else 'the table'}"
     table = _as_table(given, stats)
     if table.columns.has_duplicates:
@@ -137,9 +141,10 @@ def plain_calendar(given: Any, stats: Statistics, state_names: Mapping[str, str]
 
 
 def _sessions_of_occasions(index: pd.Index, stats: Statistics, lead: str) -> dict[str, list[Any]]:
-    """The columns ``time`` and ``occasion`` if a robust design's calendar names its occasions, as dates do.
+    """The columns ``time`` and ``occasion`` for a robust design's calendar that names single occasions, as dates do.
 
-    It does if it has more of them than there are sessions. Otherwise there are no columns.
+    The calendar is taken to do so if it names more of the data's occasions than there are sessions. Otherwise the
+    result is empty.
     """
     occasions = stats.origin.occasions if stats.origin else ()
     labels = time_labels(index, occasions, Seasons())
@@ -216,9 +221,10 @@ def _as_table(given: Any, stats: Statistics) -> pd.DataFrame:
 
 
 def _roles_of_columns(table: pd.DataFrame, stats: Statistics, lead: str) -> dict[str, Any]:
-    """The table's columns by their names in a model: time, the keys, and effort. Any other but remarks is refused.
+    """The table's own name for each column that a model needs: time, the keys, and effort.
 
-    One that was passed over could be the site, and then one site's surveys would count for all.
+    Any other column is refused, unless it holds remarks. One that was passed over could be the site, and then one
+    site's surveys would count for all.
     """
     if (amount := spelt(EFFORT, table)) is None:
         raise ModelError(
@@ -254,16 +260,15 @@ def _check_spelling(name: str, levels: Iterable[Any], known: Iterable[Any], lead
     Its row would be taken for another place's, and a survey that found nothing would silently be lost.
     """
 
-    def bare(text: str) -> str:
+    def letters_and_digits(text: str) -> str:
         return re.sub(r"[\W_]", "", text).casefold()
 
     texts = list(map(label_text, known))
-    twins = {bare(text): text for text in texts}
+    by_letters = {letters_and_digits(text): text for text in texts}
     for level in (level for level in levels if isinstance(level, str)):
-        if level not in texts and bare(level) in twins:
-            raise ModelError(
-                f"{lead} has the {name} {level!r}, but the data spell it {twins[bare(level)]!r}. Do so too."
-            )
+        if level not in texts and letters_and_digits(level) in by_letters:
+            spelling = by_letters[letters_and_digits(level)]
+            raise ModelError(f"{lead} has the {name} {level!r}, but the data spell it {spelling!r}. Do so too.")
 
 
 def _amount(cell: Any, place: str, lead: str) -> float:

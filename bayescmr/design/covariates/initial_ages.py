@@ -1,4 +1,7 @@
-"""The age of each animal when it was marked, and its age after that."""
+"""The age of each animal when it was marked, and its age after that.
+
+A *unit* is the animals that share a history and all covariates.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -16,7 +19,7 @@ from ...data.language.covariates import spelt
 from ...data.statistics import Statistics
 
 _FORMS = "Give a number, a covariate's name, or an age for each level of a group: {'stage': {'chick': 0, 'adult': 2}}."
-# How far an age may be from a whole number of intervals and still count as one, for each of up to five intervals.
+# An age counts as a whole number of intervals if it is off by less than this per interval, counting at most five.
 _SLACK_PER_INTERVAL = 0.02
 
 
@@ -75,25 +78,26 @@ class InitialAge:
 
         Ages that only rounding tells apart are one level. That is judged against the ``shortest`` interval.
         """
-        pair, first = pool_rows([self.values[unit], elapsed.codes], len(unit))
+        # The ages are worked out once for each distinct pair of an age at marking and a time since.
+        pair_of_row, row_of_pair = pool_rows([self.values[unit], elapsed.codes], len(unit))
         # These are (2, pair): the age at marking, and the time since.
-        parts = np.array([self.values[unit[first]], elapsed.values[first]])
+        parts = np.array([self.values[unit[row_of_pair]], elapsed.values[row_of_pair]])
         in_intervals = parts / shortest
         whole = np.round(in_intervals)
         # As for the time since marking, years of 365 and 366 days give one class.
         is_nearly_whole = np.abs(in_intervals - whole) < _SLACK_PER_INTERVAL * whole.clip(1e-6, 5)
         if elapsed.factor and is_nearly_whole.all():
             in_intervals = whole
-        place = in_intervals.sum(axis=0)
+        age_in_intervals = in_intervals.sum(axis=0)
         ages = parts.sum(axis=0)
-        order = np.lexsort((ages, place))
-        starts_a_level = np.diff(place[order], prepend=-np.inf) > 1e-6
+        order = np.lexsort((ages, age_in_intervals))
+        starts_a_level = np.diff(age_in_intervals[order], prepend=-np.inf) > 1e-6
         codes = np.empty(len(order), np.int64)
         codes[order] = np.cumsum(starts_a_level) - 1
         levels = ages[order[starts_a_level]]
         rounded = levels.round(6)
         levels = np.where(np.isclose(rounded, levels, rtol=1e-13, atol=0), rounded, levels)
-        return Column(codes[pair], levels, elapsed.factor)
+        return Column(codes[pair_of_row], levels, elapsed.factor)
 
 
 def _ages_of_levels(lead: str, source: str, column: Column, by_level: Any) -> tuple[list[float], dict[str, float]]:

@@ -1,4 +1,7 @@
-"""Covariates of time: a list in the order of the study, or values by the labels of their times, groups and states."""
+"""Covariates of time: a list in the order of the study, or values by the labels of their times, groups and states.
+
+A parameter has an *element* for each time, or for each time and state or the like.
+"""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -26,9 +29,15 @@ _OF_WINTER = re.compile(r"winter|(?<![a-z])(djfm?|w?nao)(?![a-z])", re.IGNORECAS
 
 @dataclass(frozen=True, eq=False)
 class ByLabel:
-    """The rows of a table that have a value at a time of the study. ``keys`` has their groups and states.
+    """A time covariate whose values are matched to the study by the labels of their times.
 
-    The table ``names_ends`` if it lists every time but the first and no other, as one by the ends of intervals would.
+    It keeps the rows of the user's table that have a value at one of the study's ``times``.
+
+    Attributes:
+        time: each row's index among those times.
+        keys: by variable, each row's group or state.
+        names_ends: the table lists every time but the first and no other, as one labelled by the ends of the intervals
+        would.
     """
 
     name: str
@@ -72,7 +81,10 @@ class ByLabel:
         return cls(name, times, time[rows], chosen, column[np.argsort(order)], names_ends)
 
     def at(self, parameter: Parameter, time: Ints, keys: Mapping[str, Column]) -> Column:
-        """The covariate's value, or ``ABSENT``, at each time and key. It must not differ by a key that is left out."""
+        """The covariate's value, or ``ABSENT``, for rows that have these times and these groups or states in ``keys``.
+
+        Raises ``ModelError`` if its values there differ by a variable that ``keys`` lacks.
+        """
         # Each pair has the codes of one variable in the table's own rows, and in the rows that are asked for.
         pairs = [(self.time, time)]
         pairs += [(positions_among(self.keys[key], list(column.levels)), column.codes) for key, column in keys.items()]
@@ -98,9 +110,9 @@ class ByLabel:
 class TimeCovariate:
     """A covariate of time, whose values are matched to the study by their labels or by their order.
 
-    ``in_order`` has a value per interval or per occasion. A Series can give both that and ``by_label``. Its index is
-    used, unless it does not name the times of the study. ``on_order`` and ``on_labels`` are the doubts about each way
-    of matching.
+    ``in_order`` has a value per interval or per occasion. A Series can give both that and ``by_label``, and its index
+    is then used if it names every time that a parameter needs. ``on_order`` and ``on_labels`` are the doubts to report
+    about each way of matching, and may be empty.
     """
 
     name: str

@@ -27,7 +27,10 @@ def typical_interval(stats: Statistics) -> float:
 
 
 def intervals_from_labels(stats: Statistics) -> tuple[tuple[float, ...] | None, str]:
-    """For data without intervals: the lengths that unevenly spaced numbers imply, and what the user should know."""
+    """For data without intervals, the lengths that the labels of their times imply, and a doubt for the user.
+
+    The lengths are ``None`` unless the labels are unevenly spaced numbers. The doubt may be empty.
+    """
     if not stats.secondary and tuple(stats.times) == tuple(range(1, len(stats.times) + 1)):
         return None, ""
     gaps, are_lengths = steps_between(stats.times)

@@ -4,12 +4,10 @@ A *stratum* is the animals that the model does not tell apart, and an *element* 
 a parameter has a value. A built-in name in lower case, such as ``time``, is a factor, and ``Time`` is the number.
 """
 
-import re
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,7 +18,6 @@ from ...core.errors import ModelError, choices
 from ...core.labels import Label
 from ...core.names import RESULT_COLUMNS
 from ...data.statistics import Outset, Statistics
-from ...data.validation import checked_intervals
 from ..finite_classes import MIXTURE
 from ..formula.groupings import Axis
 from ..formula.random_terms import CLOCKS
@@ -29,19 +26,15 @@ from ..missing.stand_ins import StandIns, with_stand_ins
 from ..parameters import ModelOptions, Parameter
 from ..strata import BY_COHORT, BY_RELEASE, Strata, make_strata
 from .effort import EFFORT, Effort
-from .initial_ages import InitialAge, age_source
+from .initial_ages import InitialAge
 from .time_covariates import TimeCovariate
-from .timing import ages, elapsed_times, interval_lengths, intervals_from_labels, typical_interval
+from .timing import ages, elapsed_times, interval_lengths, typical_interval
 from .varying import Varying, completed
 
 SINCE_MARKING = "since_marking"
 # The variables that rest on an animal's first or last capture.
 BY_MARKING = frozenset({*BY_COHORT, SINCE_MARKING, BY_RELEASE})
 _AGES = ("age", "Age")
-# The survival over a typical interval from which a search starts.
-_START_SURVIVAL = 0.65
-# A start stays strictly between 0 and 1, where a link is finite, however short or long the unit of time is.
-_START_BOUNDS = 1e-300, 1 - 1e-12
 # The order in which tables show the built-in variables.
 _ORDER = [
     "state",
@@ -59,68 +52,19 @@ _ORDER = [
 ]
 
 
-def as_modelled(stats: Statistics, options: ModelOptions, given: Iterable[Any]) -> Statistics:
-    """The data with the model's intervals, and covariates spelt as in its formulas, whatever the case of a header."""
-    return _spelt_as_in_formulas(_with_intervals(stats, options), options, given)
-
-
-def _with_intervals(stats: Statistics, options: ModelOptions) -> Statistics:
-    """The data with the model's intervals, or else with their own, or else with those that their times imply."""
-    if options.intervals is not None:
-        sizes = [len(stats.times) - 1]
-        # With dead recoveries, the period after the last occasion may have a length too.
-        if stats.sites:
-            sizes.append(len(stats.times))
-        return replace(stats, intervals=checked_intervals(options.intervals, sizes, ModelError))
-    if stats.intervals is not None:
-        return stats
-    implied, doubt = intervals_from_labels(stats)
-    if options.version_1:
-        # That version took every interval as 1, however the times were spaced.
-        return replace(stats, intervals=(1.0,) * len(implied) if implied else implied)
-    if implied or doubt:
-        return replace(stats, intervals=implied, doubts=(doubt,) if doubt else ())
-    return stats
-
-
-def _spelt_as_in_formulas(stats: Statistics, options: ModelOptions, formulas: Iterable[Any]) -> Statistics:
-    """The data with each covariate renamed that the formulas spell in another letter case, if that is unambiguous."""
-    words = {word for formula in formulas if isinstance(formula, str) for word in re.findall(r"[\w.]+", formula)}
-    columns = stats.covariates.columns.tolist()
-    taken = {*columns, *options.varying_covariates}
-    # A column of the ages at marking is often called age, and must not be taken for the age that it gives.
-    if str(age_source(options.initial_age)).casefold() == "age":
-        taken.update(_AGES)
-    spelling = {word.casefold(): word for word in sorted(words - taken)}
-    folded = [str(name).casefold() for name in columns]
-    names = {
-        name: spelling[key]
-        for name, key in zip(columns, folded, strict=True)
-        if key in spelling and name not in words and folded.count(key) == 1
-    }
-    return replace(stats, covariates=stats.covariates.rename(columns=names)) if names else stats
-
-
-def survival(name: str, given: Any, stats: Statistics) -> Parameter:
-    """A survival per unit of time, with an element for each interval."""
-    length = typical_interval(stats)
-    time = np.arange(len(stats.times) - 1)
-    start = float(np.clip(_START_SURVIVAL ** (1 / length), *_START_BOUNDS))
-    return Parameter(name=name, given=given, time=time, length=length, start=start)
-
-
-def capture(name: str, given: Any, stats: Statistics, first: int = 1) -> Parameter:
-    """A capture probability, with an element for each occasion from ``first``."""
-    time = np.arange(first, len(stats.times))
-    return Parameter(name=name, given=given, time=time, at_occasion=True, lag=first, sampling=time)
-
-
 @dataclass(frozen=True, eq=False)
 class Variables:
-    """The design variables of one set of data, of which a model has ``used`` some.
+    """The design variables of one set of data.
 
-    ``covariates`` are those of ``stats``, completed where an animal was no longer followed. Where ``missing``
-    names an animal's covariate, both have each completion's values; where it names one of time, it has ``stand_ins``.
+    Attributes:
+        stats: the data. Where ``missing`` names an individual covariate, they have a copy of an animal for each value
+        that could fill its gap.
+        covariates: those of ``stats``, with the changing ones filled in after an animal was lost or found dead.
+        by_time: the time covariates.
+        varying: the individual covariates that change over time.
+        used: the names that the model's formulas and fixed values read.
+        version_1: compute times and ages as version 1 of the saved format did.
+        stand_ins: for each time covariate that ``missing`` names, the numbers that hold the places of its gaps.
     """
 
     stats: Statistics
@@ -198,8 +142,8 @@ class Variables:
     def places(self, names: Collection[str], parameter: Parameter) -> set[str]:
         """The variables that tell a parameter's rows apart, whether or not its formula reads them.
 
-        Those are the ones that it has ``kept``; and if any of these time covariates differ by group or state, the ones
-        that say where each value holds.
+        They are the parameter's ``kept`` variables. If a time covariate among ``names`` differs by group or state,
+        those groups or states and the time count too.
         """
         keys = {key for name in names for key in self.keys(name, parameter)}
         if not keys:
@@ -424,9 +368,8 @@ class Variables:
     ) -> tuple[dict[str, Column], Floats]:
         """The values and weights from which a transform of these variables, such as ``scale``, learns its constants.
 
-        ``column`` gives any variable in the parameter's free entries.
-
-        Individual covariates count once for each animal, time covariates for each time, and others for each value.
+        ``column`` gives any variable by name, with a value wherever the parameter is estimated. Individual covariates
+        count once for each animal, time covariates for each time, and others for each value.
         """
         if names and all(map(self.is_individual, names)):
             return self.of_animals(names)
@@ -435,7 +378,8 @@ class Variables:
             places = ["time"]
         columns = {name: column(name) for name in [*names, *places]}
         codes = [each.codes for each in columns.values()]
-        rows = pool_rows(codes, len(codes[0]))[1]
+        # One row stands for each distinct combination of values.
+        _, rows = pool_rows(codes, len(codes[0]))
         # A value that only stands in for a gap must not shift what the transform learns.
         for name in self.stand_ins.keys() & set(names):
             rows = rows[np.isin(columns[name][rows].values, self.stand_ins[name].known)]

@@ -1,4 +1,7 @@
-"""Individual covariates that change: a column of the data for each time."""
+"""Individual covariates that change: a column of the data for each time.
+
+A *unit* is the animals that share a history and all covariates.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -29,9 +32,11 @@ USE_STATES = (
 class Varying:
     """An individual covariate that changes over time.
 
-    ``sources`` has the covariate of each time, or ``None``. ``users`` are the parameters that depend on it.
-
-    ``stats`` are the data as they were given, and ``table`` their covariates after ``completed``.
+    Attributes:
+        sources: for each time, the name of the data's column that has its values, or ``None``.
+        users: the parameters that depend on it.
+        stats: the data as they were given.
+        table: their covariates, once ``completed`` has filled the gaps that follow a loss or a death.
     """
 
     name: str
@@ -200,30 +205,31 @@ class Varying:
         return doubts
 
     def _sign_of_filling(self, between: Bools, changes_between: Bools, outside: Bools, changes_outside: Bools) -> str:
-        """How the values ``outside`` differ from those ``between``, if they are too regular to have been measured.
+        """Words for how the values ``outside`` an animal's captures are too regular to have been measured, or no text.
 
-        Those are ``(unit, time)``. The ``changes`` are ``(unit, interval)``: where two values can be compared.
+        ``between`` and ``outside`` are ``(unit, time)``, and mark the values between its first and last capture and
+        beyond them. The two ``changes`` are ``(unit, interval)``, and mark where two successive values can be compared.
         """
         codes, counts = self.column.codes, self.stats.counts[:, None]
         if not (between.any() and outside.any()):
             return ""
 
-        def is_missing(event: Bools, usual: Bools, unusual: Bools) -> bool:
-            """Whether it never happens in the ``unusual`` places, although ten or more would be expected there."""
-            seen, chances, left = ((counts * where).sum() for where in (event & usual, usual, unusual))
-            return bool(not (event & unusual).any() and seen * left > 10 * chances)
+        def is_oddly_absent(event: Bools, usual: Bools, unusual: Bools) -> bool:
+            """Whether the event is never in the ``unusual`` places, where its ``usual`` rate would give over ten."""
+            n_events, n_usual, n_unusual = ((counts * where).sum() for where in (event & usual, usual, unusual))
+            return bool(not (event & unusual).any() and n_events * n_unusual > 10 * n_usual)
 
         first = int(codes[outside][0])
-        if is_missing(codes != first, between, outside):
+        if is_oddly_absent(codes != first, between, outside):
             return f"is always {self.column.text(first)}"
-        if is_missing(codes[:, 1:] != codes[:, :-1], changes_between, changes_outside):
+        if is_oddly_absent(codes[:, 1:] != codes[:, :-1], changes_between, changes_outside):
             return "never changes"
         of_time = codes[outside.argmax(axis=0), np.arange(codes.shape[1])]
         has_several = outside.sum(axis=0) > 1
-        if is_missing(codes != of_time, between & has_several, outside & has_several):
+        if is_oddly_absent(codes != of_time, between & has_several, outside & has_several):
             return "is the same for all animals"
         is_beyond = (codes < codes[between].min()) | (codes > codes[between].max())
-        if not self.column.factor and is_missing(~is_beyond, between, outside):
+        if not self.column.factor and is_oddly_absent(~is_beyond, between, outside):
             return "is always out of its usual range"
         return ""
 
@@ -231,13 +237,13 @@ class Varying:
 def completed(covariates: Mapping[str, Varying], stats: Statistics) -> tuple[dict[str, Varying], pd.DataFrame]:
     """The varying covariates and the table of all covariates, with gaps filled after an animal is lost or dead.
 
-    Its last value is carried on. No likelihood reads the values that are filled in.
+    The animal's last value is carried on. No likelihood reads the values that are filled in.
     """
     used = [each for each in covariates.values() if each.users]
     # By column of the data, the units whose value in it no likelihood reads.
     unread: dict[str, Bools] = {}
     for each in used:
-        end = stats.followed_until(any(user.at_occasion for user in each.users))
+        end = stats.followed_until(at_occasion=any(user.at_occasion for user in each.users))
         for time, source in enumerate(each.sources):
             if source and source not in stats.groups:
                 unread[source] = unread.get(source, True) & (end <= time)

@@ -1,6 +1,10 @@
 """The cells of a parameter's index matrices, pooled into the rows that results show.
 
-A *set* of cells is one cell, or the probabilities that add up to 1, such as a row of psi.
+A *real* is one of a MARK job's numbered real parameters. A *set* of cells is one cell, or the probabilities that add up
+to 1, such as a row of psi.
+
+A *stratum* is the animals that the model does not tell apart. A parameter has an *element* for each time, or for each
+time and state or the like.
 """
 
 from dataclasses import dataclass, replace
@@ -65,7 +69,8 @@ class IndexTable:
     Attributes:
         columns, notes: ``(set,)``: the design variables that tell the sets apart, and the levels that each pools.
         index: ``(set, cell)``: the reals of one place at which the set holds, and ``alike`` their ``first_alike``.
-        stratum, element, own: ``(entry,)``: each place that animals can reach, and the set that holds there.
+        stratum, element, own: ``(entry,)``: an *entry* is a stratum and an element at which the likelihood needs a
+            value, and ``own`` has the set that holds there.
     """
 
     parameter: Parameter
@@ -90,21 +95,31 @@ class IndexTable:
         is_there = indexed.index[own_group, cohort, element, 0] != NOWHERE
         stratum, element, own_group, cohort = (x[is_there] for x in (stratum, element, own_group, cohort))
 
-        place, first = pool_rows([own_group, cohort, element], len(element))
-        index = indexed.index[own_group[first], cohort[first], element[first]]
+        # A place is one cell of the job's PIMs: a group, a cohort and an element. Many entries may share one.
+        place_of_entry, entry_of_place = pool_rows([own_group, cohort, element], len(element))
+        index = indexed.index[own_group[entry_of_place], cohort[entry_of_place], element[entry_of_place]]
         alike = first_alike(index, reals)
-        columns = {GROUP: replace(group, codes=own_group[first])} if indexed.is_by_group else {}
-        columns |= _variables(parameter, stats, element[first], cohort[first] if indexed.is_by_cohort else None)
+        columns = {GROUP: replace(group, codes=own_group[entry_of_place])} if indexed.is_by_group else {}
+        columns |= _variables(
+            parameter, stats, element[entry_of_place], cohort[entry_of_place] if indexed.is_by_cohort else None
+        )
         kept = {"state"} if parameter.across else set()
         if parameter.is_share:
             kept = {"time", GROUP}
         shown, rows = _fewest_rows(columns, alike, kept)
-        row_of_place, _ = pool_rows([columns[name].codes for name in shown], len(first))
+        row_of_place, _ = pool_rows([columns[name].codes for name in shown], len(entry_of_place))
         set_of_row, examples, notes = _pooled(shown, alike[rows], kept)
         shown = {name: column[examples] for name, column in shown.items()}
         chosen = rows[examples]
         return cls(
-            parameter, shown, notes, index[chosen], alike[chosen], stratum, element, set_of_row[row_of_place[place]]
+            parameter,
+            shown,
+            notes,
+            index[chosen],
+            alike[chosen],
+            stratum,
+            element,
+            set_of_row[row_of_place[place_of_entry]],
         )
 
     def covariates(self, reals: NumberedReals) -> dict[str, Bools]:
@@ -115,9 +130,10 @@ class IndexTable:
         return {name: uses for name, uses in found.items() if uses.any()}
 
     def described(self, sets: Ints, given: dict[str, Column], reals: NumberedReals) -> dict[str, Any]:
-        """The fields of a ``Real`` that name each cell of these ``sets``.
+        """The fields of a ``Real`` that name each cell of these ``sets``: its columns, notes and captions.
 
-        ``given`` has each set's covariates, and any one level that it is to show of those that it pools.
+        ``given`` has more columns, with a value for each set: its covariates, or the one level to show of a variable in
+        which it pools several.
         """
         index = self.index[sets]
         of_cell = np.arange(len(sets)).repeat(index.shape[1])
@@ -136,7 +152,10 @@ class IndexTable:
         return {"columns": columns, "notes": notes[sets][of_cell], "captions": captions}
 
     def have_levels(self, name: str, sets: Ints, codes: Ints) -> Bools:
-        """Whether each of these ``sets`` holds at the level of a variable with its code, which it may pool."""
+        """Whether each of these ``sets`` holds at the level of the variable ``name`` that its entry of ``codes`` picks.
+
+        A set holds at its own level, and at every level that it pools.
+        """
         column = self.columns[name]
         holds = column.codes[:, None] == np.arange(len(column.levels))
         for number, note in enumerate(self.notes):
@@ -159,7 +178,11 @@ def _variables(parameter: Parameter, stats: Statistics, element: Ints, cohort: I
 
 
 def _fewest_rows(columns: dict[str, Column], alike: Ints, kept: set[str]) -> tuple[dict[str, Column], Ints]:
-    """The columns that tell the sets apart. Any two of cohort, time and age tell the third, so each is tried last."""
+    """The columns that tell the sets apart in the fewest rows, and the numbers of those rows.
+
+    Any two of cohort, time and age tell the third, so the order in which they are dropped matters. Each is tried as the
+    last to go. The ``kept`` columns always stay.
+    """
     clocks = [name for name in ("time", SINCE_MARKING, "cohort") if name in columns and name not in kept]
     others = [name for name in columns if name not in (*clocks, *kept)]
     orders = [[*(name for name in clocks[::-1] if name != last), last] for last in clocks] or [[]]
@@ -178,12 +201,12 @@ def _pooled(columns: dict[str, Column], alike: Ints, kept: set[str]) -> tuple[In
         last = SINCE_MARKING if SINCE_MARKING in poolable else "cohort"
         keys += [columns[name].codes for name in poolable if name != last]
         poolable = [last]
-    joined, first = pool_rows([*keys, *alike.T], len(alike))
-    order = np.argsort(first)
-    joined, first = np.argsort(order)[joined], first[order]
-    notes = plain_notes(len(first))
+    set_of_row, row_of_set = pool_rows([*keys, *alike.T], len(alike))
+    order = np.argsort(row_of_set)
+    set_of_row, row_of_set = np.argsort(order)[set_of_row], row_of_set[order]
+    notes = plain_notes(len(row_of_set))
     for name in poolable:
-        others, _ = pool_rows([column.codes for key, column in columns.items() if key != name], len(joined))
-        for number, pooled in pooled_levels(name, columns[name], joined, others).items():
+        others, _ = pool_rows([column.codes for key, column in columns.items() if key != name], len(set_of_row))
+        for number, pooled in pooled_levels(name, columns[name], set_of_row, others).items():
             notes[number] = replace(notes[number], pooled=(pooled,))
-    return joined, first, notes
+    return set_of_row, row_of_set, notes

@@ -1,4 +1,13 @@
-"""The design of a whole job, in the form that every family builds its chain from."""
+"""The design of a whole MARK job, in the form that every family builds its chain from.
+
+A *real* is one of the job's numbered real parameters. A *set* is one cell of a parameter, or the probabilities that add
+up to 1. A *profile* is one combination of values of the individual covariates. In an array of reals, a negative number
+means that the cell has none, and picks the default that ``np.append`` puts last.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses. The expression graph does
+arithmetic on positions, and returns those of the results; its ``rest`` of x is 1 - x. A *stratum* is the animals that
+the model does not tell apart. A parameter has an *element* for each time, or for each time and state or the like.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -31,7 +40,11 @@ _ROUNDING = 1e-9
 
 
 class _ProfileRows(NamedTuple):
-    """A parameter's sets at each of their values of the covariates: the ``set``, those values, and each entry's row."""
+    """A parameter's rows: one for each of its sets in each profile that the set depends on.
+
+    ``set`` has each row's set, and ``measured`` its covariates. ``of_entry`` has the row for each stratum and element
+    that the parameter's table lists.
+    """
 
     set: Ints
     measured: dict[str, Column]
@@ -51,7 +64,11 @@ def indexed_design(
 ) -> Design:
     """Turn index matrices and numbered reals into tables and predictors.
 
-    ``groups`` has the job's labels in order, and ``series`` the column of each changing covariate at each time.
+    Args:
+        groups: the job's labels of its groups, in order.
+        series: for each covariate that changes over time, its column of the data at each time.
+        separate_rows: give each row of the tables a position of its own, so that a caller can put any value there.
+        keeps_columns: keep the job's own coefficients as those of the predictors, so that they can take priors.
     """
     parameters = [each.simplified(reals) for each in parameters]
     variables = _variables(parameters, reals, stats, series)
@@ -65,15 +82,17 @@ def indexed_design(
     profiles, factors = _profiles(rows, reals)
     index = [table.alike[own.set] for table, own in zip(tables, rows, strict=True)]
     is_free = [np.append(reals.is_free, False)[own] for own in index]
+    # For each free cell of each parameter: its real, its profile, and the number of that parameter.
     wanted = [
         (own[free], np.broadcast_to(profile[:, None], own.shape)[free], np.full(free.sum(), number))
         for number, (own, free, profile) in enumerate(zip(index, is_free, profiles, strict=True))
     ]
     graph = ExpressionGraph(separate_rows)
     linked, *found = Linked.of(graph, reals, factors, *map(np.concatenate, zip(*wanted, strict=True)))
+    # ``found`` has each free cell's position, and that of its multinomial logit's reference.
     by_parameter = np.split(np.array(found), np.cumsum([free.sum() for free in is_free]), axis=1)
 
-    design = Design(strata, graph, [], [], {}, variables=variables)
+    design = Design(strata, graph, reals=[], predictors=[], positions={}, variables=variables)
     shown = []
     for table, own, (positions, references) in zip(tables, rows, by_parameter, strict=False):
         source = _positions(graph, table, own.set, reals, positions, references)
@@ -109,7 +128,16 @@ def _variables(
         used.add(GROUP)
     if any(each.is_by_cohort for each in parameters):
         used.add("cohort")
-    return Variables(stats, stats.covariates, {}, varying, None, frozenset(used), version_1=False, stand_ins={})
+    return Variables(
+        stats,
+        stats.covariates,
+        by_time={},
+        varying=varying,
+        initial_age=None,
+        used=frozenset(used),
+        version_1=False,
+        stand_ins={},
+    )
 
 
 def _group_of_stratum(strata: Strata, groups: Sequence[str]) -> Column:
@@ -125,7 +153,7 @@ def _group_of_stratum(strata: Strata, groups: Sequence[str]) -> Column:
 
 
 def _rows_of(table: IndexTable, reals: NumberedReals, variables: Variables, strata: Strata) -> _ProfileRows:
-    """Part each set by the values of the covariates that it depends on."""
+    """Split each set into a row for each combination of values of the covariates that it depends on."""
     covariates = table.covariates(reals)
 
     def column(name: str, entries: Ints | slice) -> Column:
@@ -178,6 +206,8 @@ def _positions(
         )
     left[left < _ROUNDING] = 0
     positions[is_free & (left == 0)[:, None]] = ZERO
+    # One cell of each set takes the rest. If the free cells are one whole multinomial logit, that is its reference.
+    # Otherwise it is found by subtraction, and must be kept from falling below 0 unless the links see to that.
     is_held, is_whole = keep_their_sum(index, reals)
     rest = np.zeros(len(index), np.int32)
     last = np.zeros(index.shape, np.int32)
@@ -239,7 +269,11 @@ def _placed(table: IndexTable, rows: _ProfileRows, real: Real, strata: Strata) -
 
 
 def _with_idle_columns(owners: Sequence[str], parameters: Sequence[Indexed], reals: NumberedReals) -> list[str]:
-    """The parameter of each column. One that enters no predictor goes to the first whose reals have it."""
+    """The name of the parameter that each column of the design matrix belongs to.
+
+    ``owners`` has those names, but is empty for a column that enters no predictor. Such a column goes to the first
+    parameter whose reals have it, or failing that to the first of all.
+    """
     found = list(owners)
     for each in parameters:
         if all(found):
@@ -253,5 +287,8 @@ def limit_shares(design: Design, parameters: Sequence[Indexed], reals: NumberedR
     """Keep the sum of the shares of a whole within 1, as that of entry over time, where their links do not."""
     for each in parameters:
         index = first_alike(each.index, reals)
-        if each.parameter.is_share and not keep_their_sum(index.reshape(len(index), -1), reals)[0].all():
+        if not each.parameter.is_share:
+            continue
+        is_held, _ = keep_their_sum(index.reshape(len(index), -1), reals)
+        if not is_held.all():
             design.graph.limit(design.graph.rest(design.graph.total(design.positions[each.parameter.name])))

@@ -58,14 +58,18 @@ def by_parameter(priors: Mapping[Any, Any], design: Design) -> dict[str, dict[An
 
 
 def _each(priors: Mapping[Any, Any]) -> Iterator[tuple[str, Any, Prior]]:
-    """Each prior, with its outer and its inner key."""
+    """Each prior with its two keys: the name of a parameter or a label, and the key under that, or else ``EVERY``."""
     for name, own in stated_priors(priors, list(priors)).items():
         for key, prior in own.items():
             yield name, key, prior
 
 
 def _is_for_coefficient(key: Any, prior: Prior, reals: NumberedReals) -> bool:
-    """A label that is both a coefficient's and a real's means the real, if the prior allows no negative values."""
+    """Whether a prior is on a coefficient, and not on a real.
+
+    It is if it allows negative values, or if its key labels a column of the design matrix and no real. A Dirichlet or
+    an LKJ never is.
+    """
     if prior.name in ("Dirichlet", "LKJ"):
         return False
     return (
@@ -106,7 +110,7 @@ def _rows_with_label(label: str, design: Design) -> list[tuple[str, str]]:
 
 
 def _own_rows(predictor: Predictor, design: Design) -> Any:
-    """The rows of the parameter of its name that show the predictor's values."""
+    """The rows that show the predictor's values, in the table of the parameter that has the predictor's name."""
     [real] = (each for each in design.reals if each.name == predictor.name)
     is_shown = (predictor.row != UNUSED) & (real.positions[predictor.real_row] == predictor.positions)
     return np.unique(predictor.real_row[is_shown])

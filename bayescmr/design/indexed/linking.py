@@ -1,7 +1,10 @@
 """The distinct values that a job's free reals take, and their positions in the kernel's vector of values.
 
-A *kind* is the linked sets that have one link and the same rows of the design matrix, in any profile. Each kind has
-a value for each of its members in the order of their rows, and if it is a multinomial logit one more, its reference.
+A *real* is one of the job's numbered real parameters. A *linked set* is the reals of one multinomial logit, or else one
+real by itself. A *profile* is one combination of values of the individual covariates.
+
+A *kind* is the linked sets that have one link and the same rows of the design matrix, in any profile. Each kind has a
+value for each of its members in the order of their rows, and if it is a multinomial logit one more, its reference.
 """
 
 from dataclasses import dataclass
@@ -37,9 +40,14 @@ class Linked:
     def of(
         cls, graph: ExpressionGraph, reals: NumberedReals, factors: Floats, real: Ints, profile: Ints, owner: Ints
     ) -> tuple[Self, Ints, Ints]:
-        """Add to the graph the values that are wanted: each of a free ``real``, in a ``profile``, by an ``owner``.
+        """Add to the graph the values that are wanted.
 
-        Also returns, for each that is wanted, its position and that of the last value of its kind.
+        ``real``, ``profile`` and ``owner`` have an entry for each wanted value: a free real, the profile in which it is
+        wanted, and the number of the parameter that wants it. ``factors`` has the values of the design matrix's
+        covariate cells, as ``(factor, profile)``.
+
+        Returns the distinct values, the position of each wanted one, and for each the position of its kind's last
+        value, which in a multinomial logit is the reference.
         """
         has_covariates = np.any([np.zeros(len(reals.link), bool), *reals.covariates.values()], axis=0)
         profile = np.where(has_covariates[real], profile, 0)
@@ -60,6 +68,7 @@ class Linked:
         row = np.full(len(kind), UNUSED)
         row[value_of_member] = row_of_member
         x = x[distinct]
+        # A kind whose rows of the design matrix are all 0 is constant, at what its link gives for 0.
         is_estimated = np.bincount(kind, np.append(np.diff(x.indptr), 0)[row], len(example)) > 0
 
         positions = np.empty(len(kind), np.int32)

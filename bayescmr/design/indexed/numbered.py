@@ -30,8 +30,10 @@ class NumberedReals:
         link: the place of each one's link in ``LINK_LIST``.
         linked_set: the number of each one's linked set.
         fixed: its fixed value, or NaN.
-        template: the design matrix with a *slot* for each column and each distinct cell that is no number.
-        column, factor: ``(slot,)``: its column, and its place among the ``factors``, of which the first is 1.
+        factors: the number 1, and then each distinct cell of the design matrix that is a covariate or a function.
+        template: the design matrix as ``(real, slot)``. A *slot* is a pair of a column and a factor, and an entry of
+            the matrix is its slot's weight times the value of that factor.
+        column, factor: ``(slot,)``: each slot's column, and its index in ``factors``.
     """
 
     link: Ints
@@ -64,15 +66,15 @@ class NumberedReals:
         column_of_slot, factor_of_slot = np.array(list(slots)).T
         labels = np.array([label or f"real {k}" for k, label in enumerate(model.real_labels, 1)], object)
         return cls(
-            link,
-            linked_set,
-            model.fixed,
-            template,
-            column_of_slot,
-            factor_of_slot,
-            list(factors),
-            labels,
-            distinct_column_labels(model.column_labels),
+            link=link,
+            linked_set=linked_set,
+            fixed=model.fixed,
+            template=template,
+            column=column_of_slot,
+            factor=factor_of_slot,
+            factors=list(factors),
+            labels=labels,
+            column_labels=distinct_column_labels(model.column_labels),
         )
 
     @property
@@ -122,7 +124,11 @@ class NumberedReals:
 
     @cached_property
     def first_alike(self) -> Ints:
-        """For each real, the first that is sure to have its value. Alike sets give alike members in turn."""
+        """For each real, the first real that is sure to have the same value.
+
+        Two free reals are alike if their linked sets have the same links and rows of the design matrix, and they have
+        the same rank within those sets. Two fixed reals are alike if their values are equal.
+        """
         members = self._in_order_of_sets
         # A fixed member of a set can stand for no other, but its row still counts in the set's sum.
         key = (2 * self.distinct_row + self.is_free) * len(LINK_LIST) + self.link
@@ -179,7 +185,10 @@ def places_within(sizes: Ints) -> Ints:
 
 
 def pool_ragged(sizes: Ints, *values: Array) -> tuple[Ints, Ints]:
-    """``pool_rows`` for rows of these ``sizes``, which lie end to end in each of the ``values``."""
+    """Number the distinct rows among some of unequal ``sizes``, which lie end to end in each of the ``values``.
+
+    Returns each row's number, and for each number the first row that has it.
+    """
     width = int(sizes.max(initial=0))
     check_limit("cells in a table", width * len(sizes), "The design matrix", ModelError)
     keys = [sizes]

@@ -7,6 +7,8 @@ A *value* is one of the job's real parameters, by its number in a ``Linked``. Fo
 of the design matrix ``linked.x``, ``linked.link`` its link's number in ``LINK_LIST``, ``linked.owner`` the number of
 its parameter among those ``shown``, and ``linked.positions`` its place in the expression graph. The reference of a
 multinomial logit has the row ``UNUSED``.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses.
 """
 
 from collections.abc import Sequence
@@ -58,7 +60,8 @@ def independent_matrix(x: sparse.csr_array, labels: Sequence[str]) -> tuple[Matr
     columns = np.unique(x.indices).astype(np.int64)
     # If no row has more than one entry, no two columns overlap, and so all that are not 0 are independent.
     if np.diff(x.indptr).max() > 1:
-        columns = columns[orthonormalise(compact(x[:, columns]))[0]]
+        independent, _ = orthonormalise(compact(x[:, columns]))
+        columns = columns[independent]
     return Matrix(x[:, columns], [Term(caption=labels[k]) for k in columns]), columns
 
 

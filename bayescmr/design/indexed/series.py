@@ -14,12 +14,13 @@ from .numbered import NumberedReals
 
 
 def series_in(reals: NumberedReals, parameters: Sequence[Indexed], taken: Collection[str]) -> dict[str, dict[int, str]]:
-    """The covariates that are one series, by time, under a name that is not ``taken``.
+    """The series among the covariates. Each gets a name that is not ``taken``, and has its covariate at each time.
 
-    Those are the ones whose names differ only in a number at the end, if each enters at one time alone and no two at
-    the same time. To take them as one then changes no value. They must also share a column of the design matrix:
-    covariates that each have only slopes of their own, as PC1 and PC2 may, need not be on one scale.
+    Covariates are a series if their names differ only in a number at the end, each enters at one time alone, and no two
+    enter at the same time. To take them as one then changes no value. They must also share a column of the design
+    matrix: covariates that each have only slopes of their own, as PC1 and PC2 may, need not be on one scale.
     """
+    # The first and the last time at which each real is used.
     earliest, latest = np.full(len(reals.link), np.iinfo(np.int64).max), np.full(len(reals.link), -1)
     for each in parameters:
         is_real = each.index >= 0

@@ -1,4 +1,8 @@
-"""A job's parameters at other values of its individual covariates."""
+"""A job's parameters at other values of its individual covariates.
+
+A *set* is one cell of a parameter, or the probabilities that add up to 1. A *profile* is one combination of values of
+the covariates.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -20,6 +24,7 @@ from ..records import DesignSource, Listing, Predictor, Real
 from .cell_tables import REST, IndexTable
 from .numbered import LINK_LIST, NumberedReals, starts_of
 
+# A starting value is kept this far from 0, and a probability this far from 1.
 _MARGIN = 0.005
 
 
@@ -47,34 +52,35 @@ class IndexedSource(DesignSource):
         table = self.tables[real.name]
         if unknown := [name for name in new.columns if name not in real.columns]:
             raise ModelError(f"predict: {unknown[0]!r} does not enter {real.name}. {choices(unknown[0], real.columns)}")
-        given, sets = np.divmod(np.arange(len(new) * len(table.index)), len(table.index))
+        # Each row of ``new`` is paired with each of the table's sets, and the pairs that agree are kept.
+        row_of_new, sets = np.divmod(np.arange(len(new) * len(table.index)), len(table.index))
         is_chosen = np.ones(len(sets), bool)
         wanted = {name: given_column(name, new[name], real.columns[name], False) for name in new.columns}
         levels = {name: column for name, column in wanted.items() if name in table.columns}
         for name, column in levels.items():
-            holds = table.have_levels(name, sets, column.codes[given])
-            if len(lacking := np.setdiff1d(np.arange(len(new)), given[holds])):
+            holds = table.have_levels(name, sets, column.codes[row_of_new])
+            if len(lacking := np.setdiff1d(np.arange(len(new)), row_of_new[holds])):
                 level = label_text(column.values[lacking[0]])
                 raise ModelError(f"predict: the job has no value of {real.name} at {name} {level}. See its table.")
             is_chosen &= holds
-        given, sets = given[is_chosen], sets[is_chosen]
+        row_of_new, sets = row_of_new[is_chosen], sets[is_chosen]
         if not len(sets):
             raise ModelError(f"predict: {real.name} has no row at those values. See its table.")
         values, measured = {}, {}
         for name, uses in table.covariates(self.reals).items():
             own = wanted.get(name) or Column.of_values(np.full(len(new), self.variables.mean(name)))
             values[name] = own.values
-            measured[name] = replace(own, codes=np.where(uses[sets], own.codes[given], ABSENT))
+            measured[name] = replace(own, codes=np.where(uses[sets], own.codes[row_of_new], ABSENT))
         index = table.alike[sets]
-        function = self._values(index, given, self.reals.factors_at(values, len(new)))
+        function = self._values(index, row_of_new, self.reals.factors_at(values, len(new)))
         is_free = np.append(self.reals.is_free, False)[index]
         is_fixed = np.where(index == REST, ~is_free.any(axis=1, keepdims=True), ~is_free)
-        asked = {name: column[given] for name, column in levels.items()}
+        asked = {name: column[row_of_new] for name, column in levels.items()}
         described = table.described(sets, asked | measured, self.reals)
         rows = replace(real, positions=np.empty(0, np.int64), fixed=is_fixed.ravel(), **described)
         chosen = np.arange(index.size)
         if real.across in wanted:
-            chosen = np.flatnonzero(wanted[real.across].codes[given, None] == np.arange(index.shape[1]))
+            chosen = np.flatnonzero(wanted[real.across].codes[row_of_new, None] == np.arange(index.shape[1]))
         return rows.at(chosen), lambda coefficients: function(coefficients)[:, chosen]
 
     def asked_at(self, real: Real, at: Mapping[str, float]) -> pd.DataFrame:
@@ -107,7 +113,7 @@ class IndexedSource(DesignSource):
         return None
 
     def determines(self, x: sparse.csr_array) -> bool:
-        """Whether the fitted rows of the design matrix span these, so that the coefficients give them one value."""
+        """Whether the rows ``x`` lie in the span of the fitted design matrix, so that the fit gives each one value."""
         null = self.listing.null
         return bool((np.abs(x @ null) <= 1e-6 * (abs(x) @ np.abs(null)) + 1e-9).all())
 
@@ -137,10 +143,15 @@ class IndexedSource(DesignSource):
         return found
 
     def _values(self, index: Ints, profile: Ints, factors: Floats) -> Callable[[Floats], Floats]:
-        """The function from rows of coefficients to the values of these ``(set, cell)``, each set in its profile."""
+        """A function from rows of coefficients to the values of some reals, flattened to ``(draw, set and cell)``.
+
+        ``index`` has the reals as ``(set, cell)``, ``profile`` each set's profile, and ``factors`` the values of the
+        design matrix's covariate cells as ``(factor, profile)``.
+        """
         reals = self.reals
         is_free = np.append(reals.is_free, False)[index]
         real, profile = index[is_free], np.broadcast_to(profile[:, None], index.shape)[is_free]
+        # An instance is the reals of one multinomial logit, or one other real, in one profile.
         instance, first = pool_rows([reals.linked_set[real], profile], len(real))
         sizes = reals.set_sizes[reals.linked_set[real[first]]]
         members = reals.members(reals.linked_set[real[first]])

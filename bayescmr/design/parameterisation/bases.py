@@ -46,11 +46,17 @@ _MOST_LISTED = 8
 class Basis:
     """The free coordinates of one linear predictor, and their priors.
 
-    The coordinates are: one for each of the matrix's ``own`` rows, then ``w``, the scales of any ``horseshoe``, and the
-    random effects.
+    The coordinates are, in order: one for each of the ``own`` rows, those called w for the other rows, the scales of
+    any ``horseshoe``, and those of the ``random`` effects.
 
-    The other rows have the coefficients ``offset + mix @ w``. ``predictor`` has any bounds that priors impose.
-    Coordinates whose ``weights`` are above 0 describe survival over a typical interval, and ``linear`` comes first.
+    Attributes:
+        predictor: the predictor, with any bounds that priors impose.
+        own: the rows of the design matrix that have a free value of their own.
+        mix, offset: the other rows have the coefficients ``offset + mix @ w``.
+        weights: above 0 for each coordinate that describes survival over a typical interval. The method ``linear`` must
+        convert such a coordinate to a unit of time before ``mix`` applies.
+        prior_blocks: the coordinates in order, grouped by their priors.
+        statements: the priors as reports state them.
     """
 
     predictor: Predictor
@@ -108,7 +114,10 @@ class Basis:
         return free
 
     def converted(self, points: Floats, inverse: bool) -> Floats:
-        """Convert coordinates from survival over a typical interval to that per unit of time, or one point back."""
+        """Convert rows of coordinates from survival over a typical interval to that per unit of time.
+
+        With ``inverse`` the conversion goes the other way, and ``points`` must have just one row.
+        """
         if not self.weights.any():
             return points
         n_own = len(self.own)
@@ -150,10 +159,25 @@ def make_basis(
     no_effects = np.empty((n_columns, 0)), np.zeros(n_columns)
     if predictor.is_given:
         block = PriorBlock(f"{name}_given", code.FLAT, np.zeros(n_rows))
-        return Basis(predictor, np.arange(n_rows), *no_effects, np.zeros(n_rows), [block], [PriorStatement("given")])
+        return Basis(
+            predictor,
+            np.arange(n_rows),
+            *no_effects,
+            weights=np.zeros(n_rows),
+            prior_blocks=[block],
+            statements=[PriorStatement("given")],
+        )
     if predictor.is_latent:
         block = PriorBlock(f"{name}_z", code.NORMAL, np.zeros(n_rows))
-        return Basis(predictor, np.arange(0), np.eye(n_rows), np.zeros(n_rows), np.zeros(n_rows), [block], [])
+        return Basis(
+            predictor,
+            own=np.arange(0),
+            mix=np.eye(n_rows),
+            offset=np.zeros(n_rows),
+            weights=np.zeros(n_rows),
+            prior_blocks=[block],
+            statements=[],
+        )
     start = np.zeros(n_rows)
     modelled = predictor.row != UNUSED
     start[predictor.row[modelled]] = predictor.start[modelled]
@@ -161,7 +185,9 @@ def make_basis(
     # The default for a number of animals is flat on its log.
     if predictor.is_count and default == "shared" and not targets.coefficients:
         default = "flat"
-    own = own_priors(predictor, real, _checked_own_blocks(predictor, targets), targets.values, start, default == "flat")
+    own = own_priors(
+        predictor, real, _checked_own_blocks(predictor, targets), targets.values, start, flat=default == "flat"
+    )
     # Under its default prior, a survival's own coordinate describes a typical interval.
     weights = np.zeros(len(own.rows)) if predictor.length == 1 else own.by_default[own.rows].astype(float)
     basis = Basis(own.predictor, own.rows, *no_effects, weights, own.prior_blocks, own.statements)

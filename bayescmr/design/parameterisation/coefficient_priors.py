@@ -22,7 +22,12 @@ from .time_unit import centre_and_scale
 
 @dataclass(frozen=True, eq=False)
 class CoefficientPriors:
-    """Normal priors share a block with the default effects. Each other prior has its own, with a horseshoe last."""
+    """The priors that the user stated on one predictor's coefficients, which ``targets`` has by key.
+
+    A *key* is a coefficient's name, or ``EVERY`` for all that have no prior of their own. Normal priors share a block
+    of coordinates with the default effects. Each other prior has its own block, with a horseshoe last. ``n_encounters``
+    sets a horseshoe's global scale.
+    """
 
     predictor: Predictor
     targets: Targets
@@ -44,7 +49,10 @@ class CoefficientPriors:
 
     @cached_property
     def last(self) -> dict[int, float]:
-        """The columns that come last among the coordinates, with their units. A horseshoe's are standardised."""
+        """The columns whose priors are not normal, which come last among the coordinates, each with its unit.
+
+        A unit is 1, except under a horseshoe, where it standardises the column.
+        """
         matrix = self.predictor.matrix
         units = {column: 1.0 for columns in self._ranged.values() for column in columns}
         for column in map(matrix.names.index, self.targets.shrunk):
@@ -54,6 +62,7 @@ class CoefficientPriors:
 
     @property
     def _link_scale(self) -> float:
+        """The size on the predictor's link of a step of 1 on the logit, or the scale of a rate's default prior."""
         return (self.predictor.log_prior or centre_and_scale(self.predictor.link, self.predictor.length))[1]
 
     @cached_property

@@ -1,4 +1,8 @@
-"""The coordinates of a whole model: every predictor's basis, and the coefficients that they stand for."""
+"""The coordinates of a whole model: every predictor's basis, and the coefficients that they stand for.
+
+A predictor's *basis* says what its coordinates mean. Each row of its design matrix that has a free value of its *own*
+has one coordinate. The other rows have the coefficients ``offset + mix @ w``, where w are further coordinates.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -114,7 +118,7 @@ class Coordinates:
 
     @property
     def is_bounded(self) -> Bools:
-        """Whether each coordinate is bent to keep within the support of a stated prior."""
+        """Whether each coordinate is transformed so that its value stays within the limits of a stated prior."""
         found = np.zeros(len(self.start), bool)
         for places, stated in self.ranges:
             found[places] = stated.is_bounded
@@ -172,11 +176,11 @@ class Coordinates:
                 parts.append(free_of_coefficients(basis, fixed_effects(other, part[None])[0]))
             for effect, theirs in zip(basis.random, other.random, strict=True):
                 # Partial correlations have the same coordinates under any prior.
-                n_bent = effect.n_terms if effect.pairs else len(effect.names)
-                values = theirs.spreads(part[None])[0, :n_bent]
+                n_converted = effect.n_terms if effect.pairs else len(effect.names)
+                values = theirs.spreads(part[None])[0, :n_converted]
                 values[: effect.n_terms] = values[: effect.n_terms].clip(min=1e-300)
                 parts.append(np.array([effect.coordinate(k, value) for k, value in enumerate(values)]))
-                parts.append(part[theirs.first + n_bent : theirs.end])
+                parts.append(part[theirs.first + n_converted : theirs.end])
         return np.concatenate(parts)
 
     @cached_property
@@ -268,7 +272,10 @@ def free_of_coefficients(basis: Basis, beta: Floats, scales: Floats | None = Non
 
 
 def free_of_rows(basis: Basis, own: Floats, eta: Floats, scales: Floats | None = None) -> Floats:
-    """A predictor's coordinates, from those of the rows with values of their ``own`` and every row's ``eta``."""
+    """A predictor's coordinates, given the linear predictor ``eta`` of every row, which is overwritten.
+
+    ``own`` has the logit, or the log, of each row that has a free value of its own.
+    """
     eta[basis.own] = 0
     eta = eta - basis.predictor.matrix.shift
     w: Floats = np.empty(0)

@@ -33,7 +33,8 @@ class Effects:
     The coefficients are ``offset + mix @ w``. The first of w is the mean, if ``mean`` states its prior, and ``rest``
     states that of the effects which have the default.
 
-    ``weights`` are as in ``time_unit.projected``, and 0 for the coordinates that do not pass through it.
+    A coordinate that describes survival over a typical interval must first be projected to a unit of time. Its entry
+    of ``weights`` is 1 over its column's sum of squares, and that of any other coordinate is 0.
     """
 
     mix: Floats
@@ -63,8 +64,8 @@ def default_effects(predictor: Predictor, rest: Bools) -> Effects:
 def stated_effects(predictor: Predictor, stated: Mapping[str, Normal], last: Mapping[int, float]) -> Effects:
     """Coordinates for the user's priors on coefficients as they are coded.
 
-    The ``stated`` normal priors are standardised. After them come the columns that are ``last``, which have other
-    priors, each in the unit that is given. The rest get the default prior of a formula that has only them.
+    The coefficients with no prior come first, and get the default of a formula that has only them. Then come the
+    ``stated`` normal priors, standardised. ``last`` has the columns with any other prior, each with its unit.
     """
     matrix = predictor.matrix
     n_columns = len(matrix.names)
@@ -157,13 +158,16 @@ def _default(predictor: Predictor, matrix: Matrix, rest: Bools, linear: bool) ->
     share = 0.5 if has_mean and blocks else 1.0
     sds = [np.full(block.shape[1], LOGISTIC_SD * np.sqrt(share / len(blocks) / block.shape[1])) for block in blocks]
     scales = np.concatenate([np.full(n_means, np.sqrt(share)), *sds])
-    _, scale_of_link = _centre_and_scale(predictor, _line(predictor, linear))
+    _, scale_of_link = _centre_and_scale(predictor, _length_to_allow_for(predictor, linear))
     together = PriorStatement("effects", Normal(0, LOGISTIC_SD * np.sqrt(share) * scale_of_link), is_default=True)
     return _scaled(predictor, np.hstack([mean, *blocks]), scales, has_mean, int(rest.sum()), linear, together)
 
 
 def _standardised(matrix: Matrix, rest: Bools) -> tuple[Floats, bool]:
-    """The coefficients of orthogonal effects with mean square 1 over the ``rest`` rows, and whether the first is 1."""
+    """The coefficients of orthogonal effects with mean square 1 over the ``rest`` rows, as ``(coefficient, effect)``.
+
+    Also returns whether the first effect is the constant 1, and so stands for the mean.
+    """
     x, whitener = matrix.x, matrix.whitener
     root = np.sqrt(rest.sum())
     # In an orthonormal basis of the columns, these are the rows that have values of their own, and a constant.
@@ -202,8 +206,11 @@ def _by_axis(matrix: Matrix, rest: Bools, effects: Floats) -> list[Floats]:
     return [effects @ block for block in blocks if block.size]
 
 
-def _line(predictor: Predictor, linear: bool) -> float:
-    """The length of interval that a straight line must allow for: 1 where the projection does that instead."""
+def _length_to_allow_for(predictor: Predictor, linear: bool) -> float:
+    """The length of interval by which the default prior's centre and scale are to be shifted along a straight line.
+
+    It is 1, for no shift, where the coordinates are projected from a typical interval to a unit of time instead.
+    """
     # The projection is over all of a matrix's rows, which are more than those that the priors describe.
     is_projected = predictor.link is LOGIT and not linear and predictor.known_rows is None
     return 1 if is_projected else predictor.length
@@ -233,9 +240,9 @@ def _scaled(
     They are carried to the predictor's own link and unit of time. If ``has_mean``, the first is the mean of the
     ``n_rows`` rows. ``rest`` states the prior of the others.
     """
-    line = _line(predictor, linear)
-    centre, scale = _centre_and_scale(predictor, line)
-    is_projected = line != predictor.length
+    length = _length_to_allow_for(predictor, linear)
+    centre, scale = _centre_and_scale(predictor, length)
+    is_projected = length != predictor.length
     over = predictor.interval_text if is_projected else ""
     mean = None
     if has_mean:

@@ -92,17 +92,17 @@ def _together(parts: Sequence[Predictors]) -> Predictors:
     )
 
 
-def _at_nodes(first: Predictors, by_animal: list[tuple[Ints, int]], nodes: Floats) -> Predictors:
+def _at_nodes(predictors: Predictors, by_animal: list[tuple[Ints, int]], nodes: Floats) -> Predictors:
     """The predictors with their real parameters repeated at each quadrature node of the animals' effects.
 
     ``by_animal`` has, for each effect, the real parameters that it enters and the coefficient that is its SD.
     """
-    n_reals = len(first.link)
+    n_reals = len(predictors.link)
     n_nodes = len(nodes)
     # The design matrix has the same entries at every node. Only their weights, (node, entry), differ.
-    rows = [np.arange(n_reals).repeat(np.diff(first.design.start))]
-    columns = [first.design.column]
-    weights = [first.design.weight[None].repeat(n_nodes, axis=0)]
+    rows = [np.arange(n_reals).repeat(np.diff(predictors.design.start))]
+    columns = [predictors.design.column]
+    weights = [predictors.design.weight[None].repeat(n_nodes, axis=0)]
     for (reals, sd), deviates in zip(by_animal, nodes.T, strict=True):
         rows.append(reals)
         columns.append(np.full(len(reals), sd))
@@ -115,20 +115,21 @@ def _at_nodes(first: Predictors, by_animal: list[tuple[Ints, int]], nodes: Float
         column=np.tile(np.concatenate(columns)[order], n_nodes),
         weight=np.hstack(weights)[:, order].ravel(),
     )
-    return first._replace(
+    return predictors._replace(
         design=design,
-        power=np.pad(first.power, (0, len(first.power) * (n_nodes - 1))),
-        link=np.tile(first.link, n_nodes),
-        low=np.tile(first.low, n_nodes),
-        span=np.tile(first.span, n_nodes),
+        power=np.pad(predictors.power, (0, len(predictors.power) * (n_nodes - 1))),
+        link=np.tile(predictors.link, n_nodes),
+        low=np.tile(predictors.low, n_nodes),
+        span=np.tile(predictors.span, n_nodes),
     )
 
 
 def predictor_arrays(basis: Basis, n_free: int = 0, n_coefficients: int = 0) -> tuple[Predictors, Ints]:
-    """The kernel's arrays for one predictor, and which of its values follow the formula's coefficients.
+    """The kernel's arrays for one predictor, and the indices of its values that follow the formula's coefficients.
 
-    ``n_free`` coordinates and ``n_coefficients`` coefficients of other predictors come before its own. The
-    arrays leave out steps, ranges and shrinkage, and so start from the values that the coordinates stand for.
+    ``n_free`` coordinates and ``n_coefficients`` coefficients of other predictors come before its own. The arrays leave
+    out the three maps that the kernel applies first: the steps of random effects, the ranges of stated priors and a
+    horseshoe's shrinkage. So they start from the results of those maps.
     """
     predictor = basis.predictor
     rows, link, follows = _design(basis, n_coefficients)

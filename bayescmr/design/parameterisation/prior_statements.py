@@ -39,7 +39,10 @@ class PriorStatement:
     outcomes: tuple[str, tuple[Any, ...]] = ("", ())
 
     def subject(self, terms: str, its: str) -> str:
-        """The words that follow the distribution, given words for the ``terms`` and for the parameter's own."""
+        """The words that follow the distribution and say what it is on, such as " on its mean logit".
+
+        ``terms`` names the statement's terms, and ``its`` is the word that points to the parameter, such as "its".
+        """
         match self.on:
             case "value" if self.row:
                 words = f" for {self.row}"

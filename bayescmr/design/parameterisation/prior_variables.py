@@ -16,9 +16,12 @@ SHARES = 1
 class PriorBlock:
     """Consecutive coordinates that are one random variable of the PyMC model, with their starting values.
 
-    ``kind`` is a prior code of the kernel, or ``SHARES``: ``alpha`` is then ``(vector, size + 1)``, the reference
-    last. A ``HALF_NORMAL`` coordinate is the log of a standard deviation divided by ``scale``. ``STATED``
-    coordinates have the prior and range of ``stated``; the variable of a single one is a scalar.
+    ``kind`` is a prior code of the kernel, or ``SHARES``. Three kinds need more:
+
+    - ``SHARES`` are the logits of sets of probabilities that add up to 1. ``alpha`` has each set's Dirichlet
+    concentrations as ``(set, cell)``, with the reference cell last.
+    - A ``HALF_NORMAL`` coordinate is ln(sd / ``scale``).
+    - ``STATED`` coordinates have the prior and range of ``stated``. The variable of a single one is a scalar.
     """
 
     name: str
@@ -30,6 +33,7 @@ class PriorBlock:
 
 
 def variable_values(block: PriorBlock, free: Floats) -> Floats:
+    """The values of the block's random variable, from its coordinates on the last axis of ``free``."""
     if block.stated:
         values = block.stated.link.invert(block.stated.linear(free))
         return values[..., 0] if len(block.start) == 1 else values
@@ -44,6 +48,7 @@ def variable_values(block: PriorBlock, free: Floats) -> Floats:
 
 
 def block_coordinates(block: PriorBlock, values: Floats) -> Floats:
+    """The block's coordinates, from the values of its random variable. It is the inverse of ``variable_values``."""
     if block.stated:
         return block.stated.coordinates(block.stated.to_link(values[..., None] if len(block.start) == 1 else values))
     if block.kind == SHARES and block.alpha.shape[1] > 2:

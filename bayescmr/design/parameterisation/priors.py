@@ -48,6 +48,9 @@ def refuse_unknown(stated: Mapping[str, Prior], valid: list[str], what: str) -> 
 
 
 def _by_key(given: Mapping[Any, Any], name: str) -> dict[Key, Prior]:
+    """The priors of the parameter ``name`` by key. A tuple gives each of its names the prior, unless that is a
+    horseshoe, which is one prior on them all.
+    """
     found: dict[Key, Prior] = {}
     for key, each in given.items():
         prior = in_own_class(_prior(each, name))
@@ -88,6 +91,7 @@ def _prior(given: Any, name: str) -> Prior:
 
 
 def _of_text(text: Any) -> Prior | None:
+    """The prior that a text such as ``"Beta(8, 2)"`` states, or ``None`` if it is no such call. No code is run."""
     try:
         match ast.parse(text.strip()[:2000], mode="eval").body:
             case ast.Call(func=ast.Name(id=kind), args=arguments, keywords=keywords):

@@ -46,11 +46,17 @@ Ties: TypeAlias = Mapping[str, Sequence[TiedTerm]]
 class RandomEffect:
     """One random term of a predictor, with its coordinates and its priors.
 
-    From ``first`` on, a predictor's coordinates are the log SDs, the partial correlations' logits or an
-    autocorrelation, and the deviates by term. Where a prior bounds a value, its coordinate is bent to stay within it.
+    Its coordinates are the log SDs, then the partial correlations' logits or an autocorrelation, and then the standard
+    normal deviates by term. Where a prior bounds a value, its coordinate is *bent*: it is transformed so that the value
+    stays within those bounds.
 
-    ``stated`` are the user's priors, and ``usual`` is that of an SD with none. If the term is ``tied`` to others, those
-    are all listed, and the first has every correlation. A slope ``is_beside_others`` if another term has its grouping.
+    Attributes:
+        first: the index of its first coordinate.
+        stated: the user's priors for this parameter.
+        usual: the prior of an SD for which none is stated.
+        tied: if a label correlates it with terms of other parameters, all those terms and itself. The first of them
+        holds every correlation.
+        is_beside_others: it is a slope, and another term has the same grouping.
     """
 
     parameter: str
@@ -137,7 +143,10 @@ class RandomEffect:
 
     @property
     def correlation_keys(self) -> list[str]:
-        """The keys that a prior on the correlations can have. One prior is on them all, so only a lone one is named."""
+        """The keys that a prior on the correlations can have.
+
+        One prior is on them all, so a correlation's own name is a key only if there is no other.
+        """
         if not self.pairs:
             return []
         whole = f"cor({self.grouping.name})"
@@ -190,7 +199,9 @@ class RandomEffect:
         return blocks
 
     def _sd_block(self, name: str, prior: Prior) -> PriorBlock:
-        """The prior of one SD's coordinate, which is its log. It starts near the usual scale over e."""
+        """The prior of one SD's coordinate, which is its log. The SD starts near 0.37 (1 / e) of its prior's usual
+        scale.
+        """
         if isinstance(prior, HalfNormal):
             return PriorBlock(name, code.HALF_NORMAL, -np.ones(1), scale=prior.sigma)
         near = StatedRange.around(prior, LOG, np.log([self.usual.sigma]) - 1, np.ones(1))
@@ -216,7 +227,10 @@ class RandomEffect:
         return float((stated.coordinates(linear) if stated else linear)[0])
 
     def unbent(self, points: Floats) -> Floats:
-        """The coordinates of the SDs and correlations as ``(draw, name)``, bent ones as what they stand for."""
+        """The coordinates of the SDs and correlations as ``(draw, name)``, after any transform that bounds them.
+
+        An SD is then on the log scale, a partial correlation is a logit, and an autocorrelation is itself.
+        """
         values = np.array(points[:, self.first : self.first + len(self.names)])
         for k, block in enumerate(self.prior_blocks):
             if block.stated:

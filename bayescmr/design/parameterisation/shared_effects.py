@@ -1,5 +1,9 @@
 """The one statement of how a model's shared random effects follow from their deviates.
 
+A *deviate* is a standard normal coordinate. A term's *components* are its effects, or the coefficients of a smooth or a
+random walk from which its effects follow. Each component is made by one *step*: a weighted sum of its own deviate, and
+of earlier deviates or components.
+
 Every kind of term is written here as the kernel's ``EffectSteps``. The kernel, the sampler and the PyMC model run those
 steps, and tables, predictions and intervals read them through ``SharedEffects``.
 """
@@ -89,7 +93,10 @@ class SharedEffects:
         return effect.sds(points)[:, :, None] * group[0].cholesky(points)[:, first : first + effect.n_terms]
 
     def matrices(self, point: Floats) -> tuple[sparse.csr_array, sparse.csr_array]:
-        """The lower triangular A and I - B of ``EffectSteps`` at one point, with the steps as rows and columns."""
+        """The lower triangular matrices A and I - B at one point, which have the steps as rows and columns.
+
+        With z the deviates and u the components, u = A z + B u.
+        """
         steps, weights = self.steps, weights_at(self._unbent(point[None])[0], self.packed)
         size = len(steps.place)
         step_of = np.zeros(len(point), np.int64)
@@ -103,9 +110,9 @@ class SharedEffects:
             return sparse.csr_array((values[kept], (rows[kept], columns[kept])), (size, size))
 
         others = weights[steps.weight]
-        return matrix(weights[steps.own], others * (1 - steps.is_effect)), matrix(
-            np.ones(size), -others * steps.is_effect
-        )
+        of_deviates = matrix(weights[steps.own], others * (1 - steps.is_effect))
+        recursion = matrix(np.ones(size), -others * steps.is_effect)
+        return of_deviates, recursion
 
     def covariance_root(self, point: Floats) -> sparse.csr_array:
         """What each deviate adds to each component at one point, as ``(coordinate, coordinate)``."""
@@ -137,7 +144,11 @@ class _StepWriter:
         return len(self._units) - 1
 
     def step(self, place: int, own: int, sources: list[tuple[int, bool, int]]) -> None:
-        """Add a step. Each of its ``sources`` is a place, whether that is an effect or a deviate, and a weight."""
+        """Add a step, which makes the component at the coordinate ``place``. ``own`` is the weight of its own deviate.
+
+        Each of its ``sources`` is a coordinate, whether the effect or the deviate there is meant, and a weight. Weights
+        are given by their numbers.
+        """
         self._steps.append((place, own))
         self._sources.append(sources)
 

@@ -61,7 +61,10 @@ class StatedRange:
         return self.link.apply(inside)
 
     def linear(self, free: Floats) -> Floats:
-        """The values on the link's scale. The last axis of ``free`` is these coordinates."""
+        """The values on the link's scale. The last axis of ``free`` is these coordinates.
+
+        A value is ``centre + width * free``, bent smoothly near each limit so that it never passes it.
+        """
         z, (lower, upper) = self.centre + self.width * free, self.limits
         bends = [np.log1p(np.exp(-np.abs(z - limit) / self.width)) for limit in (lower, upper)]
         return z.clip(lower, upper) + self.width * (bends[0] - bends[1])

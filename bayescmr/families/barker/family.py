@@ -9,9 +9,9 @@ import numpy as np
 from ...core.errors import ModelError
 from ...data.statistics import Statistics
 from ...design.covariates.timing import interval_lengths
-from ...design.covariates.variables import capture, survival
 from ...design.parameters import Parameter
 from ...design.reals import Design
+from ...design.usual_parameters import capture, survival
 from ..bound import BoundModel
 from ..family import FormulaLike, MixtureFamily, parameter
 from ..quantities import CAPTURE, LEAVING, REPORTING, STAYING_AWAY, SURVIVAL, Quantity, TimeScale

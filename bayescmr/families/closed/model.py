@@ -13,10 +13,10 @@ import numpy as np
 from ...core.arrays import Floats, Ints, pool_rows
 from ...core.columns import Column
 from ...data.statistics import NO_RELEASES, Releases, Statistics
-from ...design.covariates.variables import capture
 from ...design.missing.animals import evenly_completed
 from ...design.parameters import Parameter
 from ...design.reals import Design
+from ...design.usual_parameters import capture
 from ...likelihood.expression_graph import ONE, ZERO
 from ...likelihood.observations import Terms
 from ..bound import BoundModel

@@ -159,7 +159,10 @@ class MarkFamily(Family):
         )
 
     def _links(self, parameters: Sequence[Indexed]) -> tuple[list[str], list[str]]:
-        """The link of each real, and any remark on them. As in MARK, a number of animals never has a probability's."""
+        """The link of each of the job's reals, and a remark on any that were changed.
+
+        As in MARK, a number of animals gets the log link in place of one for a probability, or of the job's only link.
+        """
         links, changed = list(self.model.links), set[str]()
         for each in parameters:
             for real in np.unique(each.index).tolist() if each.parameter.seen else ():

@@ -12,11 +12,11 @@ import numpy as np
 
 from ...core.arrays import Ints
 from ...data.statistics import Statistics
-from ...design.covariates.variables import capture, survival
 from ...design.finite_classes import in_classes
 from ...design.indexed.cell_tables import NOWHERE, REST, Indexed
 from ...design.parameters import Parameter
 from ...design.reals import Design
+from ...design.usual_parameters import capture, survival
 from ...likelihood.expression_graph import ONE, ZERO
 from ..barker.family import BarkerFamily
 from ..barker.model import barker_model
@@ -69,6 +69,7 @@ class JobType:
 
     Attributes:
         family: the model with formulas that has the same likelihood, given the number of classes.
+        indexed: gives each of the model's parameters, with the job's number of the real in each of its cells.
         chain: builds the model, unless the family's own method can.
         unscaled: its parameters of an interval that are not raised to the interval's length here.
     """
@@ -113,6 +114,7 @@ def _periods(stats: Statistics) -> tuple[Parameter, Ints]:
 
 
 def _both(study: JobStudy) -> list[Indexed]:
+    """The parameters of Burnham's model for live recaptures and dead recoveries, which MARK calls Both."""
     phi, periods = _periods(study.stats)
     return [
         study.triangle(phi, "S"),
@@ -147,9 +149,10 @@ def _barker(study: JobStudy) -> list[Indexed]:
 
 
 def _barker_chain(stats: Statistics, design: Design) -> BoundModel:
-    """Barker's model, whose own parameters of movement are what MARK's leave over."""
+    """Barker's model, with leave = 1 - F and stay_away = 1 - F'. MARK's F and F' are fidelity and come_back here."""
     positions, steps = design.positions, np.arange(len(stats.times) - 1)
     for lag, (ours, theirs) in enumerate((("leave", "fidelity"), ("stay_away", "come_back"))):
+        # An animal can leave from its release on, but can stay away only from one interval later.
         is_reached = steps - lag >= design.strata.start[:, None]
         positions[ours] = np.where(is_reached, design.graph.rest(positions[theirs]), ZERO)
     bound = barker_model(stats, design)
@@ -166,10 +169,11 @@ def _brownie_chain(stats: Statistics, design: Design) -> BoundModel:
     """The model of recoveries. As in MARK, its maximum may have survival plus recovery above 1."""
     phi, f = design.positions["phi"][..., None], design.positions["f"][..., None, None]
     bound = multistate_model(
-        stats, design, stats.states, phi, None, np.full_like(phi, ZERO), tau=np.full_like(f, ONE), rate=f
+        stats, design, stats.states, phi, psi=None, p=np.full_like(phi, ZERO), tau=np.full_like(f, ONE), rate=f
     )
     unrecovered = bound.chain.dead_unrecovered[:, : phi.shape[1]]
     remark = "f is the chance that an animal alive at the start of an interval is reported dead in it."
+    # The positions up to ONE are the constants 0 and 1, which need no relaxing.
     return replace(bound, relaxed=np.unique(unrecovered[unrecovered > ONE]).tolist(), remarks=[remark])
 
 
@@ -216,6 +220,7 @@ def _robust(study: JobStudy) -> list[Indexed]:
     own, pims, sizes = study.parameters, study.pims, study.stats.secondary or ()
 
     def by_session(name: str, sizes: Sequence[int], title: str = "") -> Indexed:
+        """The parameter whose PIMs have these ``sizes`` in the sessions. ``title`` is their name, if not ``name``."""
         parts = [pims.by_class(f"{title or name} Session {number}", size) for number, size in enumerate(sizes, 1)]
         return Indexed(own[name], np.concatenate(parts, axis=2)[..., None])
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from ...data.base import CaptureData
 from ...data.statistics import Statistics
-from ...design.covariates.variables import capture, survival
 from ...design.parameters import Parameter
 from ...design.reals import Design
+from ...design.usual_parameters import capture, survival
 from ..bound import BoundModel
 from ..family import FormulaLike, MixtureFamily, f0_parameter, parameter
 from ..quantities import (

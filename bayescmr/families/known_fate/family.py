@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import replace
 
 from ...data.statistics import Statistics
-from ...design.covariates.variables import survival
 from ...design.parameters import Parameter
 from ...design.reals import Design
+from ...design.usual_parameters import survival
 from ..bound import BoundModel
 from ..family import FormulaFamily, FormulaLike, parameter
 from ..quantities import CUMULATIVE_SURVIVAL, SURVIVAL

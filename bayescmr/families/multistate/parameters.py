@@ -20,9 +20,9 @@ from ...core.errors import ModelError
 from ...core.limits import check_limit
 from ...data.statistics import Statistics
 from ...design.covariates.timing import interval_lengths
-from ...design.covariates.variables import capture, survival
 from ...design.parameters import Parameter
 from ...design.reals import Design
+from ...design.usual_parameters import capture, survival
 from ..bound import BoundModel
 from ..parts.unequal_intervals import lengths_sharing
 from .chain import multistate_model

@@ -15,11 +15,11 @@ from ...data.base import CaptureData
 from ...data.nests import NestStatistics
 from ...data.statistics import Statistics
 from ...design.covariates.timing import typical_interval
-from ...design.covariates.variables import survival
 from ...design.missing.animals import evenly_completed
 from ...design.parameters import Parameter
 from ...design.reals import Design
 from ...design.strata import BY_RELEASE
+from ...design.usual_parameters import survival
 from ..bound import BoundModel
 from ..family import FormulaFamily, FormulaLike, option, parameter
 from ..quantities import CUMULATIVE_SURVIVAL, SURVIVAL

@@ -16,8 +16,8 @@ from ...data.histories import CaptureHistories
 from ...data.resightings import BarkerHistories
 from ...data.statistics import Statistics
 from ...data.validation import checked_secondary
+from ...design.covariates.modelled_data import as_modelled
 from ...design.covariates.timing import interval_lengths
-from ...design.covariates.variables import as_modelled
 from ...design.parameters import ModelOptions
 from ...design.reals import Design
 from ...design.strata import make_strata

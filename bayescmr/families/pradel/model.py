@@ -19,10 +19,10 @@ from ...core.errors import ModelError
 from ...data.statistics import Statistics
 from ...design.columns import telling_rows
 from ...design.covariates.timing import interval_lengths, typical_interval
-from ...design.covariates.variables import capture, survival
 from ...design.links import LOG, LOGIT
 from ...design.parameters import Parameter
 from ...design.reals import Design, Real
+from ...design.usual_parameters import capture, survival
 from ...likelihood.expression_graph import ONE
 from ..bound import BoundModel
 from ..parts.derived import Derived

@@ -14,12 +14,12 @@ from ...core.arrays import Ints
 from ...core.columns import Column
 from ...core.errors import ModelError
 from ...data.statistics import Statistics
-from ...design.covariates.variables import survival
 from ...design.finite_classes import MIXTURE, WEIGHTS
 from ...design.links import LOGIT
 from ...design.notes import changed
 from ...design.parameters import Parameter, formula_of
 from ...design.reals import Design, Real
+from ...design.usual_parameters import survival
 from ...likelihood.expression_graph import ZERO
 from ..bound import BoundModel
 from ..parts.derived import Derived

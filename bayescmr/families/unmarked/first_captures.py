@@ -137,7 +137,7 @@ class FirstCaptureModel(BoundModel):
         ``phi`` and ``c`` are the marked animals' survival, and their capture at the end of each interval. An open
         population has ``arrivals`` and ``arrivals_set_by``, as in ``Beginning``.
         """
-        marked = multistate_model(stats, design, stats.states, phi[..., None], None, c[..., None])
+        marked = multistate_model(stats, design, stats.states, phi[..., None], psi=None, p=c[..., None])
         pims = {"phi": marked.pims["phi"], "p": PIM.by_time(stats, p)}
         beginning, caught = beginning_of_unmarked(design, unmarked, p, arrivals, arrivals_set_by)
         return cls(stats, design, marked.chain, pims, beginning=beginning, caught=caught)

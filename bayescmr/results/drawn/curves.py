@@ -16,8 +16,11 @@ from .series import default_x
 class CovariateCurve:
     """What the figure of a parameter over the covariate ``x`` shows.
 
-    It is for the median level of each grouping in ``at_median``, ``without`` the effects of any others, and with
-    some covariates ``held``. If it ``has_points``, those are each time's own estimates.
+    Attributes:
+        at_median: the groupings of random effects, such as time, whose median level the curve is for.
+        without: the groupings whose effects it leaves out.
+        held: the value at which each other covariate is held.
+        has_points: each time's own estimate is drawn beside the curve.
     """
 
     x: str
@@ -29,7 +32,7 @@ class CovariateCurve:
 
 def usual_x(result: Reported, real: Real) -> str:
     """The variable along which a parameter is drawn if none is chosen, or an empty text."""
-    return next(iter(default_x(result, real, {})), "")
+    return next(iter(default_x(result, real, where={})), "")
 
 
 def curves_of(result: Reported, real: Real) -> list[CovariateCurve]:
@@ -51,7 +54,7 @@ def clock_of(result: Reported, real: Real) -> str:
 def _curve(result: Reported, real: Real, x: str) -> CovariateCurve | None:
     """The curve over ``x``, unless that has only two values, or there would be too many lines to read."""
     try:
-        shown = points(result, real, x, {}, None)
+        shown = points(result, real, x, where={}, effects=None)
     except ModelError:
         return None
     if not shown.curve:
@@ -67,4 +70,6 @@ def _curve(result: Reported, real: Real, x: str) -> CovariateCurve | None:
     without = [over.grouping for over in taken if over.choice == WITHOUT]
     if any(note.is_of_median_animal for note in notes):
         at_median.append("animal")
-    return CovariateCurve(x, list(dict.fromkeys(at_median)), without, shown.held, shown.own is not None)
+    return CovariateCurve(
+        x, at_median=list(dict.fromkeys(at_median)), without=without, held=shown.held, has_points=shown.own is not None
+    )

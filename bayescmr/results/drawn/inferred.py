@@ -10,10 +10,10 @@ from ..result import Result
 
 
 def inferred_points(result: Result) -> dict[str, pd.DataFrame]:
-    """By covariate, its rows of ``inferred_values``.
+    """For each covariate with gaps, its rows of ``inferred_values``.
 
-    An animal's have its ``encounters``. Those of times have their ``place`` in the study, and come with the measured
-    values, which have no ``sd``.
+    The rows of an individual covariate gain each animal's number of ``encounters``. Those of a time covariate gain each
+    time's ``place`` among the study's times, and are joined by the measured values, which have no ``sd``.
     """
     stats, missing = result.bound.stats, result.bound.design.missing
     tables = {}

@@ -19,10 +19,13 @@ from .points import held_over_time
 
 @dataclass(frozen=True)
 class MeanOverEffects:
-    """One parameter's mean over the effects of its ``groupings``, with the covariates that are ``held`` at their means.
+    """One parameter's mean over its random effects.
 
-    A grouping is the variables that name its levels. That of ``(1 | animal)`` has none. If it ``has_walk``, the
-    mean over that is over the fitted times.
+    Attributes:
+        groupings: for each random term, the variables that name its levels. That of ``(1 | animal)`` has none.
+        held: the covariates that are held at their means, with those means.
+        predict: computes the table of means.
+        has_walk: one term is a random walk, whose mean is taken over the fitted times.
     """
 
     groupings: list[tuple[str, ...]]
@@ -47,7 +50,7 @@ def means_over_effects(result: Reported) -> dict[str, MeanOverEffects]:
     for real in result.rows.reals:
         if not (groupings := groupings_of(result, real)):
             continue
-        of_times = held_over_time(result, real, "", {})
+        of_times = held_over_time(result, real, x="", where={})
         of_animals = {name: covariate_means(result)[name] for name in individual_covariates(result, real)}
         with suppress(ModelError):
             predict = result.prediction(real.name, new_values(None, of_times), AVERAGE)
@@ -57,9 +60,9 @@ def means_over_effects(result: Reported) -> dict[str, MeanOverEffects]:
 
 
 def table_of_means(result: Reported) -> pd.DataFrame:
-    """A row for each class of each of the ``means_over_effects``.
+    """The rows of all the ``means_over_effects`` in one table.
 
-    It is for a reader who is told elsewhere what they are means over, and what is held.
+    It does not say what they are means over, or which covariates are held. The caller must tell the reader that.
     """
     pooled = [name for name in AGES_AND_TRENDS if name not in result.covariates]
     tables = []

@@ -3,6 +3,9 @@
 Throughout, ``real`` is the parameter, ``x`` names the variable along the figure's axis, and ``where`` has the values of
 variables that the user chose. ``effects`` says how random effects are taken: ``FITTED`` gives each level its own, and
 ``ZERO`` gives the median level.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses. A *stratum* is the animals that
+the model does not tell apart.
 """
 
 import math
@@ -33,11 +36,14 @@ _TRENDS = "Time", "Session"
 class Points:
     """The estimates of one parameter in one result, as a figure shows them.
 
-    ``table`` has the design columns and ``estimate``, ``lower``, ``upper`` and ``note``.
-
-    On a ``curve``, x takes a fine grid of values. ``held`` are the covariates that are kept at one value. Beside a
-    curve that leaves out the random effects of time, ``own`` has each time's own estimate. ``forecast`` are the times
-    that lie outside the study, in which some covariates are ``held_in_forecast``.
+    Attributes:
+        table: the design columns, and ``estimate``, ``lower``, ``upper`` and ``note``.
+        curve: x takes a fine grid of values.
+        held: the covariates that are kept at one value, with that value.
+        is_fit: the estimates come from a fit, and not from a posterior.
+        own: each time's own estimate, to draw beside a curve that leaves out the random effects of time.
+        forecast: the times that lie outside the study.
+        held_in_forecast: the covariates that are at their means at those times, with those means.
     """
 
     table: pd.DataFrame
@@ -165,7 +171,11 @@ def _n_values(column: Column) -> int:
 
 
 def _values_along(column: Column, is_pooled: bool, wanted: Any) -> np.ndarray:
-    """A fine grid over the ``wanted`` range of a number, or over its range in the study; or its only two values."""
+    """A fine grid over the ``wanted`` range of a number, or else over its range in the study.
+
+    A number that has only two values keeps just those. With ``is_pooled``, some rows stand for several of its values,
+    so the range is that of all the column's levels.
+    """
     if wanted is not None:
         levels = np.unique(pd.to_numeric(np.ravel(wanted), errors="coerce"))
         if not np.isfinite(levels).all():
@@ -274,8 +284,8 @@ def _with_forecast(result: Reported, real: Real, where: Mapping[str, Any], effec
     others = _without(where, [times, *numbers])
     past = points(result, real, times, others, effects)
     parts = []
-    for place, time in enumerate(future):
-        own = result.predict(real.name, new.iloc[[place]].filter(list(known)), **grid, **_keyword(effects))
+    for row, time in enumerate(future):
+        own = result.predict(real.name, new.iloc[[row]].filter(list(known)), **grid, **_keyword(effects))
         own = _tidied(result, real, own, times, _without(others, grid), is_predicted=True)
         parts.append(own.assign(**{times: time}))
     wanted_times = [label_text(time) for time in np.ravel(np.array(where[times], object))]
@@ -287,7 +297,10 @@ def _with_forecast(result: Reported, real: Real, where: Mapping[str, Any], effec
 def _tidied(
     result: Reported, real: Real, table: pd.DataFrame, x: str | None, where: Mapping[str, Any], is_predicted: bool
 ) -> pd.DataFrame:
-    """The design columns and numbers of the rows that ``where`` chooses, with pooled levels written out."""
+    """The design columns and numbers of the rows that ``where`` chooses, with pooled levels written out.
+
+    ``is_predicted`` says that the ``table`` comes from ``predict``, and is not the result's own table of estimates.
+    """
     has_covariates, times = bool(individual_covariates(result, real)), clock(result, real)
     names = [name for name in table if name in real.columns or (is_predicted and name in result.variables_of(real))]
     table = table.rename(columns={result.value_columns[0]: "estimate"})[[*names, *NUMBERS]]

@@ -28,7 +28,8 @@ _MOST_DOTS = 12
 class Panel:
     """One parameter's ``points`` in each result, and the ``limits`` that no value of it can pass.
 
-    ``x`` may be a group or state, or take the study's ``times``.
+    ``x`` is the variable along the axis. It ``is_by_group`` if that is a group, a state or another category. ``times``
+    has the labels of the study's times.
     """
 
     name: str
@@ -154,33 +155,34 @@ def find_real(result: Reported, name: str) -> Real | None:
 
 
 def default_x(result: Reported, real: Real, where: Mapping[str, Any]) -> list[str]:
-    """The candidates for x, best first: an individual covariate, time, then the last of the others.
+    """The candidates for x, best first: individual covariates, times and ages, and then the others from last to first.
 
-    A curve for each of many times or ages could not be read, so then those come first. So does a forecast.
+    The covariates are left out if a curve over one would need too many lines, one for each time or age. Time is the
+    only candidate if ``where`` asks for a forecast, or for several times of a parameter with no individual covariate.
     """
     has_several_times = np.size(where.get(clock(result, real), 0)) > 1
     if has_several_times and (not individual_covariates(result, real) or future_times(result, real, where)):
         return [clock(result, real)]
     where = {name: level for name, level in where.items() if name != clock(result, real) or np.size(level) == 1}
-    free = [name for name in real.columns if name not in where]
+    unchosen = [name for name in real.columns if name not in where]
     covariates = [name for name in individual_covariates(result, real) if name not in where]
     if covariates and result.bound.design.missing.times:
         # The rows name their times only to tell the unmeasured ones apart, and a prediction does not.
         predicted = predicted_rows(result, real)
-        free = [name for name in free if name != clock(result, real) or name in predicted]
-    timed = [name for name in free if name in time_covariates(result)]
-    along = [name for name in _ALONG if name in free and name not in result.covariates]
-    stepped = are_pooled(real.notes, "Time", "Session").any()
-    if (stepped or (timed and not along)) and not covariates:
+        unchosen = [name for name in unchosen if name != clock(result, real) or name in predicted]
+    of_time = [name for name in unchosen if name in time_covariates(result)]
+    along = [name for name in _ALONG if name in unchosen and name not in result.covariates]
+    has_pooled_trend = are_pooled(real.notes, "Time", "Session").any()
+    if (has_pooled_trend or (of_time and not along)) and not covariates:
         along = [clock(result, real)]
-    has_many_levels = any(len(np.unique(real.columns[name].codes)) > MOST_CURVES for name in along if name in free)
+    has_many_levels = any(len(np.unique(real.columns[name].codes)) > MOST_CURVES for name in along if name in unchosen)
     if (
         covariates
-        and (clock(result, real) in free or has_many_levels)
+        and (clock(result, real) in unchosen or has_many_levels)
         and len(predicted_rows(result, real)) > MOST_CURVES
     ):
         covariates = []
-    return [*covariates, *along, *free[::-1]]
+    return [*covariates, *along, *unchosen[::-1]]
 
 
 def table_panels(table: pd.DataFrame, parameter: str | None, x: str | None, where: Mapping[str, Any]) -> list[Panel]:
@@ -206,8 +208,19 @@ def table_panels(table: pd.DataFrame, parameter: str | None, x: str | None, wher
         along = x if x in own else _x_of_table(rows[own])
         is_number = along is not None and pd.api.types.is_numeric_dtype(rows[along])
         is_curve = is_number and along not in ("time", "session") and rows[along].nunique() > _MOST_DOTS
-        shown = Points(rows[[*own, *NUMBERS]].reset_index(drop=True), is_curve, {}, is_fit=centre == "estimate")
-        panels.append(Panel(name, (-np.inf, np.inf), along, not is_number and along not in _ALONG, [], {"": shown}))
+        shown = Points(
+            rows[[*own, *NUMBERS]].reset_index(drop=True), curve=is_curve, held={}, is_fit=centre == "estimate"
+        )
+        panels.append(
+            Panel(
+                name=name,
+                limits=(-np.inf, np.inf),
+                x=along,
+                is_by_group=not is_number and along not in _ALONG,
+                times=[],
+                points={"": shown},
+            )
+        )
     return panels
 
 

@@ -38,7 +38,7 @@ class Traces(NamedTuple):
 def worrying_draws(
     posterior: PosteriorResult, parameter: str | None, where: Mapping[str, Any], with_prior: bool, most: int
 ) -> Traces:
-    """The draws of at most ``most`` rows: ``with_prior`` those nearest their priors, and else those that mix worst."""
+    """The draws of at most ``most`` rows: those that mix worst, or with ``with_prior`` those nearest their priors."""
     labels: Sequence[RowLabel | Coefficient]
     only_derived = {real.name for real in posterior.derived_rows.reals} - {real.name for real in posterior.rows.reals}
     if parameter in only_derived:
@@ -63,6 +63,9 @@ def worrying_draws(
         sources.append(RowDraws.of_function(function, posterior.prior_draws, len(labels)))
 
     def worry(_: Ints, own: Floats, prior: Floats | None = None) -> dict[str, Floats]:
+        """A score for each row, higher for a worse one: minus its effective sample size, or its overlap with
+        the prior.
+        """
         return {"worry": -bulk_ess(by_chain(own, len(posterior.free))) if prior is None else overlap(prior, own)}
 
     shown = np.arange(len(labels))

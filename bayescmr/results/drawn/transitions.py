@@ -43,7 +43,9 @@ def transition_table(result: Reported, parameter: str | None, where: Mapping[str
         raise ModelError(f"{parameter!r} is no matrix of this model. {choices(parameter, names)}")
     real = find_real(result, name)
     assert real is not None
-    table = points(result, real, None, where, None).table if real.across else _switches(result, real, where)
+    table = (
+        points(result, real, x=None, where=where, effects=None).table if real.across else _switches(result, real, where)
+    )
     to = real.across or "to_state"
     if unknown := sorted(set(where) - {column for real in result.rows.reals for column in real.columns}):
         raise ModelError(f"{name} does not vary with {unknown[0]!r}. {choices(unknown[0], set(table) - {*CELL, to})}")
@@ -54,13 +56,14 @@ def transition_table(result: Reported, parameter: str | None, where: Mapping[str
 def _switches(result: Reported, first: Real, where: Mapping[str, Any]) -> pd.DataFrame:
     """The matrices of a chain of two states, at each combination of the variables of its two parameters.
 
-    The ``first`` stands for the second too, in a model that lacks that.
+    Those are such as leave and stay_away. In a model that lacks the second, the ``first`` serves for both states.
     """
     # Each parameter is the chance of being in the second state next. The constant column _all lets two tables be merged
     # even if they share no variable.
     states, names = zip(*result.bound.switches.items(), strict=True)
     tables = [
-        points(result, find_real(result, name) or first, None, where, None).table.assign(_all=0) for name in names
+        points(result, find_real(result, name) or first, x=None, where=where, effects=None).table.assign(_all=0)
+        for name in names
     ]
     tables = [table.rename(columns=renaming(table.columns, ("state", "to_state"))) for table in tables]
     keys = [table.drop(columns=CELL, errors="ignore") for table in tables]

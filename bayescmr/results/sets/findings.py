@@ -25,15 +25,20 @@ __all__ = ["CLEAR_AICC", "CLEAR_ELPD", "CLEAR_ERRORS", "LEAST_WEIGHT", "Findings
 
 
 def is_one_model(named: Mapping[str, Result]) -> bool:
+    """Whether all these results come from the same model, as its fit and its posterior do."""
     return len({id(result.specification) for result in named.values()}) == 1
 
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """The results of an analysis, best first. A set has a ``table``; without one, the results are of one model.
+    """The results of an analysis, best first.
 
-    ``scores`` are those by which its posteriors were ranked, if not by PSIS-LOO. ``held_out`` is the group whose levels
-    were left out for those, if any.
+    Attributes:
+        table: the comparison of a set's models. Without one, the results are all of one model.
+        c_hat: the one that was chosen for all the fits, if any was.
+        given_average: the model average, if the user made it.
+        scores: the scores by which the posteriors were ranked, if not by PSIS-LOO.
+        held_out: the group whose levels were left out in turn for those scores, if any.
     """
 
     results: Mapping[str, Result]

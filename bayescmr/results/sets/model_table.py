@@ -43,8 +43,9 @@ def comparison_table(
 
     ``fits`` take the place of the posteriors' own maxima. With scores other than LOO there is no AIC or WAIC.
 
-    The ``attrs`` have the ``criterion`` (empty if there is none), its ``unit``, the ``rivals`` that the best model is
-    not clearly better than, and by model the ``advice`` that goes with its note.
+    The table's ``attrs`` have the ``criterion`` (empty if there is none), the ``unit`` that a cross-validation leaves
+    out, the ``rivals`` that the best model is not clearly better than, and by model the ``advice`` that goes with its
+    note.
     """
     posteriors = {name: result for name, result in named.items() if isinstance(result, PosteriorResult)}
     require_same_data(posteriors, same_units=True)
@@ -66,7 +67,9 @@ def comparison_table(
     if ranking:
         table["stacking_weight"] = ranking.weights
 
-    cautions = {name: _cautions(result, fits.get(name), scores.get(name), bool(fits)) for name, result in named.items()}
+    cautions = {
+        name: _cautions(result, fits.get(name), scores.get(name), has_aic=bool(fits)) for name, result in named.items()
+    }
     if fits:
         deltas = criteria(fits)["delta"]
         if doubts_on_rivals({name: fit.maximum for name, fit in fits.items()}, list(deltas)):
@@ -90,7 +93,7 @@ def faults_in_set(result: Result, score: Elpd | None = None) -> list[Caution]:
     """The notes that put a result's place in the table in doubt. A posterior's ``score`` is by default its LOO."""
     if score is None and isinstance(result, PosteriorResult):
         score = result.loo
-    cautions = _cautions(result, fits_of({"": result}, None).get(""), score, has_aic=False)
+    cautions = _cautions(result, fits_of({"": result}, c_hat=None).get(""), score, has_aic=False)
     return [each for each in cautions if each in (_STOPPED, _PARETO, _VALIDATION)]
 
 

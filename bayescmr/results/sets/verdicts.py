@@ -25,11 +25,13 @@ def verdict_of(findings: Findings) -> Verdict:
 def unjudged_pairs(findings: Findings) -> list[tuple[str, str]]:
     """The pairs of models that leaving out animals cannot judge between, if that is how they were ranked.
 
-    They differ only in terms that vary by time, beside random effects of time, which predict an animal as well.
+    The two of a pair differ only in terms that vary with time alone, in formulas that also have random effects of time.
+    Those effects can take the terms' place, and so predict a left-out animal just as well.
     """
+    # A ranking by AICc has no unit that is left out, and one that leaves out groups or times has blocks.
     if findings.table is None or not findings.table.attrs["unit"] or findings.table.attrs["blocks"]:
         return []
-    whole = {name: _structure(result, set()) for name, result in findings.results.items()}
+    whole = {name: _structure(result, absorbed=set()) for name, result in findings.results.items()}
     rest = {name: _structure(result, _of_time_alone(result)) for name, result in findings.results.items()}
     return [(a, b) for a, b in combinations(whole, 2) if rest[a] == rest[b] and whole[a] != whole[b]]
 
