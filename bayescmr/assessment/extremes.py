@@ -8,7 +8,7 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.blocks import BLOCK, blocks
 
-# Finding the lowest again costs little beside making so many draws.
+# A block has at least this many draws, so that finding the lowest again costs little beside making them.
 _FEWEST_DRAWS = 64
 
 
@@ -48,6 +48,7 @@ class Quantiles:
         self._high.add(-draws)
 
     def limits(self) -> list[Floats]:
+        """The low and the high quantile of each column, once all the draws have been added."""
         low, high = np.sort(self._low.values), np.sort(-self._high.values)
         limits = []
         for place, ordered, first in zip(self._places, (low, high), (0, self._n_draws - high.shape[1]), strict=True):

@@ -1,4 +1,9 @@
-"""What each gap in a covariate probably held, given the animal's history or the fates of all animals at that time."""
+"""What each gap in a covariate probably held, given the animal's history or the fates of all animals at that time.
+
+An animal with a gap has a *completion* for each value that could fill it, and each completion is a unit.
+
+A *unit* is the animals that share a history and all covariates.
+"""
 
 import numpy as np
 import pandas as pd

@@ -2,6 +2,9 @@
 
 Both follow the same tree. Animals that share a history so far are one branch, with a count for each hidden state, and
 at every event the counts are either divided at random or multiplied by the probabilities.
+
+A *unit* is the animals that share a history and all covariates, and a *stratum* those that the model does not tell
+apart.
 """
 
 from dataclasses import dataclass, fields, replace
@@ -29,7 +32,11 @@ _MOST_BRANCHES = 2_000_000
 class _Branches:
     """Sets of animals that share a history so far.
 
-    ``hidden`` is ``(branch, state)`` with the unrecovered dead last, and ``captures`` is ``(branch, occasion)``.
+    Attributes:
+        unit: a unit of the data whose covariates the branch has.
+        released: the time of its last release.
+        hidden: the number of its animals in each true state, as ``(branch, state)``, with the unrecovered dead last.
+        captures: the codes recorded so far, as ``(branch, occasion)``.
     """
 
     unit: Ints
@@ -38,7 +45,7 @@ class _Branches:
     captures: Ints
 
     def take(self, hidden: Floats) -> "_Branches":
-        """The branches that hold animals, if their counts are ``hidden``."""
+        """These branches with the counts ``hidden``, less any that are then empty."""
         rows = hidden.any(axis=1)
         return _Branches(self.unit[rows], self.released[rows], hidden[rows], self.captures[rows])
 
@@ -190,7 +197,7 @@ def with_new_effects(
 ) -> Floats:
     """The same parameters, with the random effects that animals share drawn from their distribution.
 
-    A smooth is a part of the truth, and not chance, so it stays as it is if the study ``keeps_curves``.
+    A smooth is a part of the truth and not of chance, so with ``keeps_curves`` it stays as it is.
     """
     redrawn = [each for each in coordinates.shared.random if not (keeps_curves and isinstance(each.grouping, Smooth))]
     places = np.concatenate([*(each.deviates.ravel() for each in redrawn), coordinates.latent])
@@ -225,6 +232,7 @@ def simulate_histories(bound: BoundModel, values: Floats, rng: np.random.Generat
     unit, cohort, state, counts = marking(stats)
     stratum = bound.design.strata.first_of_unit[unit]
     cohort, state = bound.beginning.given_part(cohort, state)
+    # Animals that are marked alike start as one kind. ``first`` has one entry of each kind.
     kind, first = pool_rows(
         [stratum, stats.group[unit], *_measured(stats, unit), cohort, state, losses.at_marking[unit]], len(unit)
     )
@@ -299,10 +307,11 @@ def _caught(
     marked: Floats,
     rng: np.random.Generator | None,
 ) -> Floats:
-    """The new animals of each kind that are caught, from the populations that are counted from this ``time``.
+    """The number of new animals of each kind that are caught, from the populations that are counted from this ``time``.
 
-    Each is the animals seen and f0, of whom those of its group that are ``marked`` are not new. The catch falls into
-    the kinds as their ``counts`` do.
+    ``group`` and ``counts`` have each kind's group and its number in the data. A population's size is the animals seen
+    plus f0. ``marked`` has by group how many of those are marked already, and so are not new. The catch is shared among
+    the kinds in proportion to their ``counts``.
     """
     drawn = np.zeros(len(counts))
     for number in np.flatnonzero((census.time == time) & np.isin(census.group, group[counts > 0])):

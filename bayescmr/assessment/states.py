@@ -1,4 +1,8 @@
-"""What state each animal was in, and in which class: the chances given its whole history, and the likeliest path."""
+"""What state each animal was in, and in which class: the chances given its whole history, and the likeliest path.
+
+A *unit* is the animals that share a history and all covariates, and a *stratum* those that the model does not tell
+apart.
+"""
 
 import math
 
@@ -37,6 +41,7 @@ def state_table(bound: BoundModel, data: CaptureHistories, kernel: Kernel, point
             "missing=; or for an unknown group, make the groups the states of a Multievent model."
         )
     texts = np.array(history_labels(data), object)[stats.origin.rows]
+    # Units with the same history in the same stratum share their rows. ``unit`` has one of each such history.
     history, unit = pool_rows([strata.first_of_unit, texts.astype(str)], len(texts))
     finite = mixture.finite if mixture else np.zeros(1, np.int64)
     names = [*bound.state_names, "dead"]
@@ -54,21 +59,21 @@ def state_table(bound: BoundModel, data: CaptureHistories, kernel: Kernel, point
             chances.append(pairs.sum(axis=4))
             paths.append(_likeliest(pairs))
             last.append(trellis.last)
-    row, time, number, state = np.indices((*shape[:3], len(names))).reshape(4, -1)
+    row, time, finite_class, state = np.indices((*shape[:3], len(names))).reshape(4, -1)
     keep = (time >= stats.followed_from[unit][row]) & (time <= np.concatenate(last)[row])
     row = row[keep]
     time = time[keep]
-    number = number[keep]
+    finite_class = finite_class[keep]
     state = state[keep]
     columns = {"time": Column.of_labels(stats.times, time), "state": Column.of_labels(names, state)}
     if shape[2] > 1:
-        columns[MIXTURE] = Column.of_values(number + 1.0, factor=True)
+        columns[MIXTURE] = Column.of_values(finite_class + 1.0, factor=True)
     table = bound.strata_table(strata.first_of_unit[unit][row], **columns).drop(columns="cohort", errors="ignore")
     table = table.rename(columns=renaming(table.columns, ("history", "probability", "most_likely", "count")))
     table.insert(0, "history", texts[unit][row])
     return table.assign(
-        probability=np.concatenate(chances)[row, time, number, state],
-        most_likely=np.concatenate(paths)[row, time] == number * shape[3] + state,
+        probability=np.concatenate(chances)[row, time, finite_class, state],
+        most_likely=np.concatenate(paths)[row, time] == finite_class * shape[3] + state,
         count=totals(history, stats.counts)[row],
     )
 
@@ -134,8 +139,8 @@ def _likeliest(pairs: Floats) -> Ints:
         onward = best[..., None] + steps[:, time]
         best = onward.max(axis=2)
         origins.append(onward.argmax(axis=2))
-    number, state = np.divmod(best.reshape(n_rows, -1).argmax(axis=1), n_states)
+    finite_class, state = np.divmod(best.reshape(n_rows, -1).argmax(axis=1), n_states)
     path = [state]
     for origin in origins[::-1]:
-        path.append(origin[np.arange(n_rows), number, path[-1]])
-    return np.column_stack(path[::-1]) + (number * n_states)[:, None]
+        path.append(origin[np.arange(n_rows), finite_class, path[-1]])
+    return np.column_stack(path[::-1]) + (finite_class * n_states)[:, None]

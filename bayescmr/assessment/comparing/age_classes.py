@@ -19,25 +19,32 @@ AGES = "age", "Age", SINCE_MARKING, BY_RELEASE
 def with_age_classes(
     columns: Mapping[str, Column], values: Ints, ages: Sequence[str], models: Sequence[BoundModel]
 ) -> tuple[dict[str, Column], Ints]:
-    """Join the neighbouring levels of these ``ages`` that no model tells apart. ``values`` is ``(model, row)``.
+    """Join the neighbouring levels of these ``ages`` that no model tells apart.
 
-    Returns the columns at the rows that are left, and the numbers of those rows.
+    ``values`` is ``(model, row)``, and is equal for the rows in which a model has the same value. Returns the columns
+    at the rows that are left, and the numbers of those rows.
     """
     shown = dict(columns)
     n_rows = values.shape[1]
-    value = pool_rows(list(values), n_rows)[0]
+
+    def n_distinct(*keys: Ints) -> int:
+        _, examples = pool_rows(keys, n_rows)
+        return len(examples)
+
+    # Rows have the same ``value`` if they are equal in every model, and the same ``others`` if all their other labels
+    # agree.
+    value, _ = pool_rows(list(values), n_rows)
     for name in ages:
         if (shown[name].codes == ABSENT).any():
             continue
-        others = pool_rows([column.codes for key, column in shown.items() if key != name], n_rows)[0]
+        others, _ = pool_rows([column.codes for key, column in shown.items() if key != name], n_rows)
         for classes in _candidates(name, shown[name].values, others, value, models):
             joined = in_classes(shown[name], classes)
-            n_left = len(pool_rows([others, joined.codes], n_rows)[1])
-            keeps_values_apart = n_left == len(pool_rows([others, joined.codes, value], n_rows)[1])
+            keeps_values_apart = n_distinct(others, joined.codes) == n_distinct(others, joined.codes, value)
             if keeps_values_apart and (joined.codes != ABSENT).all():
                 shown[name] = joined
                 break
-    rows = pool_rows([column.codes for column in shown.values()], n_rows)[1]
+    _, rows = pool_rows([column.codes for column in shown.values()], n_rows)
     return {name: column[rows] for name, column in shown.items()}, rows
 
 

@@ -1,7 +1,8 @@
 """The parameters of several models of the same data, over the same rows.
 
-A *stratum* is the animals that no model tells apart, and an *element* is a time, or a time and state. A *position* is
-an index into one model's vector of values. A *class* is one of a finite mixture's kinds of animal.
+A *unit* is the animals that share a history and all covariates. A *stratum* is the animals that no model tells apart,
+and an *element* is a time, or a time and state. A *position* is an index into one model's vector of values. A *class*
+is one of a finite mixture's kinds of animal.
 """
 
 from collections.abc import Sequence
@@ -177,7 +178,7 @@ def _places(models: Sequence[BoundModel], matching: Matching, orders: Ints) -> S
     joint, pim, stratum, element, positions = matching
     n_classes = orders.shape[1]
     positions = positions.reshape(len(models), n_classes, len(element))[np.arange(len(models))[:, None], orders]
-    number, place = np.nonzero((positions != ZERO).any(axis=0))
+    shared_class, place = np.nonzero((positions != ZERO).any(axis=0))
     stratum, element = stratum[place], element[place]
     time = pim.time[element]
     columns = _covariates(models, joint.example_unit[stratum], time)
@@ -188,10 +189,10 @@ def _places(models: Sequence[BoundModel], matching: Matching, orders: Ints) -> S
         ours["last_capture"] = Column.of_labels(stats.times, joint.start[stratum])
     ours |= {key: column[element] for key, column in pim.columns.items()}
     if n_classes > 1:
-        ours[MIXTURE] = Column.of_values(number + 1.0, factor=True)
+        ours[MIXTURE] = Column.of_values(shared_class + 1.0, factor=True)
     # A model with one state has no variable of that name, so a formula's state is the user's own.
     columns = with_ours(columns, {key: x for key, x in ours.items() if key not in columns or len(x.levels) > 1})
-    return SharedPlaces(matching, stratum, element, orders[:, number], positions[:, number, place], columns)
+    return SharedPlaces(matching, stratum, element, orders[:, shared_class], positions[:, shared_class, place], columns)
 
 
 def _covariates(models: Sequence[BoundModel], unit: Ints, time: Ints) -> dict[str, Column]:
@@ -202,9 +203,9 @@ def _covariates(models: Sequence[BoundModel], unit: Ints, time: Ints) -> dict[st
         strata, variables = bound.design.strata, bound.design.variables
         varying = variables.changing if variables else {}
         wanted = variables.sources(variables.used - set(varying)) if variables else set(strata.covariates)
-        for place, name in enumerate(map(str, bound.stats.covariates)):
+        for column_number, name in enumerate(map(str, bound.stats.covariates)):
             if name in wanted:
-                steady.setdefault(place, (name, strata.covariates[name][strata.first_of_unit[unit]]))
+                steady.setdefault(column_number, (name, strata.covariates[name][strata.first_of_unit[unit]]))
         for name, each in varying.items():
             # Models may give one name to different columns, say to last year's mass and this year's.
             column = each.column[unit, time]
@@ -214,7 +215,7 @@ def _covariates(models: Sequence[BoundModel], unit: Ints, time: Ints) -> dict[st
                 number += 1
                 label = f"{name}_{number}"
             changing.setdefault(label, column)
-    columns = dict(steady[place] for place in sorted(steady))
+    columns = dict(steady[column_number] for column_number in sorted(steady))
     return columns | {f"{name}_varying" if name in columns else name: column for name, column in changing.items()}
 
 

@@ -53,18 +53,19 @@ def average_of_fits(
     lacking, bounded = weights @ unknown, weights @ on_boundary
     counted = ~(unknown & (lacking < _MINOR))
     slight = weights < SLIGHT * weights.max()
-    variance_parts = _moments(values, variances, weights, counted & ~slight[:, None], counted)[1]
+    _, variance_parts = _moments(values, variances, weights, averaged=counted & ~slight[:, None], counted=counted)
     # An abundance can be a million times too large without being confounded.
     outsized = slight[:, None] & (variance_parts > _OUTSIZED * variance_parts[~slight].sum(axis=0))
-    mean, variance_parts = _moments(values, variances, weights, counted & ~outsized, counted & ~outsized)
+    mean, variance_parts = _moments(
+        values, variances, weights, averaged=counted & ~outsized, counted=counted & ~outsized
+    )
     se = np.where((lacking >= _MINOR) | (bounded > _MAJORITY), np.nan, np.sqrt(variance_parts.sum(axis=0)))
     reals = [replace(real, low=0.0, high=1.0) if real.scale is LOGIT else real for real in rows[0].reals]
     lower, upper = wald_limits(Rows(reals, rows[0].function), mean, se, normal_quantile(level))
     known_alive = rows[0].joined("known_alive")
     lower = np.where(mean > known_alive, above_known(lower, mean, known_alive), lower)
-    rests_on_minor_models = variance_parts[weights < _MINOR * weights.max()].sum(
-        axis=0
-    ) > _MOST_OF_VARIANCE * variance_parts.sum(axis=0)
+    from_minor_models = variance_parts[weights < _MINOR * weights.max()].sum(axis=0)
+    rests_on_minor_models = from_minor_models > _MOST_OF_VARIANCE * variance_parts.sum(axis=0)
     confounded = weights @ (unknown & ~endless)
     unbounded = weights @ endless
     row_notes = _shared_notes(notes, weights)
@@ -146,7 +147,7 @@ def _shared_notes(notes: Array, weights: Floats) -> Array:
     """What each row of the average takes from the models' ``notes``, which are ``(model, row)``, apart from doubts.
 
     In a model without an effect for each animal, every animal is the median one. So if any model gives the median
-    animal's value, that is what is averaged.
+    animal's value, the average is of the median animal too.
     """
     weighty = notes[weights > SLIGHT]
 

@@ -8,6 +8,9 @@ models, and its *position* at a place is the index of that value in its own vect
 among the places are ``chosen``, those that take a given value at all of them are ``set_apart``, and those whose levels
 keep their own random effects are ``named``. A variable that is ``opened`` has a level that no place has, as time has in
 a forecast, and is set apart too.
+
+A *stratum* is the animals that the model does not tell apart. A parameter has an *element* for each time, or for each
+time and state or the like.
 """
 
 from collections.abc import Collection, Mapping, Sequence
@@ -108,10 +111,10 @@ class JointPrediction:
             raise ModelError(f"predict: {unknown[0]!r} enters {self.name} in no model. {choices(unknown[0], every)}")
         # The rows of ``new`` that have new levels of the same variables are predicted together.
         is_new = pd.DataFrame({name: ~_occur(every[name], new[name]) for name in self._open if name in new}, new.index)
-        kind, first = pool_rows(is_new.to_numpy(bool).T, len(new))
+        kind_of_row, row_of_kind = pool_rows(is_new.to_numpy(bool).T, len(new))
         parts = [
-            self._rows(new[kind == number], is_new.columns[is_new.iloc[row].to_numpy(bool)].tolist(), has_draws)
-            for number, row in enumerate(first)
+            self._rows(new[kind_of_row == number], is_new.columns[is_new.iloc[row].to_numpy(bool)].tolist(), has_draws)
+            for number, row in enumerate(row_of_kind)
         ]
         return [_end_to_end(own) for own in zip(*parts, strict=True)]
 
@@ -142,11 +145,11 @@ class JointPrediction:
             chosen = [name for name in chosen if every[name].factor]
         set_apart = [name for name in dict.fromkeys([*new, *sorted(self._measured)]) if name not in chosen]
         named = self._named(new)
-        shown, place = self._distinct_places(chosen, set_apart, named, bool(opened))
+        shown, place = self._distinct_places(chosen, set_apart, named, has_new_levels=bool(opened))
         given, row = _matching_pairs(new, chosen, shown, len(place))
         if not len(row):
             raise ModelError(f"predict: {self.name} has no row at those values of {' and '.join(chosen)}.")
-        values = {name: self._values(name, new, name in opened)[given] for name in set_apart}
+        values = {name: self._values(name, new, open_ended=name in opened)[given] for name in set_apart}
         shown = {name: column[row] for name, column in shown.items()} | values
         wanted = {name: column for name, column in values.items() if name in new}
         # A trend that goes on by itself needs no column beside the time.
@@ -193,6 +196,7 @@ class JointPrediction:
         n_free = np.sum([each.is_free for each in self._inputs], axis=0)
         # Nor does a gap in one year's covariate stand for another year.
         n_free[self._is_unmeasured(set_apart)] = -1
+        # Among the places that are alike in those codes, the ones at which most models estimate the value are kept.
         kind, first = pool_rows(codes, len(n_free))
         most = np.zeros(len(first), np.int64)
         np.maximum.at(most, kind, n_free)
@@ -227,7 +231,10 @@ class JointPrediction:
         return named
 
     def _values(self, name: str, new: pd.DataFrame, open_ended: bool) -> Column:
-        """A variable's value for each row of ``new``: as given there, or else the covariate's mean."""
+        """A variable's value for each row of ``new``: as given there, or else the covariate's mean.
+
+        With ``open_ended``, a level that the data lack is allowed.
+        """
         if name in new:
             return given_column(name, new[name], self.variables.get(name) or self._places.columns[name], open_ended)
         pairs = zip(self.alignment.members, self._inputs, strict=True)
@@ -245,8 +252,9 @@ class JointPrediction:
         classes = _classes(self.alignment.members[number], inputs.parameter)
         columns |= {name: in_classes(columns[name], classes[name]) for name in columns.keys() & classes.keys()}
         codes = [inputs.cell, *(column.codes for column in columns.values())]
+        kind_of_place, _ = pool_rows(codes, len(positions))
         # The new keys are negative, so that none equals the position of a constant.
-        return np.where(inputs.is_free, -1 - pool_rows(codes, len(positions))[0], positions)
+        return np.where(inputs.is_free, -1 - kind_of_place, positions)
 
     def _replaces_effects(self, inputs: _Inputs) -> bool:
         """Whether a model's formula has random effects that the prediction takes otherwise than as fitted."""
@@ -339,7 +347,10 @@ def _occur(column: Column, values: pd.Series) -> Bools:
 
 
 def _chooses(name: str, column: Column, values: pd.Series) -> bool:
-    """Whether the ``values`` all occur at some places, and so choose among them. A factor's must, or this raises."""
+    """Whether the ``values`` all occur at some places, and so choose among them.
+
+    Raises ``ModelError`` if the variable is a factor and one of them does not occur.
+    """
     occurs = np.isin(np.arange(len(column.levels)), column.codes)
     lacking = values[~_occur(column, values)].tolist()
     if lacking and column.factor:
@@ -360,9 +371,7 @@ def _matching_pairs(new: pd.DataFrame, chosen: list[str], labels: dict[str, Colu
 
 
 def _is_a_copy(name: str, column: Column, measured: Collection[str]) -> bool:
-    """Whether this column is one of the ``measured`` covariates, under a name with a suffix because its own was
-    taken.
-    """
+    """Whether this column is one of the ``measured`` covariates, with a suffix because its own name was taken."""
     return not column.factor and name.rpartition("_")[0] in measured
 
 

@@ -1,4 +1,9 @@
-"""The places at which several models of the same data hold the same value of a parameter."""
+"""The places at which several models of the same data hold the same value of a parameter.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses. A *unit* is the animals that share
+a history and all covariates, and a *stratum* those that the model does not tell apart. A parameter has an *element* for
+each time, or for each time and state or the like.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,10 +20,12 @@ from ...families.parts.pim import PIM
 class Matching(NamedTuple):
     """The positions of one parameter in several models, at the places that they share.
 
-    Each pair of a ``stratum`` of the ``joint`` strata and an ``element`` of the ``pim`` is one place.
-
-    ``positions`` is ``(model, place)`` in ``kernel_by_class``, with the places once for each class of the model that
-    has most. A model with fewer repeats its last class.
+    Attributes:
+        joint: the strata that any of the models tells apart.
+        pim: one model's index matrix of the parameter, whose elements the others share.
+        stratum, element: those of each *place* at which the parameter has a value.
+        positions: ``(model, class and place)``: where each model's ``kernel_by_class`` has the value. The places come
+        once for each class of the model that has most, and a model with fewer repeats its last class.
     """
 
     joint: Strata
@@ -35,12 +42,12 @@ def matching_positions(name: str, models: Sequence[BoundModel]) -> Matching:
     variables = {"Cohort" for strata in all_strata if strata.cohort is not None}
     variables |= {BY_RELEASE for strata in all_strata if strata.by_release}
     # The covariates are left out, so that none is taken for the design variable of its name.
-    bare = replace(stats, covariates=stats.covariates[[]])
+    without_covariates = replace(stats, covariates=stats.covariates[[]])
     # Each model may have nodes of its own for a number with gaps, so a unit at a node is put with its recorded one.
     unit = np.arange(len(stats.counts))
     if stats.completions:
         unit = np.where(stats.completions.is_node, stats.completions.animal, unit)
-    joint = make_strata(bare, variables, [strata.first_of_unit[unit] for strata in all_strata])
+    joint = make_strata(without_covariates, variables, [strata.first_of_unit[unit] for strata in all_strata])
     pim = min((bound.pims[name] for bound in models), key=lambda pim: len(pim.latest))
     is_reached = joint.start[:, None] <= pim.latest
     for until in (bound.pims[name].until for bound in models):
@@ -61,7 +68,8 @@ def matching_positions(name: str, models: Sequence[BoundModel]) -> Matching:
 def paired_classes(matches: dict[str, Matching], values: Sequence[Floats], weights: Floats) -> Ints:
     """Each model's classes, as ``(model, class)``, ordered to match those of the model that has most weight.
 
-    A model numbers them by the first parameter that uses ``mixture``, and that need not be the same in all.
+    ``values`` has each model's vector of values. A model numbers its classes by the first parameter that uses
+    ``mixture``, and that need not be the same in all.
     """
     from scipy.optimize import linear_sum_assignment
 

@@ -27,7 +27,7 @@ from .random_parts import RandomPart
 class Null(Enum):
     """Where the smaller model lies in the larger one, which decides the null distribution of their likelihood ratio.
 
-    It is irregular on several boundaries, or on one where another parameter loses its meaning.
+    ``IRREGULAR`` means on several boundaries, or on one where another parameter loses its meaning.
     """
 
     INSIDE, ON_ONE_BOUNDARY, IRREGULAR, FEWER_CLASSES = auto(), auto(), auto(), auto()
@@ -79,6 +79,7 @@ class Nesting:
         target = self._same_counts(general) if both_have_cells else self._same_values(general)
         if target is None or small > large:
             return None
+        # The general model is fitted to this one. It holds this one if it can reach the ``perfect`` height.
         objective, perfect = target
         starts = int(np.clip(general.bound.starts, 2, 8))
         good_enough = perfect - 1e-6 - 1e-12 * abs(perfect)
@@ -90,6 +91,7 @@ class Nesting:
         # An outlying covariate takes a value near its limit in both models, and that is no boundary.
         if general.least_margin(free) > min(2e-4, 0.01 * self.least_margin(self.free)):
             return Null.INSIDE
+        # Each boundary leaves the objective flat in one direction, beside those that are confounded anyway.
         curvatures = np.linalg.eigvalsh(objective.curvature(free))
         n_flat = (curvatures <= flatness(curvatures)).sum()
         n_confounded = general.n_confounded if objective.extra is None else 0
@@ -148,13 +150,17 @@ class Nesting:
 
 
 def _matching_cells(small: BoundModel, large: BoundModel) -> tuple[Ints, Ints, Floats]:
-    """Pairs of cells of the two models that the same animals can reach, and how many such animals are released."""
+    """The pairs of cells of the two models' m-arrays that the same animals can reach.
+
+    Returns each pair's cell in the ``small`` model, its cell in the ``large`` one, and how many such animals are
+    released.
+    """
     of_release = [bound.cells.release[bound.cell_of_release] for bound in (small, large)]
-    pair, first = pool_rows(of_release, len(of_release[0]))
-    sizes = np.diff(small.all_cells.ends, prepend=0)[of_release[0][first]]
+    pair_of_release, release_of_pair = pool_rows(of_release, len(of_release[0]))
+    sizes = np.diff(small.all_cells.ends, prepend=0)[of_release[0][release_of_pair]]
     before_end = np.repeat(np.cumsum(sizes), sizes) - np.arange(sizes.sum())
     source, target = (
-        bound.all_cells.ends[release[first]].repeat(sizes) - before_end
+        bound.all_cells.ends[release[release_of_pair]].repeat(sizes) - before_end
         for bound, release in zip((small, large), of_release, strict=True)
     )
-    return source, target, totals(pair, small.stats.counts[small.stats.releases.unit]).repeat(sizes)
+    return source, target, totals(pair_of_release, small.stats.counts[small.stats.releases.unit]).repeat(sizes)

@@ -1,4 +1,8 @@
-"""The log likelihood of each unit: a distinct history, or a cell of a summary."""
+"""The log likelihood of each unit: a distinct history, or a cell of a summary.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses. A *unit* is the animals that share
+a history and all covariates.
+"""
 
 from collections.abc import Callable
 from itertools import islice

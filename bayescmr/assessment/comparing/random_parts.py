@@ -64,16 +64,18 @@ class RandomPart:
         for effect in self.effects - general.effects:
             if not (found := own._matched(effect, general)):
                 return None
-            own, count = found[0], count + found[1]
+            own, n_boundaries = found
+            count += n_boundaries
         if not own.correlated <= general.correlated:
             return None
         return count + sum(_IRREGULAR if each.process else 1 for each in general.effects - own.effects)
 
     def _matched(self, effect: _Effect, general: "RandomPart") -> tuple["RandomPart", int] | None:
-        """This part with the effects of ``general`` that can stand for one ``effect``, and the boundaries that takes.
+        """Replace one ``effect``, which ``general`` lacks, by those of ``general`` of which it is a special case.
 
-        Independent levels are an autoregression with no correlation. An effect that the levels of a factor share is one
-        for each of them, all perfectly correlated.
+        Returns the new random part and the number of boundaries on which that special case lies, or ``None`` if there
+        is none. Independent levels are an autoregression with no correlation. An effect that the levels of a factor
+        share is one for each of them, all perfectly correlated.
         """
         if effect.process or effect.column != INTERCEPT or any(effect in pair for pair in self.correlated):
             return None

@@ -14,7 +14,7 @@ from ...inference.rows import Rows, derived_rows
 from ...inference.sampling.row_draws import RowDraws
 from ...inference.specification import Specification
 
-# Estimates of N this many times apart, from models this near in AIC, depend strongly on the model.
+# N depends strongly on the model if two estimates differ by this factor, and their models by less than this in AIC.
 _APART, _AS_GOOD = 1.2, 4.0
 _LINK = "Data can hardly tell such forms apart (Link 2003)"
 # An estimate of this many times the number seen is called unbounded.

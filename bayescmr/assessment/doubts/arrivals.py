@@ -14,6 +14,7 @@ from ...inference.rows import Rows
 
 # Groups differ plainly if chance is this unlikely to explain it, and this share of one's animals is out of place.
 _UNLIKELY, _OUT_OF_PLACE = 0.001, 0.05
+# The rounds of scaling that bring a table of expected counts to the observed margins.
 _SCALINGS = 30
 # By chance, the animals known to be alive are within so many standard deviations of what a model expects.
 _DEVIATIONS = 3.0
@@ -61,6 +62,7 @@ def doubts_on_known_alive(bound: BoundModel, rows: Rows, estimates: Floats, note
         is_usable = (known > 0) & np.isfinite(size) & ~has_status(notes[part], Status.CONFOUNDED)
         if not (is_usable & (size < known - 0.5)).any():
             continue
+        # The share of a population that is expected to be known alive is the usual one, or the best p if that is more.
         usual_share = min(known[is_usable].sum() / size[is_usable].sum(), 1)
         best_p = fitted[bound.pims["p"].positions].max(axis=0)
         time: Ints = list(real.columns.values())[-1].codes

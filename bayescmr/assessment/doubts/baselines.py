@@ -8,7 +8,7 @@ from ...design.parameterisation.prior_statements import PriorStatement
 
 # A covariate's 0 is far if it is more than this many of its SDs from its mean.
 _FAR = 3.0
-# The SD on the link scale that stands for that of any prior on a baseline, since even a uniform one has no more.
+# Any prior on a baseline is taken to have this SD on the link scale, which is about that of a uniform one.
 _SD_OF_BASELINE = 1.8
 
 

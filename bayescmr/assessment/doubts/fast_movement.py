@@ -1,4 +1,7 @@
-"""A doubt on rates of movement that are too fast for the intervals between the occasions."""
+"""A doubt on rates of movement that are too fast for the intervals between the occasions.
+
+A *stratum* is the animals that the model does not tell apart.
+"""
 
 from collections.abc import Iterator
 
@@ -20,15 +23,16 @@ def doubts_on_fast_movement(bound: BoundModel, fitted: Floats) -> Iterator[str]:
         return
     states = bound.state_labels
     by_element = bound.pims["q"].positions
-    there = by_element.reshape(len(by_element), -1, len(states), len(states))
-    stratum, time, state, to_state = np.nonzero(np.isin(there, estimated[0]))
-    rates = there[stratum, time, state, to_state], there[stratum, time, to_state, state]
-    pair, first = pool_rows(rates, len(time))
-    shortest = np.full(len(first), np.inf)
-    np.minimum.at(shortest, pair, interval_lengths(bound.stats)[time])
-    mixing = (fitted[rates[0][first]] + fitted[rates[1][first]]) * shortest
+    matrices = by_element.reshape(len(by_element), -1, len(states), len(states))
+    stratum, time, state, to_state = np.nonzero(np.isin(matrices, estimated[0]))
+    rates = matrices[stratum, time, state, to_state], matrices[stratum, time, to_state, state]
+    # Each move has its own rate and that of the way back. Moves with the same two rates are one pair.
+    pair_of_move, move_of_pair = pool_rows(rates, len(time))
+    shortest = np.full(len(move_of_pair), np.inf)
+    np.minimum.at(shortest, pair_of_move, interval_lengths(bound.stats)[time])
+    mixing = (fitted[rates[0][move_of_pair]] + fitted[rates[1][move_of_pair]]) * shortest
     if (mixing > _TOO_FAST).any():
-        worst = first[mixing.argmax()]
+        worst = move_of_pair[mixing.argmax()]
         yield (
             f"Animals move between states {states[state[worst]]} and {states[to_state[worst]]} so fast that where one "
             "was last says little of where it is next. The data then hardly bound those rates from above, though they "

@@ -2,6 +2,8 @@
 
 A parameter's matrix is ``(stratum, element)``: a *stratum* is the animals that the model does not tell apart, and an
 *element* is a time, or a time and state. A *unit* is a distinct history.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses.
 """
 
 from collections.abc import Iterator, Mapping
@@ -33,9 +35,10 @@ _DEVIATIONS = 4
 
 
 class _Kind(NamedTuple):
-    """Some of the animals, which an entry of ``fixed`` selects by ``where``.
+    """Some of the animals: ``who`` names them in a message, and ``where`` selects them in an entry of ``fixed``.
 
-    ``captures`` numbers all their captures, and ``strata`` and ``elements`` the part of p's matrix that is theirs.
+    ``captures`` has the indices of all their captures. ``strata`` and ``elements`` pick the part of p's matrix that is
+    theirs.
     """
 
     who: str
@@ -120,8 +123,10 @@ def doubts_on_gaps(bound: BoundModel, values: Floats, fitted: Floats) -> Iterato
 def _gaps_of_kind(kind: _Kind, trapping: _Trapping, modelled: Floats, is_empty: Bools, models_new: bool) -> Ints:
     """The occasions on which many animals of this ``kind`` were to be expected, and none was caught.
 
-    Occasions marked by ``is_empty`` have a doubt already. Unless it ``models_new``, a model ignores first captures.
-    ``modelled`` is the catch of all kinds that it does not ignore.
+    Args:
+        modelled: for each occasion, the number of captures of all kinds that the model describes.
+        is_empty: the occasions that have a doubt already.
+        models_new: the model describes first captures too.
     """
     is_new = trapping.captures.is_new
     has_new = models_new and bool(kind.where)
@@ -191,7 +196,7 @@ def _on_absent_groups(bound: BoundModel, captures: LiveCaptures, is_sought: Bool
     where p is above 0, as ``(stratum, element)``.
     """
     stats = bound.stats
-    is_excused = _without_sampling(bound, is_sought)
+    is_known_unsampled = _without_sampling(bound, is_sought)
     session = np.repeat(np.arange(len(stats.times)), stats.secondary or 1)[captures.occasion]
     unit, session = np.unique(np.column_stack([captures.unit, session]), axis=0).T
     for name, (codes, levels) in stats.group_codes.items():
@@ -201,7 +206,7 @@ def _on_absent_groups(bound: BoundModel, captures: LiveCaptures, is_sought: Bool
         np.add.at(catch, (codes[unit], session), stats.counts[unit])
         usual = catch.mean(axis=1)
         was_sampled = np.zeros(catch.shape, bool)
-        np.logical_or.at(was_sampled, codes, ~is_excused)
+        np.logical_or.at(was_sampled, codes, ~is_known_unsampled)
         are_absent = was_sampled & (catch == 0) & (usual > 0)[:, None]
         for time, is_absent in enumerate(are_absent.T):
             if _are_too_many_absent(catch[:, time], usual, was_sampled[:, time], is_absent):
@@ -303,9 +308,9 @@ def _on_recoveries(bound: BoundModel, values: Floats, fitted: Floats) -> Iterato
 
 
 def _expected(counts: Floats, is_counted: Bools, from_first: bool = False) -> Floats:
-    """For each count that is 0, what its neighbours lead one to expect. Only those ``is_counted`` take part.
+    """For each count that is 0, what its neighbours lead one to expect. Only those that ``is_counted`` marks take part.
 
-    Nothing is expected of the zeros at the start of the series, unless it runs ``from_first``.
+    Nothing is expected of the zeros at the start of the series, unless ``from_first`` is set.
     """
     own = counts[is_counted]
     expected = np.zeros(len(counts))
@@ -321,8 +326,8 @@ def _expected(counts: Floats, is_counted: Bools, from_first: bool = False) -> Fl
 def _expected_after_the_end(counts: Floats, effort: Floats) -> Floats:
     """For each zero at the end of a series, what to expect of all those zeros together.
 
-    A small group is missed on one occasion by chance, but not on several in a row. Its catch is taken to dwindle from
-    the least of its mean and its last two counts' mean.
+    A small group is missed on one occasion by chance, but not on several in a row. Its catch is taken to dwindle,
+    starting from its overall mean or from the mean of its last two counts, whichever is lower.
     """
     expected = np.zeros(len(counts))
     filled = np.flatnonzero(counts)
@@ -336,7 +341,7 @@ def _expected_after_the_end(counts: Floats, effort: Floats) -> Floats:
 def _expected_at_first(counts: Floats, released: Floats) -> Floats:
     """What to expect of the zeros at the start of a series of encounters, from the animals ``released`` just before.
 
-    They are taken to turn up at the rate at which all that had been released did when the first were encountered.
+    The rate at which they turn up is taken to be the first count above 0, divided by all the animals released by then.
     """
     expected = np.zeros(len(counts))
     first = int(np.argmax(counts > 0))
@@ -346,9 +351,10 @@ def _expected_at_first(counts: Floats, released: Floats) -> Floats:
 
 
 def _effort(counts: Floats, others: Floats) -> Floats:
-    """The catch of the ``others`` as a share, at most 1, of theirs on the nearest occasions with any ``counts``.
+    """For each occasion, how good the catch of the ``others`` was, as a share of their usual catch that is at most 1.
 
-    On a poor night, few are expected of any kind.
+    Their usual catch is interpolated between the nearest occasions that have any ``counts``. On a poor night, few are
+    expected of any kind.
     """
     filled = np.flatnonzero(counts)
     if not len(filled):

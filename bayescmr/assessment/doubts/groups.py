@@ -26,7 +26,7 @@ _MANY_GROUPS = 4
 
 
 class _Shift(NamedTuple):
-    """The row that moves most, as it is and as it would be."""
+    """The ``label`` of the row that moves most, with its ``own`` estimate and the ``other`` one, both as text."""
 
     label: str
     own: str
@@ -109,7 +109,10 @@ def _shift_of_binomials(maximum: Estimation) -> _Shift | None:
 
 
 def _compared_rows(estimation: Estimation) -> Rows:
-    """The first number of animals in the kernel's values, over all groups; or without one, the real parameters."""
+    """The rows whose shift is measured: the first number of animals that the kernel computes, as a total if it has one.
+
+    A model without such a number gives its real parameters.
+    """
     bound, kernel = estimation.bound, estimation.kernel
     reals = derived_rows(bound.derived, kernel, bound.mixture).reals
     counts = [real for real in reals if real.is_count and len(real.positions)]

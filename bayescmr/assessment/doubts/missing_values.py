@@ -52,7 +52,10 @@ def doubts_on_missing_values(bound: BoundModel, reading: Mapping[str, Any]) -> I
 
 
 def _on_codes_left(bound: BoundModel, checked: set[str]) -> Iterator[str]:
-    """Doubts on codes for a gap that ``missing=`` takes for known values. The ``checked`` numbers have their own."""
+    """Doubts on codes for a gap that ``missing=`` takes for known values.
+
+    The numeric covariates that have been ``checked`` already are passed over.
+    """
     completions = bound.stats.completions
     if completions is None:
         return
@@ -71,7 +74,10 @@ def _on_codes_left(bound: BoundModel, checked: set[str]) -> Iterator[str]:
 
 
 def _on_copies(bound: BoundModel, assigned: Mapping[str, str]) -> Iterator[str]:
-    """Doubts on covariates that ``assign`` made from one with gaps, since they do not follow what fills those."""
+    """Doubts on covariates that ``assign`` made from one with gaps, since they do not follow what fills those gaps.
+
+    ``assigned`` has the expression that made each covariate.
+    """
     stats = bound.stats
     if stats.completions is None:
         return

@@ -37,6 +37,7 @@ def doubts_on_model(specification: Specification, free: Floats, with_prior: bool
                 f"Nearly every {by.name} is one animal. As a grouping, its effect is not integrated out, so LOO and "
                 "WAIC flatter the model. Use (1 | animal), on data that have no covariate of that name."
             )
+    # Numbers of animals are in doubt if the chance of capture differs between the classes.
     if (mixture := bound.mixture) and bound.counts_animals and not bound.beginning.models_first_capture:
         kernel = specification.prior_kernel if with_prior else specification.kernel
         if np.ptp(mixture.by_class(kernel.values(free))[:, bound.chain.detection], axis=0).any():

@@ -1,4 +1,7 @@
-"""Doubts on data that say too little, or whose animals were chosen or sorted by their own captures."""
+"""Doubts on data that say too little, or whose animals were chosen or sorted by their own captures.
+
+A *unit* is the animals that share a history and all covariates.
+"""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -155,12 +158,12 @@ def _on_lacking_histories(stats: Statistics, n_captures: Ints) -> Iterator[str]:
     for who, chosen in among.items():
         frequencies = totals(n_captures[chosen], stats.counts[chosen], int(n_captures.max()) + 2)
         for k in range(2, min(len(frequencies) - 1, 6)):
-            fewer = frequencies[:k].sum()
-            just = frequencies[k]
-            more = frequencies[k + 1]
-            # If captures are binomial or more variable, at least so many animals have one capture fewer.
-            least = just**2 / (3 * more) if more > 0 and just >= 10 else 0
-            if least >= 10 and fewer <= least / 10:
+            n_fewer = frequencies[:k].sum()
+            n_exactly = frequencies[k]
+            n_one_more = frequencies[k + 1]
+            # If captures are binomial or more variable, at least this many animals are caught k - 1 times.
+            least = n_exactly**2 / (3 * n_one_more) if n_one_more > 0 and n_exactly >= 10 else 0
+            if least >= 10 and n_fewer <= least / 10:
                 yield (
                     f"Hardly any animal{who} was caught fewer than {k} times, although many were caught just that "
                     "often. If those were left out of the data, every estimate is biased. Put them back; for "

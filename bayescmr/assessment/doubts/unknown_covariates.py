@@ -1,4 +1,8 @@
-"""Doubts on the model for the gaps in covariates, which ``missing=`` asks for."""
+"""Doubts on the model for the gaps in covariates, which ``missing=`` asks for.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses. A *unit* is the animals that share
+a history and all covariates.
+"""
 
 from collections.abc import Iterator
 
@@ -15,7 +19,7 @@ from ...likelihood.kernel import Kernel
 
 # Chance alone takes a test's z this far from 0 in one study of 200.
 _TELLING_Z = 2.81
-# A number that differs so many of its SDs within groups, between two groups, is far from one normal distribution.
+# A covariate is far from one normal distribution if two groups' means differ by this many SDs within groups.
 _TELLING_DISTANCE = 1.0
 _FEWEST_IN_GROUP = 20
 # An error of the quadrature in -2 ln L raises a doubt from about this size.

@@ -55,8 +55,7 @@ def with_bootstrap(
 def _study(
     specification: Specification, free: Floats, with_prior: bool, of_histories: bool, seed: int
 ) -> tuple[float, float]:
-    """Simulate one study at the free coordinates ``free``, and refit it. Returns its deviance and its log
-    likelihood.
+    """Simulate one study at the free coordinates ``free`` and refit it. Returns its deviance and its log likelihood.
 
     ``with_prior`` says whether the fit that gave ``free`` used the prior. The deviance is that of whole capture
     histories if ``of_histories``.

@@ -4,6 +4,8 @@ A *cohort* is a set of animals with the same possible outcomes, such as one rele
 A *block* is a set of cohorts with the same cells. A *part* is the animals of a cohort that the model does not tell
 apart, and a block's ``cut`` holds those that were lost within a session. ``values`` is the vector of all the numbers
 that the likelihood uses, at one point of the parameters.
+
+A *unit* is the animals that share a history and all covariates.
 """
 
 from collections.abc import Callable, Iterator
@@ -64,7 +66,7 @@ class CellTable:
         return pd.DataFrame(rows, columns=["label", "time", "state"], dtype=object)
 
     def frame(self, keep: Bools, **numbers: np.ndarray) -> pd.DataFrame:
-        """A table of the cells to ``keep``: the numbers of cohort and cell from 1, the labels, and the columns
+        """A table of the cells to ``keep``, with their cohort and cell numbered from 1, their labels, and the
         ``numbers``.
         """
         rows = [
@@ -146,10 +148,10 @@ class CellTable:
                 yield cells, covariance
 
     def replicate(self, values: Floats, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
-        """Draw a new count for each cell. Returns the expected counts, the drawn counts, and the expectation of
-        those.
+        """Draw a new count for each cell.
 
-        The two expectations differ if the numbers released are not whole, since they are rounded for the draw.
+        Returns the expected counts of the data, the drawn counts, and the expectations of the drawn counts. The two
+        expectations differ if the numbers released are not whole, since they are rounded for the draw.
         """
         tables: list[list[Floats]] = []
         for parts in (block.parts for block in self._blocks):
@@ -185,31 +187,44 @@ def _release_cohorts(bound: BoundModel, coordinates: Coordinates) -> Cohorts:
         keys.insert(1, marked)
     release = seen.release[bound.cell_of_release]
     cell = seen.columns(chain, n_observed)[bound.cell_of_release]
-    cohort, first = pool_rows(keys, len(cell))
+    cohort, release_of_cohort = pool_rows(keys, len(cell))
     counts = stats.counts[releases.unit]
-    observed = count_table(cohort, cell, counts, (len(first), width))
+    observed = count_table(cohort, cell, counts, (len(release_of_cohort), width))
     mixture = bound.mixture
     kinds_of_animal = [release, releases.unit] if mixture else [release]
-    example, sizes, gather = pool_parts(cohort, kinds_of_animal, counts, len(first))
+    release_of_part, sizes, gather = pool_parts(cohort, kinds_of_animal, counts, len(release_of_cohort))
     kernel = bound.kernel(coordinates, cells)
     place = (cells.release, cells.columns(chain, n_observed))
 
     def chances(values: Floats) -> Floats:
         table = np.zeros((len(cells.ends), width))
         table[place] = np.exp(kernel.cell_logs(values))
-        return table[release[example]]
+        return table[release[release_of_part]]
 
-    possible = possible_outcomes(stats, chain.n_steps, releases.time[first])
+    possible = possible_outcomes(stats, chain.n_steps, releases.time[release_of_cohort])
     names = [
         f"R({times[t]}, {stats.states[s]})" if n_observed > 1 else f"R({times[t]})"
-        for t, s in zip(releases.time[first], releases.state[first], strict=True)
+        for t, s in zip(releases.time[release_of_cohort], releases.state[release_of_cohort], strict=True)
     ]
     if marked is not None:
-        names = [f"{name} marked {times[t]}" for name, t in zip(names, marked[first], strict=True)]
-    cohorts = cohort_labels(stats, releases.unit[first], names, releases.time[first], releases.state[first])
+        names = [f"{name} marked {times[t]}" for name, t in zip(names, marked[release_of_cohort], strict=True)]
+    cohorts = cohort_labels(
+        stats,
+        releases.unit[release_of_cohort],
+        names,
+        releases.time[release_of_cohort],
+        releases.state[release_of_cohort],
+    )
     outcomes = outcome_labels(stats, chain.n_steps)
     mean: Callable[[Floats], Floats] = chances
     if mixture:
         # Classes are weighted by what was known at the release. Moment 2t is just before time t, and 2t + 1 just after.
-        mean = mixture.averaged(chances, releases.unit[example], 2 * releases.time[example] + 1)
-    return Cohorts(cohorts, outcomes, observed, possible, Parts(sizes, gather, mean), observed)
+        mean = mixture.averaged(chances, releases.unit[release_of_part], 2 * releases.time[release_of_part] + 1)
+    return Cohorts(
+        cohorts=cohorts,
+        cells=outcomes,
+        observed=observed,
+        possible=possible,
+        parts=Parts(sizes, gather, mean),
+        finished=observed,
+    )

@@ -3,6 +3,9 @@
 A replicate is marked when and where the animal was, has its covariates and dots, and is lost at the rates of its
 group. In a robust design an encounter is a session with any capture. A summary has releases in place of animals, each
 with one encounter or none.
+
+A *unit* is the animals that share a history and all covariates, and a *stratum* those that the model does not tell
+apart.
 """
 
 from typing import NamedTuple
@@ -53,6 +56,7 @@ def replicated_encounters(
 
 
 def _encounters(bound: BoundModel, kernel: Kernel, points: Floats, unit: Ints, rng: np.random.Generator) -> Ints:
+    """The encounters of a new animal like one of each ``unit``, as ``(draw, animal)``. One never released has none."""
     stats, releases = bound.stats, bound.stats.releases
     order = np.lexsort((-releases.time, releases.unit))
     first = np.full(len(stats.counts), -1)
@@ -82,6 +86,7 @@ def _classes_and_states(
 ) -> tuple[Ints, Ints]:
     """The class of each animal, and its true state at marking, as ``(draw, animal)``."""
     ways = bound.beginning.markings(bound.design.strata, *marked)
+    # Of all the ways in which an animal could be marked, only those at its own time of marking are kept.
     own = np.argsort(ways.time != marked.time[:, None], axis=1, kind="stable")
     own = own[:, : (ways.time == marked.time[:, None]).sum(axis=1).max(initial=1)]
     chance, state = (np.take_along_axis(each, own, axis=1) for each in (ways.chance, ways.state))
@@ -95,7 +100,11 @@ def _classes_and_states(
 def _followed(
     bound: BoundModel, by_class: Floats, which: Ints, state: Ints, marked: _FirstReleases, rng: np.random.Generator
 ) -> Ints:
-    """Follow animals along the hidden Markov chain, and count their encounters. Arrays are ``(draw, animal)``."""
+    """Follow animals along the hidden Markov chain, and count their encounters.
+
+    ``by_class`` has the values as ``(draw, class, position)``. ``which`` has each animal's class and ``state`` its
+    state at marking. Those two and the result are ``(draw, animal)``.
+    """
     chain, stats, n_states = bound.chain, bound.stats, bound.chain.n_states
     state, counts = state.copy(), np.zeros(state.shape, np.int64)
     released, is_followed = np.tile(marked.time, (len(state), 1)), np.ones(state.shape, bool)
@@ -119,7 +128,10 @@ def _followed(
 
 
 def _shares_lost(stats: Statistics) -> Floats:
-    """The share of recaptured animals that were not released again, as ``(group, time)``. A summary follows none on."""
+    """The share of recaptured animals that were not released again, as ``(group, time)``.
+
+    For a summary it is 1, since a release there is followed only until its next encounter.
+    """
     shape, releases = (int(stats.group.max()) + 1, len(stats.times) + 1), stats.releases
     if stats.lost is None or stats.kind != "histories":
         return np.ones(shape)

@@ -1,4 +1,8 @@
-"""Pearson's statistic over all possible histories, and Fletcher's (2012) c-hat, as MARK computes them."""
+"""Pearson's statistic over all possible histories, and Fletcher's (2012) c-hat, as MARK computes them.
+
+A *unit* is the animals that share a history and all covariates, and a *stratum* those that the model does not tell
+apart.
+"""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -51,10 +55,13 @@ def history_fit(estimation: Estimation) -> HistoryFit:
     if reason := _why_undefined(estimation):
         return HistoryFit(faults=dict.fromkeys(_BOTH, reason))
     assert stats.cohort is not None and stats.first_state is not None and stats.lost is not None
-    cohort, first = pool_rows([stats.group, strata.first_of_unit, stats.cohort, stats.first_state], len(stats.counts))
+    cohort, unit_of_cohort = pool_rows(
+        [stats.group, strata.first_of_unit, stats.cohort, stats.first_state], len(stats.counts)
+    )
     followed = _follow_histories(stats, cohort)
     logs = unit_log_likelihoods(bound, estimation.kernel, free[None])[0] + followed.logs
-    example = np.unique(followed.history, return_index=True)[1]
+    # One unit stands for each distinct history.
+    _, example = np.unique(followed.history, return_index=True)
     observed = totals(followed.history, stats.counts)
     sizes = totals(cohort, stats.counts)
     ends = example[followed.ends[example]]
@@ -62,25 +69,25 @@ def history_fit(estimation: Estimation) -> HistoryFit:
     # their histories.
     uncounted = 0
     if len(stats.states) > 1 and not stats.secondary:
-        uncounted = int(np.count_nonzero(stats.cohort[first] == bound.chain.n_steps))
+        uncounted = int(np.count_nonzero(stats.cohort[unit_of_cohort] == bound.chain.n_steps))
     with np.errstate(all="ignore"):
         possible, rarity, kind = _count_histories(estimation)
-        start = kind[first], stats.cohort[first], stats.first_state[first]
+        start = kind[unit_of_cohort], stats.cohort[unit_of_cohort], stats.first_state[unit_of_cohort]
         stop = kind[ends], followed.time[ends], followed.state[ends]
         # Where every animal was lost, one history stands for all that could have followed.
-        spare = (possible[start] - 1).sum() - (possible[stop] - 1).sum()
+        n_free_cells = (possible[start] - 1).sum() - (possible[stop] - 1).sum()
         ratio = observed / (sizes[cohort] * np.exp(logs))[example]
         # Where only some were, the share lost fits their history exactly, and neither is counted.
-        occurring = ratio[(followed.ends | ~stats.lost)[example]].sum() - len(first)
-        df = spare - rank
-        s_bar = (occurring + uncounted) / spare - 1
+        occurring = ratio[(followed.ends | ~stats.lost)[example]].sum() - len(unit_of_cohort)
+        df = n_free_cells - rank
+        s_bar = (occurring + uncounted) / n_free_cells - 1
         # The variance of Pearson's statistic is about 2 df plus the sum of 1 / E.
         noise = np.sqrt((rarity[start] / sizes).sum()) / df
         # Fletcher's estimate takes the parameters from all possible histories, but rests on those that occur.
-        average = (occurring - rank) / (occurring + uncounted) * spare / df
+        average = (occurring - rank) / (occurring + uncounted) * n_free_cells / df
     faults = {}
     # Losses also rule out histories that no animal began, and there is no telling how many.
-    if not noise < _MOST_NOISE or (stats.lost.any() and spare > sizes.sum()):
+    if not noise < _MOST_NOISE or (stats.lost.any() and n_free_cells > sizes.sum()):
         faults["pearson_histories"] = "many possible histories are too rare to be seen"
     if not average > _LEAST_AVERAGE:
         faults["fletcher"] = "too few histories occur for this many parameters"
@@ -142,27 +149,31 @@ def _follow_histories(stats: Statistics, cohort: Ints) -> _Followed:
     dead = releases.outcome >= n_states
     events[releases.end[live], releases.unit[live]] = releases.outcome[live]
     if patterns is not None:
-        within[patterns.session, patterns.unit] = pool_rows(patterns.caught.T, len(patterns.unit))[0]
+        kind_of_pattern, _ = pool_rows(patterns.caught.T, len(patterns.unit))
+        within[patterns.session, patterns.unit] = kind_of_pattern
     last = len(events) - 1 - (events[::-1] != NEVER).argmax(axis=0)
+    # Units have the same number in ``history`` for as long as they have had the same cohort and the same events.
     history = cohort
     logs = np.zeros(n_units)
     ends = np.zeros(n_units, bool)
     for time in range(len(events)):
-        history = pool_rows([history, events[time], within[time]], n_units)[0]
+        history, _ = pool_rows([history, events[time], within[time]], n_units)
         if (lost := stats.lost & (last == time)).any():
             removed, kept = (totals(history, stats.counts * chosen)[history] for chosen in (lost, ~lost))
             logs += np.log(np.where(lost, removed, kept) / (removed + kept))
             ends |= lost & (kept == 0)
-            history = pool_rows([history, lost], n_units)[0]
+            history, _ = pool_rows([history, lost], n_units)
     recovery = np.full((2, n_units), NEVER)
     recovery[:, releases.unit[dead]] = releases.end[dead], releases.outcome[dead]
-    return _Followed(pool_rows([history, *recovery], n_units)[0], logs, last, events[last, np.arange(n_units)], ends)
+    history, _ = pool_rows([history, *recovery], n_units)
+    return _Followed(history=history, logs=logs, time=last, state=events[last, np.arange(n_units)], ends=ends)
 
 
 def _count_histories(estimation: Estimation) -> tuple[Floats, Floats, Ints]:
-    """How many histories the model allows from each capture on, and the sum of 1 / their probabilities.
+    """How many histories the model allows from each capture on, the sum of 1 / their chances, and each unit's kind.
 
-    Both are ``(kind, time, state)``, found by working back from the last occasion. Last comes each unit's kind.
+    A *kind* is the units that start in the same stratum. The first two results are ``(kind, time, state)``, and are
+    found by working back from the last occasion.
     """
     bound = estimation.bound
     stats, chain, strata = bound.stats, bound.chain, bound.design.strata

@@ -7,7 +7,8 @@ from ...core.arrays import Floats
 
 # The level of significance of every test of fit.
 LEVEL = 0.05
-# A chi-square may stand for a null whose mean is within this share of its df, and whose size is this near the level.
+# A chi-square may stand for a null distribution whose mean is within this share of its df, and under which the chance
+# of passing the chi-square's critical value is this near the level.
 _MEAN_TOLERANCE, _SIZE_TOLERANCE = 0.05, 0.0125
 # Fewer replicates than this beyond the statistic say too little of the tail.
 _FEWEST_BEYOND = 10

@@ -1,4 +1,8 @@
-"""One verdict on fit from all the tests: what they show, the c-hat to use and why, and what to try next."""
+"""One verdict on fit from all the tests: what they show, the c-hat to use and why, and what to try next.
+
+A *cause* is a departure that a test on the histories points to, such as transience. A test's ``mean`` is that of its
+statistic if the model is true, and stands in for its degrees of freedom.
+"""
 
 import textwrap
 from collections.abc import Mapping
@@ -142,6 +146,7 @@ def _weighed(
     advice = [cause.advice(has_draws) for cause in causes]
     asides = []
     histories_fail = "histories" in tests and (causes or tests["histories"].p_value < LEVEL)
+    # A model in which animals differ may itself explain why the tests on the histories fail.
     if histories_fail and assumptions.may_explain:
         histories = tests.pop("histories")
         asides = [
@@ -151,6 +156,7 @@ def _weighed(
         ]
         advice = [f"If the animals' differences do not explain the tests: {text}" for text in advice]
         causes = []
+    # A cause for which the model allows only indirectly counts against it if the test of its counts fails too.
     for cause in assumptions.doubtful:
         if cells is not None and cells.p_value < LEVEL:
             causes.append(cause)
@@ -168,7 +174,14 @@ def _untested(case: _Case, made: list[str], has_draws: bool) -> Verdict:
     else:
         lead = "The fit could not be tested: the data are too few for the number of parameters."
         next_step = "Test a simpler model, or use gof(bootstrap=500)."
-    return Verdict("untested", " ".join([lead, *case.asides]), 1.0, _NO_ESTIMATE, [*case.advice, next_step], None, made)
+    return Verdict(
+        kind="untested",
+        finding=" ".join([lead, *case.asides]),
+        c_hat=1.0,
+        reason=_NO_ESTIMATE,
+        advice=[*case.advice, next_step],
+        tests=made,
+    )
 
 
 def _conclusion(case: _Case, source: Source | None, c_hat: float, has_draws: bool) -> tuple[Kind, str, list[str]]:
@@ -236,10 +249,10 @@ def has_simulated_null(verdict: Verdict) -> bool:
 
 
 def _source(tests: Mapping[Source, Evidence]) -> Source | None:
-    """The name of the test that gives c-hat: the first in ``tests`` that has enough data, or ``None`` if there are
-    none.
+    """The name of the test that gives c-hat: the first in ``tests`` that has enough data.
 
-    Weak tests on the histories yield to clear overdispersion in the cells, if the two agree.
+    It is ``None`` if there are no tests. Weak tests on the histories yield to clear overdispersion in the cells, if the
+    two agree.
     """
     first = min(tests, key=lambda name: (tests[name].mean < NOISY_MEAN, _is_sparse(tests[name])), default=None)
     if first != "histories" or "cells" not in tests:
@@ -278,9 +291,7 @@ def _is_sparse(test: Evidence) -> bool:
 
 
 def _fails(test: Evidence, source: Evidence) -> bool:
-    """Whether a test fails even after an F test allows for any overdispersion in ``source``, the test that gives
-    c-hat.
-    """
+    """Whether a test fails even after an F test allows for any overdispersion in ``source``, which gives c-hat."""
     p_value = test.p_value
     if source.p_value < NEAR_LEVEL and not _is_sparse(source):
         p_value = max(p_value, test.p_beyond(source))

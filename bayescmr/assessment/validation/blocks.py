@@ -1,4 +1,7 @@
-"""Cross-validation that scores many animals jointly: the levels of a group, or the occasions to come."""
+"""Cross-validation that scores many animals jointly: the levels of a group, or the occasions to come.
+
+A *unit* is the animals that share a history and all covariates.
+"""
 
 from collections.abc import Sequence
 from typing import Any

@@ -61,9 +61,7 @@ class PortionPosterior:
         return bridge(log_ratios(proposed), log_ratios(others))
 
     def _log_posterior(self, points: Floats) -> Floats:
-        """The log posterior density at each point. It is -inf past a limit, and where finite classes are out of
-        order.
-        """
+        """The log posterior density at each point. It is -inf past a limit, or with finite classes out of order."""
         kernel, order = self.portion.kernel, self.portion.specification.class_order
         logs = np.array([kernel.log_density(point, stated=0.0, steadying=1.0)[0] for point in points])
         is_allowed = (order(points) == points).all(axis=1)
@@ -88,7 +86,8 @@ def log_predictive(known: PortionPosterior, more: PortionPosterior) -> LogDensit
 def bridge(at_first: Floats, at_second: Floats) -> LogDensity:
     """The log of the ratio of two densities' integrals, the second's over the first's.
 
-    The arguments have the log of the ratio of the densities at as many draws from each, as ``(chain, draw)``.
+    Both arguments hold ln(second / first), as ``(chain, draw)``: ``at_first`` at draws from the first density, and
+    ``at_second`` at equally many from the second.
     """
     from scipy.optimize import brentq
 

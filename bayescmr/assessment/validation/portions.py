@@ -81,7 +81,9 @@ class Portion:
 
 
 def unlearnt_parameters(known: Portion, more: Portion) -> list[str]:
-    """The parameters with a fixed effect on which the ``more`` data depend, and of which the ``known`` say nothing."""
+    """The parameters with a fixed effect that the larger portion ``more`` informs, and the portion ``known``
+    does not.
+    """
     coordinates = known.specification.prior_coordinates
     if not coordinates.is_fixed_effect.any():
         return []

@@ -104,8 +104,9 @@ def doubts_on_refits(refits: Sequence[Refit], names: Sequence[str]) -> list[Caut
 
 @isolated
 def _refit(modes: Sequence[NormalApproximation], request: Request, item: tuple[Portion, int]) -> Refit:
-    """Sample the posterior of one portion. ``item`` is the portion and its seed, and ``modes`` are the whole
-    posterior's.
+    """Sample the posterior of one portion.
+
+    ``item`` is the portion and its seed. ``modes`` are those of the posterior of the whole data.
     """
     portion, seed = item
     specification, kernel = portion.specification, portion.kernel

@@ -22,7 +22,7 @@ def in_words(form: Form, words: Words) -> str:
     lines = [set(line) for each in form.smooths if each.process for line in each.process.line]
     form = form._replace(terms=[term for term in form.terms if set(term) not in lines])
     terms = [[factor_in_words(factor.tree, words) for factor in term] for term in form.terms]
-    # A clause would swallow the words that follow it.
+    # A factor whose words are a clause comes last in a list, or the words after it would seem to belong to it.
     ordered = sorted(
         (factor for term in form.terms for factor in term), key=lambda factor: is_clause(factor.tree, words)
     )

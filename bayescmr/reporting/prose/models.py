@@ -117,9 +117,7 @@ def _on_scalings(described: Description, words: Words) -> list[str]:
 
 
 def _size(form: Form) -> tuple[int, int]:
-    """A key that sorts formulas from the simplest to the most general. A random term or a smooth counts as two
-    terms.
-    """
+    """A key that sorts formulas from the simplest to the most general. A random term or a smooth counts double."""
     return len(form.terms) + 2 * len([*form.random, *form.smooths]), sum(map(len, form.terms))
 
 

@@ -138,6 +138,8 @@ def _listed(texts: Mapping[str, list[str]], noun: str = "the priors") -> str:
 
 
 def _in_words(statement: PriorStatement, words: Words) -> str:
+    """One prior as a phrase: its distribution, and then what it is on."""
+    # A bare name is that of a distribution with no numbers to show, such as "flat".
     if statement.prior is None or statement.bare_name:
         distribution = "normal" if statement.prior else statement.bare_name
     else:

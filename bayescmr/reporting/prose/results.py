@@ -68,7 +68,7 @@ def on_estimates(
     """
     words = Words(result.context, words.labels)
     frames, quoter = frames_of(result), Quoter(words)
-    # The number that were missed gives way to the abundance.
+    # The number never caught, f0, gets no sentence, since the abundance that is derived from it has one.
     missed = {real.name for real in result.rows.reals if real.is_count}
     sentences, of_median, means = [], [], means_over_effects(result)
     for part, frame in frames.items():
@@ -152,6 +152,8 @@ def _on_parameter(
 ) -> str:
     """The sentence on a parameter's rows, which may be those of its ``mean`` over random effects."""
     name, words = rows["parameter"].iloc[0], quoter.words
+    # ``kind`` says how the rows are quoted: one value for "all", "each" in turn, or two as the ends of a "fall" or a
+    # range. ``places`` has the variables of the quoted rows, and ``n_known`` counts the rows that have an estimate.
     kind, places, n_known, omits_staying = quotation(rows, result, merges_alike=mean is None)
     subject, unit = words.subject(name), words.per_unit(name)
     if omits_staying:
@@ -211,6 +213,7 @@ def _term(term: Term, words: Words) -> str:
 
 
 def on_fit(findings: Findings, words: Words) -> str:
+    """The paragraph on goodness of fit: the verdict's finding, any overdispersion, and the predictive checks."""
     verdict, c_hat = verdict_of(findings), findings.applied_c_hat
     sentences = [words.typeset(finding_on_fit(findings))]
     if verdict.c_hat > 1 and is_bayesian(findings):
@@ -248,6 +251,7 @@ def on_priors(findings: Findings, words: Words) -> str:
 
 
 def _on_leaning(table: pd.DataFrame, result: Reported, words: Words) -> str:
+    """The sentence that names a result's estimates that are sensitive to the priors, or no text if none is."""
     if (leaning := table[table["prior"] >= THRESHOLD].sort_values("prior", ascending=False)).empty:
         return ""
     design = leaning.drop(columns=["parameter", "term", "label", "prior", "likelihood", "note"], errors="ignore")

@@ -16,9 +16,10 @@ Components: TypeAlias = Iterator[tuple[int | None, list[ChiSquare]]]
 
 
 class ComponentSet(NamedTuple):
-    """Tests that share their counts, and the name of their sum.
+    """Tests that share their counts, and the ``name`` of their sum.
 
-    ``tests`` gives the number of occasions that must follow a component's own.
+    ``tests`` has, by each test's name, how many occasions must follow the one that it is about. ``compute`` makes them
+    for one sample. With ``by_state``, there is a result for each state of release.
     """
 
     name: str

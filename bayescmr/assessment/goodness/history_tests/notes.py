@@ -53,7 +53,7 @@ def _for_marked_animals(test: str, result: ChiSquare, stats: Statistics) -> tupl
     if test in TRANSIENCE:
         return _on_transience(_direction(test, result), stats)
     if test in TRAP_DEPENDENCE:
-        return _on_trap_dependence(_direction(test, result), bool(stats.secondary))
+        return _on_trap_dependence(_direction(test, result), robust=bool(stats.secondary))
     return _AWAY if stats.secondary and test == "2.CL" else _ADVICE[test]
 
 
@@ -97,7 +97,10 @@ def _on_trap_dependence(z: float, robust: bool) -> tuple[str, str]:
 def on_total(
     result: ChiSquare, total: Calibrated, by_chi_square: bool, stats: Statistics, uneven_sampling: bool
 ) -> str:
-    """The note on the total: c-hat, whether every p-value is a chi-square's, and what part of the data was tested."""
+    """The note on the total: c-hat, whether every p-value is a chi-square's, and what part of the data was tested.
+
+    ``uneven_sampling`` says that the animals were not all looked for on the same occasions.
+    """
     remarks = [why_untested(result, total.p_value) or f"c-hat = {total.c_hat:.2f}"]
     if total.p_value < LEVEL:
         remarks.append("lack of fit: model what the failed tests suggest, and allow for the rest by c-hat")

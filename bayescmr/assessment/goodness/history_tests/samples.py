@@ -1,4 +1,7 @@
-"""The counts that the tests of one group and occasion are made from."""
+"""The counts that the tests of one group and occasion are made from.
+
+A *unit* is the animals that share a history and all covariates.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -44,9 +47,10 @@ class Sample:
     releases: _PooledReleases
 
     def released(self, state: int) -> tuple[Floats, Floats]:
-        """Animals released in ``state`` and seen again ``(past, later, next state)``, and those not ``(past,)``.
+        """The fates of the animals released in ``state``.
 
-        The past is 0 for a new animal, and otherwise 1 + the state at its previous capture.
+        Returns the numbers seen again as ``(past, later time, next state)``, and the numbers never seen again as
+        ``(past,)``. The past is 0 for a new animal, and otherwise 1 + the state at its previous capture.
         """
         releases = self.releases
         n_pasts = len(self.passable) + 1
@@ -111,9 +115,9 @@ def _releases_by_group(stats: Statistics, schedules: Schedules) -> Iterator[tupl
         end,
         outcome,
     ]
-    cell, first = pool_rows(columns, len(releases.unit))
-    group, *pooled = (column[first].astype(np.int64) for column in columns)
-    return _split(_PooledReleases._make([*pooled, totals(cell, stats.counts[releases.unit])]), group)
+    kind_of_release, release_of_kind = pool_rows(columns, len(releases.unit))
+    group, *pooled = (column[release_of_kind].astype(np.int64) for column in columns)
+    return _split(_PooledReleases._make([*pooled, totals(kind_of_release, stats.counts[releases.unit])]), group)
 
 
 def _split(releases: _PooledReleases, key: Ints) -> Iterator[tuple[int, _PooledReleases]]:

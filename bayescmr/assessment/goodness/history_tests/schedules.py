@@ -37,7 +37,9 @@ def find_schedules(stats: Statistics) -> Schedules:
     edges = np.cumsum([0, *(stats.secondary or [1] * n_times)])
     ahead = np.zeros((len(dots), n_times), np.int64)
     for time in range(n_times - 1, 0, -1):
-        ahead[:, time - 1] = pool_rows([ahead[:, time], *dots[:, edges[time] : edges[time + 1]].T], len(dots))[0]
+        # Two schedules agree after time - 1 if they agree after ``time`` and have the same dots at it.
+        dots_then = dots[:, edges[time] : edges[time + 1]]
+        ahead[:, time - 1], _ = pool_rows([ahead[:, time], *dots_then.T], len(dots))
     sampled = np.logical_or.reduceat(~dots, edges[:-1], axis=1)
     return Schedules(_rejoin_departed(stats, of_unit, dots, edges), sampled, ahead)
 
@@ -46,8 +48,8 @@ def is_sorted_by_fate(stats: Statistics) -> bool:
     """Whether some animal has other dots after it left the study than those that stayed have."""
     if stats.unsampled is None:
         return False
-    written = pool_rows(stats.unsampled.T[stats.unsampled.any(axis=0)], len(stats.counts))[0]
-    return bool((find_schedules(stats).of_unit != written).any())
+    schedule_as_written, _ = pool_rows(stats.unsampled.T[stats.unsampled.any(axis=0)], len(stats.counts))
+    return bool((find_schedules(stats).of_unit != schedule_as_written).any())
 
 
 def _rejoin_departed(stats: Statistics, of_unit: Ints, dots: Bools, edges: Ints) -> Ints:
