@@ -13,14 +13,17 @@ from ..data.histories import CaptureHistories, codes_of
 
 
 def histories_of(data: CaptureData, what: str) -> CaptureHistories:
-    """The data, if they have histories."""
+    """The data, if they have histories. ``what`` names the format in the refusal, as in "A RELEASE file"."""
     if not isinstance(data, CaptureHistories):
         raise DataError(f"{what} needs capture histories, and these data are only a summary. Start from the histories.")
     return data
 
 
 def require(data: CaptureData, what: str, *, without: str) -> None:
-    """Refuse data that have any of the features listed in ``without``."""
+    """Refuse data that have any of the features listed in ``without``, such as ``"covariates dots"``.
+
+    ``what`` names the format in the refusal, as in "A RELEASE file".
+    """
     if isinstance(data, CaptureHistories):
         table, dots = data.covariates, bool((codes_of(data).captures < 0).any())
     else:
@@ -69,11 +72,14 @@ def labels_of(data: CaptureData) -> dict[str, object]:
 
 
 def group_positions(data: CaptureData) -> tuple[Ints, dict[str, list[Label]]]:
-    """The group of each row (of a summary, each unit), and each variable's level in each group that occurs."""
+    """The number of each row's group, and for each grouping variable its level in each of those groups.
+
+    Only the combinations of levels that occur are groups. The rows of a summary are its cells.
+    """
     table = data.covariates if isinstance(data, CaptureHistories) else statistics_of(data).covariates
     groups: pd.DataFrame = table.select_dtypes("category")
-    position, first = pool_rows(sort_keys(groups), len(groups))
-    return position, {str(name): column.iloc[first].tolist() for name, column in groups.items()}
+    group_of_row, row_of_group = pool_rows(sort_keys(groups), len(groups))
+    return group_of_row, {str(name): column.iloc[row_of_group].tolist() for name, column in groups.items()}
 
 
 def group_names(labels: dict[str, list[Label]]) -> list[str]:

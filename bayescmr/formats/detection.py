@@ -14,6 +14,7 @@ from .options import Options
 from .surviv.cnvmsrcv import is_record
 from .text import Source
 
+# Only this many characters at the start of a file are looked at.
 _HEAD = 200_000
 # A deck is known by whole statements, since a title or a note may well speak of a model or a cohort.
 _DECK = re.compile(
@@ -28,16 +29,17 @@ _NUMBER = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)?", re.IGNORECASE)
 
 def refuse_deck(source: Source) -> None:
     """Refuse an RDSURVIV or MSSRVRCV deck, which holds models as well as data and has its own reader."""
-    bare = _bare_head(source)
-    deck, histories = _DECK.search(bare.text), find_chmatrix(bare.text)
+    uncommented = _head_without_comments(source)
+    deck, histories = _DECK.search(uncommented.text), find_chmatrix(uncommented.text)
     if deck and not (histories and "=" in histories[1]):
+        place = uncommented.place_at(deck.start(1))
         raise DataError(
-            f"{bare.place_at(deck.start(1))}: this is an RDSURVIV or MSSRVRCV deck, with models as well as counts. "
+            f"{place}: this is an RDSURVIV or MSSRVRCV deck, with models as well as counts. "
             "Read it with read_deck(path), or run it with 'bayescmr run'."
         )
 
 
-def _bare_head(source: Source) -> Source:
+def _head_without_comments(source: Source) -> Source:
     """The start of the file without its comments, closed or not, and every line where it was."""
     return Source(source.name, _COMMENT.sub(lambda found: "\n" * found[0].count("\n") or " ", source.text[:_HEAD]))
 
@@ -45,11 +47,11 @@ def _bare_head(source: Source) -> Source:
 def detect(source: Source, options: Options) -> str | None:
     """The name of the file's format, or ``None`` for a table of any shape."""
     head, suffix = source.text[:_HEAD], PurePath(source.name).suffix.lower()
-    bare = _bare_head(source)
-    lines = [line for _, line in islice(bare.lines(), 200)]
+    uncommented = _head_without_comments(source)
+    lines = [line for _, line in islice(uncommented.lines(), 200)]
     if len(source.text) > _HEAD and len(lines) > 1:
         lines.pop()  # The head may end in the middle of a line.
-    if find_chmatrix(bare.text) or re.match(r"\s*proc\s+title\b", bare.text, re.IGNORECASE):
+    if find_chmatrix(uncommented.text) or re.match(r"\s*proc\s+title\b", uncommented.text, re.IGNORECASE):
         return "release"
     if suffix != ".inp" and any(map(_is_header, lines[:3])):
         return None
@@ -57,7 +59,12 @@ def detect(source: Source, options: Options) -> str | None:
     records = sum(bool(_RECORDS.fullmatch(line)) for line in lines)
     ended = any(line.rstrip().endswith(";") or _RECORDS.match(line) for line in lines)
     commented = ended and bool(re.search(r"^[ \t]*/\*|\bglabel\s*\(", head, re.MULTILINE | re.IGNORECASE))
-    if records >= len(lines) / 2 or commented or OTHER_DATA.search(bare.text) or HEADING.match(bare.text.lstrip()):
+    if (
+        records >= len(lines) / 2
+        or commented
+        or OTHER_DATA.search(uncommented.text)
+        or HEADING.match(uncommented.text.lstrip())
+    ):
         return "inp"
     if suffix == ".inp" and ended:
         return "inp"
@@ -78,7 +85,7 @@ def detect(source: Source, options: Options) -> str | None:
 def _is_header(line: str) -> bool:
     """Whether a line starts with the name of a column of histories, which no other format has."""
     word = re.split(r"[\s,;|]", line.strip(), maxsplit=1)[0].strip('"')
-    # A bare "H" or "CH" could itself be a history of states, and so is no proof of a header.
+    # A plain "H" or "CH" could itself be a history of states, and so is no proof of a header.
     return headers.role(word) == "history" and (word.islower() or len(word) > 2 or word.endswith(":"))
 
 

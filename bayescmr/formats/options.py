@@ -53,7 +53,11 @@ class Options:
         return {name: value for name, value, default in values if value is not default}
 
     def only(self, place: str, what: str, names: str) -> dict[str, Any]:
-        """The given keywords, which must be among ``names``: one that was ignored would mislead."""
+        """The keywords that the user gave, once any that is not among ``names`` has been refused.
+
+        One that was ignored would mislead. ``names`` are separated by spaces. A message starts with the ``place``, and
+        calls the format ``what``.
+        """
         for name in self.given():
             if name not in names.split():
                 raise DataError(f"{place}: {name}= does not apply to {what}. Leave it out, or set format=.")

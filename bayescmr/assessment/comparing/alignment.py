@@ -1,8 +1,7 @@
 """The parameters of several models of the same data, over the same rows.
 
-A *unit* is the animals that share a history and all covariates. A *stratum* is the animals that no model tells apart,
-and an *element* is a time, or a time and state. A *position* is an index into one model's vector of values. A *class*
-is one of a finite mixture's kinds of animal.
+A *stratum* is the animals that no model tells apart, and an *element* is a time, or a time and state. A *position* is
+an index into one model's vector of values. A *class* is one of a finite mixture's kinds of animal.
 """
 
 from collections.abc import Sequence

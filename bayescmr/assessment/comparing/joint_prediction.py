@@ -8,9 +8,6 @@ models, and its *position* at a place is the index of that value in its own vect
 among the places are ``chosen``, those that take a given value at all of them are ``set_apart``, and those whose levels
 keep their own random effects are ``named``. A variable that is ``opened`` has a level that no place has, as time has in
 a forecast, and is set apart too.
-
-A *stratum* is the animals that the model does not tell apart. A parameter has an *element* for each time, or for each
-time and state or the like.
 """
 
 from collections.abc import Collection, Mapping, Sequence

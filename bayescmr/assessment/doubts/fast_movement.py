@@ -1,7 +1,4 @@
-"""A doubt on rates of movement that are too fast for the intervals between the occasions.
-
-A *stratum* is the animals that the model does not tell apart.
-"""
+"""A doubt on rates of movement that are too fast for the intervals between the occasions."""
 
 from collections.abc import Iterator
 

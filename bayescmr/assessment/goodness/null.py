@@ -3,8 +3,6 @@
 The chi-square fails in two ways. Small counts are not normal. And estimates made from the unpooled cells, or from each
 animal's covariates, take less than a degree of freedom each from the pooled ones (Chernoff and Lehmann 1954). So counts
 are drawn at the estimates, and lose what a refit would take from their residuals to first order.
-
-A *unit* is the animals that share a history and all covariates.
 """
 
 import zlib

@@ -1,8 +1,6 @@
 """Cross-validation that scores one animal at a time: in K folds, or alone where PSIS has failed.
 
 ``units`` are the numbers of distinct histories. The argument ``unit`` is the word for what is held out, as "animal".
-
-A *unit* is the animals that share a history and all covariates.
 """
 
 from dataclasses import replace

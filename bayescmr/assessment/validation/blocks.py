@@ -1,7 +1,4 @@
-"""Cross-validation that scores many animals jointly: the levels of a group, or the occasions to come.
-
-A *unit* is the animals that share a history and all covariates.
-"""
+"""Cross-validation that scores many animals jointly: the levels of a group, or the occasions to come."""
 
 from collections.abc import Sequence
 from typing import Any

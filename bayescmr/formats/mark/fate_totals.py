@@ -20,6 +20,7 @@ def read_fate_totals(source: Source, options: Options, names: Mapping[int, str])
     """The known fates in MARK's summary of the animals at risk and the deaths.
 
     Each animal at risk in an interval becomes a history of that interval alone, which has the same likelihood.
+    ``names`` are the file's labels, by group number.
     """
     options.only(source.name, "a summary of known fates", "groups times intervals decimal known_fates")
     groups: dict[int, list[np.ndarray]] = {}

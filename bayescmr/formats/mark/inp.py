@@ -21,27 +21,28 @@ OTHER_DATA = re.compile(r"\b(nest\s+survival|known\s+fate)\s+group\s*=", re.IGNO
 
 def read_inp(source: Source, options: Options) -> CaptureData:
     """The data in a MARK file: histories, live or in live-dead pairs; recovery triangles; known fates; or nests."""
-    bare, names = take_group_labels(source.without_comments())
-    other = OTHER_DATA.search(bare.text) if "=" in bare.text else None
-    if other and other[1].lower().startswith("known"):
-        return read_fate_totals(bare, options, names)
-    if "=" in bare.text and find_chmatrix(bare.text):
+    uncommented, group_labels = take_group_labels(source.without_comments())
+    other_kind = OTHER_DATA.search(uncommented.text) if "=" in uncommented.text else None
+    if other_kind and other_kind[1].lower().startswith("known"):
+        return read_fate_totals(uncommented, options, group_labels)
+    if "=" in uncommented.text and find_chmatrix(uncommented.text):
         return read_release(source, options)
-    noted, extras = read_notes(source, options)
-    if noted.nests:
-        return read_nest_records(bare, noted, names, extras, source.text)
-    if other:
+    with_notes, extras = read_notes(source, options)
+    if with_notes.nests:
+        return read_nest_records(uncommented, with_notes, group_labels, extras, source.text)
+    if other_kind:
+        place = uncommented.place_at(other_kind.start())
         raise Refusal(
-            f"{bare.place_at(other.start())}: this is a MARK file of nest survival data, which has no capture "
+            f"{place}: this is a MARK file of nest survival data, which has no capture "
             "histories. Its model is NestSurvival.",
             [Reading("as nests", {"format": "nest"})],
             "Read it with format='nest'.",
         )
-    if HEADING.match(bare.text.lstrip()):
-        return read_triangles(bare, noted, names, extras.get("title", ""))
+    if HEADING.match(uncommented.text.lstrip()):
+        return read_triangles(uncommented, with_notes, group_labels, extras.get("title", ""))
     options.only(source.name, "a MARK file", KEYWORDS)
-    groups = [names.get(number, number) for number in range(1, max(names) + 1)] if names else None
-    return read_records(bare, noted, extras, groups)
+    groups = [group_labels.get(number, number) for number in range(1, max(group_labels) + 1)] if group_labels else None
+    return read_records(uncommented, with_notes, extras, groups)
 
 
 def write_inp(data: CaptureData) -> str:

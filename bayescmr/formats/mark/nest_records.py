@@ -25,9 +25,13 @@ _PARTS = ("the day found", "the last day alive", "the last day checked", "the fa
 def read_nest_records(
     source: Source, options: Options, names: Mapping[int, str], extras: Mapping[str, Any], text: str, n_days: int = 0
 ) -> NestHistories:
-    """The nests in a ``source`` that holds only headings and records. ``extras`` go to the constructor.
+    """The nests in a ``source`` that holds only headings and records.
 
-    ``names`` are the groups' labels by number. ``text`` is that of the whole file, whose comments may name the nests.
+    Args:
+        names: the groups' labels by number.
+        extras: further keywords of ``NestHistories``, such as the title.
+        text: that of the whole file, whose comments may name the nests.
+        n_days: the length of the season, if the file states it.
     """
     options.only(source.name, "nests in MARK's format", "groups covariates times intervals decimal nests")
     records, group, where = _records(source)

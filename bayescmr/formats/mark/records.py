@@ -29,9 +29,10 @@ _GLABEL = re.compile(r"\bglabel\s*\(\s*([1-9]\d{0,3})\s*\)\s*=([^;\n]*);", re.IG
 def read_records(
     source: Source, options: Options, extras: Mapping[str, Any], default_groups: Sequence[Any] | None = None
 ) -> CaptureHistories:
-    """Histories from text that holds only records. ``extras`` go to the constructor.
+    """Histories from text that holds only records.
 
-    ``default_groups`` names the count columns where the file itself says how many there are.
+    ``extras`` are further keywords of the histories' class, such as the title. ``default_groups`` names the count
+    columns where the file itself says how many there are.
     """
     words, *columns = _columns(source)
     where = source.statement_places()
@@ -83,6 +84,7 @@ def _record_columns(n_counts: int, n_covariates: int) -> None:
 def _columns(source: Source) -> list[list[str]]:
     """The records' words, column by column."""
     words = source.text.replace(";", " ; ").split()
+    # Empty statements are dropped.
     if words[:1] == [";"] or re.search(r";\s*;", source.text):
         words = [word for word, before in zip(words, [";", *words], strict=False) if word != ";" or before != ";"]
     if not words:
@@ -128,7 +130,8 @@ def _irregular(source: Source) -> DataError:
 def _check_declared(place: str, first: list[str], options: Options) -> None:
     """Refuse records whose numbers the user's groups and covariates do not account for.
 
-    Nothing in a MARK file tells counts from covariates, so the user must.
+    Nothing in a MARK file tells counts from covariates, so the user must. ``first`` has the words that follow the
+    history in the first record, which is at ``place``.
     """
     n_groups = max(map(len, group_labels(options.groups).values()), default=1)
     n_numbers, n_covariates = len(first), len(options.covariates)

@@ -98,7 +98,11 @@ def _title(text: str) -> str:
 
 
 def _pass_over_models(source: Source, start: int, length: int) -> None:
-    """Refuse a record after ``start``. In a model, the rows of PIMs and design matrices are not records."""
+    """Note any model after the character ``start`` as skipped, and refuse a record there.
+
+    In a model, the rows of PIMs and design matrices are not records, unless one starts with what looks like a history
+    of this ``length``.
+    """
     models = [found.span() for found in _ESTIMATE.finditer(source.text, start)]
     if models:
         record(skipped={"model": [source.text.count("\n", 0, models[0][0]) + 1]})
@@ -115,7 +119,8 @@ def write_release(data: CaptureData) -> str:
     """The text of a RELEASE file: single-state histories, with a label for each group."""
     data = histories_of(data, "A RELEASE file")
     require(data, "A RELEASE file", without="covariates states recoveries dots")
-    notes, names = labels_of(data), group_names(group_positions(data)[1])
+    _, levels = group_positions(data)
+    notes, names = labels_of(data), group_names(levels)
     if _plain(data.title) == data.title:
         notes.pop("title", None)
     return (

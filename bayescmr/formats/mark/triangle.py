@@ -119,7 +119,9 @@ def write_triangles(data: CaptureData) -> str:
             "A MARK file needs capture histories, or a triangle of dead recoveries alone, and these data are "
             "another kind of summary. Start from the histories."
         )
-    group = group_positions(data)[0][releases.unit]
+    group_of_cell, _ = group_positions(data)
+    group = group_of_cell[releases.unit]
+    # The table is (group, year of banding, year of recovery), with a last column for those never recovered.
     cells = np.zeros((group.max() + 1, n_years, n_years + 1))
     np.add.at(
         cells,

@@ -35,17 +35,17 @@ def read_cnvmsrcv(source: Source, options: Options) -> CaptureHistories:
     if not histories:
         raise DataError(f"{source.name}: there are no records. Check that this is the right file.")
     where = source.line_places()
-    used, position = np.unique(letters, return_inverse=True)
+    used, group = np.unique(letters, return_inverse=True)
     n_declared = max(map(len, group_labels(options.groups).values()), default=0)
     if used[-1] < n_declared <= len(ascii_lowercase):
         # The user's labels are those of the letters from a on, whether or not each occurs.
         used = np.arange(n_declared)
-        position = np.array(letters)
+        group = np.array(letters)
     labels = labels_for(options.groups, [ascii_lowercase[k] for k in used], "group letters", source.name)
     return CaptureHistories(
         padded(histories, options.pad_to, where),
         parse_numbers(counts, "the count", where, options.decimal),
-        covariates=group_columns(labels, position),
+        covariates=group_columns(labels, group),
         recoveries=recoveries if any(recoveries) else None,
         where=where,
         **options.timing,
@@ -63,7 +63,7 @@ def write_cnvmsrcv(data: CaptureData) -> str:
     what = "A CNVMSRCV file"
     data = histories_of(data, what)
     require(data, what, without="covariates dots")
-    group = group_positions(data)[0]
+    group, _ = group_positions(data)
     if data.n_lost or group.max() >= len(ascii_lowercase) or not all(site.isalnum() for site in data.sites):
         raise DataError(
             f"{what} cannot hold losses on capture, more than 26 groups, or sites named with more than letters and "

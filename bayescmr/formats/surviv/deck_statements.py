@@ -17,7 +17,8 @@ _PROCEDURES = ("TITLE", "MODEL", "ESTIMATE", "TEST", "STOP")
 _QUOTED = r"""'(?:[^'\n]|'')*+'|"[^"\n]*+\""""
 _TITLE = re.compile(rf"\bproc[ \t]++title[ \t]*+(?:{_QUOTED})", re.IGNORECASE)
 _OPTION = re.compile(rf"([^\s=]++)(?:\s*+=\s*+({_QUOTED}|\S++))?|=")
-# Within a quoted title these are text. The stand-ins are characters that the text layer never lets through.
+# Within a quoted title, ; and * are mere text. While the deck is split into statements they are hidden behind two
+# characters that a cleaned text never has.
 _HIDE, _SHOW = str.maketrans(";*", "\0\r"), str.maketrans("\0\r", ";*")
 
 
@@ -99,7 +100,10 @@ class Cohort:
     slack: float
 
     def counts(self, n_cells: int, what: str) -> list[float]:
-        """``n_cells`` counts, and then the rest of the cohort, which the deck may also list."""
+        """The counts of the first ``n_cells`` cells, and then the rest of the cohort, which the deck may also list.
+
+        Counts that do not add up are refused, with ``what`` as the cohort's name.
+        """
         rest = self.size - sum(self.cells)
         listed = len(self.cells)
         if listed not in (n_cells, n_cells + 1):
@@ -148,16 +152,18 @@ def read_procedures(source: Source) -> list[Procedure]:
 
 def _statements(source: Source) -> Iterator[Statement]:
     """The deck's statements in order, without comments and remarks."""
-    bare = replace(source, text=_TITLE.sub(lambda title: title[0].translate(_HIDE), source.text)).without_comments()
+    uncommented = replace(
+        source, text=_TITLE.sub(lambda title: title[0].translate(_HIDE), source.text)
+    ).without_comments()
     line, offset = 1, 0
-    for found in bare.statements():
-        line += bare.text.count("\n", offset, found.start())
+    for found in uncommented.statements():
+        line += uncommented.text.count("\n", offset, found.start())
         offset = found.start()
         statement = Statement(found[0].rstrip().translate(_SHOW), source.name, line)
         remark = statement.match(r"rem\b.*")
         # A remark or title takes any text, so without its semicolon it would swallow the next statement unseen.
         swallows = re.search(r"\n[ \t]*+proc\s", statement.text, re.IGNORECASE) or (remark and "\n" in statement.text)
-        if swallows or (found.end() == len(bare.text) and not statement.match(r"proc\s++(stop|test)")):
+        if swallows or (found.end() == len(uncommented.text) and not statement.match(r"proc\s++(stop|test)")):
             statement.refuse("this statement lacks its semicolon. Add one, and check that the file is complete.")
         if not remark:
             yield statement

@@ -20,7 +20,10 @@ _OWN_OPTIONS = {"NYRS": int, "NSTRAT": int, "NRSTRAT": int, "NGRPS": int, "RCVOP
 
 @dataclass(frozen=True)
 class Dimensions:
-    """What PROC MODEL states. ``most`` is NPAR, an upper bound on the parameters' numbers."""
+    """What PROC MODEL states. ``most`` is NPAR, an upper bound on the parameters' numbers.
+
+    ``seber`` is RCVOPT: recoveries are modelled by Seber's LAM, and not by Brownie's F.
+    """
 
     n_years: int
     n_states: int
@@ -128,7 +131,10 @@ def read_mssrvrcv(model: Procedure, cohorts: Sequence[Cohort], size: Dimensions,
 
 
 def pim_rows(size: Dimensions, states: Sequence[str], sites: Sequence[str], hidden: str | None) -> dict[str, int]:
-    """The title of each of a group's PIMs in the usual order, with its number of rows."""
+    """The title of each of a group's PIMs in the usual order, with its number of rows.
+
+    ``hidden`` is the unobservable state, if there is one.
+    """
     every = list(states) if hidden is None else [hidden, *states]
     n = size.n_years
     n_survival_rows = n if size.seber and sites else n - 1

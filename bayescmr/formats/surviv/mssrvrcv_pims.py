@@ -1,4 +1,9 @@
-"""The PIM, DESIGN MATRIX, INITIAL and FIXED statements of an MSSRVRCV deck."""
+"""The PIM, DESIGN MATRIX, INITIAL and FIXED statements of an MSSRVRCV deck.
+
+A PIM (parameter index matrix) is a triangle of parameters' numbers, under a title such as MOV-AB-MALES. There MOV is
+its *kind*, AB the *code* of its states or site, and MALES the *suffix* that names its group. A *card* is one of the
+four statements above.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -171,7 +176,7 @@ def _without_groups(pims: list[_Pim], size: Dimensions) -> list[_Pim]:
 
 
 def _namings(pims: Sequence[_Pim], n_groups: int) -> Iterator[tuple[Statement, list[str]]]:
-    """The suffixes of each title whose PIMs all have one of their own."""
+    """For each title whose PIMs name all the groups by distinct suffixes: its first statement, and those suffixes."""
     by_title: dict[str, list[_Pim]] = {}
     for pim in pims:
         by_title.setdefault(pim.key, []).append(pim)

@@ -17,6 +17,7 @@ from .mssrvrcv import Dimensions, pim_rows
 
 _WHAT = "An MSSRVRCV deck"
 _FORMS = ("brownie", "seber")
+# This entry of a PIM stands for the first value under FIXED, which is negative and so means "by subtraction".
 _BY_SUBTRACTION = -2
 _PER_LINE = 12
 
@@ -40,11 +41,18 @@ def write_mssrvrcv(data: CaptureData, *, recovery: str = "brownie") -> str:
     sites = _codes(stats.sites, r"[a-zA-Z0-9]") or [str(k + 1) for k in range(len(stats.sites) or 1)]
     names = ["_".join(name.split()) for name in group_names(group_positions(data)[1])]
     suffixes = _codes(names, r"[\w.+-]+")
-    size = Dimensions(len(stats.times), len(codes), len(sites), len(names) or 1, recovery == "seber", None)
+    size = Dimensions(
+        n_years=len(stats.times),
+        n_states=len(codes),
+        n_sites=len(sites),
+        n_groups=len(names) or 1,
+        seber=recovery == "seber",
+        most=None,
+    )
     n_cells = size.n_groups * size.n_years**2 * (size.n_states + 2) * (size.n_states + size.n_sites)
     require_room(stats, n_cells, _WHAT)
 
-    entries, initial = _starting_model(size, stats.states, sites, hidden, bool(stats.sites))
+    entries, initial = _starting_model(size, stats.states, sites, hidden, has_recoveries=bool(stats.sites))
     n = len(initial) * size.n_groups
     check_limit("parameters", n, _WHAT)
     rcvopt = " RCVOPT" if size.seber else ""

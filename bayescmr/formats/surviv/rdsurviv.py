@@ -41,7 +41,7 @@ def cohort_name(session: int, previous: int) -> str:
 
 
 def read_rdsurviv(model: Procedure) -> tuple[Statistics, list[str]]:
-    """The statistics, with a unit for each cell that holds animals, and the label of each parameter."""
+    """The statistics of the deck's counts, and the label of each of S(1), S(2), ..."""
     options = model_options(model)
     end = next((k for k, statement in enumerate(model.body) if statement.match("labels")), len(model.body))
     stats = _statistics(model, read_cohorts(model, model.body[:end]))
@@ -130,7 +130,11 @@ def _binary_digits(codes: Ints, lengths: Ints, width: int) -> Ints:
 
 
 def _statistics(model: Procedure, cohorts: Sequence[Cohort]) -> Statistics:
-    """The statistics of a deck's cohorts: a unit for each pattern within a session, and for each release's rest."""
+    """The statistics of a deck's cohorts.
+
+    They have a row of counts, a *unit*, for each pattern within a session that some animals had, and for the animals of
+    each release that were never seen again.
+    """
     secondary = _design(model, cohorts)
     n = len(secondary)
     keys = session_cohorts(n)

@@ -7,6 +7,7 @@ from typing import Any
 from .deck_statements import NUMBER, Estimate, Statement, model_name, read_numbers
 from .rdsurviv import INDEX, parameter_number, standard_labels
 
+# A c that a deck fixes to this value is p ** THETA.
 POWER = -1
 # This is the upper bound on THETA that CNVRDSRV writes. It also holds where a deck states none.
 THETA_BOUND = 20
@@ -21,7 +22,13 @@ _WANTED = {
 class _Stated:
     """What a model's INITIAL and CONSTRAINTS statements say, with the parameters counted from 0.
 
-    ``equal`` and ``fixed`` are keyed by the parameter on the left of the sign, and no parameter is in both.
+    Attributes:
+        equal, fixed: by the parameter on the left of the sign, the parameter or number that it is set to. No parameter
+        is in both.
+        where: the statement that set each of those.
+        bounds: each bound's statement, parameter, sign (< or >) and limit.
+        everywhere: the initial value that ALL= gives.
+        retain: the name after RETAIN, which may be empty.
     """
 
     equal: dict[int, int] = field(default_factory=dict)
@@ -36,9 +43,14 @@ class _Stated:
 def read_constraints(
     estimate: Estimate, secondary: Sequence[int], earlier: Mapping[str, Mapping[str, Any]]
 ) -> dict[str, Any]:
-    """The model's ``entries``, ``fixed``, ``bounds`` and ``initial``, and those of the model that it would ``retain``.
+    """The keywords of one PROC ESTIMATE's model. ``earlier`` has those of the models before it, by name.
 
-    An entry is the number of a free parameter from 1, or -1 - i for the value to which S(i) is fixed.
+    Returns:
+        entries: for each of S(1), S(2), ..., the number of its free parameter from 1; or -1 - i if it has the value to
+        which S(i) is fixed.
+        fixed: the value to which each S(i) is fixed, and 0 for the others.
+        bounds, initial: the range and any starting value of each free parameter.
+        retain: the keywords of the earlier model whose estimates it starts from, if there is one.
     """
     names = standard_labels(secondary)
     stated = _read(estimate.procedure.body, len(names))

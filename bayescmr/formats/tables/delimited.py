@@ -128,9 +128,7 @@ def _split(source: Source, head: list[str], separator: str, declared: Sequence[o
 
 
 def _rows(source: Source, lines: list[str], separator: str, lenient: bool = False) -> Iterator[Row]:
-    """Each row's cells, with the number of its first line. Unless ``lenient``, a quote that is never closed is
-    refused.
-    """
+    """Each row's cells, with the number of its first line. Unless ``lenient``, an unclosed quote is refused."""
     spaced = (_spaced(line) for line in lines) if separator == " " else lines
     reader = csv.reader(map(str.__add__, spaced, repeat("\n")), delimiter=separator, skipinitialspace=True)
     number = 1

@@ -46,10 +46,13 @@ class TableCells:
 
 @dataclass(frozen=True)
 class _Frame:
-    """The columns that every row must fit. A note may stand right beside them in a row of up to ``room`` cells.
+    """The columns that every row must fit.
 
-    ``sparse`` says that few rows have anything beside the table, and ``exact`` that no row may be shorter or longer
-    than it. ``prefix`` leads a row's number in a message.
+    Attributes:
+        room: a note may stand right beside the table only in a row of at most this many cells.
+        sparse: few rows have anything beside the table.
+        exact: no row may be shorter or longer than the table.
+        prefix: what comes before a row's number in a message.
     """
 
     header: list[Any]

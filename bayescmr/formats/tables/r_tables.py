@@ -30,9 +30,9 @@ _EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
 def read_r_table(
     content: bytes, name: str, chosen: str | int | None, options: Options, encoding: str | None, remedy: str = ""
 ) -> tuple[InputTable, Options]:
-    """The table that is named, or the only one; and the options, with what processed data say of themselves.
+    """The table that is ``chosen`` or the only one, and the options with whatever RMark's processed data add.
 
-    ``remedy`` says how to choose among several, where that is not by ``sheet=``.
+    ``name`` is the file's. ``remedy`` says how to choose among several tables, where that is not by ``sheet=``.
     """
     objects = r_objects(content, name, encoding)
     try:

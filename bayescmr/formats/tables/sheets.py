@@ -52,7 +52,8 @@ class Sheet:
     def rows(self) -> Iterator[Row]:
         """Each row with its number. A cell that is merged down several rows belongs to each that holds anything."""
         starts = defaultdict(list)
-        for left, top, _, bottom in self._features[0]:
+        merges, _, _ = self._features
+        for left, top, _, bottom in merges:
             starts[top].append((left - 1, bottom))
         # For each column that is within a merged cell: the last row of that cell, and its value.
         carried: dict[int, tuple[int, Any]] = {}
@@ -72,7 +73,8 @@ class Sheet:
         """Mark the cells whose share of a merged value is unknown: across columns, or down a column of counts."""
         frame, lines = cells.frame, cells.where.numbers
         assert lines is not None
-        for left, top, right, bottom in self._features[0]:
+        merges, _, _ = self._features
+        for left, top, right, bottom in merges:
             # The range is counted from 1, and the frame's columns from 0.
             if left > frame.shape[1]:
                 continue

@@ -46,11 +46,12 @@ def read_workbook(
     import openpyxl
 
     @cache
-    def load(stored: bool) -> Any:
+    def load(*, stored: bool) -> Any:
+        """The workbook with the ``stored`` results of its formulas, or else with the formulas themselves."""
         return openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=stored, keep_links=False)
 
     def with_formulas(position: int) -> Any:
-        return load(False).worksheets[position]
+        return load(stored=False).worksheets[position]
 
     try:
         # openpyxl's warnings are about styles and extensions, which hold no data.
@@ -58,13 +59,13 @@ def read_workbook(
             check_limit("bytes in a file", sum(member.file_size for member in archive.infolist()), f"{name}, unpacked")
             sheets = [
                 Sheet(page, archive, partial(with_formulas, position), f"{name}, sheet {page.title!r}")
-                for position, page in enumerate(load(True).worksheets)
+                for position, page in enumerate(load(stored=True).worksheets)
             ]
             chosen = _sheet(sheets, name, sheet, declared, remedy)
             record(sheet=chosen.page.title)
             cells = gather(without(chosen.rows(), skip), declared, chosen.name, f"{chosen.name}, row ", separator=None)
             chosen.mark_merges(cells)
-            return replace(cells, date_system=1904 if load(True).epoch.year == 1904 else 1900)
+            return replace(cells, date_system=1904 if load(stored=True).epoch.year == 1904 else 1900)
     except (DataError, Warning):
         raise
     except Exception as error:  # a damaged archive can fail in any of the libraries underneath

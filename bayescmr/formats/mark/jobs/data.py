@@ -34,7 +34,12 @@ _ROW = re.compile(r"[\w.]++\s++[-+.\d]")
 
 
 class DataType(NamedTuple):
-    """How the data of one of MARK's types are written. Rows may have ``pairs`` of characters, or come in ``blocks``."""
+    """How the data of one of MARK's types are written.
+
+    Attributes:
+        pairs: if a history has two characters for each occasion, the field of ``Options`` that says how to read them.
+        blocks: if each group's rows come under a heading, the words of that heading.
+    """
 
     name: str
     has_intervals: bool = True
@@ -70,9 +75,9 @@ class JobData:
     """What a ``proc chmatrix`` states.
 
     Attributes:
-        groups: the label of each.
+        groups: the label of each group.
         covariates: the data's name for each of the job's covariates, which is in lower case.
-        states: the data's letter for each of the job's states. It is another one only for ``0`` and the dot.
+        states: the data's letter for each of the job's states. The two differ only for a state called ``0`` or ``.``.
         blocks: by group, the heading and the rows of a recovery matrix or of nests.
     """
 
@@ -107,10 +112,10 @@ def read_chmatrix(procedure: JobProcedure) -> JobData:
     options = procedure.options((*_OPTIONS, *_OPTIONS_WITHOUT_EFFECT))
     n_occasions = head.whole(options.get("occasions", ""), "occasions=")
     n_groups = head.whole(options.get("groups", "1"), "groups=")
-    n_covariates = head.whole(options.get("icovar", "0"), "icovar=", 0)
+    n_covariates = head.whole(options.get("icovar", "0"), "icovar=", least=0)
     check_limit("occasions", n_occasions, head.place)
     check_limit("columns", n_groups + n_covariates, head.place)
-    n_classes = head.whole(options.get("mixtures", "2"), "mixtures=", 0)
+    n_classes = head.whole(options.get("mixtures", "2"), "mixtures=", least=0)
     job = JobData(head, kind, n_occasions, n_classes, [f"Group {k}" for k in range(1, n_groups + 1)])
     lists = _read_statements(job, procedure.body)
     stated, seen = set(job.groups), {""}
@@ -127,7 +132,11 @@ def read_chmatrix(procedure: JobProcedure) -> JobData:
 
 
 def _read_statements(job: JobData, body: list[JobStatement]) -> dict[str, JobStatement]:
-    """Sort the statements into labels, rows and blocks. Returns the lists, without their first word and by it."""
+    """Put the groups' labels, the rows and the blocks among these statements into the ``job``.
+
+    Returns the statements that list time intervals, covariates or states. Each is keyed by its first word, and has only
+    the list left as its text.
+    """
     lists: dict[str, JobStatement] = {}
     rows = job.rows
     for statement in body:

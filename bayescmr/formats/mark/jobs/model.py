@@ -1,4 +1,8 @@
-"""The model in a job's ``proc estimate``: its PIMs, design matrix, links, fixed values and labels."""
+"""The model in a job's ``proc estimate``: its PIMs, design matrix, links, fixed values and labels.
+
+A *real* is one of the job's numbered real parameters, and has a row of the design matrix. A PIM (parameter index
+matrix) says which real holds for each cohort and time.
+"""
 
 import re
 from collections import deque
@@ -159,8 +163,13 @@ def _next(waiting: deque[JobStatement], n_wanted: int, owner: JobStatement, what
 
 
 def _pim(statement: JobStatement, found: re.Match[str], waiting: deque[JobStatement], n_reals: int) -> JobPim:
+    """The PIM that this ``statement`` heads. Its rows, if it has any, are taken from the ``waiting`` statements.
+
+    ``found`` is the statement's match with ``_PIM``. Its groups are the group's number, the name, the numbers of rows
+    and columns, the shape, and for a PIM without rows the word time or constant with the first real.
+    """
     group, name = statement.whole(found[1], "group"), " ".join(found[2].split())
-    n_rows, n_columns = statement.whole(found[3], "rows", 0), statement.whole(found[4], "cols", 0)
+    n_rows, n_columns = statement.whole(found[3], "rows", least=0), statement.whole(found[4], "cols", least=0)
     check_limit("occasions", max(n_rows, n_columns), statement.place)
     is_triangle = found[5].lower() == "triang"
     if is_triangle and n_rows != n_columns:
@@ -217,14 +226,14 @@ def _read_links(model: JobModel, statement: JobStatement, size: str, waiting: de
         raise statement.error(f"links={size}, but the design matrix has {model.n_reals} rows. Give a link for each.")
     for real, each in enumerate(_next(waiting, model.n_reals, statement, "links")):
         if found := _MLOGIT.fullmatch(each.text):
-            model.sets[real] = each.whole(found[1], "the number of an mlogit", 0)
+            model.sets[real] = each.whole(found[1], "the number of an mlogit", least=0)
             model.links.append("mlogit")
         else:
             model.links.append(_link_name(each, each.text))
 
 
 def _read_fixed(model: JobModel, statement: JobStatement, size: str, waiting: deque[JobStatement]) -> None:
-    for each in _next(waiting, statement.whole(size, "fixed", 0), statement, "fixed values"):
+    for each in _next(waiting, statement.whole(size, "fixed", least=0), statement, "fixed values"):
         if not (found := _PARM.fullmatch(each.text)):
             raise each.error(f"fixed={size} needs as many statements like parm(3)=1, but here is {each.quoted}.")
         real = each.whole(found[1], "the index of a fixed real", most=model.n_reals) - 1
@@ -235,7 +244,7 @@ def _read_fixed(model: JobModel, statement: JobStatement, size: str, waiting: de
 
 
 def _read_single(model: JobModel, statement: JobStatement, n_covariates: int) -> None:
-    """Add what a statement says that no others belong to."""
+    """Add to the model what a statement says that stands alone: a label, initial values, covariates or profiles."""
     if found := _LABEL.fullmatch(statement.text):
         labels = {"b": model.column_labels, "r": model.real_labels}.get(found[1].lower(), [])
         # A label changes no number, so one that has no row is passed over, as are those of derived parameters.
@@ -257,6 +266,7 @@ def _read_single(model: JobModel, statement: JobStatement, n_covariates: int) ->
 
 
 def _numbers(statement: JobStatement, text: str, size: int, what: str, each: str) -> list[float]:
+    """The numbers in ``text``, which must be ``size``. A message calls them ``what``, with one for ``each`` thing."""
     words: Sequence[str] = text.replace(",", " ").split()
     if len(words) != size:
         raise statement.error(f"{what} has {len(words)} values, and needs {size}: one for each {each}. Correct it.")

@@ -20,11 +20,14 @@ _FAILURE = re.compile(r"ERROR -- Numerical convergence never reached", re.IGNORE
 
 
 def printed_for(job: str, model: str) -> dict[str, Any] | None:
-    """The name of the output beside the file ``job``, with its ``neg2lnl`` and ``n_parameters`` for this model.
+    """What MARK printed for this ``model`` in the output beside the file ``job``, or ``None`` if there is no output.
 
-    It is ``None`` without an output. Either number is ``None`` if the output does not have it for a model of this name.
-    So are ``n_in_aic``, the count in MARK's AIC, which can be another than the one that it prints, and the list of its
-    ``coefficients``. ``failed`` says whether MARK reported that it did not converge.
+    The result has the output's name as ``file``, and ``failed``, which says whether MARK reported that it did not
+    converge. Each of these other entries is ``None`` if the output lacks it for a model of this name:
+
+    - ``neg2lnl`` and ``n_parameters``, as they are printed;
+    - ``n_in_aic``, the count in MARK's AIC, which can differ from the printed one;
+    - ``coefficients``, the list of their estimates.
     """
     paths = [os.path.splitext(Path(job).expanduser())[0] + suffix for suffix in (".out", ".OUT")]
     path = next(filter(os.path.isfile, paths), None)
@@ -36,7 +39,7 @@ def printed_for(job: str, model: str) -> dict[str, Any] | None:
         text = ""
 
     def last(pattern: re.Pattern[str]) -> re.Match[str] | None:
-        own = [found for found in pattern.finditer(text) if _bare(found[1]) == _bare(model)]
+        own = [found for found in pattern.finditer(text) if _without_spaces(found[1]) == _without_spaces(model)]
         return own[-1] if own else None
 
     neg2lnl, count, aic = map(last, (_NEG2LNL, _N_PARAMETERS, _AIC))
@@ -60,5 +63,5 @@ def _coefficients(text: str) -> list[float] | None:
     return estimates or None
 
 
-def _bare(name: str) -> str:
+def _without_spaces(name: str) -> str:
     return "".join(name.split())
