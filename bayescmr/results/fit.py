@@ -289,7 +289,10 @@ class FitResult(Result):
         return found
 
     def goodness(self, min_expected: float = 2.0, others: Sequence[Result] = ()) -> GoodnessOfFit:
-        """The goodness of fit. In its verdict, what any of the ``others`` allows for is no fault."""
+        """The goodness of fit, with cells pooled until each expects ``min_expected`` animals.
+
+        Its verdict does not blame a cause of misfit, such as transients, for which any of the ``others`` allows.
+        """
         if min_expected not in self._goodness:
             as_surviv = self.specification.family.tests_as_in_surviv
             self._goodness[min_expected] = goodness_of_fit(self.maximum, min_expected, as_surviv)

@@ -1,4 +1,7 @@
-"""Several models of the same data: their AIC, likelihood-ratio tests, and the verdict on their fit."""
+"""Several models of the same data: their AIC, likelihood-ratio tests, and the verdict on their fit.
+
+A *unit* is the animals that share a history and all covariates.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -21,6 +24,7 @@ from ..description import structure
 from ..fit import FitResult
 from ..result import Result
 
+# In search of a model whose fit the data can test, a verdict tries at most this many of a set's largest models.
 _MOST_TESTED = 5
 
 
@@ -32,11 +36,12 @@ def with_context(table: pd.DataFrame, named: Mapping[str, Result], fits: Mapping
 
 
 def ratio_tests(named: Mapping[str, Result], c_hat: float | None) -> pd.DataFrame:
+    """A table with a likelihood-ratio test for each pair of the models in which one is nested in the other."""
     fits = maxima(named, c_hat)
-    parts, rows = {name: Nesting(fit.maximum) for name, fit in fits.items()}, []
+    nestings, rows = {name: Nesting(fit.maximum) for name, fit in fits.items()}, []
     for (null, small), (general, large) in combinations(sorted(fits.items(), key=lambda item: item[1].n_parameters), 2):
         df = large.n_parameters - small.n_parameters
-        if df and (place := parts[null].within(parts[general])):
+        if df and (place := nestings[null].within(nestings[general])):
             statistic = (small.neg2lnl - large.neg2lnl) / large.c_hat
             rows.append((null, general, max(statistic, 0), df, *_ratio_test(statistic, df, place, large)))
     table = pd.DataFrame(rows, columns=["null", "general", "statistic", "df", "p_value", "note"])
@@ -44,55 +49,63 @@ def ratio_tests(named: Mapping[str, Result], c_hat: float | None) -> pd.DataFram
 
 
 def _ratio_test(statistic: float, df: int, place: Null, general: FitResult) -> tuple[float, str]:
-    """The p-value of a likelihood-ratio test, and its note. The mixture at one boundary is Self and Liang's (1987)."""
+    """The p-value of a likelihood-ratio test, and its note.
+
+    ``place`` is where the null model lies in the ``general`` one. On one boundary, the statistic follows an equal
+    mixture of the chi-squares on ``df`` and ``df - 1`` degrees of freedom (Self and Liang 1987).
+    """
     if statistic < -1e-3:
         return np.nan, "the general model fits worse, so it missed its maximum: refit it with more starts"
     if place is Null.FEWER_CLASSES:
         return np.nan, "the test of the number of classes has no chi-square distribution: use AIC, or simulate the null"
-    plain, fewer = chdtrc([df, max(df - 1, 1)], max(statistic, 0)).tolist()
+    usual_p, p_on_fewer_df = chdtrc([df, max(df - 1, 1)], max(statistic, 0)).tolist()
     if place is Null.INSIDE:
-        return plain, ""
+        return usual_p, ""
     if not statistic >= 1e-6:
-        mixture = 1.0
+        mixture_p = 1.0
     elif df > 1:
-        mixture = (plain + fewer) / 2
+        mixture_p = (usual_p + p_on_fewer_df) / 2
     else:
-        mixture = plain / 2
+        mixture_p = usual_p / 2
     is_mixture = df == 1 or place is Null.ON_ONE_BOUNDARY
     if general.specification.family.tests_as_in_surviv:
-        halved = f"; the 50:50 mixture gives {mixture:.4g}" if is_mixture else ""
-        return plain, f"the null lies on a boundary, so this p is too large{halved}"
+        halved = f"; the 50:50 mixture gives {mixture_p:.4g}" if is_mixture else ""
+        return usual_p, f"the null lies on a boundary, so this p is too large{halved}"
     if is_mixture:
         return (
-            mixture,
+            mixture_p,
             f"the null lies on a boundary, so p is from a 50:50 mixture of chi-squares on {df - 1} and {df} df",
         )
-    return np.nan, f"the null lies on a boundary where no chi-square holds; its p, {plain:.4g}, tends to be too large"
+    return np.nan, f"the null lies on a boundary where no chi-square holds; its p, {usual_p:.4g}, tends to be too large"
 
 
 def verdict_on_set(named: Mapping[str, Result]) -> Verdict:
-    """The verdict on a set, from the counts of its model with most parameters.
+    """One verdict on the fit of a set of models, for which one model's expected counts are tested against the data.
 
-    What that model or the best one allows for is no fault.
+    That is normally the model with most parameters, or the next largest if the data are too few to test it. The best
+    model by AICc is tested in its place in two cases:
 
-    If only the best allows for something that the histories show, then its own counts must bear that out. The best
-    model is also the one to judge by if it fits better and is no special case of the largest, which is then wrong.
+    - The tests on the capture histories show a cause of misfit, such as transients, for which only the best model
+      allows. The cause is then not held against the set, so the best model's counts must show that it does fit.
+    - The best model gets a milder verdict and is not a special case of the larger model, which is then the wrong one.
     """
-    fits = fits_of(named, 1.0)
+    fits = fits_of(named, c_hat=1.0)
     if not fits or any(fit.bound.has_untested_gaps for fit in fits.values()):
-        # A posterior with shared random effects has no maximum, and some models with gaps have no cells.
-        return verdict_on(assumptions_of([result.specification for result in named.values()]), None, None)
+        # There are no expected counts to test. A posterior with shared random effects has no maximum, and some models
+        # of covariates with missing values have no cells.
+        assumptions = assumptions_of([result.specification for result in named.values()])
+        return verdict_on(assumptions, cells=None, bootstrap=None)
     best = min(fits, key=lambda name: (fits[name].aicc, fits[name].aic))
 
     @cache
     def verdict_of(name: str) -> Verdict:
+        """The verdict from this model's counts. It does not blame a cause of misfit for which the best model allows."""
         return replace(fits[name].goodness(others=[fits[best]]).verdict, model=name if len(named) > 1 else "")
 
+    largest_first = sorted(fits, key=lambda name: (-fits[name].n_parameters, fits[name].neg2lnl))
     tested: list[str] = []
-    for name in sorted(fits, key=lambda name: (-fits[name].n_parameters, fits[name].neg2lnl))[:_MOST_TESTED]:
-        own = fits[name].specification
-        excused = assumptions_of([own, fits[best].specification]).excused
-        tested.append(best if excused and excused != assumptions_of([own]).excused else name)
+    for name in largest_first[:_MOST_TESTED]:
+        tested.append(best if _allows_for_more(fits[best], than=fits[name]) else name)
         if verdict_of(tested[-1]).kind != "untested":
             break
     else:
@@ -100,10 +113,18 @@ def verdict_on_set(named: Mapping[str, Result]) -> Verdict:
     general = tested[-1]
     if verdict_of(general).kind == "fits" or not _severity(verdict_of(best)) < _severity(verdict_of(general)):
         return verdict_of(general)
-    return verdict_of(general if Nesting(fits[best].maximum).within(Nesting(fits[general].maximum)) else best)
+    is_best_nested = Nesting(fits[best].maximum).within(Nesting(fits[general].maximum))
+    return verdict_of(general if is_best_nested else best)
+
+
+def _allows_for_more(fit: FitResult, *, than: FitResult) -> bool:
+    """Whether the capture histories show a cause of misfit for which ``fit`` allows, and the other model does not."""
+    allowed_by_either = assumptions_of([than.specification, fit.specification]).excused
+    return bool(allowed_by_either) and allowed_by_either != assumptions_of([than.specification]).excused
 
 
 def _severity(verdict: Verdict) -> tuple[int, float]:
+    """A key that sorts verdicts from the mildest to the worst: by their kind, and then by c-hat."""
     return ["fits", "overdispersed", "misfit", "untested"].index(verdict.kind), verdict.c_hat
 
 
@@ -112,6 +133,7 @@ def c_hat_for(fit: FitResult, c_hat: float | str) -> float:
 
 
 def chosen_c_hat(named: Mapping[str, Result], c_hat: float | str | None) -> float | None:
+    """The number that the user's ``c_hat`` stands for: ``"auto"`` is that of the verdict on these models."""
     if isinstance(c_hat, str):
         check_choice("c_hat", c_hat, ["auto"])
         verdict = verdict_on_set(named)
@@ -126,6 +148,10 @@ def chosen_c_hat(named: Mapping[str, Result], c_hat: float | str | None) -> floa
 
 
 def require_same_data(named: Mapping[str, Result], same_units: bool) -> None:
+    """Refuse results whose likelihoods are not of the same data.
+
+    With ``same_units``, their animals must also be divided into units in the same way.
+    """
     for (first, a), (second, b) in zip(named.items(), list(named.items())[1:], strict=False):
         if (own := a.bound.design.missing).fingerprints.keys() != (other := b.bound.design.missing).fingerprints.keys():
             raise ModelError(
@@ -166,7 +192,11 @@ def _same_units(one: Statistics, other: Statistics) -> bool:
 
 
 def _recorded_units(stats: Statistics) -> list[Array]:
-    """All that tells the units apart, without those that fill gaps: their number is each model's own."""
+    """The arrays that tell the units apart: their counts, releases and covariates.
+
+    The units that a model adds for the possible values of a missing covariate are left out, since their number differs
+    between models of the same data.
+    """
     size = stats.completions.n_recorded if stats.completions else len(stats.counts)
     n_releases = (stats.releases.unit < size).sum()
     releases = [own[:n_releases] if np.ndim(own) else own for own in vars(stats.releases).values()]
@@ -174,7 +204,9 @@ def _recorded_units(stats: Statistics) -> list[Array]:
 
 
 def fits_of(named: Mapping[str, Result], c_hat: float | None) -> dict[str, FitResult]:
-    """The maximum of each model that has one, all with the same c-hat."""
+    """The fit of each model that has a maximum, all with this ``c_hat``, or if it is ``None`` with the one
+    they share.
+    """
     stated = {result.c_hat for result in named.values() if isinstance(result, FitResult)}
     if c_hat is None and len(stated) > 1:
         raise ModelError(f"The fits have different values of c-hat, {sorted(stated)}. Give one for all, as c_hat=.")
@@ -199,6 +231,7 @@ def maxima(named: Mapping[str, Result], c_hat: float | None) -> dict[str, FitRes
 
 
 def criteria(fits: Mapping[str, FitResult]) -> pd.DataFrame:
+    """A table of each fit's deviance and AIC, with its weight by AICc, or by QAICc if c-hat is not 1."""
     quasi = any(fit.c_hat != 1 for fit in fits.values())
     columns = ["n_parameters", "neg2lnl", "deviance", "aic", "aicc"]
     if quasi:
