@@ -39,6 +39,9 @@ def go_on_after(error: BaseException, record: PosteriorResult, posteriors: Mappi
 
 def with_posteriors(error: BaseException, posteriors: Mapping[str, Any]) -> BaseException:
     """The same error, which now carries the ``posteriors`` that would be lost with it, by their names."""
+    # Compiled code reports Ctrl-C as the cause of a SystemError, and the user may be given either.
+    if isinstance(error, SystemError) and error.__cause__:
+        with_posteriors(error.__cause__, posteriors)
     if posteriors:
         note = "The finished draws are in this error's `posteriors`: at a prompt, `sys.last_value.posteriors`."
         if not posteriors_in(error):

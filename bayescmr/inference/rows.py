@@ -105,7 +105,8 @@ def derived_rows(
     def function(points: Floats) -> Floats:
         with np.errstate(divide="ignore"):
             parts = [each.evaluate(kernel, points, mixture, rng) for each in derived]
-        return np.hstack([np.empty((len(points), 0)), *parts])
+        # One part alone can be large, and need not be copied.
+        return parts[0] if len(parts) == 1 else np.hstack([np.empty((len(points), 0)), *parts])
 
     return Rows([real for each in derived for real in each.reals], function)
 

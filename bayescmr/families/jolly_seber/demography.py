@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Floats, Ints, totals
+from ...core.blocks import in_blocks
 from ...core.columns import Column
 from ...core.names import with_ours
 from ...data.statistics import Statistics
@@ -18,6 +19,10 @@ from ..parts.mixture import Mixture
 from ..unmarked.abundance import MOST_DRAWN, FullAbundance, poisson
 from ..unmarked.first_captures import FirstCaptureModel, losses_by_time
 from .gross import gross_rows, short_lived_arrivals
+
+# Past so many values, by time, draw, group and class, the numbers are drawn in blocks. Those use the generator in
+# another order, so a change here would change the draws of N in a posterior that was saved.
+_MOST_AT_ONCE = 10_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,13 +83,20 @@ class Demography(Derived):
     def evaluate(
         self, kernel: Kernel, points: Floats, mixture: Mixture | None, rng: np.random.Generator | None
     ) -> Floats:
-        """The rows as ``(draw, row)``: their expected values, or with ``rng`` a draw of the actual numbers.
+        """The rows as ``(draw, row)``: their expected values, or with ``rng`` a draw of the actual numbers."""
+        if rng is None:
+            return super().evaluate(kernel, points, mixture, rng)
+        width = self.arrivals.size * (len(mixture.weights) if mixture else 1)
+        if len(points) * width <= _MOST_AT_ONCE:
+            return self._drawn(kernel, points, mixture, rng)
+        return in_blocks(lambda block: self._drawn(kernel, block, mixture, rng), points, width)
+
+    def _drawn(self, kernel: Kernel, points: Floats, mixture: Mixture | None, rng: np.random.Generator) -> Floats:
+        """A draw of the actual numbers at each point, as ``(draw, row)``.
 
         The arrivals and deaths that were not seen are drawn for all alike animals at once, in arrays that are ``(time,
         draw, group, class)``.
         """
-        if rng is None:
-            return super().evaluate(kernel, points, mixture, rng)
         weights = mixture.weights if mixture else np.ones(1)
         n_times = len(self.stats.times)
         shifts = np.arange(len(weights)) * (kernel.n_values // len(weights))

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ...core.arrays import Bools, Floats, Ints
+from ...core.arrays import Bools, Floats, Ints, frozen
 from ...core.blocks import first_draw, from_draw
 from ...core.progress import progress_bar
 from ...families.parts.derived import Derived
@@ -75,4 +75,6 @@ class DerivedDraws:
 
 
 def _columns(draws: Floats, rows: Ints) -> Floats:
-    return draws[:, rows]
+    """Some columns of draws that are held. A run of them is not copied, and so is read-only."""
+    is_run = len(rows) > 0 and (np.diff(rows) == 1).all()
+    return frozen(draws[:, rows[0] : rows[-1] + 1]) if is_run else draws[:, rows]

@@ -50,10 +50,12 @@ class RowDraws:
         ends = np.cumsum([0, *(part.n_rows for part in parts)])
 
         def at(rows: Ints) -> Floats:
+            owner = np.searchsorted(ends, rows, side="right") - 1
+            if len(owners := np.unique(owner)) == 1:
+                return parts[owners[0]].at(rows - ends[owners[0]])
             draws = np.empty((n_draws, len(rows)))
-            for part, start in zip(parts, ends, strict=False):
-                if (is_own := (rows >= start) & (rows < start + part.n_rows)).any():
-                    draws[:, is_own] = part.at(rows[is_own] - start)
+            for number in owners:
+                draws[:, owner == number] = parts[number].at(rows[owner == number] - ends[number])
             return draws
 
         return cls(n_draws, int(ends[-1]), at)

@@ -11,6 +11,7 @@ import bayescmr as cmr
 from bayescmr.api.model import specification_of
 from bayescmr.api.result import record_of
 from bayescmr.assessment.extremes import Quantiles
+from bayescmr.families.jolly_seber import demography
 from bayescmr.families.parts.smoothing import Smoother
 from bayescmr.families.parts.trellis import Trellis
 from bayescmr.inference.sampling import row_draws
@@ -76,6 +77,23 @@ def test_tables_take_less_memory_than_all_the_draws_of_phi(fates, monkeypatch, w
 def test_waic_takes_less_memory_than_all_the_log_likelihoods(birds, monkeypatch):
     with_small_blocks(monkeypatch, 20_000)
     assert peak(lambda posterior: posterior.waic(), birds) < 8 * DRAWS * 1000 / 2
+
+
+def test_the_numbers_of_a_large_open_population_are_drawn_in_blocks_from_the_same_distribution(monkeypatch):
+    model = cmr.JollySeber(cmr.simulate(population=300, phi=0.8, p=0.4, entry=[0.15] * 5, seed=1))
+    usual, drawn, sizes = scattered(model, 500).derived, demography.Demography._drawn, []
+
+    def counting(self, kernel, points, *rest):
+        sizes.append(len(points))
+        return drawn(self, kernel, points, *rest)
+
+    with_small_blocks(monkeypatch, 600)
+    monkeypatch.setattr(demography, "_MOST_AT_ONCE", 600)
+    monkeypatch.setattr(demography.Demography, "_drawn", counting)
+    found = scattered(model, 500).derived
+    assert sizes == [100] * 10
+    assert (abs(found["mean"] - usual["mean"]) <= 4 * usual["sd"] * np.sqrt(2 / 1000)).all()
+    np.testing.assert_allclose(found["sd"], usual["sd"], rtol=0.15)
 
 
 def test_each_value_is_computed_about_once_however_many_blocks_there_are(fates, monkeypatch):
