@@ -99,8 +99,10 @@ class GoodnessOfFit:
     df: int
     histories: HistoryFit
     deviance: float
-    _tests: tuple[_Test, _Test]
+    _pearson_test: _Test
+    _g_test: _Test
     _doubts: list[_GoodnessDoubt]
+    # Pearson's test as the verdict uses it. It differs from `_pearson_test` only for a deck, which reports SURVIV's.
     _calibrated: _Test
     _assumptions: Callable[[], Assumptions] = Assumptions
     simulated: Floats = field(default_factory=lambda: np.empty(0))
@@ -112,11 +114,11 @@ class GoodnessOfFit:
 
     @property
     def p_value(self) -> float:
-        return self._tests[0].p_value
+        return self._pearson_test.p_value
 
     @property
     def g_p_value(self) -> float:
-        return self._tests[1].p_value
+        return self._g_test.p_value
 
     @property
     def c_hat(self) -> pd.Series:
@@ -125,7 +127,7 @@ class GoodnessOfFit:
         One that would not be near 1 for a true model is NaN, and ``details()`` says why.
         """
         estimates = {
-            "pearson": self.pearson / self._tests[0].mean,
+            "pearson": self.pearson / self._pearson_test.mean,
             "pearson_histories": self.histories.c_hat,
             "fletcher": self.histories.fletcher,
             "bootstrap": self.deviance / self.simulated.mean() if self.bootstrap_p_value > 0 else np.nan,
@@ -139,7 +141,7 @@ class GoodnessOfFit:
         test = self._calibrated
         mean = float(self.simulated.mean()) if self.bootstrap_p_value > 0 else np.nan
         cells = Evidence(self.pearson, self.df, test.mean, test.p_value) if test.mean > 0 else None
-        bootstrap = Evidence(self.deviance, 0, mean, self.bootstrap_p_value) if mean > 0 else None
+        bootstrap = Evidence(self.deviance, df=0, mean=mean, p_value=self.bootstrap_p_value) if mean > 0 else None
         return verdict_on(self._assumptions(), cells, bootstrap)
 
     def __repr__(self) -> str:
@@ -148,8 +150,10 @@ class GoodnessOfFit:
 
     def details(self) -> str:
         """Each test of the cells, every estimate of c-hat, and why any is missing."""
-        pearson, g = self._tests
-        lines = [pearson.line("Pearson chi-square", self.pearson, self.df), g.line("G", self.g, self.df)]
+        lines = [
+            self._pearson_test.line("Pearson chi-square", self.pearson, self.df),
+            self._g_test.line("G", self.g, self.df),
+        ]
         if self.bootstrap_p_value > 0:
             lines.append(f"Bootstrap of {len(self.simulated)} studies: p = {self.bootstrap_p_value:.4f}")
         if known := ", ".join(f"{name} {value:.4g}" for name, value in self.c_hat.dropna().items()):
@@ -172,7 +176,7 @@ def with_doubt(result: GoodnessOfFit, text: str) -> GoodnessOfFit:
 
 def is_simulated(result: GoodnessOfFit) -> bool:
     """Whether Pearson's statistic was referred to a simulation, and not to a chi-square."""
-    return result._tests[0].simulated  # noqa: SLF001
+    return result._pearson_test.simulated  # noqa: SLF001
 
 
 def with_assumptions(result: GoodnessOfFit, assumptions: Callable[[], Assumptions]) -> GoodnessOfFit:
@@ -192,11 +196,12 @@ def goodness_of_fit(estimation: Estimation, min_expected: float, as_surviv: bool
     expected = table.expected(values)
     pearson, g, df = _statistics_by_cohort(table, merged, observed, expected)
     total_pearson, total_g = float(pearson.sum()), float(g.sum())
-    # The cells are conditional on the number caught, and f0 is estimated from that. So is the distribution of a
-    # covariate with gaps from its known values.
+    # Some coefficients are not estimated from the cells, and so cost them no degrees of freedom. The number of animals
+    # never caught, f0, is estimated from the number caught, on which the cells are conditional. The distribution of a
+    # covariate with missing values is estimated from its known values.
     outside = [x for x in estimation.bound.design.predictors if x.is_count or (x.is_of_covariate and not x.is_latent)]
-    n_counts = sum(len(each.matrix.names) for each in outside)
-    total_df = int(df.sum()) - estimation.redundancy.rank + n_counts
+    n_outside = sum(len(each.matrix.names) for each in outside)
+    total_df = int(df.sum()) - estimation.redundancy.rank + n_outside
 
     null_pearson, null_g = simulate_null(estimation, table, merged) if df.any() else np.zeros((2, len(df), 1))
     calibrated = _Test.calibrated(total_pearson, total_df, null_pearson.sum(axis=0))
@@ -206,12 +211,12 @@ def goodness_of_fit(estimation: Estimation, min_expected: float, as_surviv: bool
     doubts = _doubts_on_tests(estimation, total_pearson, calibrated)
     if as_surviv:
         doubts.append(_GoodnessDoubt(_on_surviv(total_pearson, calibrated, g_test)))
-        tests = _Test.by_chi_square(total_pearson, total_df), _Test.by_chi_square(total_g, total_df)
+        pearson_test, g_test = _Test.by_chi_square(total_pearson, total_df), _Test.by_chi_square(total_g, total_df)
         p_values = list(map(chi_square_tail, pearson, df.tolist()))
     else:
         if np.isnan(calibrated.p_value):
             doubts.append(_GoodnessDoubt(_UNTESTED, is_in_verdict=True))
-        tests = calibrated, g_test
+        pearson_test = calibrated
         p_values = [test.p_value for test in map(_Test.calibrated, pearson, df.tolist(), null_pearson)]
     cohorts = table.cohorts.assign(pearson=pearson, g=g, df=df, p_value=p_values)
     return GoodnessOfFit(
@@ -222,7 +227,8 @@ def goodness_of_fit(estimation: Estimation, min_expected: float, as_surviv: bool
         df=total_df if as_surviv else max(total_df, 0),
         deviance=bootstrap_statistic(estimation, by_history(estimation), table),
         histories=history_fit(estimation),
-        _tests=tests,
+        _pearson_test=pearson_test,
+        _g_test=g_test,
         _doubts=doubts,
         _calibrated=calibrated,
     )

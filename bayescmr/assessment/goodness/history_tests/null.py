@@ -31,17 +31,17 @@ class Calibrated(NamedTuple):
 def calibrate(result: ChiSquare) -> Calibrated:
     """The p-value and c-hat of a sum of tests: by a chi-square where that holds, and otherwise given the margins."""
     if not result.df:
-        return Calibrated(1.0, math.nan, True)
+        return Calibrated(1.0, math.nan, by_chi_square=True)
     mean = result.dense_mean + sum(float(table.chances @ table.statistics) for table in result.small)
     if chi_square_holds(result.df, mean, _tail(result, critical_value(result.df))):
-        return Calibrated(result.p_value, result.statistic / result.df, True)
+        return Calibrated(result.p_value, result.statistic / result.df, by_chi_square=True)
     rarest = math.prod(
         table.chances[np.isclose(table.statistics, table.statistics.max())].sum() for table in result.small
     )
     # The least mid-p that the tables could give is half the chance that each has its most extreme outcome.
     if not result.dense_df and rarest / 2 >= LEVEL:
-        return Calibrated(math.nan, math.nan, False)
-    return Calibrated(_tail(result, result.statistic, observed=True), result.statistic / mean, False)
+        return Calibrated(math.nan, math.nan, by_chi_square=False)
+    return Calibrated(_tail(result, result.statistic, observed=True), result.statistic / mean, by_chi_square=False)
 
 
 def _tail(result: ChiSquare, statistic: float, observed: bool = False) -> float:
