@@ -48,7 +48,7 @@ def test_functions_of_one_number():
 def test_functions_of_several_numbers():
     def build(a, b):
         truths = [a < b, a <= b, a > b, a >= b, pt.eq(a, b), pt.neq(a, b), pt.isnan(a), pt.isinf(a), ~(a < b)]
-        truths += [(a < 0) & (b < 1), (a < 0) | (b < 1)]
+        truths += [(a < 0) & (b < 1), (a < 0) | (b < 1), (a < 0) * (b < 1)]
         choices = [pt.switch(a, b, 2), pt.switch(AWKWARD > 0, a, b), pt.clip(a, -1, 2), pt.second(a, b)]
         arithmetic = [pt.add(a, b, 2), a - b, pt.mul(a, b, 3), a / b, a**b, pt.maximum(a, b), pt.minimum(a, b)]
         return [*arithmetic, *choices, *(each.astype("float64") for each in truths)]
@@ -61,6 +61,7 @@ def test_reductions_and_rearrangements():
 
     def build(x, y):
         reductions = [f(x, axis=axis) for f in (pt.sum, pt.prod, pt.max) for axis in (None, 1, (0, 2))]
+        reductions += [pt.cumsum(x, axis=1), pt.cumprod(x, axis=-1), pt.cumsum(y)]
         truths = [f(x > -1, axis=axis).astype("float64") for f in (pt.all, pt.any) for axis in (None, 0)]
         shares = [f(800 * x, axis=axis) for f in (pt.special.softmax, pt.special.log_softmax) for axis in (None, 1)]
         parts = [x[1], x[::-1, 1:], x[index], x[index, :, index], x.transpose(2, 0, 1).reshape((6, 10))]
@@ -74,10 +75,10 @@ def test_reductions_and_rearrangements():
 
 def test_programs_run_between_the_nodes_that_are_left():
     def build(x):
-        first = pt.cumsum(2 * x)
-        return [x + 1, pt.cumsum(first * x) - first, x > 2]
+        first = pt.sort(-2 * x)
+        return [x + 1, pt.sort(first * x) - first, x > 2]
 
-    assert checked(build, np.arange(4.0)) == ["CumOp"] * 2 + ["Elemwise"] + ["RunProgram"] * 3
+    assert checked(build, np.arange(4.0)) == ["Elemwise"] + ["RunProgram"] * 3 + ["SortOp"] * 2
 
 
 def test_arithmetic_in_other_types_is_left():
@@ -91,6 +92,22 @@ def test_arithmetic_in_other_types_is_left():
 def test_large_arrays_and_lazy_branches_are_left():
     assert "RunProgram" not in checked(lambda x: [pt.exp(x)], np.zeros(LARGEST + 1))
     assert "RunProgram" not in checked(lambda x: [pytensor.ifelse(x > 0, pt.exp(x), x)], np.array(1.0))
+
+
+def test_data_that_change_after_compilation_are_read_again(dipper):
+    model, rain = cmr.CJS(dipper, phi="~time", p=0.9), np.linspace(-1, 1, 6)
+    with pm.Model() as joint:
+        model.to_pymc(phi=pm.math.invlogit(pm.Flat("slope") * pm.Data("rain", rain, shape=(6,))))
+        logp = joint.compile_logp(mode=REWRITING)
+        pm.set_data({"rain": rain**2})
+    assert "RunProgram" in kinds_in(logp.f)
+    assert logp({"slope": 0.5}) == pytest.approx(model.log_likelihood({"phi": 1 / (1 + np.exp(-0.5 * rain**2))}))
+
+
+@pytest.mark.thorough
+def test_the_graph_for_jax_has_none_of_our_ops(dipper):
+    function = cmr.CJS(dipper).to_pymc().compile_logp(mode=REWRITING.including("bayescmr_plain_graph")).f
+    assert not {"RunProgram", "CellLogs", "Marked"} & {*kinds_in(function)}
 
 
 def density(pymc_model, mode):

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Collection, Mapping
 from functools import partial, reduce
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from pytensor.graph import Apply, Constant
 from pytensor.tensor import basic, special, subtensor
 from pytensor.tensor import math as reductions
 from pytensor.tensor.elemwise import DimShuffle, Elemwise
+from pytensor.tensor.extra_ops import CumOp
 from pytensor.tensor.shape import Reshape, SpecifyShape
 from pytensor.tensor.type import DenseTensorType
 
@@ -64,7 +66,7 @@ _REARRANGING = {DimShuffle, Reshape, SpecifyShape, ViewOp, Marked, basic.Alloc, 
 _UPDATING = {subtensor.IncSubtensor, subtensor.AdvancedIncSubtensor, _UPDATE_AT_VECTOR}
 # The settings of the Ops whose arithmetic is written here. One that a later PyTensor adds might change their meaning.
 _SETTINGS = {"scalar_op", "axis", "dtype", "acc_dtype", "upcast_discrete_output", "initial", "no_zeros_in_input"}
-_SETTINGS |= {"idx_list", "set_instead_of_inc", "ignore_duplicates"}
+_SETTINGS |= {"mode", "idx_list", "set_instead_of_inc", "ignore_duplicates"}
 _SETTINGS |= {"inplace", "inplace_pattern", "destroyhandler_tolerate_aliased"}
 
 
@@ -116,6 +118,8 @@ class _Node:
             return [self._reduction(_REDUCTIONS[kind])]
         if kind in _REDUCTIONS_OF_TRUTHS and inputs[0].dtype == "bool":
             return [self._reduction(_REDUCTIONS_OF_TRUTHS[kind])]
+        if kind is CumOp and self._dtype == "float64":
+            return [self._running(code.PLUS if self._node.op.mode == "add" else code.TIMES)]
         if kind in (special.Softmax, special.LogSoftmax) and self._dtype == "float64":
             return [self._softmax(as_logs=kind is special.LogSoftmax)]
         if kind is _SOFTMAX_GRADIENT and self._dtype == "float64":
@@ -176,6 +180,12 @@ class _Node:
             positions = np.expand_dims(reduced(partial(self._apply, operation), last), each)
         return positions
 
+    def _running(self, operation: int) -> Ints:
+        """The cumulative sums or products along the Op's axis."""
+        axis, positions = self._node.op.axis, self._positions(self._node.inputs[0])
+        _require(positions.size > 0)
+        return np.stack([*accumulate(np.moveaxis(positions, axis, 0), partial(self._apply, operation))], axis)
+
     def _softmax(self, as_logs: bool) -> Ints:
         """exp(x) over its sum, or the log of that. The largest x is taken off first, so that nothing overflows."""
         x = self._positions(self._node.inputs[0])
@@ -235,6 +245,7 @@ class _Node:
             ps.IsInf: lambda a: apply(code.IS_EQUAL, apply(code.ABS, a), self._constant(np.inf)),
             ps.AND: lambda *operands: reduce(partial(apply, code.SMALLER), operands),
             ps.OR: lambda *operands: reduce(partial(apply, code.LARGER), operands),
+            ps.Mul: lambda *operands: reduce(partial(apply, code.SMALLER), operands),
             ps.Invert: self._not,
         }
 
