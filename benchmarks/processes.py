@@ -22,41 +22,64 @@ start = cmr.Multistate and cmr.read and time.perf_counter()
 table = cmr.Multistate(cmr.read(sys.argv[1]), p="~state:time").sample(seed=1, progress=False).estimates
 print(json.dumps({"phi": table["mean"][:3].tolist(), "after imports, s": time.perf_counter() - start}))
 """
+# Like the model by hand, it ends with ArviZ's summary.
 IN_PYMC = """
-import json, sys, bayescmr as cmr, pymc as pm
-with cmr.Multistate(cmr.read(sys.argv[1]), p="~state:time").to_pymc():
-    idata = pm.sample(random_seed=1, progressbar=False)
-print(json.dumps({"phi": idata.posterior["phi"].mean(["chain", "draw"]).values.tolist()}))
+import json, sys, arviz as az, pymc as pm
+with pm.Model():
+    {model}
+    idata = pm.sample(random_seed=1, progressbar=False{options})
+az.summary(idata)
+print(json.dumps(dict(phi=idata.posterior["phi"].mean(["chain", "draw"]).values.tolist())))
 """
+GEESE = 'import bayescmr as cmr; cmr.Multistate(cmr.read(sys.argv[1]), p="~state:time")'
+PLAIN = GEESE + ".to_pymc()"
+OWN_TENSOR = GEESE + '.to_pymc(phi=pm.math.invlogit(pm.Normal("level", 0, 1.5, shape=3)))'
+# What PyMC takes for the simplest model with as many parameters as the geese's.
+FLOOR = 'pm.Normal("phi", shape=24)'
+KINDS = "warm", "first ever"
+
+
+def first_and_warm(scratch, repeats, *command):
+    """The median seconds of a process with empty caches, and with those that it filled; and an output of each kind."""
+    times, outputs = {}, {}
+    for kind in "first ever", "warm":
+        seconds = []
+        for _ in slow_runs(repeats):
+            if kind == "first ever":
+                caches = Path(tempfile.mkdtemp(dir=scratch))
+                empty = {"NUMBA_CACHE_DIR": str(caches / "numba"), "PYTENSOR_FLAGS": f"base_compiledir={caches}"}
+            taken, output = run(sys.executable, *command, **empty)
+            seconds.append(taken)
+        times[kind], outputs[kind] = statistics.median(seconds), json.loads(output)
+    return times, outputs
 
 
 def whole_processes(folder, scratch, repeats):
     geese = workloads.geese(folder)
     cmr.write(geese, scratch / "geese.inp")
     np.savetxt(scratch / "m.csv", m_array(geese), fmt="%d", delimiter=",")
-    times, answers, parts = {}, [], {}
-    for who, command in (
-        ("ours", ["-c", OURS, scratch / "geese.inp"]),
-        ("to_pymc", ["-c", IN_PYMC, scratch / "geese.inp"]),
-        ("theirs", [PEERS / "by_hand.py", scratch / "m.csv"]),
-    ):
-        for kind in "first ever", "warm":
-            for _ in slow_runs(repeats):
-                if kind == "first ever":
-                    caches = Path(tempfile.mkdtemp(dir=scratch))
-                    empty = {"NUMBA_CACHE_DIR": str(caches / "numba"), "PYTENSOR_FLAGS": f"base_compiledir={caches}"}
-                seconds, output = run(sys.executable, *command, **empty)
-                times.setdefault((who, kind), []).append(seconds)
-                parts.setdefault((who, kind), json.loads(output).get("after imports, s"))
-        answers.append(json.loads(output)["phi"])
-    if not np.allclose(answers[:2], answers[2], atol=2e-3):
-        raise RuntimeError(f"The posterior means of phi differ from those of the hand-written model: {answers}.")
+    theirs, by_hand = first_and_warm(scratch, repeats, PEERS / "by_hand.py", scratch / "m.csv")
+
+    def agreeing(script):
+        times, outputs = first_and_warm(scratch, repeats, "-c", script, scratch / "geese.inp")
+        if not np.allclose(outputs["warm"]["phi"], by_hand["warm"]["phi"], atol=2e-3):
+            raise RuntimeError(f"The posterior means of phi differ from those by hand: {outputs}, {by_hand}.")
+        return times, outputs
+
+    ours, outputs = agreeing(OURS)
     limit = limit_of(lambda data: cmr.Multistate(data, **workloads.GEESE).sample(seed=1, progress=False), geese)
-    for kind in "warm", "first ever":
-        ours, in_pymc, theirs = (statistics.median(times[who, kind]) for who in ("ours", "to_pymc", "theirs"))
-        profile = limit | {"after imports, s": parts["ours", kind]}
-        yield row(f"Posterior, geese, whole process, {kind}", "s", ours, "PyMC by hand", theirs, 10, **profile)
-        yield row(f"pm.sample on to_pymc(), geese, whole process, {kind}", "s", in_pymc, "PyMC by hand", theirs)
+    for kind in KINDS:
+        profile = limit | {"after imports, s": outputs[kind]["after imports, s"]}
+        yield row(
+            f"Posterior, geese, whole process, {kind}", "s", ours[kind], "PyMC by hand", theirs[kind], 10, **profile
+        )
+
+    floor, _ = first_and_warm(scratch, repeats, "-c", IN_PYMC.format(model=FLOOR, options=""))
+    for name, model in ("to_pymc()", PLAIN), ("to_pymc() with the user's phi", OWN_TENSOR):
+        ours, _ = agreeing(IN_PYMC.format(model=model, options=""))
+        for kind in KINDS:
+            work = f"pm.sample on {name}, geese, whole process, {kind}"
+            yield row(work, "s", ours[kind], "PyMC by hand", theirs[kind], 3, **{"limit, s": floor[kind]})
 
 
 def gradients(folder, repeats):

@@ -28,7 +28,7 @@ with pm.Model():
     spread = pm.math.sqrt(size[:-1] * (phi * (1 - phi) + recruitment))
     pm.Potential("dynamics", pm.logp(pm.Normal.dist(size[:-1] * (phi + recruitment), spread), size[1:]))
     pm.Poisson("counts", size, observed=counts)
-    # PyMC compiles the model first, which can take a minute.
+    # PyMC's default sampler is the quickest here. It takes some seconds to start.
     idata = pm.sample(random_seed=1)
 
 print(adults.from_idata(idata, name="adults"))

@@ -15,7 +15,7 @@ with pm.Model():
     step = pm.HalfNormal("step", 0.5)
     walk = pm.GaussianRandomWalk("walk", sigma=step, init_dist=pm.Normal.dist(0, 1.5), shape=len(truth))
     model.to_pymc(phi=pm.math.invlogit(walk))
-    # PyMC compiles the model first, which can take a minute.
+    # PyMC's default sampler is the quickest here. It takes some seconds to start.
     idata = pm.sample(target_accept=0.9, random_seed=1)
 
 posterior = model.from_idata(idata)
