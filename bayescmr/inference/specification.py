@@ -36,6 +36,7 @@ from .maximum.estimation import Estimation
 from .maximum.laplace import Laplace
 from .maximum.objectives import Objective, interior_mode
 from .maximum.search import Optimum, PlainOptima, climbed_again, default_starts, feasible_start, find_optima
+from .maximum.without_effects import at_least_as_high_as_without_effects
 from .prior_modes import check_has_mode, without_kinks
 from .sampling.approximations import NormalApproximation, approximations_around, with_mode_near
 from .sampling.expected_catch import ExpectedCatch
@@ -45,8 +46,6 @@ from .sparsity import EffectBlocks
 # The error in -2 ln L that the quadrature over effects among animals, or over a number with gaps, may have.
 QUADRATURE_ERROR = 0.002
 _MOST_NODES = 511
-# A log likelihood that is higher by this much belongs to another maximum.
-_MISSED = 0.01
 # About the bytes that the search keeps for each start, and for each coordinate of a start.
 _BYTES_PER_START, _BYTES_PER_COORDINATE = 1_000, 16
 
@@ -332,14 +331,18 @@ class Specification:
         counts = default_starts(self.bound, coordinates, self.kernel) if starts is None else (starts, starts)
         persists = starts is None and not coordinates.random
         optima = find_optima(self.bound, coordinates, objective, counts, checked_seed(seed), first, persists=persists)
+        model, optima = _refined(self, optima, with_prior) if refine else (self, optima)
         # A family asks for several starts if it is prone to rival maxima, and random effects leave time for too few.
-        if coordinates.random and self.bound.starts > 1 and starts is None and not objective.with_prior:
-            optima = self._at_least_as_high_as_without_effects(optima, objective, checked_seed(seed))
-        model = self
-        while refine and (finer := model.accurate_at(optima[0].free, objective.with_prior)) is not model:
-            model = finer
-            coordinates, objective = finer.objective(with_prior)
-            optima = climbed_again(optima, objective)
+        # A rough quadrature can lead the search astray too.
+        may_have_strayed = self.bound.starts > 1 or model is not self
+        if coordinates.random and may_have_strayed and starts is None and not objective.with_prior:
+            coordinates, objective = model.objective(with_prior)
+            optima = at_least_as_high_as_without_effects(
+                model.bound, coordinates, objective, optima, checked_seed(seed)
+            )
+            model, optima = _refined(model, optima, with_prior) if refine else (model, optima)
+        if model is not self:
+            coordinates, objective = model.objective(with_prior)
         # ``pinned`` has the probabilities that the maximum holds at a limit.
         if objective.laplace and len(optima[0].objective.pinned):
             raise ModelError(
@@ -347,25 +350,6 @@ class Specification:
                 "recovery = 1), where Laplace's approximation fails. Use sample(), the logit link, or Seber's lam."
             )
         return Estimation(model.bound, coordinates, [without_kinks(each) for each in optima])
-
-    def _at_least_as_high_as_without_effects(
-        self, optima: list[Optimum], objective: Objective, seed: int
-    ) -> list[Optimum]:
-        """The maxima, climbed from that of the model without random effects too if that is higher than they are.
-
-        Random effects leave time for few starts, but the model without them can afford as many as its family needs.
-        """
-        plain = self.bound.without_random_effects(shared_too=True)
-        coordinates = Coordinates.of(plain.design)
-        kernel = plain.kernel(coordinates, census="binomial")
-        counts = default_starts(plain, coordinates, kernel)
-        best = find_optima(plain, coordinates, Objective(kernel), counts, seed, None)[0]
-        if best.value < optima[0].value + _MISSED:
-            return optima
-        start = self.coordinates.start.copy()
-        start[self.coordinates.is_fixed_effect] = best.free
-        found = find_optima(self.bound, self.coordinates, objective, (1, 1), seed, start)
-        return [found[0], *optima] if found[0].value > optima[0].value + _MISSED else optima
 
     def estimation(self, optima: PlainOptima, with_prior: bool = False) -> Estimation:
         """The estimation that these ``optima`` were saved from, with no new search."""
@@ -425,3 +409,11 @@ class Specification:
                 zip(each.matrix.names, each.matrix.fit(each.link.apply(inside)), strict=True)
             )
         return free_for(self.bound.design, self.coordinates, coefficients, exact=False)
+
+
+def _refined(model: Specification, optima: list[Optimum], with_prior: bool) -> tuple[Specification, list[Optimum]]:
+    """The model with a quadrature that is accurate at its best maximum, and the maxima as they are under that."""
+    while (finer := model.accurate_at(optima[0].free, optima[0].objective.with_prior)) is not model:
+        model = finer
+        optima = climbed_again(optima, model.objective(with_prior)[1])
+    return model, optima

@@ -110,6 +110,6 @@ def is_near_the_truth(fit, values, standard_errors):
 
 
 def is_a_near_twin_of_the_truth(fit, values):
-    """Two sets of values can give the same chances. A fit reports the other only if it is over a standard error away."""
+    """Two sets of values can give the same chances. A fit reports both only if they are a standard error apart."""
     from_the_truth = fit.model.fit(initial=values, starts=1)
     return is_near_the_truth(from_the_truth, values, 1e-2) and is_near_the_truth(fit, values, 1)

@@ -55,9 +55,16 @@ def test_the_coordinates_keep_the_likelihood_and_have_its_gradient(study, seed):
     np.testing.assert_allclose(
         free_of_labelled(coordinates, labelled_values(coordinates, truth[None]))[0], truth, atol=1e-7
     )
-    steps = 1e-6 * np.eye(len(truth))
-    changes = [kernel.log_density(truth + x, 0.0, 1.0)[0] - kernel.log_density(truth - x, 0.0, 1.0)[0] for x in steps]
-    np.testing.assert_allclose(kernel.log_density(truth, 0.0, 1.0)[1], np.divide(changes, 2e-6), rtol=1e-6, atol=1e-4)
+
+    def density(point):
+        return kernel.log_density(point, 0.0, 1.0)[0]
+
+    # Smaller steps would magnify the rounding of the density. Richardson's extrapolation makes up for their size.
+    near, far = (
+        np.array([density(truth + x) - density(truth - x) for x in step * np.eye(len(truth))]) / (2 * step)
+        for step in (1e-5, 2e-5)
+    )
+    np.testing.assert_allclose(kernel.log_density(truth, 0.0, 1.0)[1], (4 * near - far) / 3, rtol=1e-6, atol=1e-4)
 
 
 @pytest.mark.slow

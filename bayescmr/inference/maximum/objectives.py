@@ -11,6 +11,8 @@ from .laplace import Elimination, Laplace
 
 # A limit that is this far away does not bind.
 _FAR_INSIDE = 0.1
+# A limit with a smaller multiplier holds nothing back: the log likelihood changes by less than this from 0 to 1.
+_SLIGHT_FORCE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,6 +181,16 @@ class Objective:
         if np.abs(forces - self.multipliers).max() < 1e-10 * self._rate:
             return None
         return replace(self, multipliers=forces, stiffness=min(3 * self.stiffness, 3e3))
+
+    def without_slight_limits(self) -> "Objective":
+        """This objective, with the limits let go that are only the end of a flat ridge.
+
+        Values that were pinned there would count as known, and so would give the rest of the ridge standard errors.
+        """
+        is_slight = (self.multipliers > 0) & (self.multipliers < _SLIGHT_FORCE)
+        if not is_slight.any():
+            return self
+        return replace(self, multipliers=np.where(is_slight, 0, self.multipliers))
 
     def share_before_a_limit(self, free: Floats, step: Floats) -> float:
         """About how much of a ``step`` can be taken before it carries a value that is not pinned past its limit."""

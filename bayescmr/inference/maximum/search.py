@@ -298,7 +298,9 @@ def _verified(end: Optimum) -> Optimum:
             free = newton if objective(newton)[0] >= value - 1e-13 * abs(value) else free
             # A leftover gradient bends a ridge by about its own size, which could pass for curvature.
             residual = np.abs(gradient).max(initial=0)
-            if residual > 0.03 * flat and sizes[0] < 100 * residual and refinements < 2:
+            hides_a_ridge = residual > 0.03 * flat and sizes[0] < 100 * residual
+            changes_an_error = residual > 1e-4 * sizes[steep].min(initial=np.inf)
+            if (hides_a_ridge or changes_an_error) and refinements < 2:
                 refinements += 1
                 continue
             if converged and steep.all():
@@ -318,6 +320,8 @@ def _verified(end: Optimum) -> Optimum:
         # Where Laplace's approximation fails there is no maximum to refine, and each round is very slow.
         if objective.laplace and not objective.laplace.holds_at(free):
             break
+    if (released := objective.without_slight_limits()) is not objective:
+        objective, curvature = released, released.curvature(free)
     return replace(
         end, free=free, value=objective(free)[0], converged=converged, objective=objective, information=curvature
     )
@@ -366,7 +370,8 @@ def at_limits(objective: Objective, free: Floats) -> tuple[Objective, Floats]:
     """For a maximum that is held at a limit: the objective that knows the limits which bind, and the maximum."""
     inverse = safe_inverse(information(objective, free), 1.0)
     # A limit that hardly binds is only felt after a step too small to gain anything.
-    return _settle(objective, ascend(objective, free, inverse, 1e-18)[0], inverse)[:2]
+    objective, free, _ = _settle(objective, ascend(objective, free, inverse, 1e-18)[0], inverse)
+    return objective.without_slight_limits(), free
 
 
 def feasible_start(bound: BoundModel, coordinates: Coordinates, objective: Objective) -> Floats:
