@@ -38,11 +38,16 @@ def test_the_likelihood_is_the_sum_of_the_enumeration_over_the_classes(mixed):
     assert_gradient(model.kernel.evaluate, model.free_for(values))
 
 
+def skip_if_uncutting_changes_the_coefficients(study, values):
+    names = specification_of(study.uncut().model()).coordinates.coefficient_names
+    if set(names) != {(name, key) for name, own in values.items() for key in own}:
+        pytest.skip("without its losses this study has other coefficients")
+
+
 def test_expected_counts_fit_their_model_exactly(mixed):
     study, classes, values = mixed
+    skip_if_uncutting_changes_the_coefficients(study, values)
     model = study.uncut().model()
-    if {key for _, key in specification_of(model).coordinates.coefficient_names} != set().union(*values.values()):
-        pytest.skip("without its losses this study has other coefficients")
     expected = study.with_rows_of(model.simulate(values, expected=True))
     rows = np.random.default_rng(1).permutation(len(expected.rows))[:6]
     marked = expected.rows["mass"].map(study.expected_sizes(expected, classes))

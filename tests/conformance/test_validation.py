@@ -10,7 +10,7 @@ from bayescmr.api.model import specification_of
 from bayescmr.assessment.validation.portions import Portion
 from bayescmr.families.earlier import last_time
 from conformance.studies import Coding
-from conformance.test_classes import mixed  # noqa: F401
+from conformance.test_classes import mixed, skip_if_uncutting_changes_the_coefficients  # noqa: F401
 from conformance.test_random_effects import assert_gradient, with_random
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayescmr.SamplingWarning")
@@ -70,12 +70,13 @@ def test_the_likelihood_of_the_past_is_the_sum_over_its_futures(study):
 
 @pytest.mark.slow
 def test_so_it_is_with_an_effect_of_each_animal(study, seed):
-    assert_the_past_is_the_sum_over_futures(study, with_random(study, seed, "(1 | animal)")[1])
+    assert_the_past_is_the_sum_over_futures(study, with_random(study.uncut(), seed, "(1 | animal)")[1])
 
 
 @pytest.mark.slow
 def test_so_it_is_with_classes(mixed):  # noqa: F811
     study, _, values = mixed
+    skip_if_uncutting_changes_the_coefficients(study, values)
     assert_the_past_is_the_sum_over_futures(study, values)
 
 

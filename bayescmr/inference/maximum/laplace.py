@@ -27,7 +27,7 @@ from .ascent import DIFFERENCE, Function, information_in, with_values
 
 # The short step is that of the differences that give H. The long one is for the derivatives of H, and is in conditional
 # standard deviations.
-_SHORT, _LONG = 3e-4, 1e-2
+_SHORT, _LONG = 3e-4, 5e-3
 # The most that a deviate's conditional variance may be. Its prior variance is 1.
 _WIDEST = 2.0
 # The least that it may be. No data fix a deviate so closely, but an SD in the thousands does.
