@@ -191,8 +191,10 @@ def _with_priors(models: Mapping[str, Model], priors: PriorsLike) -> dict[str, M
     for name, model in models.items():
         specification, own = specification_of(model), priors
         if isinstance(priors, Mapping) and len(models) > 1:
-            stated = _family_of(model).model
-            known = {*model.priors, *stated.column_labels, *stated.real_labels}
+            stated, source = _family_of(model).model, specification.bound.design.source
+            assert isinstance(source, IndexedSource)
+            # Coefficients that share a label, or have none, go by names with their numbers.
+            known = {*model.priors, *stated.column_labels, *source.reals.column_labels, *stated.real_labels}
             own = {key: prior for key, prior in priors.items() if key in known}
         used.update(own if isinstance(own, Mapping) else ())
         try:

@@ -78,16 +78,15 @@ class BoundModel:
             posterior still keeps them in range.
         sample_size: the n in AICc, if it is not that of the statistics.
         saturates_each_animal: in the saturated model, every animal's own history is certain.
+        ridge: parameters that the data hardly tell apart if all are estimated, each with the edge that it can run to.
         tests_releases: the m-array is among the cells of the tests of fit.
         tests_gaps: the cells of the tests of fit can be summed over the gaps in animals' covariates.
         tests_histories: the deviance from the saturated model of the histories measures the fit.
-        ridge: parameters that the data hardly tell apart, if all of them are estimated.
     """
 
     tests_releases: ClassVar[bool] = True
     tests_gaps: ClassVar[bool] = True
     tests_histories: ClassVar[bool] = True
-    ridge: ClassVar[tuple[str, ...]] = ()
 
     stats: Statistics
     design: Design
@@ -110,6 +109,7 @@ class BoundModel:
     relaxed: Sequence[int] = ()
     sample_size: float | None = None
     saturates_each_animal: bool = False
+    ridge: Mapping[str, int] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         _ = self.class_of_unit  # The graph must be whole before any kernel is made of it.

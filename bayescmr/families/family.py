@@ -285,13 +285,13 @@ class FormulaFamily(Family):
         by_time = self.time_covariates
         stats = self.statistics(data)
         states = data.reading.get("states", {})
-        seasons = Seasons.starting(data.reading["season_start"]) if "season_start" in data.reading else Seasons()
+        seasons = Seasons.starting(data.reading["season_start"]) if "season_start" in data.reading else None
         return replace(
             self,
             fixed=with_state_letters(self.fixed, states),
             missing=plain_missing(self.missing),
             time_covariates=by_time if version_1 else plain_time_covariates(by_time, stats, states, seasons),
-            effort=None if self.effort is None else self._checked_effort(stats, states, seasons),
+            effort=None if self.effort is None else self._checked_effort(stats, states, seasons or Seasons()),
         )
 
     def _checked_effort(self, stats: Statistics, state_names: Mapping[str, str], seasons: Seasons) -> DataFrame:

@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from ..core.arguments import check_choice
-from ..core.arrays import Ints
+from ..core.arrays import Bools, Ints
 from ..core.columns import ABSENT, Column
 from ..core.errors import ModelError, choices
 from ..design.grid import RowGrid, grid_of
 from ..design.links import IDENTITY
-from ..design.notes import of_each
+from ..design.notes import Note, of_each
 from ..design.parameterisation.coordinates import Coordinates
 from ..design.prediction.placed_effects import EFFECTS, FITTED
 from ..design.reals import Real
@@ -121,7 +121,8 @@ class Selector:
         def selected() -> tuple[int, Ints]:
             # An empty list of levels leaves no combination. It is passed on, to be refused in words.
             requests = combinations or [dict(where)]
-            return 0, np.concatenate([select_rows(self.sources[0], parameter, each) for each in requests])
+            known = self.sources[0]
+            return 0, np.concatenate([select_rows(known, parameter, each, by_own_labels=True) for each in requests])
 
         def predicted() -> tuple[int, Ints]:
             rows = self._catalogue.predict(parameter, pd.DataFrame(combinations), effects)
@@ -181,32 +182,48 @@ def split_effects(keywords: Mapping[str, Any], variables: Collection[str]) -> tu
     return check_choice("effects", effects if isinstance(effects, str) else repr(effects), EFFECTS), others
 
 
-def select_rows(rows: Rows, parameter: str, where: Mapping[str, Any]) -> Ints:
-    """The rows of a parameter that have these levels of design variables."""
+def select_rows(rows: Rows, parameter: str, where: Mapping[str, Any], *, by_own_labels: bool = False) -> Ints:
+    """The rows of a parameter that hold at these levels of design variables.
+
+    A row that pools several levels is labelled with one of them. ``by_own_labels`` refuses to give it for another.
+    """
     parts = {real.name: (real, part) for real, part in rows.slices}
     if parameter not in parts:
         raise ModelError(f"This model has no parameter {parameter!r}. {choices(parameter, parts)}")
     real, part = parts[parameter]
     keep = np.ones(len(real.fixed), bool)
     # This also admits the rows that have no level of a variable (``ABSENT``), since they hold whatever its level.
-    holds_elsewhere = keep.copy()
+    holds_elsewhere, is_labelled = keep.copy(), keep.copy()
     for name, level in where.items():
         if name not in real.columns:
             raise ModelError(f"{parameter} does not vary with {name!r}. {choices(name, real.columns)}")
         column = real.columns[name]
         matches = np.any([column.matching(each) for each in _levels(level)], axis=0)
         # ``matches`` is by level and ``is_named`` by row. The code ``ABSENT`` picks the appended False.
-        is_named = np.append(np.broadcast_to(matches, len(column.levels)), False)[column.codes]
-        keep &= is_named
-        holds_elsewhere &= is_named | (column.codes == ABSENT)
+        matches = np.broadcast_to(matches, len(column.levels))
+        is_named = np.append(matches, False)[column.codes]
+        holds = is_named | _pool_any(real, name, column.levels[matches].tolist())
+        keep &= holds
+        is_labelled &= is_named | ~holds
+        holds_elsewhere &= holds | (column.codes == ABSENT)
     # A dot in a history means "not sampled", and gives that animal a row fixed at 0. That is not the value on an
     # occasion when others were sampled. If only such rows name the occasion, the rows that hold at any time answer.
     is_dotted = of_each(real.notes, lambda note: note.is_of_dotted_animals, bool)
     if keep.any() and where.keys() & {"time", "session", "occasion"}:
         keep = ~is_dotted & (keep if (keep & ~is_dotted).any() else holds_elsewhere)
-    if not keep.any():
+    if not keep.any() or (by_own_labels and not is_labelled[keep].all()):
         raise ModelError(f"{parameter} has no row with {dict(where)}. See the table of estimates, or use predict().")
     return part.start + np.flatnonzero(keep)
+
+
+def _pool_any(real: Real, name: str, levels: Collection[Any]) -> Bools:
+    """Whether each row stands for several levels of the variable ``name``, among them one of these ``levels``."""
+
+    def pools_one(note: Note) -> bool:
+        pooled = note.pooled_in(name)
+        return pooled is not None and not set(levels).isdisjoint(pooled.levels)
+
+    return of_each(real.notes, pools_one, bool)
 
 
 def coefficient_rows(coordinates: Coordinates) -> Rows:

@@ -124,7 +124,7 @@ class Description:
             data_title=data.title,
             data_facts=[*title_facts, ("Data", describe(data))],
             data_sentence=_data_sentence(specification),
-            unit="animal" if bound.stats.kind == "histories" else "release",
+            unit=subject if bound.stats.kind == "histories" else "release",
             model_facts=_model_facts(specification, links, uneven),
             remarks=remarks,
             forms={

@@ -168,8 +168,10 @@ def shown_tables(result: Reported, brief: bool = False) -> dict[str, pd.DataFram
 
 
 def title_of_estimates(result: Reported) -> str:
-    means = " and ".join(f"{name} ({mean:.5g})" for name, mean in covariate_means(result).items())
-    return f"Estimates, at the mean of {means}" if means else "Estimates"
+    means = [f"{name} ({mean:.5g})" for name, mean in covariate_means(result).items()]
+    if len(means) > 2:
+        means = [", ".join(means[:-1]), means[-1]]
+    return f"Estimates, at the mean of {' and '.join(means)}" if means else "Estimates"
 
 
 def in_context(result: Reported, table: pd.DataFrame) -> pd.DataFrame:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import bayescmr as cmr
+from job_files import constant, job_text, read_job
 
 TRUTH = {"phi": 0.75, "p": 0.6, "lam": 0.2, "resight": 0.4, "resight_dead": 0.15, "leave": 0.25, "stay_away": 0.7}
 
@@ -104,6 +105,22 @@ def test_a_fit_at_the_end_of_the_ridge_says_that_its_intervals_are_too_short():
     assert fit.estimates["upper"][1] < TRUTH["p"] < fit.profile("p")["upper"].item() and is_told_of_the_ridge(fit)
     assert not is_told_of_the_ridge(cmr.Barker(data, stay_away=1).fit())
     assert not is_told_of_the_ridge(cmr.Barker(cmr.simulate([1e5] * 5, **TRUTH, expected=True)).fit())
+
+
+@pytest.mark.parametrize(("n_marked", "stay_away", "is_told"), [(300, 0.7, True), (1e5, 0.7, False), (1e5, 0.99, True)])
+def test_a_job_is_told_of_the_ridge_as_the_same_model_with_formulas_is(n_marked, stay_away, is_told, tmp_path):
+    data = cmr.simulate([n_marked] * 5, **TRUTH | {"stay_away": stay_away}, seed=8)
+    doubts = read_job(tmp_path, job_text("Barker", data, constant)).fit().doubts
+    assert any("hardly tell p, fidelity and come_back apart" in doubt for doubt in doubts) == is_told
+    assert is_told_of_the_ridge(cmr.Barker(data).fit()) == is_told
+
+
+@pytest.mark.parametrize("last", [0, 0.15])
+def test_a_job_is_told_to_mend_its_last_period_in_its_pims(last, tmp_path):
+    data = cmr.simulate([600] * 5, **TRUTH | {"resight": [0.4] * 4 + [last], "resight_dead": 0}, seed=1)
+    doubts = read_job(tmp_path, job_text("Barker", data, constant)).fit(starts=1).doubts
+    [doubt] = (each for each in doubts if "from time 5" in each)
+    assert "in the job's PIMs of R" in doubt and "=" not in doubt
 
 
 def test_data_that_differ_in_a_resighting_are_not_compared(data):

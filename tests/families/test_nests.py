@@ -8,6 +8,7 @@ from scipy.special import expit
 import bayescmr as cmr
 from bayescmr.api.model import specification_of
 from bayescmr.assessment.goodness.encounters import replicated_encounters
+from scattered_draws import scattered
 
 
 def visits(rng, n_nests=200, slope=0.0, frailty=0.0):
@@ -53,7 +54,8 @@ def test_survival_is_predicted_at_any_value_of_a_covariate(nests):
     average = cmr.model_average({"fit": fit, "plain": plain})
     mean = average.weights["fit"] * np.array(expected) + average.weights["plain"] * plain.derived["estimate"].item()
     assert average.predict("survival", site="b", cover=[-1, 2])["estimate"].tolist() == pytest.approx(mean)
-    for wrong, message in ({"Age": 3}, "not vary with 'Age'"), ({"site": "c"}, "no row"), ({"cover": "x"}, "a number"):
+    mistakes = [({"Age": 3}, "Age changes from day to day"), ({"found_at": 3}, "not vary with 'found_at'")]
+    for wrong, message in *mistakes, ({"site": "c"}, "no row"), ({"cover": "x"}, "a number"):
         with pytest.raises(cmr.ModelError, match=message):
             fit.predict("survival", **wrong)
 
@@ -129,6 +131,33 @@ def test_weather_is_matched_by_date_although_it_has_a_row_for_each_day():
     weather = pd.DataFrame({"date": days, "rain": [9.0, 7, 0, 1, 3, 2, 5]})
     with pytest.raises(cmr.ModelError, match="no value for time 2024-05-06"):
         cmr.NestSurvival(data, phi="~rain", time_covariates=weather[:5])
+
+
+@pytest.mark.parametrize("season_start", [None, "April"])
+@pytest.mark.filterwarnings("ignore:.*each year of the data was taken to start on 1 April")
+def test_weather_by_date_suits_nests_of_several_years(season_start, tmp_path):
+    rows = [("a", "2019-05-01", "active"), ("a", "2019-05-03", "active"), ("a", "2019-05-05", "failed")]
+    rows += [("b", "2020-05-02", "active"), ("b", "2020-05-04", "active")]
+    frame = pd.DataFrame(rows, columns=["nest", "date", "status"])
+    data = cmr.NestHistories.from_frame(frame, season_start=season_start)
+    days = pd.date_range("2018-01-01", "2021-01-01")
+    rain = pd.Series(np.random.default_rng(1).normal(size=len(days)), days)
+    phi = expit(2 + rain)
+    failure = 1 - phi["2019-05-03":"2019-05-04"].prod()
+    expected = np.log(phi["2019-05-01":"2019-05-02"].prod() * failure * phi["2020-05-02":"2020-05-03"].prod())
+    table = pd.DataFrame({"Date": days, "rain": rain.to_numpy(), "year": days.year})
+    table.to_csv(tmp_path / "rain.csv", index=False)
+    for weather in table, tmp_path / "rain.csv", {"rain": rain}, table.set_index("Date"):
+        model = cmr.NestSurvival(data, phi="~rain", time_covariates=weather)
+        assert model.log_likelihood({"phi": {"Intercept": 2, "rain": 1}}) == pytest.approx(expected)
+    with pytest.raises(cmr.ModelError, match="Write every date as"):
+        cmr.NestSurvival(data, phi="~rain", time_covariates=table.assign(Date=days.strftime("%d/%m/%Y")))
+
+
+def test_weather_by_date_is_refused_beside_days_that_are_only_numbered(nests):
+    weather = pd.DataFrame({"date": pd.date_range("2020-01-01", periods=366), "rain": 1.0})
+    with pytest.raises(cmr.ModelError, match=r"is by date, but the data's times are the days .* Give it a column"):
+        cmr.NestSurvival(nests, phi="~rain", time_covariates=weather)
 
 
 def test_a_figure_of_age_and_date_has_three_ages(nests):
@@ -214,6 +243,11 @@ def test_the_methods_speak_of_nests(nests):
     text = fitted(nests, "~Age + cover").methods().text
     assert "fates of 200 nests" in text and "age at finding" in text and "animal" not in text
     assert "Survival over 25 days was the product of daily survivals, from age 0." in " ".join(text.split())
+
+
+def test_the_unit_of_loo_is_called_a_nest(nests):
+    posterior = scattered(cmr.NestSurvival(nests), draws=100)
+    assert "by nest" in repr(posterior.loo()) and "animal" not in repr(posterior.waic())
 
 
 @pytest.mark.thorough

@@ -179,6 +179,12 @@ def test_a_report_belongs_to_the_period_that_it_falls_in():
         cmr.BarkerHistories.from_captures(captures, recoveries=dead)
 
 
+def test_a_report_from_a_year_without_captures_is_to_be_kept():
+    captures, seen = frame("ring,year\nA,2020\nB,2020\nA,2022\n"), frame("ring,year\nB,2021\n")
+    with pytest.raises(cmr.DataError, match="add it to times although nothing was caught then, and fix p at 0"):
+        cmr.BarkerHistories.from_captures(captures, resightings=seen, times=[2020, 2022])
+
+
 def test_a_capture_that_is_listed_among_the_sightings_is_no_resighting():
     captures = frame("ring,date\nA,2020-06-01\nB,2020-06-03\nA,2021-06-02\n")
     seen = pd.concat([captures, frame("ring,date\nB,2021-06-02\n")])

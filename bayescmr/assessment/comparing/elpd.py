@@ -31,8 +31,8 @@ class Elpd:
 
     Attributes:
         kind: ``"loo"``, ``"waic"``, ``"kfold"`` or ``"future"``.
-        unit: what is predicted as one: ``"animal"``, ``"release"`` (where only a summary exists), ``"occasion"``,
-            ``"session"``, or the name of a group.
+        unit: what is predicted as one: ``"animal"``, ``"nest"``, ``"release"`` (where only a summary exists),
+            ``"occasion"``, ``"session"``, or the name of a group.
         p: the effective number of parameters.
         pointwise, counts: the elpd of one animal with each distinct history, and how many animals have it. With
             ``blocks``, each block's elpd, and 1.

@@ -153,9 +153,17 @@ def _hides_animals(bound: BoundModel) -> bool:
 
     Random emigration does not: it only lowers p. Nor does leaving for good, which to the live captures is a death.
     """
-    estimated, n_observed = {each.name for each in bound.design.predictors}, len(bound.stats.states)
-    can_return = bool((bound.chain.transition[:, :, n_observed:, :n_observed] != ZERO).any())
-    return can_return and estimated >= {*bound.switches.values()}
+    n_observed = len(bound.stats.states)
+    can_return = bound.chain.transition[:, :, n_observed:, :n_observed] != ZERO
+    if not (bound.switches and can_return.any()):
+        return bool(can_return.any())
+    leave, stay_away = (bound.pims[name].positions for name in bound.switches.values())
+    steps = np.arange(leave.shape[1])
+    can_leave = (steps >= bound.design.strata.start[:, None]) & (leave != ZERO)
+    # An animal can be away once it could leave in an earlier step.
+    can_be_away = can_leave.cumsum(axis=1) - can_leave > 0
+    # Emigration is random where both states have one and the same chance of being away next.
+    return bool((can_be_away & can_return[:, steps, 0, 0] & (leave != stay_away)).any())
 
 
 def _sets_first_apart(bound: BoundModel, name: str, variables: set[str], since: Ints | None, lag: int) -> bool:

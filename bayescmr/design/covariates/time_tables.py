@@ -29,11 +29,13 @@ def is_path(given: Any) -> bool:
     return isinstance(given, str | os.PathLike)
 
 
-def plain_time_covariates(given: Any, stats: Statistics, state_names: Mapping[str, str], seasons: Seasons) -> Any:
+def plain_time_covariates(
+    given: Any, stats: Statistics, state_names: Mapping[str, str], seasons: Seasons | None
+) -> Any:
     """The user's time covariates by name, with every table and file split into its columns.
 
     In a list of tables and mappings, a later one replaces what an earlier has. ``state_names`` are by letter, and
-    ``seasons`` are the years into which the data's dates were gathered.
+    ``seasons`` are the years into which the data's dates were gathered, if that is known.
     """
     if is_path(given) or isinstance(given, pd.DataFrame):
         return _columns(given, stats, state_names, seasons)
@@ -45,15 +47,18 @@ def plain_time_covariates(given: Any, stats: Statistics, state_names: Mapping[st
         return given
     plain = {}
     for name, values in given.items():
-        # An index that is named for time holds labels for certain, so the Series is read as a table.
-        if isinstance(values, pd.Series) and _names_times(values.index):
-            values = values.to_frame(name)
+        # An index that is named for time holds labels for certain, so the Series is read as a table. So is one
+        # whose dates must become years and days.
+        if isinstance(values, pd.Series):
+            needs_days = isinstance(values.index, pd.DatetimeIndex) and _has_numbered_days(stats)
+            if _names_times(values.index) or needs_days:
+                values = values.to_frame(name)
         if is_path(values) or isinstance(values, pd.DataFrame):
             if name not in (columns := _columns(values, stats, state_names, seasons)):
                 raise ModelError(f"time_covariates[{name!r}]: its table has no such column. {choices(name, columns)}")
             values = columns[name]
         plain[name] = (
-            values.set_axis(time_labels(values.index, stats.times, seasons))
+            values.set_axis(time_labels(values.index, stats.times, seasons or Seasons()))
             if isinstance(values, pd.Series)
             else values
         )
@@ -70,7 +75,7 @@ def _names_times(index: pd.Index) -> bool:
     return any(str(name).casefold() in TIME_NAMES for name in index.names)
 
 
-def _columns(given: Any, stats: Statistics, state_names: Mapping[str, str], seasons: Seasons) -> dict[Any, Any]:
+def _columns(given: Any, stats: Statistics, state_names: Mapping[str, str], seasons: Seasons | None) -> dict[Any, Any]:
     """Each covariate in a table or file, by name.
 
     It is a DataFrame of the time, any keys and its values; or a Series, if the table does not name the study's times.
@@ -80,8 +85,8 @@ def _columns(given: Any, stats: Statistics, state_names: Mapping[str, str], seas
     lead = f"time_covariates: {os.fspath(given) if from_file else 'the table'}"
     if table.columns.has_duplicates:
         raise ModelError(f"{lead} has two columns named {table.columns[table.columns.duplicated()][0]!r}. Rename one.")
-    table = _with_index_as_time(table)
-    times = stats.times
+    table = _with_days_of_seasons(_with_index_as_time(table), stats, seasons, lead)
+    times, seasons = stats.times, seasons or Seasons()
     clock = _time_column(table, stats, from_file, seasons)
     keys = {}
     if clock is None:
@@ -113,6 +118,37 @@ def _with_index_as_time(table: pd.DataFrame) -> pd.DataFrame:
         return table
     name = next(name for name in table.index.names if str(name).casefold() in TIME_NAMES)
     return table.reset_index().rename(columns={name: "time"})
+
+
+def _has_numbered_days(stats: Statistics) -> bool:
+    """Whether the study's times are the days of a season, as those of nests in several years are."""
+    return stats.step_name == "day" and is_number(stats.times[0])
+
+
+def _with_days_of_seasons(table: pd.DataFrame, stats: Statistics, seasons: Seasons | None, lead: str) -> pd.DataFrame:
+    """A table by date as one by ``year`` and by the day of that season, for a study whose times are such days."""
+    clock = spelt("time", table) or spelt("date", table)
+    cells = table.index if clock is None else pd.Index(table[clock])
+    is_by_date = isinstance(cells, pd.DatetimeIndex) or (clock is not None and not pd.api.types.is_numeric_dtype(cells))
+    if not (is_by_date and _has_numbered_days(stats)):
+        return table
+    dates = pd.to_datetime(cells.astype(str).str[:10], format="%Y-%m-%d", errors="coerce")
+    knows_dates = seasons is not None and spelt("year", stats.covariates) is not None
+    if seasons is not None and knows_dates and dates.notna().all():
+        if seasons != Seasons():
+            warn(f"{lead} is by date, and each year of the data was taken to start on {seasons} of that year.")
+        days = dates.to_numpy().astype("datetime64[D]")
+        years = seasons.of(days)
+        others = table.drop(columns=[name for name in (clock, spelt("year", table)) if name is not None])
+        return others.assign(time=(days - seasons.first_days(years)).astype(int) + 1, year=years)
+    # The days may be written as text, or the rows may be a list in the order of the study.
+    if _are_of_the_study(cells.tolist(), stats.times) or len(stats.times) - 1 <= len(table) <= len(stats.times):
+        return table
+    remedy = "Write every date as 2020-05-14 is, or give" if knows_dates else "Give"
+    raise ModelError(
+        f"{lead} is by date, but the data's times are the days {stats.times[0]} to {stats.times[-1]} of the season. "
+        f"{remedy} it a column 'time' with those days, and a column 'year' if there are several."
+    )
 
 
 def _are_of_the_study(labels: Sequence[Label], times: Sequence[Label]) -> bool:

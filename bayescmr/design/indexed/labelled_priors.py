@@ -42,7 +42,7 @@ def by_parameter(priors: Mapping[Any, Any], design: Design) -> dict[str, dict[An
         elif name in predictors:
             places = [(name, key)]
         else:
-            known = [*predictors, *reals.column_labels, *dict.fromkeys(reals.labels)]
+            known = dict.fromkeys([*predictors, *reals.column_labels, *reals.labels])
             raise ModelError(
                 f"priors: {name!r} is no parameter, coefficient or real of this job. {choices(name, known)}"
             )

@@ -18,7 +18,8 @@ def series_in(reals: NumberedReals, parameters: Sequence[Indexed], taken: Collec
 
     Covariates are a series if their names differ only in a number at the end, each enters at one time alone, and no two
     enter at the same time. To take them as one then changes no value. They must also share a column of the design
-    matrix: covariates that each have only slopes of their own, as PC1 and PC2 may, need not be on one scale.
+    matrix, or be numbered along the times: two covariates with slopes of their own, as PC1 and PC2 may be, need not be
+    on one scale.
     """
     # The first and the last time at which each real is used.
     earliest, latest = np.full(len(reals.link), np.iinfo(np.int64).max), np.full(len(reals.link), -1)
@@ -35,9 +36,19 @@ def series_in(reals: NumberedReals, parameters: Sequence[Indexed], taken: Collec
     found: dict[str, dict[int, str]] = {}
     for stem, own in spans.items():
         by_time = {first: name for first, last, name in own if first == last}
-        if len(by_time) == len(own) > 1 and _share_a_column(by_time.values(), reals):
+        if len(by_time) != len(own) or len(own) == 1:
+            continue
+        if _share_a_column(by_time.values(), reals) or _follow_the_times(by_time, stem, parameters):
             found[free_name(stem.rstrip("._") or stem, [*taken, *found])] = by_time
     return found
+
+
+def _follow_the_times(by_time: Mapping[int, str], stem: str, parameters: Sequence[Indexed]) -> bool:
+    """Whether the numbers after the ``stem`` rise with time, over three times or over all that a parameter has."""
+    times = sorted(by_time)
+    numbers = [int(by_time[time].removeprefix(stem)) for time in times]
+    has_every_time = any(set(each.parameter.time.tolist()) == set(times) for each in parameters)
+    return numbers == sorted(numbers) and (len(times) > 2 or has_every_time)
 
 
 def _share_a_column(names: Collection[str], reals: NumberedReals) -> bool:

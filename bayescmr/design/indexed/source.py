@@ -70,7 +70,9 @@ class IndexedSource(DesignSource):
         for name, uses in table.covariates(self.reals).items():
             own = wanted.get(name) or Column.of_values(np.full(len(new), self.variables.mean(name)))
             values[name] = own.values
-            measured[name] = replace(own, codes=np.where(uses[sets], own.codes[row_of_new], ABSENT))
+            # A value that was asked for labels every row, so that a figure draws those that it leaves alone as flat.
+            is_shown = uses[sets] | (name in wanted)
+            measured[name] = replace(own, codes=np.where(is_shown, own.codes[row_of_new], ABSENT))
         index = table.alike[sets]
         function = self._values(index, row_of_new, self.reals.factors_at(values, len(new)))
         is_free = np.append(self.reals.is_free, False)[index]

@@ -25,13 +25,13 @@ def doubts_on_resightings(stats: BarkerStatistics, design: Design, at_risk: Floa
     were seen in it.
     """
     return [
-        *_on_empty_periods(stats, at_risk, resighted),
+        *_on_empty_periods(stats, design, at_risk, resighted),
         *_on_the_last_period(stats, design, at_risk, resighted),
         *_on_unequal_periods(stats, design),
     ]
 
 
-def _on_empty_periods(stats: BarkerStatistics, at_risk: Floats, resighted: Floats) -> list[str]:
+def _on_empty_periods(stats: BarkerStatistics, design: Design, at_risk: Floats, resighted: Floats) -> list[str]:
     """A doubt on the periods in which nobody was resighted, although even the poorest of the others promises many."""
     if not resighted.any():
         return []
@@ -40,10 +40,11 @@ def _on_empty_periods(stats: BarkerStatistics, at_risk: Floats, resighted: Float
     if not len(empty):
         return []
     rule = [{"parameter": name, "time": stats.times[empty[0]], "value": 0} for name in ("resight", "resight_dead")]
+    how = "with reals of their own in the job's PIMs of R and R'" if design.source else f"as in fixed={rule!r}"
     return [
         f"No animal was resighted in the period from time {some_listed([stats.times[each] for each in empty])}, "
         "although many were in others. If nobody looked, or those reports are still to come, that biases the "
-        f"estimates unless resight is free there: fix it at 0, as in fixed={rule!r}."
+        f"estimates unless resight is free there: fix it at 0, {how}."
     ]
 
 
@@ -58,11 +59,13 @@ def _on_the_last_period(stats: BarkerStatistics, design: Design, at_risk: Floats
     if share >= _PART * least or least - share <= _DEVIATIONS * np.sqrt(least * (1 - least) / at_risk[-1]):
         return []
     formula = f"~I(time == {stats.times[-1]!r})"
+    how = f"as in resight={formula!r}, and likewise for resight_dead and lam"
+    if design.source:
+        how = "in the job's PIMs of R, R' and r"
     return [
         f"Of the animals met just before the last period, from time {stats.times[-1]}, {share:.1%} were resighted in "
         f"it, against at least {least:.1%} in the others. If its reports stop early, or are still coming in, that "
-        f"biases the estimates. Give it values of its own, as in resight={formula!r}, and likewise for "
-        "resight_dead and lam."
+        f"biases the estimates. Give it values of its own, {how}."
     ]
 
 

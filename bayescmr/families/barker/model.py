@@ -96,8 +96,6 @@ class BarkerModel(BoundModel):
     """
 
     tests_releases = False
-    # An animal that is away at random cannot be told from one that is here and is missed.
-    ridge = "p", "leave", "stay_away"
 
     stats: BarkerStatistics
     moves: Ints
@@ -165,6 +163,8 @@ def barker_model(stats: Statistics, design: Design) -> BoundModel:
         doubts=doubts_on_resightings(stats, design, *_resightings_by_period(stats, design, trials)),
         switches={"here": "leave", "away": "stay_away"},
         state_labels=["here", "away"],
+        # An animal that is away at random cannot be told from one that is here and is missed.
+        ridge={"p": 1, "leave": 1, "stay_away": 1},
         likelihood_of="the captures, resightings and recoveries after each animal's marking",
         moves=moves,
         trials=trials,

@@ -151,13 +151,15 @@ def _barker(study: JobStudy) -> list[Indexed]:
 def _barker_chain(stats: Statistics, design: Design) -> BoundModel:
     """Barker's model, with leave = 1 - F and stay_away = 1 - F'. MARK's F and F' are fidelity and come_back here."""
     positions, steps = design.positions, np.arange(len(stats.times) - 1)
-    for lag, (ours, theirs) in enumerate((("leave", "fidelity"), ("stay_away", "come_back"))):
+    # Both are subtracted at once, so that a real which serves as F and as F' leaves one value over.
+    rests = design.graph.rest(np.stack([positions["fidelity"], positions["come_back"]]))
+    for lag, name in enumerate(("leave", "stay_away")):
         # An animal can leave from its release on, but can stay away only from one interval later.
         is_reached = steps - lag >= design.strata.start[:, None]
-        positions[ours] = np.where(is_reached, design.graph.rest(positions[theirs]), ZERO)
+        positions[name] = np.where(is_reached, rests[lag], ZERO)
     bound = barker_model(stats, design)
     pims = {name: PIM.by_time(stats, positions[name]) for name in ("fidelity", "come_back")}
-    return replace(bound, pims=bound.pims | pims, remarks=[])
+    return replace(bound, pims=bound.pims | pims, remarks=[], ridge={"p": 1, "fidelity": 0, "come_back": 0})
 
 
 def _brownie(study: JobStudy) -> list[Indexed]:

@@ -117,7 +117,8 @@ def period_survival(
     if needs.follows_time:
         places["time"] = Column.of_labels(variables.stats.times, start)
     # The result has a row for each pair of a row of ``new`` and a group and start that agree with it.
-    row_of_new, row = _matching_rows(new, places, needs.numbers, len(unit))
+    used = {name for each in designs for name in _names(each)}
+    row_of_new, row = _matching_rows(new, places, needs.numbers, used, len(unit))
     unit, start = unit[row], start[row]
     numbers = {name: _numbers(new, name, mean)[row_of_new] for name, mean in needs.numbers.items()}
 
@@ -189,18 +190,24 @@ def _idle_variables(designs: Sequence[Design], new: pd.DataFrame, effects: str) 
 
 
 def _matching_rows(
-    new: pd.DataFrame, places: dict[str, Column], numbers: Collection[str], size: int
+    new: pd.DataFrame, places: dict[str, Column], numbers: Collection[str], used: Collection[str], size: int
 ) -> tuple[Ints, Ints]:
     """Match the rows of ``new`` with the ``size`` rows that ``places`` describes. Returns the two indices of each
     match.
 
-    Two rows match if they agree in every column of ``new``, apart from the covariates named in ``numbers``.
+    Two rows match if they agree in every column of ``new``, apart from the covariates named in ``numbers``. Any other
+    variable that the models have ``used`` changes by the day.
     """
     check_limit("cells in a table", len(new) * size, "predict", ModelError)
     agrees = np.ones((len(new), size), bool)
     for name in new.columns.difference(list(numbers)):
         if name not in places:
             valid = choices(name, [*places, *numbers])
+            if name in used:
+                raise ModelError(
+                    f"predict: {name} changes from day to day within the period, so survival has no value at one "
+                    f"{name}. Predict phi there, or multiply its daily values with derive(). {valid}"
+                )
             raise ModelError(f"predict: survival over the period does not vary with {name!r}. {valid}")
         which, values = pd.factorize(new[name], use_na_sentinel=False)
         agrees &= np.array([places[name].matching(value)[places[name].codes] for value in values])[which]

@@ -106,7 +106,7 @@ def points(result: Reported, real: Real, x: str | None, where: Mapping[str, Any]
     return Points(
         table.drop(columns=steady),
         curve=x in grid and np.size(grid[str(x)]) > 2,
-        held={name: float(table[name].iloc[0]) for name in steady},
+        held={name: float(table[name].dropna().iloc[0]) for name in steady},
         is_fit=not result.has_draws,
         own=_own_estimates(result, real, str(x), where) if leaves_out_time else None,
     )

@@ -26,6 +26,7 @@ _PARETO = Caution("high Pareto k", "Its loo() names the histories. Compare with 
 _VALIDATION = Caution("cross-validation is in doubt", "The warning of its cross-validation says why.")
 _RIVALS = Caution("models that fit about as well give another number of animals (Link 2003)")
 _UNWEIGHTED = Caution("higher elpd, but no stacking weight")
+_BELOW_SATURATED = Caution("deviance below 0, since the saturated model has no individual covariates")
 _MODE = Caution("a mode under priors, so its AIC is not the usual one", "For the usual one, use fit().")
 _SHARED = Caution("shared random effects, so no AIC", "For its AIC, use fit().")
 _GIVEN = Caution("parameters given in PyMC, so no AIC")
@@ -74,6 +75,8 @@ def comparison_table(
         deltas = criteria(fits)["delta"]
         if doubts_on_rivals({name: fit.maximum for name, fit in fits.items()}, list(deltas)):
             cautions[str(deltas.idxmin())].append(_RIVALS)
+        for name in table.index[table["deviance"].round(2) < 0]:
+            cautions[name].append(_BELOW_SATURATED)
     if ranking:
         for name in table.index[table["elpd_diff"] > 0]:
             cautions[name].append(_UNWEIGHTED)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import expit
 
 import bayescmr as cmr
 from job_files import constant, job_text, read_job
@@ -313,7 +314,10 @@ def test_with_an_individual_covariate_the_deviance_is_marks(tmp_path):
     assert fit.deviance == fit.neg2lnl and plain.deviance == pytest.approx(cmr.CJS(data).fit().deviance)
     table = cmr.compare({"mass": fit, "plain": plain})
     assert table["deviance"].tolist() == table["neg2lnl"].tolist()
-    assert "below 0 since the saturated model has no" in str(cmr.CJS(data, phi="~mass").fit().summary())
+    by_formula = cmr.CJS(data, phi="~mass").fit()
+    assert "below 0 since the saturated model has no" in str(by_formula.summary())
+    notes = cmr.compare({"mass": by_formula, "plain": plain})["note"]
+    assert "deviance below 0" in notes["mass"] and "deviance" not in notes["plain"]
 
 
 def test_coefficients_a_period_of_the_sine_apart_are_one_maximum(tmp_path):
@@ -335,3 +339,50 @@ def test_a_real_called_n_is_not_silently_taken_for_f0(data, tmp_path):
         read_job(tmp_path, text, priors={"N r4 t1": prior})
     assert read_job(tmp_path, text, priors={"f0": {"N r4 t1": prior}}).priors["f0"] == prior
     assert any("is taken as the number never caught" in doubt for doubt in read_job(tmp_path, job(30)).fit().doubts)
+
+
+def test_a_series_with_a_slope_for_each_time_is_averaged_at_the_same_value_as_one_with_a_single_slope(data, tmp_path):
+    times = data.times[:-1]
+    data = data.assign(**{f"size{time}": f"mass / 10 + {time}" for time in times}).drop("mass")
+    slopes = {"one": lambda at: "b", "each": lambda at: f"b{at.time}"}
+    fits = {}
+    for name, slope in slopes.items():
+        text = job_text("Live", data, with_phi(lambda at, slope=slope: {"a": 1, slope(at): f"size{at.time}"}))
+        fits[name] = read_job(tmp_path, text).fit()
+    one, each = (fit.coefficients.set_index("term")["estimate"] for fit in fits.values())
+    average = cmr.model_average(fits)
+    expected = average.weights[list(fits)] @ expit([one["a"] + 9 * one["b"], each["a"] + 9 * each["b1"]])
+    assert average.predict("phi", size=9, time=1)["estimate"].tolist() == pytest.approx([expected])
+
+
+def test_a_figure_over_a_covariate_also_has_the_values_that_do_not_follow_it(data, tmp_path):
+    cell = with_phi(lambda at: {"new": 1, "b": "mass"} if at.time == at.row else {"old": 1})
+    fit = read_job(tmp_path, job_text("Live", data, cell)).fit()
+    ax = fit.plot("phi", x="mass")
+    _, flat = (line.get_ydata() for line in ax.get_lines())
+    np.testing.assert_allclose(flat, expit(fit.coefficients.set_index("term")["estimate"]["old"]))
+    assert len(ax.get_legend().get_texts()) == 2
+
+
+def test_a_figure_names_the_value_of_a_covariate_that_only_later_rows_have(data, tmp_path):
+    data = data.assign(wing="mass * 0 + 7")
+    cell = with_phi(lambda at: {"new": 1, "b": "mass"} if at.time == at.row else {"c": "wing"})
+    assert "wing 7" in read_job(tmp_path, job_text("Live", data, cell)).fit().plot("phi", x="mass").get_xlabel()
+
+
+def test_a_time_that_is_pooled_into_another_row_can_be_chosen(data, tmp_path):
+    def cell(at):
+        return {f"F{at.time}" if at.group == "F" else f"wet {at.time in (2, 3)}": 1}
+
+    fit = read_job(tmp_path, job_text("Live", data, with_phi(cell))).fit()
+    expected = expit(fit.coefficients.set_index("term")["estimate"][["F3", "wet True"]].to_numpy())
+    np.testing.assert_allclose(fit.profile("phi", time=3)["estimate"], expected)
+    np.testing.assert_allclose(fit.array("phi", time=3), expected)
+    assert fit.array("phi", time=[3], group="M")["time"].values.tolist() == [3]
+
+
+def test_in_a_folder_a_prior_goes_by_the_number_of_a_coefficient_whose_label_is_shared(data, tmp_path):
+    for name, cell in ("plain", constant), ("mass", with_phi(lambda at: {"Phi:a": 1, "Phi:b": "mass"})):
+        (tmp_path / f"{name}.inp").write_text(job_text("Live", data, cell, name=name, gui=True))
+    models = cmr.read_deck(tmp_path, priors={"2:Phi": "Normal(mu=0.5, sigma=0.0001)"}).models
+    assert models["mass"].map(starts=1).coefficients["estimate"][1] == pytest.approx(0.5, abs=0.001)

@@ -3,6 +3,8 @@
 import pytest
 
 import bayescmr as cmr
+from bayescmr.api.model import specification_of
+from bayescmr.assessment.goodness.assumptions import Assumptions
 from job_files import constant, job_text, read_job
 
 CLOSED = cmr.CaptureHistories(
@@ -76,6 +78,22 @@ def test_leaving_for_good_does_not_excuse_a_response_to_capture(tmp_path):
     data = cmr.CaptureHistories([*(row for row, _ in rows), "1100000000"], [*live.values(), 20], ldld=True)
     verdict = cmr.verdict(read_job(tmp_path, job_text("Both", data, constant)).fit())
     assert verdict.kind == "misfit" and "2.CT" in verdict.finding and "allows for" not in verdict.finding
+
+
+@pytest.mark.parametrize("etype", ["Barker", "RDHuggins"])
+@pytest.mark.parametrize("emigration", ["markovian", "random", "permanent", "none"])
+def test_only_markovian_emigration_excuses_the_tests_of_trap_response(etype, emigration, tmp_path):
+    if etype == "Barker":
+        data = cmr.simulate([80] * 5, phi=0.8, p=0.5, resight=0.3, resight_dead=0.1, lam=0.2, seed=1)
+    else:
+        data = cmr.simulate([80] * 5, secondary=[2] * 5, phi=0.8, p=0.3, seed=1)
+    names, away, here = (("F", "F'"), 0, 1) if etype == "Barker" else (("Gamma''", "Gamma'"), 1, 0)
+    one, other = {"one": 1}, {"other": 1}
+    kinds = {"markovian": (one, other), "random": (one, one), "permanent": (one, away), "none": (here, other)}
+    moves = dict(zip(names, kinds[emigration], strict=True))
+    model = read_job(tmp_path, job_text(etype, data, lambda at: moves.get(at.name, constant(at))))
+    left_out = Assumptions.of(model.data, "open", [specification_of(model).bound]).left_out
+    assert ("2.CT" in left_out) == (emigration == "markovian")
 
 
 @pytest.mark.parametrize("has_mlogit", [False, True])

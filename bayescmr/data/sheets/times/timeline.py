@@ -79,7 +79,7 @@ def open_timeline(column: InputColumn, dead: Bools, calendar: Calendar) -> Timel
     if isinstance(column, NestedTimes):
         labels = labels or list(column.ordered)
     if labels is not None and (calendar.lists(column) or isinstance(column, NestedTimes)):
-        occasion = _positions(column.texts, column.codes, labels, column)
+        occasion = _positions(column.texts, column.codes, labels, column, dead)
         return Timeline(occasion, occasion, labels)
     if is_numbered(column):
         if period not in (None, "year"):
@@ -104,7 +104,8 @@ def open_timeline(column: InputColumn, dead: Bools, calendar: Calendar) -> Timel
             return _capture_days(steps, dead, column)
     if labels is not None:
         distinct, codes = np.unique(steps, return_inverse=True)
-        return Timeline(_positions(list(map(str, _names(distinct, unit))), codes, labels, column), moment, labels)
+        texts = list(map(str, _names(distinct, unit)))
+        return Timeline(_positions(texts, codes, labels, column, dead), moment, labels)
     check_limit("occasions", np.ptp(steps) + 1, f"{column.where(int(steps.argmax()))}, column {column.header!r}")
     return Timeline(steps - steps.min(), moment, _names(np.arange(steps.min(), steps.max() + 1), unit))
 
@@ -263,13 +264,25 @@ def numbered_times(column: InputColumn, labels: Sequence[Label] | None) -> Ints:
     return numbers
 
 
-def _positions(texts: Sequence[str] | Array, codes: Ints, labels: list[Label], column: InputColumn) -> Ints:
+def _positions(
+    texts: Sequence[str] | Array, codes: Ints, labels: list[Label], column: InputColumn, is_report: Bools | bool = False
+) -> Ints:
+    """Each row's place among the ``labels``. A row that ``is_report`` is of no capture, but of the interval after."""
     places = {str(label): position for position, label in enumerate(labels)}
     occasion = np.array([places.get(text, -1) for text in texts])[codes]
     refuse(
-        occasion < 0,
+        (occasion < 0) & np.logical_not(is_report),
         column.where,
         lambda row: f"{texts[codes[row]]} is not among times. Add it to times, or remove the row.",
+    )
+    refuse(
+        occasion < 0,
+        column.where,
+        lambda row: (
+            f"{texts[codes[row]]} is not among times. If it lies within the study, add it to times although nothing "
+            "was caught then, and fix p at 0 there: to remove its reports would bias the estimates. If it lies "
+            "outside, remove the row."
+        ),
     )
     return occasion
 
