@@ -141,7 +141,8 @@ class Conditionals:
         series = self._series(free, coupling, own**2 / (own**2 + precisions))
         if len(later := series.step):
             # The kernel adds what each later step passes back, so that is taken out here. The letters are its own.
-            a, c, h = 1 / own[later], -root.diagonal(n_fixed - 1)[later] / own[later], precisions[later]
+            a, h = 1 / own[later], precisions[later]
+            c = -a * root[:, n_fixed:].diagonal(-1)[later - 1]
             b = series.near + series.far * c.clip(min=0) ** 2
             q, e = 1 / (1 + a * a * h), c * point[order[n_fixed + later - 1]] - point[order[n_fixed + later]]
             passed = sparse.csr_array((q * (c - a * a * b), (later - 1, later)), coupling.shape)

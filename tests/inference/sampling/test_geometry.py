@@ -95,3 +95,12 @@ def test_the_approximation_grows_with_the_levels_and_not_their_square():
     refitted = start.refitted(points)
     np.testing.assert_allclose(refitted.whiten(points).std(axis=0, ddof=1), 1)
     assert max(each.factor.size for each in (first, start, refitted)) <= 603
+
+
+@pytest.mark.parametrize(("n_times", "phi"), [(3, "~ar1(time)"), (5, "~ar1(time) + rw(time)")])
+def test_a_short_series_has_the_gradient_of_its_density(n_times, phi):
+    model = specification_of(cmr.CJS(cmr.simulate([40] * n_times, phi=0.6, p=0.5, seed=1), phi=phi, p=0.5))
+    folding, start = standardised(model.folding, model.approximations()[0][0].centre)
+    point = start.centre + start.factor @ np.random.default_rng(1).standard_normal(len(start.centre))
+    expected = slopes(lambda x: fast_route(folding, x)[0], point)[0]
+    np.testing.assert_allclose(fast_route(folding, point)[1], expected, rtol=1e-5, atol=1e-4)
