@@ -19,7 +19,7 @@ from ..results.fit import FitResult
 from ..results.overview import individual_covariates, stacked
 from .comparison import compare
 from .fit import Fit
-from .model import model_of
+from .model import Model, model_of
 from .result import record_of
 from .sets import candidate_set
 from .studies import simulate
@@ -78,6 +78,12 @@ class PlannedStudy:
             for x in rows.labels(np.flatnonzero(has_status(table["note"], Status.CONFOUNDED)))
         ]
 
+    def candidate_models(self, data: CaptureHistories) -> dict[str, Model]:
+        """The candidate set for a replicate's data. Its models are told of the effort, which the data do not hold."""
+        assert self.candidates is not None
+        effort = record_of(self.fit).specification.family.effort
+        return candidate_set(self.candidates, data, **({} if effort is None else {"effort": effort}))
+
     def __call__(self, seed: int) -> pd.DataFrame:
         """One replicate: a row for each estimate that is followed, NaN if the fit failed, and one per candidate."""
         with withholding(BayescmrWarning):
@@ -85,7 +91,7 @@ class PlannedStudy:
                 data = self.draw(seed)
                 model = model_of(replace(record_of(self.fit).specification, data=data))
                 found = _followed(record_of(model.fit()))
-                ranks = None if self.candidates is None else _ranked(self.candidates, data)
+                ranks = None if self.candidates is None else _ranked(self.candidate_models(data))
             except (DataError, ModelError):
                 # Too few animals may be caught for any fit.
                 found = self.truth[:0]
@@ -122,19 +128,26 @@ def _simulated(keywords: Mapping[str, Any], seed: int) -> CaptureHistories:
 
 
 def _followed(fit: FitResult) -> pd.DataFrame:
-    """The estimable rows. A parameter that differs by animal or at random is followed in its coefficients."""
-    random = {each.parameter for each in fit.coordinates.random}
-    apart = random | {real.name for real in fit.rows.reals if individual_covariates(fit, real)}
+    """The estimable rows that are the same in every replicate.
+
+    A parameter that differs by animal, at random, or with a covariate that some year lacks is followed in its
+    coefficients. The distribution of a covariate with gaps is not followed, since its known values are not drawn anew.
+    """
+    missing = fit.bound.design.missing
+    apart = {each.parameter for each in fit.coordinates.random}
+    apart |= {real.name for real in fit.rows.reals if individual_covariates(fit, real)}
+    apart |= {real.name for real in fit.rows.reals if fit.variables_of(real).keys() & missing.values_at_gaps.keys()}
     tables = [fit.estimates[~fit.estimates["parameter"].isin(apart)]]
     if not apart:
         tables.append(fit.derived)
     table = stacked(fit, [each for each in (*tables, fit.telling_coefficients) if len(each)])
     table = table[~has_status(table["note"], Status.CONFOUNDED, Status.FIXED)]
+    table = table[~table["parameter"].isin([real.name for real, _ in missing.parameters])]
     design = row_labels(table.drop(columns=["parameter", *_NUMBERS, "note"]))
     return table.set_axis([f"{x}[{own}]" if own else x for x, own in zip(table["parameter"], design, strict=True)])
 
 
-def _ranked(candidates: str, data: CaptureHistories) -> pd.DataFrame:
-    """Fit the candidate set to the data, and give each model's weight and whether it is the best."""
-    table = compare({name: model.fit() for name, model in candidate_set(candidates, data).items()})
+def _ranked(models: Mapping[str, Model]) -> pd.DataFrame:
+    """Fit the models, and give each one's weight and whether it is the best."""
+    table = compare({name: model.fit() for name, model in models.items()})
     return table[["weight"]].assign(is_best=np.arange(len(table)) == 0).reset_index()

@@ -74,7 +74,8 @@ class Shown(Immutable):
     ) -> pd.DataFrame:
         """A parameter at other values of its variables: the rows of ``new``, crossed with each keyword's values.
 
-        Variables that are left out take each of their fitted values, and individual covariates their mean.
+        Variables that are left out take each of their fitted values, and individual covariates their mean. A year
+        that is named has its own ``Time``, and a site the region that its random effect is nested in.
 
         With random effects, ``effects`` is ``"fitted"`` for each level's own, ``"zero"`` for the median year or animal,
         ``"average"`` for the mean over all, or in a posterior ``"new"`` for a level that has not been seen.

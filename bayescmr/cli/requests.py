@@ -131,9 +131,14 @@ def show_posterior(out: Output, posterior: Posterior, requests: Keywords) -> Non
     _show_functions(out, posterior, requests)
 
 
+def _unlisted(where: dict[str, list[Any]]) -> Keywords:
+    """The keywords with each single value out of its list, as that of ``effects`` must be."""
+    return {name: own[0] if len(own) == 1 else own for name, own in where.items()}
+
+
 def _show_functions(out: Output, result: "Fit | Posterior", requests: Keywords) -> None:
     if "predict" in requests:
-        tables = [result.predict(parameter, **where) for parameter, where in requests["predict"]]
+        tables = [result.predict(parameter, **_unlisted(where)) for parameter, where in requests["predict"]]
         out.finding("predict", _stacked(result, tables), "Predictions")
     if "derive" in requests:
         table = result.derive(

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from .. import Average, Fit, Posterior, Table, candidate_set, simulation_study
+from .. import Average, Fit, Posterior, Table, simulation_study
 from ..api import studies
 from ..api.files import write
 from ..api.planning import PlannedStudy
@@ -150,7 +150,7 @@ def _run_study(
     else:
         raise click.UsageError(f"A study needs one set of true values, but {saved} is no fit. Save the fit instead.")
     if candidates is not None:
-        candidate_set(candidates, planned.draw(seed))  # A set that does not suit is refused before any work.
+        planned.candidate_models(planned.draw(seed))  # A set that does not suit is refused before any work.
     with executor_for(jobs, keeps_partial=True) as executor:
         rows = simulation_study(
             planned, repeating["replicates"], seed=seed, executor=executor, progress=shows_progress()

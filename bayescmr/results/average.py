@@ -244,7 +244,7 @@ class AverageResult(Reported):
 
     def variables_of(self, real: Real) -> dict[str, Column]:
         found = self._predictions[real.name].variables if real.name in self._predictions else {}
-        return {name: column[column.codes != ABSENT] for name, column in found.items() if column.codes.max() != ABSENT}
+        return {name: column for name, column in found.items() if column.codes.max() != ABSENT}
 
     def prediction(self, parameter: str, new: pd.DataFrame, effects: str = FITTED) -> Callable[[], pd.DataFrame]:
         if any(real.name == parameter for real in self.derived_rows.reals):

@@ -229,3 +229,10 @@ def test_documents_take_the_recommended_c_hat_and_the_users_words(command):
     assert f"= {c_hat:g}, estimated from" in Path("paper.tex").read_text() and Path("paper.docx").exists()
     assert "Trapping night" in Path("f-phi.svg").read_text("utf-8")
     assert "Add --report" in command.error("fit pairs.inp --labels a=b")
+
+
+@pytest.mark.thorough
+def test_a_prediction_takes_effects(command):
+    found = command.json("fit terns.csv --phi '~(1 | time)' --predict phi,effects=zero")
+    [row] = found["predict"]
+    assert row["estimate"] == pytest.approx(1 / (1 + np.exp(-found["coefficients"][0]["estimate"])))

@@ -114,6 +114,20 @@ def test_a_study_of_a_saved_fit_follows_its_coefficients(command):
     assert [row["truth"] for row in found[1:]] == [row["estimate"] for row in fit["coefficients"][:2]]
 
 
+def test_a_study_does_not_follow_what_each_replicate_draws_for_a_gap(command):
+    rain = """'{"rain": [0.3, null, 1.1, -0.8, 0.5, -0.2]}'"""
+    fit = command.json(f"fit voles.inp --phi ~rain --time-covariates {rain} --missing rain --save fit.nc")
+    found = command.json("simulate fit.nc --replicates 2 --seed 1")["performance"]
+    assert [row["parameter"] for row in found] == ["p", "phi", "phi"]
+    assert [row["truth"] for row in found[1:]] == [row["estimate"] for row in fit["coefficients"][:2]]
+
+
+def test_a_study_tells_its_candidates_where_nobody_looked(command):
+    line = "simulate --marked 80,80,0,80,80 --phi .8 --p .6 --effort 1,1,0,1,1 --replicates 2 --seed 1 --set cjs"
+    weights = {row["model"]: row["average_weight"] for row in command.json(line)["selection"]}
+    assert max(weights, key=weights.get) == "phi(.) p(.)"
+
+
 def test_a_study_names_what_its_design_cannot_estimate(command):
     text = command.text("simulate --marked 60 --occasions 4 --phi .7,.6,.8 --p .5,.6,.4 --replicates 2 --seed 1")
     assert "can estimate them: phi[time=3], p[time=4]." in text

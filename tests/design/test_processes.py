@@ -240,6 +240,12 @@ def test_the_methods_give_the_step_that_was_taken(data):
     assert sentence.endswith("a step of 2 units of time.")
 
 
+def test_the_methods_give_the_step_in_the_unit_of_the_study(data):
+    described = Description.of(specification_of(cmr.CJS(data, phi="~rw(time)")), has_draws=True)
+    [sentence] = on_structures(described, Words({"unit": "year"}))
+    assert sentence.endswith("a step of 1 year.")
+
+
 @pytest.mark.parametrize(
     ("term", "note"),
     [

@@ -1,7 +1,7 @@
 """An elpd, and LOO and WAIC with the animal as the unit: computed once per history, and weighted by the counts."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -35,7 +35,7 @@ class Elpd:
             ``"occasion"``, ``"session"``, or the name of a group.
         p: the effective number of parameters.
         pointwise, counts: the elpd of one animal with each distinct history, and how many animals have it. With
-            ``blocks``, each block's elpd, and 1.
+            ``blocks``, each block's elpd, and 1; or 0 if it is certain, as an occasion without a survey is.
         blocks: the names of the occasions or levels that were predicted, if animals were not.
         pareto_k: for LOO, each history's diagnostic; NaN for those that say nothing about the parameters.
         high_k: for LOO, a table of the histories whose Pareto k is high, by their places in ``pointwise``.
@@ -94,7 +94,12 @@ def se_of_difference(one: Elpd, other: Elpd) -> float:
     """The standard error of the difference between two models' elpd, from their paired values."""
     if one is other:
         return 0.0
-    return total_se(one.pointwise - other.pointwise, one.counts, 1 if one.blocks else 0)
+    return total_se(one.pointwise - other.pointwise, common_counts([one, other]), 1 if one.blocks else 0)
+
+
+def common_counts(scores: Sequence[Elpd]) -> Floats:
+    """The counts by which to compare some models. A block counts unless it is certain in all of them."""
+    return np.max([score.counts for score in scores], axis=0)
 
 
 def total_se(pointwise: Floats, counts: Floats, ddof: int = 0) -> float:

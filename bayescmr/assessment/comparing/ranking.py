@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from .elpd import Elpd, se_of_difference, stacking_weights
+from .elpd import Elpd, common_counts, se_of_difference, stacking_weights
 
 CLEAR_AICC, CLEAR_ELPD, CLEAR_ERRORS = 2.0, 4.0, 2.0
 # A stacking weight below this counts as none.
@@ -39,7 +39,8 @@ class Ranking:
     @cached_property
     def weights(self) -> pd.Series:
         scores = list(self.scores.values())
-        return pd.Series(stacking_weights(np.array([x.pointwise for x in scores]), scores[0].counts), list(self.scores))
+        pointwise = np.array([score.pointwise for score in scores])
+        return pd.Series(stacking_weights(pointwise, common_counts(scores)), list(self.scores))
 
     @cached_property
     def best(self) -> str:

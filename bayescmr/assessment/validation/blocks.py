@@ -18,6 +18,9 @@ from .evidence import PortionPosterior, log_mean, log_predictive
 from .portions import Portion, unlearnt_parameters
 from .refits import Refitting, doubts_on_refits
 
+# A block is certain if it changes the log likelihood by no more than this share, which is rounding.
+_CERTAIN = 1e-10
+
 
 def by_levels(refitting: Refitting, k: int, by: str) -> Elpd:
     """Hold out each level of a group, or with more levels than ``k`` a random fold of them."""
@@ -67,6 +70,11 @@ def check_group(specification: Specification, by: str) -> None:
             f"by={by!r} is no group of the animals. {choices(by, stats.covariates)} To hold out times, use "
             "leave_future_out()."
         )
+    if by in specification.bound.design.missing.chances:
+        raise ModelError(
+            f"{by} has gaps, so it is not known which animals belong to a level that is held out. Hold out another "
+            "group, or leave out by to hold out animals."
+        )
     for predictor in specification.bound.design.predictors:
         # The numbers caught are not predicted, so f0 may differ between the levels.
         is_used = any(by in part.factor.variables for term in predictor.matrix.terms for part in term.parts)
@@ -108,13 +116,18 @@ def _predicted(
     scores, errors = np.array(densities).T
     # The effective number of parameters is how much better the blocks score under the posterior that has seen them.
     fitted = [portion.log_likelihoods(refitting.draws) for portion in every]
-    fitted_score = sum(log_mean(fitted[target] - fitted[k]) for k, target in enumerate(targets))
+    gains = [fitted[target] - fitted[k] for k, target in enumerate(targets)]
+    fitted_score = sum(map(log_mean, gains))
+    # A block that is certain, such as an occasion without a survey, is no sample of how well the model predicts.
+    is_uncertain = np.array([np.abs(gain).max() > _CERTAIN * (1 + np.abs(fitted[-1]).max()) for gain in gains])
+    if not is_uncertain.any():
+        raise ModelError(f"There is nothing to predict in {some_listed(names)}, since nobody looked. Start earlier.")
     return Elpd(
         kind=kind,
         unit=unit,
         p=float(fitted_score - scores.sum()),
         pointwise=scores,
-        counts=np.ones(len(scores)),
+        counts=is_uncertain.astype(float),
         cautions=(*cautions, *doubts_on_refits(refits, names)),
         blocks=tuple(names),
         refits=len(refits),

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from ...core.labels import label_text
 from ..covariates.effort import EFFORT
 from ..covariates.variables import Variables
 from ..formula.random_terms import CLOCKS
-from ..notes import of_each
+from ..notes import Note, of_each
 from ..parameters import Parameter
 from ..pooling import widest_pooling
 from ..reals import Real
@@ -27,12 +28,13 @@ def new_columns(
     new: pd.DataFrame,
     classes: Collection[str],
     idle: Collection[str],
+    keeps_own_covariates: bool,
 ) -> tuple[dict[str, Column], Array, Ints]:
     """The design variables of the sets to predict, without the ``idle`` ones.
 
-    Each row of ``new`` is crossed with each fitted combination of the variables that it leaves out, unless its level
-    of a random effect settles them. ``real`` has the fitted rows, and ``classes`` names the numbers that those show as
-    the classes of a ``cut``.
+    Each row of ``new`` is crossed with each fitted combination of the variables that it leaves out. But a level of
+    a random effect settles its trend and the groupings that it is nested in; and if it ``keeps_own_covariates``, those
+    too. ``real`` has the fitted rows, and ``classes`` names the numbers that those show as the classes of a ``cut``.
 
     Also returns each set's note on the levels that it stands for, and the row of ``new`` that it comes from.
     """
@@ -89,20 +91,31 @@ def new_columns(
     if not keep.any():
         remedy = f"See its table, or give {unmeasured[0]} too." if unmeasured else "See its table."
         raise ModelError(f"it has no row at those values of {' and '.join(sorted(places & set(new)))}. {remedy}")
-    # So does the level of a random effect: a year has its own rain, and a site its own region.
-    seen = {name: real.columns[name][sampled] for name in wanted}
-    for grouping in (name for name in formula.groupings if name in new and seen[name].factor):
-        for name in implied_by(grouping, seen) & set(others):
-            keep &= _go_together(columns[grouping], columns[name], seen[grouping], seen[name])
+    if unmeasured and (clock := variables.clock_of(parameter)) in new:
+        is_lost = ~np.isin(columns[clock].codes, columns[clock].codes[keep])
+        if is_lost.any():
+            time = label_text(columns[clock].values[is_lost][0])
+            raise ModelError(f"it has no row at {clock} {time}. See its table, or give {unmeasured[0]} too.")
+    # The level of a random effect selects too: a year has its own Time, and a nested site its own region.
+    seen, notes = {name: real.columns[name][sampled] for name in wanted}, np.tile(pooled, len(new))
+    for grouping in sorted(name for name in formula.groupings if name in new and seen[name].factor):
         trend = grouping.capitalize()
-        if grouping in CLOCKS and trend in others and not variables.is_given(trend):
+        has_trend = grouping in CLOCKS and trend in others and not variables.is_given(trend)
+        for name in sorted(implied_by(grouping, seen) & set(others)):
+            is_own = _go_together(columns[grouping], columns[name], seen[grouping], seen[name])
+            if keeps_own_covariates or name in formula.groupings or (has_trend and name == trend):
+                keep &= is_own
+            else:
+                remark = f"not the {name} of this {grouping}"
+                notes[~is_own] = of_each(notes[~is_own], partial(Note.with_remark, remark=remark))
+        if has_trend:
             columns[trend] = _continued(variables, columns[grouping], columns[trend], seen[grouping])
     # The examples that differed only in a trend are now alike.
     distinct = pool_rows([given[keep], *(column.codes[keep] for column in columns.values())], keep.sum())[1]
     keep &= np.isin(np.arange(len(keep)), np.flatnonzero(keep)[distinct])
     columns = {name: column[keep] for name, column in columns.items()}
     columns |= {name: _with_stand_ins(variables, parameter, name, columns) for name in unmeasured}
-    return columns, np.tile(pooled, len(new))[keep], given[keep]
+    return columns, notes[keep], given[keep]
 
 
 def _with_stand_ins(variables: Variables, parameter: Parameter, name: str, columns: Mapping[str, Column]) -> Column:

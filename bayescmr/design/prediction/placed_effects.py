@@ -57,6 +57,11 @@ class PlacedEffect:
         """Whether each row's effect is drawn."""
         return self.level >= len(self.effect.grouping.levels)
 
+    @property
+    def is_unseen(self) -> Bools:
+        """Whether the parameter was not fitted at each row's level, though a correlated one may have been."""
+        return self.is_new | ~np.isin(self.level, self.effect.grouping.codes)
+
     def added(self, points: Floats) -> Floats:
         """What each row's own level adds, as ``(draw, row)``. The effects of new levels are drawn."""
         effect, root = self.effect, self.shared.root(self.effect, points)

@@ -27,6 +27,7 @@ from .new_data import check_effort, chosen_cells, new_columns
 from .placed_effects import (
     FITTED,
     NEW,
+    PlacedEffect,
     weighted_shifts,
 )
 from .unmeasured import FixedTerms
@@ -43,13 +44,13 @@ def predicted(
 ) -> tuple[Real, Callable[[Floats], Floats]]:
     """The rows for ``new``, and their values for rows of the free coordinates.
 
-    Variables that ``new`` lacks take each of their fitted values, or those of the year or site that it names; an
-    individual covariate takes its mean. A level of a random effect that the data lack has its effect drawn, or else is
-    refused. Of probabilities that sum to 1 each row gives the whole set, unless ``new`` chooses among them, as
-    ``to_state`` does.
+    Variables that ``new`` lacks take each of their fitted values; an individual covariate takes its mean. A level of
+    a random effect that the data lack has its effect drawn, or else is refused. Of probabilities that sum to 1 each
+    row gives the whole set, unless ``new`` chooses among them, as ``to_state`` does.
 
-    Unless the ``effects`` are the fitted ones, a variable that only names their levels makes no rows. The groupings
-    that are ``kept`` have their own effects all the same; by default they are the ``kept_groupings`` of this formula.
+    Unless the ``effects`` are the fitted ones, a variable that only names their levels makes no rows, and a level that
+    is named keeps its own covariates. The groupings that are ``kept`` have their own effects all the same; by default
+    they are the ``kept_groupings`` of this formula.
     """
     # A model from a job file has no formulas, so its source makes the rows.
     if design.source and design.listing:
@@ -79,7 +80,9 @@ def predicted(
     idle = set() if effects == FITTED else formula.grouping_only - named
     with about(name, parameter.given):
         whole_sets = new.drop(columns=[across]) if across in new.columns else new
-        columns, pooled, given = new_columns(design.variables, parameter, real, whole_sets, classes, idle)
+        columns, pooled, given = new_columns(
+            design.variables, parameter, real, whole_sets, classes, idle, keeps_own_covariates=effects != FITTED
+        )
         check_effort(design.variables, parameter, new)
         chosen = chosen_cells(parameter, new, given)
         fixed, reference = _fixed_and_reference(design, parameter, columns, len(pooled))
@@ -108,7 +111,8 @@ def predicted(
     notes = changed(pooled, is_beyond, is_extrapolated=True)[:, None].repeat(fixed.shape[1], axis=1)
     notes = noted_effects(notes, np.isnan(fixed), basis, taken)
     for each in added:
-        is_new = np.isin(np.arange(len(pooled)), sets[each.is_new])
+        is_unseen = each.is_unseen if isinstance(each, PlacedEffect) else each.is_new
+        is_new = np.isin(np.arange(len(pooled)), sets[is_unseen])
         notes = with_over_effects(notes, is_new[:, None] & np.isnan(fixed), OverEffects(NEW, each.effect.grouping.name))
     shown_set, shown_cell = np.divmod(chosen, fixed.shape[1])
     shown = {key: design.variables.as_shown(key, column)[shown_set] for key, column in columns.items()}

@@ -13,7 +13,7 @@ from ...results.drawn.inferred import inferred_points
 from ...results.result import Result
 from ..rich_text import capitalised
 from ..words import Words
-from .canvas import COLOURS, COLUMN, GREY, panels, plain
+from .canvas import COLOURS, COLUMN, GREY, legend, panels, plain
 
 
 def plot_inferred(result: Result, covariate: str | None, ax: Any, labels: Any) -> list[Axes]:
@@ -37,7 +37,8 @@ def plot_inferred(result: Result, covariate: str | None, ax: Any, labels: Any) -
                 _draw_levels(axes, table)
                 variable = f"probability of {variable}"
         axes.set_ylabel(plain(capitalised(variable)))
-        axes.legend(frameon=False, fontsize=7, ncols=4)
+        handles, texts = axes.get_legend_handles_labels()
+        legend(axes, dict(zip(texts, handles, strict=True)))
     return every
 
 

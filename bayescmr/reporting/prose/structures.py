@@ -13,7 +13,8 @@ def on_structures(described: Description, words: Words) -> list[str]:
     step = "one interval"
     if len(set(described.lengths)) > 1:
         length = median_low(described.lengths)
-        step = f"{length:.4g} {'unit' if length == 1 else 'units'} of time"
+        one, several = (words.unit, f"{words.unit}s") if words.unit else ("unit of time", "units of time")
+        step = f"{length:.4g} {one if length == 1 else several}"
     if not all(name.lower() in ("time", "session", "cohort", "age") for x in terms if x.process for name in x.by):
         step += " or, along a covariate, the median gap between its values"
     sentences = []

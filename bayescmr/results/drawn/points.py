@@ -93,7 +93,10 @@ def points(result: Reported, real: Real, x: str | None, where: Mapping[str, Any]
         grid = held_over_time(result, real, str(x), where) | grid
 
     if x == times and sets_effects_aside and times in known:
-        table = result.predict(real.name, _fitted_times(result, real), **grid, **named, **_keyword(effects))
+        # A covariate with gaps is left out, and so takes at each time its own value or the inferred one.
+        table = result.predict(
+            real.name, _fitted_times(result, real).dropna(axis=1), **grid, **named, **_keyword(effects)
+        )
     elif is_predicted:
         table = predicted_rows(result, real, **grid, **named, **_keyword(effects))
     elif real in result.rows.reals:
@@ -232,7 +235,11 @@ def _fitted_times(result: Reported, real: Real) -> pd.DataFrame:
     """A row for each time of the study at which the parameter is estimated, with the numbers that it determines."""
     known, keyed = result.variables_of(real), time_covariates(result, keyed=True)
     names = [clock(result, real), *(name for name in _numbers_of_time(result, real) if name not in keyed)]
-    return pd.DataFrame({name: known[name].series() for name in names}).dropna().drop_duplicates(ignore_index=True)
+    return (
+        pd.DataFrame({name: known[name].series() for name in names})
+        .dropna(subset=names[0])
+        .drop_duplicates(ignore_index=True)
+    )
 
 
 def _own_estimates(result: Reported, real: Real, x: str, where: Mapping[str, Any]) -> pd.DataFrame | None:
@@ -272,6 +279,8 @@ def _with_forecast(result: Reported, real: Real, where: Mapping[str, Any], effec
             raise ModelError(f"Give one value of {name}, or one for each of the {len(future)} times to forecast.")
         if name in where:
             new[name] = np.broadcast_to(np.ravel(where[name]), len(future))
+            if new[name].nunique() == 1:
+                held[name] = float(new[name].iloc[0])
         elif name not in _TRENDS or name in result.covariates:
             new[name] = held[name] = _mean_over_time(result, real, name)
         elif list(map(label_text, known[name].levels)) == list(map(label_text, result.bound.stats.times)):

@@ -78,6 +78,29 @@ def test_each_occasion_is_predicted_by_a_ratio_of_evidences(data, constant):
 
 
 @thorough
+def test_an_occasion_without_a_survey_adds_nothing_to_the_standard_error():
+    effort = [1, 1, 1, 0, 1, 1, 0]
+    data = cmr.simulate([40, 40, 40, 0, 40, 0, 0], phi=0.7, p=0.6, effort=effort, seed=1)
+    models = {phi: sampled(cmr.CJS(data, phi=phi, effort=effort), 500) for phi in ("~1", "~Time")}
+    table = cmr.compare(models, criterion="future", start=4, progress=False)
+    one, other = (each.leave_future_out(4) for each in models.values())
+    assert one.counts.tolist() == [0, 1, 1, 0] and one.elpd == pytest.approx(one.pointwise.sum())
+    # The standard error of the sum of two blocks is the distance between them.
+    assert one.se == pytest.approx(np.ptp(one.pointwise[1:3]))
+    assert table["se_diff"].max() == pytest.approx(np.ptp((one.pointwise - other.pointwise)[1:3]))
+    with pytest.raises(cmr.ModelError, match="nothing to predict in 7"):
+        models["~1"].leave_future_out(7, progress=False)
+
+
+@thorough
+@tolerant
+def test_a_group_with_gaps_is_not_held_out(data):
+    unsexed = data.assign(sex=np.resize(["F", "M", "U"], len(data.histories)))
+    with pytest.raises(cmr.ModelError, match="sex has gaps, so it is not known which animals"):
+        sampled(cmr.CJS(unsexed, missing=[{"sex": "U"}]), 50).kfold(by="sex")
+
+
+@thorough
 def test_the_second_occasion_is_predicted_from_the_prior(data, constant):
     with pytest.warns(cmr.SamplingWarning, match="prediction of 2, 3 rests on the prior alone"):
         found = constant.leave_future_out(2, progress=False)

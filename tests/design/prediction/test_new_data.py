@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.special import expit
+from scipy.special import expit, logit
 
 import bayescmr as cmr
 
@@ -29,9 +29,8 @@ def sampled(data, phi, **keywords):
 @pytest.mark.parametrize(
     ("phi", "where"),
     [
-        ("~rain + (1 | time)", {"time": 2005}),
         ("~Time + rw(time)", {"time": 2004}),
-        ("~region + (1 | site)", {"site": "c"}),
+        ("~(1 | region) + (1 | site)", {"site": "c"}),
         ("~(1 | region/site)", {"site": "c"}),
     ],
 )
@@ -40,6 +39,28 @@ def test_a_named_level_keeps_what_goes_with_it(data, phi, where):
     [(name, level)] = where.items()
     own = fit.estimates.loc[fit.estimates[name] == level, "estimate"]
     assert fit.predict("phi", **where)["estimate"].tolist() == pytest.approx(own.tolist())
+
+
+def test_a_named_year_is_given_at_each_fitted_rain_with_a_note_on_all_but_its_own(data):
+    fit = cmr.CJS(data, phi="~rain + (1 | time)", time_covariates={"rain": RAIN}).fit()
+    table = fit.predict("phi", time=2005).set_index("rain")
+    own = fit.estimates.query("time == 2005")["estimate"].item()
+    rain, slope = np.array(list(RAIN.values())[:-1]), fit.array("phi", "rain").item()
+    assert sorted(table.index) == sorted(rain)
+    assert table.loc[rain, "estimate"].tolist() == pytest.approx(expit(logit(own) + slope * (rain - RAIN[2005])))
+    assert table["note"].to_dict() == dict.fromkeys(rain, "not the rain of this time") | {RAIN[2005]: ""}
+
+
+def test_the_median_year_at_a_site_is_in_its_own_region(data):
+    fit = cmr.CJS(data, phi="~region + (1 | site) + (1 | time)").fit()
+    assert fit.predict("phi", site="c", effects="zero")["region"].tolist() == ["S"]
+
+
+def test_a_forecast_without_its_covariate_is_not_dropped_from_among_fitted_years(data):
+    gaps = {"rain": RAIN | {2002: None}}
+    fit = cmr.CJS(data, phi="~rain + (1 | time)", time_covariates=gaps, missing=["rain"]).fit()
+    with pytest.raises(cmr.ModelError, match=r"no row at time 2011\. See its table, or give rain too"):
+        fit.predict("phi", time=[2002, 2004, 2011])
 
 
 def test_the_median_year_at_a_nested_site_has_the_effects_of_the_site_and_its_region(data):
@@ -116,3 +137,27 @@ def test_a_prediction_in_an_unmeasured_year_uses_the_inferred_value(data, keywor
         table = result.predict("phi", mass=30).set_index("time").loc[own.index]
         np.testing.assert_allclose(table[["estimate", "se"]], own[["estimate", "se"]], rtol=1e-4)
         assert table.filter(["rain"]).loc[2002].isna().all()
+
+
+def test_a_time_that_only_the_correlated_parameter_has_is_noted_as_new(data):
+    fit = cmr.CJS(data, phi="~(1 |g| time)", p="~(1 |g| time)").fit()
+    assert fit.predict("phi", time=[2007, 2008])["note"].tolist() == ["", "for a new time"]
+
+
+@pytest.mark.thorough
+def test_figures_keep_each_year_with_its_own_rain_beside_a_gap(data):
+    gaps = {"time_covariates": {"rain": RAIN | {2002: None}}, "missing": ["rain"]}
+    fits = {phi: cmr.CJS(data, phi=phi, **gaps).fit() for phi in ("~rain + (1 | time)", "~(1 | time)")}
+    for result in fits["~rain + (1 | time)"], cmr.model_average(fits):
+        own = result.estimates.query("parameter == 'phi' and time != 2002")
+        [points] = (line for line in result.plot("phi", x="rain").lines if line.get_linestyle() == "None")
+        expected = sorted(zip(own["time"].map(RAIN), own["estimate"], strict=True))
+        np.testing.assert_allclose(sorted(points.get_xydata().tolist()), expected)
+        drawn = result.plot("phi", x="time", effects="zero").lines[0].get_ydata()
+        np.testing.assert_allclose(drawn, result.predict("phi", effects="zero")["estimate"])
+
+
+@pytest.mark.thorough
+def test_a_figure_says_at_what_rain_it_forecasts(data):
+    ax = sampled(data, "~rain + (1 | time)").plot("phi", time=range(2001, 2011), rain=1.25)
+    assert "forecast at rain 1.25" in ax.get_xlabel()
