@@ -99,7 +99,7 @@ def se_of_difference(one: Elpd, other: Elpd) -> float:
 
 def common_counts(scores: Sequence[Elpd]) -> Floats:
     """The counts by which to compare some models. A block counts unless it is certain in all of them."""
-    return np.max([score.counts for score in scores], axis=0)
+    return np.maximum.reduce([score.counts for score in scores])
 
 
 def total_se(pointwise: Floats, counts: Floats, ddof: int = 0) -> float:
