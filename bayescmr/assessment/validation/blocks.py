@@ -119,15 +119,17 @@ def _predicted(
     gains = [fitted[target] - fitted[k] for k, target in enumerate(targets)]
     fitted_score = sum(map(log_mean, gains))
     # A block that is certain, such as an occasion without a survey, is no sample of how well the model predicts.
-    is_uncertain = np.array([np.abs(gain).max() > _CERTAIN * (1 + np.abs(fitted[-1]).max()) for gain in gains])
-    if not is_uncertain.any():
-        raise ModelError(f"There is nothing to predict in {some_listed(names)}, since nobody looked. Start earlier.")
+    is_counted = np.array([np.abs(gain).max() > _CERTAIN * (1 + np.abs(fitted[-1]).max()) for gain in gains])
+    if not is_counted.any():
+        statement = f"There is nothing to predict in {some_listed(names)}, so the score says nothing of the model."
+        cautions.append(Caution(statement, "Start at an earlier time."))
+        is_counted[:] = True
     return Elpd(
         kind=kind,
         unit=unit,
         p=float(fitted_score - scores.sum()),
         pointwise=scores,
-        counts=is_uncertain.astype(float),
+        counts=is_counted.astype(float),
         cautions=(*cautions, *doubts_on_refits(refits, names)),
         blocks=tuple(names),
         refits=len(refits),

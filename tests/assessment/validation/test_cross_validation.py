@@ -88,7 +88,7 @@ def test_an_occasion_without_a_survey_adds_nothing_to_the_standard_error():
     # The standard error of the sum of two blocks is the distance between them.
     assert one.se == pytest.approx(np.ptp(one.pointwise[1:3]))
     assert table["se_diff"].max() == pytest.approx(np.ptp((one.pointwise - other.pointwise)[1:3]))
-    with pytest.raises(cmr.ModelError, match="nothing to predict in 7"):
+    with pytest.warns(cmr.SamplingWarning, match="nothing to predict in 7"):
         models["~1"].leave_future_out(7, progress=False)
 
 
