@@ -13,6 +13,8 @@ from ...inference.specification import Specification
 _TELLING_ERROR = 0.02
 # A grouping is doubted if it has fewer levels than the first, or fewer animals to a level than the second.
 _FEW_LEVELS, _FEW_ANIMALS = 10, 3
+# An autoregression is doubted if it has fewer levels than this: see docs/calibration.md.
+_SHORT_SERIES = 30
 # A grouping with more levels than this share of the animals is in effect one of animals.
 _NEARLY_ALL = 0.9
 _ABUNDANCE = (
@@ -86,13 +88,19 @@ def doubts_on_laplace(maximum: Estimation) -> list[str]:
         name = effect.grouping.name
         # A term that is tied to another also has that one's levels.
         n_levels = len(np.unique(effect.grouping.codes))
+        levels = "levels" if n_levels > 1 else "level"
         if maximum.bound.stats.counts.sum() < _FEW_ANIMALS * n_levels:
             doubts.append(
                 f"Each {name} has only a few animals, for which Laplace's approximation is biased. Use sample(); or, "
                 "if each is one animal, (1 | animal) on data that have no covariate of that name."
             )
+        elif effect.has_rho and n_levels < _SHORT_SERIES:
+            doubts.append(
+                f"With only {n_levels} {levels} of {name}, maximum likelihood tends to give too small an SD and too "
+                f"low a rho for {effect.grouping.label}. The intervals of the mean and of any trend are then too "
+                "short. sample() allows for that."
+            )
         elif n_levels < _FEW_LEVELS:
-            levels = "levels" if n_levels > 1 else "level"
             doubts.append(
                 f"With only {n_levels} {levels} of {name}, maximum likelihood tends to give too small an SD. "
                 "sample() allows for that."

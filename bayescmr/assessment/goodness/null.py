@@ -19,6 +19,8 @@ from .cells import CellTable
 
 # With many cells the number of replicates falls from the most towards the fewest, to keep to this many counts.
 _MOST_REPLICATES, _FEWEST_REPLICATES, _COUNTS = 2_000, 500, 500_000
+# So many counts are worked on at once.
+_AT_ONCE = 3_000_000
 # Cells that expect this many animals are drawn on their own, if that makes no more than this many cells.
 _RARE, _MOST_CELLS = 0.05, 200
 # A cohort that lost most of its animals within a session has a variance that is estimated, and may come out below 0.
@@ -43,13 +45,22 @@ def simulate_null(estimation: Estimation, table: CellTable, merged: Ints) -> tup
     owner[drawn[kept]] = merged[kept]
     cohort[merged[kept]] = table.cohort[kept]
     pool = sparse.csr_array((np.ones(len(owner)), (owner, np.arange(len(owner)))))
-    counts = pool @ counts
-    scores = pool @ residuals / np.sqrt(pool @ expected)[:, None]
-    # G is sensitive to counts being whole, so it keeps them, with the expectations that give these Pearson residuals.
-    refitted = np.square(np.sqrt(scores**2 + 4 * counts) - scores) / 4
-    g = 2 * (xlogy(counts, counts / refitted.clip(min=1e-300)) - counts + refitted)
     starts = np.flatnonzero(np.diff(cohort, prepend=-1))
-    return np.add.reduceat(scores**2, starts), np.add.reduceat(g, starts)
+    scale = np.sqrt(pool @ expected)[:, None]
+    pearson, g = np.empty((2, len(starts), counts.shape[1]))
+    for batch in _batches(counts):
+        own, scores = pool @ counts[:, batch], pool @ residuals[:, batch] / scale
+        # G is sensitive to counts being whole, so it keeps them, with the expectations that give these residuals.
+        refitted = np.square(np.sqrt(scores**2 + 4 * own) - scores) / 4
+        terms = 2 * (xlogy(own, own / refitted.clip(min=1e-300)) - own + refitted)
+        pearson[:, batch], g[:, batch] = np.add.reduceat(scores**2, starts), np.add.reduceat(terms, starts)
+    return pearson, g
+
+
+def _batches(table: Floats) -> list[slice]:
+    """Slices of the columns of a ``(cell, replicate)`` table, which keep the arrays of a calculation small."""
+    size = 1 + _AT_ONCE // len(table)
+    return [slice(first, first + size) for first in range(0, table.shape[1], size)]
 
 
 def _refitted_draws(estimation: Estimation, table: CellTable, merged: Ints) -> tuple[Floats, Floats, Floats]:
@@ -92,14 +103,17 @@ def _refitted_draws(estimation: Estimation, table: CellTable, merged: Ints) -> t
         _absorb_with_blocks(scores, slopes, to_multinomial @ linear.local_root)
     for cells, root in roots:
         scores[cells] = root @ scores[cells]
-    return counts, scores * scale[:, None], expected
+    scores *= scale[:, None]
+    return counts, scores, expected
 
 
 def _absorb(scores: Floats, slopes: Floats) -> None:
     """Take from the ``scores`` what estimates with these ``slopes`` absorb, which leaves the covariance I - A A'."""
     # A squared singular value is the share of the variance in its direction that the estimates absorb.
     directions, absorbed, _ = np.linalg.svd(slopes, full_matrices=False)
-    scores -= directions * (1 - np.sqrt(1 - absorbed.clip(max=1) ** 2)) @ (directions.T @ scores)
+    taken = directions * (1 - np.sqrt(1 - absorbed.clip(max=1) ** 2))
+    for batch in _batches(scores):
+        scores[:, batch] -= taken @ (directions.T @ scores[:, batch])
 
 
 def _absorb_with_blocks(scores: Floats, slopes: Floats, local: sparse.csr_array) -> None:
@@ -120,7 +134,8 @@ def _absorb_with_blocks(scores: Floats, slopes: Floats, local: sparse.csr_array)
     directions = local @ axes @ sparse.diags_array(absorbed.clip(min=1e-12) ** -0.5)
     left = np.sqrt(1 - absorbed.clip(0, 1))[:, None]
     _absorb(scores, slopes + directions @ ((1 / left.clip(min=_LEAST_LEFT) - 1) * (directions.T @ slopes)))
-    scores -= directions @ ((1 - left) * (directions.T @ scores))
+    for batch in _batches(scores):
+        scores[:, batch] -= directions @ ((1 - left) * (directions.T @ scores[:, batch]))
 
 
 def _from_blocks(blocks: Sequence[tuple[Ints, Floats]], size: int) -> sparse.csr_array:
@@ -133,15 +148,16 @@ def _from_blocks(blocks: Sequence[tuple[Ints, Floats]], size: int) -> sparse.csr
 def _draw(cohorts: list[Floats], rng: np.random.Generator) -> tuple[Floats, Floats]:
     """Multinomial counts with about these expectations, and their Pearson residuals, as ``(cell, replicate)``."""
     size = int(np.clip(_COUNTS // sum(map(len, cohorts)), _FEWEST_REPLICATES, _MOST_REPLICATES))
-    counts, means = [], []
+    counts, scores = np.empty((2, sum(map(len, cohorts)), size))
+    first = 0
     for expected in cohorts:
-        animals = max(round(expected.sum()), 1)
+        animals, cells = max(round(expected.sum()), 1), slice(first, first + len(expected))
         chances = expected / expected.sum()
-        counts.append(rng.multinomial(animals, chances, size).T)
-        means.append(animals * chances)
-    drawn = np.concatenate(counts, dtype=float)
-    mean = np.concatenate(means)[:, None]
-    return drawn, (drawn - mean) / np.sqrt(mean)
+        means = animals * chances[:, None]
+        counts[cells] = rng.multinomial(animals, chances, size).T
+        scores[cells] = (counts[cells] - means) / np.sqrt(means)
+        first = cells.stop
+    return counts, scores
 
 
 def _root(covariance: Floats, scale: Floats) -> Floats:

@@ -130,6 +130,14 @@ def test_a_level_has_the_profile_of_a_search_in_all_the_coordinates(data):
     assert 2 * (best.value + found.fun) == pytest.approx(3.841459, abs=2e-3)
 
 
+def test_a_short_autoregression_is_doubted(data):
+    def doubts(phi):
+        return [doubt for doubt in cmr.CJS(data, phi=phi).fit().doubts if "too low a rho" in doubt]
+
+    assert "With only 4 levels of time" in doubts("~ar1(time)")[0]
+    assert not doubts("~ar1(time, by=colony)")
+
+
 def test_crossed_factors_with_many_levels_are_refused_or_warned_of(data, monkeypatch):
     crossed, nested = (cmr.CJS(data, phi=x) for x in ("~(1 | colony) + (1 | time)", "~(1 | colony)"))
     monkeypatch.setattr(laplace, "_MANY_DIRECTIONS", 4)
