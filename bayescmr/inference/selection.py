@@ -81,7 +81,11 @@ class Selector:
 
     @property
     def read(self) -> dict[int, Ints]:
-        """The rows that have been asked for so far, by the number of their source."""
+        """The rows that have been asked for so far, by the place of their source in ``sources``.
+
+        After a user's function has run once, these are the rows that it depends on. Its result inherits their notes,
+        such as "boundary", and only their sources need be computed at further points.
+        """
         read: dict[int, Ints] = {}
         for each in self._selections.values():
             read[each.source] = np.union1d(read.get(each.source, each.rows), each.rows)

@@ -154,8 +154,8 @@ class Varying:
         value = self.column.text(code)
         return [
             f"{self.name} is {value} only after animals were lost or found dead. The likelihood ignores it there, "
-            "but simulation, the tests of fit and the tables do. If it stands for no value, make it missing in each "
-            f"column, as in data.assign({source}='ifelse({source} == {value}, NA, {source})')."
+            "but simulation, the tests of fit and the tables use it. If it stands for no value, make it missing in "
+            f"each column, as in data.assign({source}='ifelse({source} == {value}, NA, {source})')."
         ]
 
     @property

@@ -187,7 +187,10 @@ def warn_of_placeholders(tag: InputColumn, values: Bools, alone: bool = True) ->
 
 
 def fits_series(text: str, tags: Sequence[str] | np.ndarray) -> bool:
-    """Whether a value is just like the other tags, as 999 is beside 998, or UNM among codes of three letters."""
+    """Whether a value that could mean "no tag" is just like the other tags, and so may be a real one.
+
+    Two kinds can be: a run of nines, as 999 is beside 998; and a short word, as UNM is if most tags are three letters.
+    """
     if re.fullmatch(r"9{2,18}", text):
         # Toe clips and notches give codes such as 1111 and 2222.
         return str(int(text) - 1) in tags or sum(digit * len(text) in tags for digit in "12345678") >= 2
