@@ -27,7 +27,7 @@ PARTS = {
     "process": lambda o, scratch: processes.whole_processes(o.reference, scratch, o.repeats),
     "gradient": lambda o, _: processes.gradients(o.reference, o.repeats),
     "commands": lambda o, scratch: processes.commands(o.reference, scratch, o.repeats),
-    "growth": lambda o, _: growth.measure(o.reference),
+    "growth": lambda *_: growth.measure(),
     "jobs": lambda o, _: jobs.measure(o.reference / "mark", o.repeats),
     "reading": lambda *_: reading.measure(),
 }

@@ -141,7 +141,3 @@ def silence(wanted: bool = True) -> Iterator[None]:
         yield
     finally:
         _current.reset(token)
-
-
-def still_working() -> None:
-    """Nothing need be done: a bar's own thread keeps its clock going."""
