@@ -79,27 +79,6 @@ def shearwaters(folder: Path) -> cmr.CaptureHistories:
     return with_unknown_states(data, 0.6)
 
 
-def ten_uncertain_states(n_animals: int) -> cmr.CaptureHistories:
-    """30 occasions, with a fifth of the captures in an unknown state."""
-    marked = np.diff(np.linspace(0, n_animals, 301).round()).reshape(30, 10)
-    return with_unknown_states(cmr.simulate(marked, phi=0.75, p=0.5, psi=0.03 + 0.7 * np.eye(10), seed=1), 0.2)
-
-
-def two_ponds(per_session: int) -> cmr.CaptureHistories:
-    """10 sessions of 4 occasions."""
-    marked = [("0000" * session + pond).ljust(40, "0") for session in range(10) for pond in "AB"]
-    model = cmr.MultistateRobustDesign(
-        cmr.CaptureHistories(marked, [per_session // 2] * 20, secondary=[4] * 10), p="~1"
-    )
-    return model.simulate({"phi": [0.8, 0.6], "p": 0.3, "psi": [0.85, 0.15, 0.3, 0.7]}, seed=1)
-
-
-def portal(folder: Path) -> cmr.CaptureHistories:
-    if (path := folder / "data" / "portal_120.inp").exists():
-        return cmr.read(path, groups={"species": list("abcde")}).merge_states()
-    return cmr.simulate([3] * 120, phi=0.8, p=0.6, seed=1)
-
-
 def with_mass(n_animals: int, n_occasions: int = 15) -> cmr.CaptureHistories:
     """Survival rises with an individual covariate, and capture varies by time."""
     rng = np.random.default_rng(1)
@@ -109,33 +88,3 @@ def with_mass(n_animals: int, n_occasions: int = 15) -> cmr.CaptureHistories:
         cmr.CaptureHistories(marked, covariates={"mass": rng.normal(size=n_animals)}), phi="~mass", p="~time"
     )
     return model.simulate({"phi": {"Intercept": 0.8, "mass": 0.5}, "p": rng.uniform(0.3, 0.7, n_occasions - 1)}, seed=1)
-
-
-def with_varying_mass(n_animals: int, n_occasions: int = 15) -> cmr.CaptureHistories:
-    """The same, with another mass for each animal at each time."""
-    rng = np.random.default_rng(1)
-    first, mass = rng.integers(n_occasions - 1, size=n_animals), rng.normal(size=(n_occasions, n_animals))
-    caught, alive = np.arange(n_occasions)[:, None] == first, np.ones(n_animals, bool)
-    for time, p in enumerate(rng.uniform(0.3, 0.7, n_occasions - 1)):
-        alive &= (time < first) | (rng.logistic(size=n_animals) < 0.8 + 0.5 * mass[time])
-        caught[time + 1] |= alive & (time >= first) & (rng.random(n_animals) < p)
-    histories = ["".join(row) for row in np.where(caught.T, "1", "0")]
-    return cmr.CaptureHistories(histories, covariates={f"mass{time}": x for time, x in enumerate(mass, 1)})
-
-
-def many_animals(n_animals: int) -> cmr.CaptureHistories:
-    """A row per animal, as a file would have them."""
-    data = cmr.simulate([n_animals // 10] * 10, phi=0.7, p=0.5, seed=1)
-    return cmr.CaptureHistories(np.repeat(data.histories, data.counts.astype(int)).tolist())
-
-
-def many_states(per_release: int) -> cmr.CaptureHistories:
-    """30 occasions and 6 states, with recoveries."""
-    rng = np.random.default_rng(1)
-    phi, p, f = rng.uniform(0.55, 0.75, (29, 6)), rng.uniform(0.4, 0.7, (29, 6)), rng.uniform(0.05, 0.12, 30)
-    return cmr.simulate([[per_release] * 6] * 30, phi=phi, p=p, psi=0.06 + 0.64 * np.eye(6), f=f, seed=1)
-
-
-def many_occasions(per_session: int) -> cmr.CaptureHistories:
-    """A robust design of 20 sessions with 15 occasions each."""
-    return cmr.simulate([per_session] * 20, phi=0.8, p=0.1, secondary=[15] * 20, leave=0.2, stay_away=0.4, seed=1)
