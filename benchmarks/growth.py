@@ -1,6 +1,6 @@
 """The processor seconds and the peak memory of each step of a whole job, at a usual size and at ten times it.
 
-    python benchmarks/growth.py                            every case, in about 6 minutes
+    python benchmarks/growth.py                            every case, in about 3 minutes
     python benchmarks/growth.py nests barker               some of them
     python benchmarks/growth.py barker --along groups      with another dimension growing
     python benchmarks/growth.py --steps print check        some steps, with those that they need
@@ -174,6 +174,7 @@ def main():
     rows = pd.DataFrame(measure(options.cases or list(CASES), options.steps, options.along))
     for figure, title in ("seconds", "Processor seconds"), ("peak MB", "Peak MB of the whole process"):
         table = rows.pivot_table(figure, ["case", "size"], "step", sort=False)
+        table = table[[step for step in NEEDS if step in table]]
         text = table.map(("{:.2f}" if figure == "seconds" else "{:.0f}").format, na_action="ignore").fillna("")
         print("\n" + cmr.Table(text.reset_index(), f"{title}. Sizes are animals x occasions.").to_markdown())
 

@@ -233,7 +233,7 @@ class Profiler:
             else:
                 outside = target
             # It is outside the interval as near to the opposite bound as can be read, so no step can find the limit.
-            if outside < 1 - _ROUNDED:
+            if outside < 0.1 - _ROUNDED:
                 return Limit(np.nan)
             tension = stiffness * (target - place)
             # Newton's step on the log of the drop. Where the profile is level or impossible, it is the longest step.
