@@ -50,7 +50,7 @@ class _Branches:
         return _Branches(self.unit[rows], self.released[rows], hidden[rows], self.captures[rows])
 
 
-class _Marked(NamedTuple):
+class _NewlyMarked(NamedTuple):
     """Kinds of newly marked animals: a unit that has their covariates, and their time, state and number."""
 
     unit: Ints
@@ -240,7 +240,7 @@ def simulate_histories(bound: BoundModel, values: Floats, rng: np.random.Generat
     cohort = cohort[first]
     state = state[first]
     counts = totals(kind, counts)
-    marked = _Marked(unit, cohort, state, counts)
+    marked = _NewlyMarked(unit, cohort, state, counts)
     if (census := bound.beginning.census) is None:
         ends, _ = _followed(bound, values, losses, rng, marked)
     else:
@@ -251,7 +251,7 @@ def simulate_histories(bound: BoundModel, values: Floats, rng: np.random.Generat
 
 
 def _followed(
-    bound: BoundModel, values: Floats, losses: Losses, rng: np.random.Generator | None, new: _Marked
+    bound: BoundModel, values: Floats, losses: Losses, rng: np.random.Generator | None, new: _NewlyMarked
 ) -> tuple[list[_End], Floats]:
     """The histories of these animals, and how many of them are present at each later time, by group."""
     (unit, cohort, state, counts), mixture, strata = new, bound.mixture, bound.design.strata
@@ -282,7 +282,12 @@ def _followed(
 
 
 def _followed_with_census(
-    bound: BoundModel, census: Census, values: Floats, losses: Losses, rng: np.random.Generator | None, marked: _Marked
+    bound: BoundModel,
+    census: Census,
+    values: Floats,
+    losses: Losses,
+    rng: np.random.Generator | None,
+    marked: _NewlyMarked,
 ) -> list[_End]:
     """The histories when the numbers caught are drawn too, cohort by cohort. ``marked`` gives the kinds of animal."""
     stats = bound.stats
@@ -290,7 +295,7 @@ def _followed_with_census(
     # By group and time, the animals that earlier cohorts have left in the population.
     present: Floats = np.zeros((stats.group.max() + 1, len(stats.times)))
     for time in np.unique(marked.cohort):
-        own = _Marked._make(column[marked.cohort == time] for column in marked)
+        own = _NewlyMarked._make(column[marked.cohort == time] for column in marked)
         caught = _caught(census, time, values, stats.group[own.unit], own.counts, present[:, time], rng)
         more, alive = _followed(bound, values, losses, rng, own._replace(counts=caught))
         ends += more

@@ -21,7 +21,7 @@ from ..reals import Design
 
 
 @dataclass(frozen=True, eq=False)
-class _Gaps:
+class _UnmeasuredRows:
     """The ``rows`` at which one covariate has the ``stand_ins`` of gaps. The formula is of this ``degree`` in it."""
 
     times: UnmeasuredTimes
@@ -55,7 +55,7 @@ class FixedTerms:
         for name, times in design.missing.times.items():
             values = scope.columns[name].values if name in formula.variables else np.empty(0)
             if len(rows := np.flatnonzero(np.isin(values, list(times.deviates)))):
-                self._gaps.append(_Gaps(times, rows, values[rows], degree_in(formula, name)))
+                self._gaps.append(_UnmeasuredRows(times, rows, values[rows], degree_in(formula, name)))
         # For each combination of the covariates' probes, the design matrix and the offsets.
         self._at_probes = {}
         for probes in product(*(range(each.degree + 1) for each in self._gaps)):

@@ -17,7 +17,7 @@ from ...core.arrays import Floats, Ints
 from ...design.parameterisation.coordinates import Coordinates
 from ...likelihood.arrays import SparseRows
 from ...likelihood.kernel import Kernel
-from ...likelihood.posterior.series import Series
+from ...likelihood.posterior.series import Autoregressions
 from ...likelihood.posterior.standardising import Standardisation
 from ..maximum.objectives import Objective
 from ..sparsity import EffectBlocks, gradient_change
@@ -117,7 +117,7 @@ class Conditionals:
 
     def _steps(
         self, free: Floats, point: Floats, root: sparse.csr_array, factored: "_Factored"
-    ) -> tuple[Floats, Floats, SparseRows, SparseRows, Series]:
+    ) -> tuple[Floats, Floats, SparseRows, SparseRows, Autoregressions]:
         """The ``precision``, ``score``, ``on_fixed`` and ``coupling`` of each step, and the ``series``."""
         n_fixed, order = len(self._fixed), self._order
         own = root.diagonal(n_fixed)
@@ -152,7 +152,7 @@ class Conditionals:
         on_fixed, coupling = without_faint(on_fixed, self._fixed), without_faint(coupling, order[n_fixed:])
         return precisions, scores, on_fixed, coupling, series
 
-    def _series(self, free: Floats, coupling: sparse.csr_array, prior_shares: Floats) -> Series:
+    def _series(self, free: Floats, coupling: sparse.csr_array, prior_shares: Floats) -> Autoregressions:
         """The autoregressive series at this point.
 
         ``coupling`` is ``(step, earlier step)``, and ``prior_shares`` has the share of each step's precision that is
@@ -169,7 +169,7 @@ class Conditionals:
         ranged = self.kernel.arrays.predictors.ranges.coordinate.tolist()
         log_sds, rhos = np.reshape([each.unbent(free[None]) for each in terms], (-1, 2)).T
         floors = _FLOOR * np.exp(2 * log_sds) * (1 - rhos**2)
-        return Series(
+        return Autoregressions(
             step=later,
             carried=shared.steps.weight[is_carried],
             near=coupling.diagonal(-1)[later - 1],

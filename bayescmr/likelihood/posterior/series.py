@@ -24,7 +24,7 @@ from ..jit.packing import Floats1, Ints1
 from .stated import within_range
 
 
-class Series(NamedTuple):
+class Autoregressions(NamedTuple):
     """The autoregressive series of a model.
 
     Each ``step`` that follows another has the number of its weight c in ``carried``. Its coupling to the step before
@@ -45,7 +45,7 @@ class Series(NamedTuple):
 
 
 @inner
-def to_marginal_sds(series: Series, ranges: Ranges, point: Floats) -> None:
+def to_marginal_sds(series: Autoregressions, ranges: Ranges, point: Floats) -> None:
     """Shift the sampler's coordinate for each series' SD to the log of that SD."""
     for k in range(len(series.rho)):
         rho = within_range(ranges, series.rho[k], point[ranges.coordinate[series.rho[k]]])[0]
@@ -53,7 +53,7 @@ def to_marginal_sds(series: Series, ranges: Ranges, point: Floats) -> None:
 
 
 @inner
-def to_marginal_sds_adjoint(series: Series, ranges: Ranges, point: Floats, gradient: Floats) -> None:
+def to_marginal_sds_adjoint(series: Autoregressions, ranges: Ranges, point: Floats, gradient: Floats) -> None:
     """Turn a ``gradient`` after ``to_marginal_sds`` into that before it."""
     for k in range(len(series.rho)):
         j = ranges.coordinate[series.rho[k]]
@@ -62,7 +62,7 @@ def to_marginal_sds_adjoint(series: Series, ranges: Ranges, point: Floats, gradi
 
 
 @inner
-def _coupling(series: Series, k: int, c: float) -> tuple[float, float]:
+def _coupling(series: Autoregressions, k: int, c: float) -> tuple[float, float]:
     """The b of step k, and its derivative in c."""
     positive = c if c > 0.0 else 0.0
     return series.near[k] + series.far[k] * positive * positive, 2.0 * series.far[k] * positive
@@ -70,7 +70,7 @@ def _coupling(series: Series, k: int, c: float) -> tuple[float, float]:
 
 @inner
 def look_ahead(
-    series: Series, steps: EffectSteps, weights: Floats, centre: Floats, precisions: Floats, scores: Floats
+    series: Autoregressions, steps: EffectSteps, weights: Floats, centre: Floats, precisions: Floats, scores: Floats
 ) -> None:
     """Add to the precision and the score of each step what the later ones of its series pass back."""
     for k in range(len(series.step) - 1, -1, -1):
@@ -85,7 +85,7 @@ def look_ahead(
 
 @inner
 def look_ahead_adjoint(
-    series: Series,
+    series: Autoregressions,
     steps: EffectSteps,
     weights: Floats,
     centre: Floats,

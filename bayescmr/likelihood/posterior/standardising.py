@@ -26,7 +26,7 @@ from ..effects import add_expected_adjoint, add_weights_adjoint, expected, find_
 from ..jit.compilation import compiled
 from ..jit.inlining import allocating, inner
 from ..jit.packing import Floats1, Packed, scratch, unpacker
-from .series import Series, look_ahead, look_ahead_adjoint, to_marginal_sds, to_marginal_sds_adjoint
+from .series import Autoregressions, look_ahead, look_ahead_adjoint, to_marginal_sds, to_marginal_sds_adjoint
 from .stated import stated_values, stated_values_adjoint
 
 
@@ -46,7 +46,7 @@ class Standardisation(NamedTuple):
     score: Floats1
     on_fixed: SparseRows
     coupling: SparseRows
-    series: Series
+    series: Autoregressions
     noise: Floats1
     distance: SparseRows
     direction: SparseRows

@@ -86,11 +86,11 @@ class CellLogs(Op):
         return [logs if len(roots) == 1 else Lop(logs, roots[0], roots[1], disconnected_inputs="ignore")]
 
     @cached_property
-    def _curvature(self) -> "_Curvature":
-        return _Curvature(self)
+    def _curvature(self) -> "_SecondDerivative":
+        return _SecondDerivative(self)
 
 
-class _Curvature(Op):
+class _SecondDerivative(Op):
     """The adjoint of the gradient, from the plain graph. It is run seldom, so it is interpreted and not compiled."""
 
     def __init__(self, logs: CellLogs) -> None:
@@ -112,7 +112,7 @@ class _Curvature(Op):
         outputs[0][0], outputs[1][0] = self.function(*inputs)
 
 
-@node_rewriter([CellLogs, _Curvature, Marked])
+@node_rewriter([CellLogs, _SecondDerivative, Marked])
 def _to_plain_graph(_: Any, node: Apply) -> list[Tensor]:
     roots = [each.type() for each in node.inputs]
     return clone_replace(node.op.as_plain(roots), dict(zip(roots, node.inputs, strict=True)))
