@@ -18,6 +18,7 @@ from ..assessment.comparing.elpd import stacking_weights
 from ..assessment.comparing.joint_prediction import JointPrediction
 from ..assessment.comparing.ranking import best_by_elpd
 from ..assessment.doubts.abundance import doubts_on_rivals
+from ..assessment.doubts.shared_columns import doubts_on_shared_columns
 from ..core.arguments import check_choice
 from ..core.arrays import Array, Floats, Ints
 from ..core.columns import ABSENT, Column
@@ -275,6 +276,7 @@ class AverageResult(Reported):
             doubts.append(f"The models have different numbers of classes, so {', '.join(apart)} are not averaged.")
         if fits := {name: each for name, each in self.members.items() if isinstance(each, FitResult)}:
             doubts += doubts_on_rivals({name: fit.maximum for name, fit in fits.items()}, list(criteria(fits)["delta"]))
+        doubts += doubts_on_shared_columns({name: member.bound.design for name, member in self._weighty.items()})
         return doubts + [f"{', '.join(names)}: {doubt}" for doubt, names in owners.items()]
 
     @property

@@ -11,6 +11,7 @@ from ..assessment.comparing.averaging import SLIGHT
 from ..core.errors import ModelError
 from ..core.levels import USUAL_LEVEL
 from ..core.rendered import rendered
+from ..design.covariates.variables import shared_mean
 from ..design.notes import Note, Status, are_pooled, of_each
 from ..design.reals import Real
 from ..inference.sampling.own_variables import DrawnInPyMC
@@ -103,11 +104,7 @@ def _statistics(result: Reported, table: pd.DataFrame) -> list[str]:
 def covariate_means(result: Reported) -> dict[str, float]:
     """The values at which ``shown_estimates`` holds the individual covariates."""
     names = dict.fromkeys(name for real in result.rows.reals for name in individual_covariates(result, real))
-    means = {}
-    for name in names:
-        variables = next(each for each in result.design_variables if name in each.used)
-        means[name] = variables.mean(name)
-    return means
+    return {name: shared_mean(name, result.design_variables) for name in names}
 
 
 def chances_above_zero(result: Reported) -> dict[tuple[str, str], float]:

@@ -24,6 +24,7 @@ from ...core.errors import ModelError, choices
 from ...core.labels import label_text
 from ...data.language.transforms import Classes
 from ...design.columns import stacked_column, telling_rows
+from ...design.covariates.variables import shared_mean
 from ...design.finite_classes import MIXTURE
 from ...design.formula.classes import classes_of, in_classes
 from ...design.formula.random_terms import CLOCKS
@@ -101,6 +102,12 @@ class JointPrediction:
         """The individual covariates, which are at their means unless they are given."""
         return {name for name, is_individual in self._covariates.items() if is_individual}
 
+    @cached_property
+    def _changing(self) -> set[str]:
+        """The individual covariates that change over time in any of the models."""
+        known = [variables for member in self.alignment.members if (variables := member.bound.design.variables)]
+        return {name for variables in known for name in variables.changing}
+
     def rows(self, new: pd.DataFrame, has_draws: bool) -> list[Rows]:
         """Each model's rows at the ``new`` values. The models' rows have the same labels, in the same order."""
         every = self.variables | self._places.columns
@@ -148,7 +155,8 @@ class JointPrediction:
             raise ModelError(f"predict: {self.name} has no row at those values of {' and '.join(chosen)}.")
         values = {name: self._values(name, new, open_ended=name in opened)[given] for name in set_apart}
         shown = {name: column[row] for name, column in shown.items()} | values
-        wanted = {name: column for name, column in values.items() if name in new}
+        # The models' own means of a covariate that changes may differ, so they are given the one that is shown.
+        wanted = {name: column for name, column in values.items() if name in new or name in self._changing}
         # A trend that goes on by itself needs no column beside the time.
         shown = {name: column for name, column in shown.items() if name in asked or name not in new}
         return [
@@ -234,10 +242,13 @@ class JointPrediction:
         """
         if name in new:
             return given_column(name, new[name], self.variables.get(name) or self._places.columns[name], open_ended)
-        pairs = zip(self.alignment.members, self._inputs, strict=True)
-        known = next(member.bound.design.variables for member, each in pairs if name in each.columns)
-        assert known is not None
-        return Column.of_values(np.full(len(new), known.mean(name)))
+        return Column.of_values(np.full(len(new), self._means[name]))
+
+    @cached_property
+    def _means(self) -> dict[str, float]:
+        """The value at which each individual covariate is held, in every model and for every parameter."""
+        known = [variables for member in self.alignment.members if (variables := member.bound.design.variables)]
+        return {name: shared_mean(name, known) for name in self._measured}
 
     def _keys(self, number: int, set_apart: Collection[str], named: set[str]) -> Ints:
         """A key for each place, which is equal for places at which model ``number`` will give the same value."""
@@ -405,7 +416,7 @@ def _inputs(member: Member, name: str, places: SharedPlaces, number: int) -> _In
 
 def _classes(member: Member, parameter: Parameter | None) -> dict[str, Classes]:
     """The classes of each variable that a parameter's formula sees only through ``cut``."""
-    if parameter is None or parameter.formula is None:
+    if parameter is None or parameter.formula is None or member.bound.design.source:
         return {}
     [matrix] = (each.matrix for each in member.bound.design.predictors if each.name == parameter.name)
     return classes_of(parameter.formula, matrix)

@@ -4,7 +4,7 @@ A *stratum* is the animals that the model does not tell apart, and an *element* 
 a parameter has a value. A built-in name in lower case, such as ``time``, is a factor, and ``Time`` is the number.
 """
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
@@ -384,3 +384,12 @@ class Variables:
         for name in self.stand_ins.keys() & set(names):
             rows = rows[np.isin(columns[name][rows].values, self.stand_ins[name].known)]
         return {name: columns[name][rows] for name in names}, np.ones(len(rows))
+
+
+def shared_mean(name: str, models: Iterable[Variables]) -> float:
+    """The one mean at which an individual covariate is held in all the ``models`` that use it, whatever their order.
+
+    Models may follow a changing covariate over different times. The mean is that of the one that follows most of it.
+    """
+    users = [each for each in models if name in each.used]
+    return max((each.of_animals([name])[1].sum(), each.mean(name)) for each in users)[1]

@@ -3,9 +3,11 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from string import digits
+from typing import NamedTuple
 
 import numpy as np
 
+from ...core.arrays import Bools
 from ...core.names import free_name
 from ...formats.mark.jobs.cells import Cell, CellFunction, covariates_in
 from ...formats.mark.jobs.model import JobModel
@@ -13,13 +15,26 @@ from .cell_tables import Indexed
 from .numbered import NumberedReals
 
 
-def series_in(reals: NumberedReals, parameters: Sequence[Indexed], taken: Collection[str]) -> dict[str, dict[int, str]]:
-    """The series among the covariates. Each gets a name that is not ``taken``, and has its covariate at each time.
+class Series(NamedTuple):
+    """The column of the data at each time, whether each real takes those as this series, and its first parameter."""
 
-    Covariates are a series if their names differ only in a number at the end, each enters at one time alone, and no two
-    enter at the same time. To take them as one then changes no value. They must also share a column of the design
-    matrix, or be numbered along the times: two covariates with slopes of their own, as PC1 and PC2 may be, need not be
-    on one scale.
+    by_time: dict[int, str]
+    is_taken_by: Bools
+    parameter: str
+
+    def agrees_with(self, other: "Series") -> bool:
+        """Whether the two together have one column for a time, and one time for a column."""
+        pairs = {*self.by_time.items(), *other.by_time.items()}
+        return len({time for time, _ in pairs}) == len({name for _, name in pairs}) == len(pairs)
+
+
+def series_in(reals: NumberedReals, parameters: Sequence[Indexed], taken: Collection[str]) -> dict[str, Series]:
+    """The series among the covariates, each under a name that is not ``taken``.
+
+    A parameter's covariates are a series if their names differ only in a number at the end, each enters at one time
+    alone, and no two enter at the same time. To take them as one then changes no value. They must also share a column
+    of the design matrix, or be numbered along the times: two covariates with slopes of their own, as PC1 and PC2 may
+    be, need not be on one scale. Parameters that take the columns at different times have a series each.
     """
     # The first and the last time at which each real is used.
     earliest, latest = np.full(len(reals.link), np.iinfo(np.int64).max), np.full(len(reals.link), -1)
@@ -28,19 +43,45 @@ def series_in(reals: NumberedReals, parameters: Sequence[Indexed], taken: Collec
         time = np.broadcast_to(each.parameter.time[:, None], each.index.shape)[is_real]
         np.minimum.at(earliest, each.index[is_real], time)
         np.maximum.at(latest, each.index[is_real], time)
-    spans: dict[str, list[tuple[int, int, str]]] = {}
-    for name, uses in reals.covariates.items():
-        stem = name.rstrip(digits)
-        if stem not in (name, "") and (latest[uses] >= 0).any():
-            spans.setdefault(stem, []).append((int(earliest[uses].min()), int(latest[uses].max()), name))
-    found: dict[str, dict[int, str]] = {}
-    for stem, own in spans.items():
-        by_time = {first: name for first, last, name in own if first == last}
-        if len(by_time) != len(own) or len(own) == 1:
-            continue
-        if _share_a_column(by_time.values(), reals) or _follow_the_times(by_time, stem, parameters):
-            found[free_name(stem.rstrip("._") or stem, [*taken, *found])] = by_time
+    stems: dict[str, list[str]] = {}
+    for name in reals.covariates:
+        if (stem := name.rstrip(digits)) not in (name, ""):
+            stems.setdefault(stem, []).append(name)
+    found: dict[str, Series] = {}
+    for stem, names in stems.items():
+        candidates = []
+        for each in parameters:
+            is_own = np.isin(np.arange(len(latest)), each.index)
+            users = {name: uses for name in names if (uses := reals.covariates[name] & is_own).any()}
+            spans = {name: (int(earliest[uses].min()), int(latest[uses].max())) for name, uses in users.items()}
+            by_time = {first: name for name, (first, last) in spans.items() if first == last}
+            if len(by_time) == len(spans) > 0:
+                # A real that is in no PIM may as well go with the series.
+                candidates.append(Series(by_time, is_own | (latest < 0), each.parameter.name))
+        is_first = True
+        for series in _joined(candidates):
+            by_time = series.by_time
+            if len(by_time) == 1:
+                continue
+            if _share_a_column(by_time.values(), reals) or _follow_the_times(by_time, stem, parameters):
+                name = (stem.rstrip("._") or stem) + ("" if is_first else f"_for_{series.parameter}")
+                found[free_name(name, [*taken, *found])] = series
+                is_first = False
     return found
+
+
+def _joined(candidates: Sequence[Series]) -> list[Series]:
+    """The series, with those that agree taken as one."""
+    joined: list[Series] = []
+    for each in candidates:
+        for number, earlier in enumerate(joined):
+            if earlier.agrees_with(each):
+                is_taken_by = earlier.is_taken_by | each.is_taken_by
+                joined[number] = Series(earlier.by_time | each.by_time, is_taken_by, earlier.parameter)
+                break
+        else:
+            joined.append(each)
+    return joined
 
 
 def _follow_the_times(by_time: Mapping[int, str], stem: str, parameters: Sequence[Indexed]) -> bool:
@@ -59,13 +100,18 @@ def _share_a_column(names: Collection[str], reals: NumberedReals) -> bool:
     return {name for own in in_column.values() if len(own) > 1 for name in own} == set(names)
 
 
-def with_series(model: JobModel, series: Mapping[str, Mapping[int, str]]) -> JobModel:
-    """The model with the name of each series in place of those of its columns."""
-    names = {source: name for name, by_time in series.items() for source in by_time.values()}
+def with_series(model: JobModel, series: Mapping[str, Series]) -> JobModel:
+    """The model with the name of each series in place of those of its columns, in the reals that take it."""
+    names: dict[str, list[str]] = {}
+    for name, each in series.items():
+        for source in each.by_time.values():
+            names.setdefault(source, []).append(name)
 
-    def renamed(cell: Cell) -> Cell:
+    def renamed(cell: Cell, real: int) -> Cell:
         if isinstance(cell, CellFunction):
-            return cell._replace(arguments=tuple(map(renamed, cell.arguments)))
-        return names.get(cell, cell) if isinstance(cell, str) else cell
+            return cell._replace(arguments=tuple(renamed(each, real) for each in cell.arguments))
+        if isinstance(cell, str):
+            return next((name for name in names.get(cell, []) if series[name].is_taken_by[real]), cell)
+        return cell
 
-    return replace(model, cells=[(real, column, renamed(cell)) for real, column, cell in model.cells])
+    return replace(model, cells=[(real, column, renamed(cell, real)) for real, column, cell in model.cells])

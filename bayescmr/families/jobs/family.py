@@ -126,7 +126,7 @@ class MarkFamily(Family):
             reals,
             stats,
             self.groups,
-            series=series,
+            series={name: each.by_time for name, each in series.items()},
             n_classes=n_classes,
             separate_rows=separate_rows,
             keeps_columns=states_coefficients(self.priors, reals),
