@@ -229,6 +229,11 @@ class DesignSource(ABC):
     def variables_of(self, name: str) -> list[str]:
         """The variables on which a parameter depends."""
 
+    @property
+    @abstractmethod
+    def compared(self) -> set[str]:
+        """The covariates that are compared with something, as ``ifelse`` does in a formula."""
+
     @abstractmethod
     def predicted(self, real: Real, new: pd.DataFrame) -> tuple[Real, Callable[[Floats], Floats]]:
         """A parameter's rows at ``new`` values of its variables, and their values for rows of the coefficients."""

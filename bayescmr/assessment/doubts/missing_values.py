@@ -12,25 +12,20 @@ from ...data.language.covariates import spelt
 from ...data.language.expressions import variables_of
 from ...data.language.syntax import tokens_of, tree_of
 from ...design.covariates.missing_codes import code_for_missing
+from ...design.reals import Design
 from ...families.bound import BoundModel
 
 _UNKNOWN_LEVELS = frozenset({"u", "unk", "unknown", "unsexed", "undetermined", "indeterminate", "?", "na", "missing"})
 
 
 def doubts_on_missing_values(bound: BoundModel, reading: Mapping[str, Any]) -> Iterator[str]:
-    """Doubts on the covariates that the formulas read, and on the columns from which ``assign`` made those."""
+    """Doubts on the covariates that the model reads, and on the columns from which ``assign`` made those."""
     variables = bound.design.variables
     found = {}
-    formulas = {each.name: each.formula for each in bound.design.parameters}
     for real in bound.design.reals:
-        formula = formulas.get(real.name)
-        if formula is None or variables is None:
-            continue
-        # A formula with ifelse may well deal with the code itself.
-        factors = [factor for term in formula.terms for factor in term if factor.function != "ifelse"]
-        read = {name for factor in factors for name in factor.variables}
+        read = _read_as_they_are(bound.design, real.name)
         for name, column in real.columns.items():
-            if name not in read or not variables.is_given(name):
+            if name not in read or variables is None or not variables.is_given(name):
                 continue
             if not column.factor:
                 values = column.levels[np.unique(column.codes[~real.fixed & (column.codes != ABSENT)])].astype(float)
@@ -41,14 +36,24 @@ def doubts_on_missing_values(bound: BoundModel, reading: Mapping[str, Any]) -> I
             for source in _made_from(name, bound, reading.get("assign", {})):
                 values = bound.stats.covariates[source].dropna().unique()
                 found[f"{source}, from which {name} was made,"] = code_for_missing(np.asarray(values, float))
+    remedy = "name the code in missing=" + (" of a model with formulas" if bound.design.source else "")
     for name, code in found.items():
         if code is not None:
             yield (
                 f"Some values of {name} are {code:g}, far from all its others. If that stands for no value, its effect "
-                "is biased: put true values there, leave them out, or name the code in missing=."
+                f"is biased: put true values there, leave them out, or {remedy}."
             )
     yield from _on_codes_left(bound, set(found))
     yield from _on_copies(bound, reading.get("assign", {}))
+
+
+def _read_as_they_are(design: Design, parameter: str) -> set[str]:
+    """A parameter's variables, less those in an ifelse or a job's comparison, which may well deal with a code."""
+    if design.source:
+        return set(design.source.variables_of(parameter)) - design.source.compared
+    formulas = [each.formula for each in design.parameters if each.name == parameter and each.formula]
+    factors = [factor for formula in formulas for term in formula.terms for factor in term]
+    return {name for factor in factors if factor.function != "ifelse" for name in factor.variables}
 
 
 def _on_codes_left(bound: BoundModel, checked: set[str]) -> Iterator[str]:

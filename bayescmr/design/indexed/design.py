@@ -29,7 +29,7 @@ from ..links import LOG, LOGIT, MLOGIT, interval_link
 from ..placement import Placed
 from ..reals import Design, Real, add_placed
 from ..strata import Strata
-from .cell_tables import REST, Indexed, IndexTable, first_alike
+from .cell_tables import NOWHERE, REST, Indexed, IndexTable, first_alike
 from .linking import Linked
 from .numbered import LINK_LIST, NumberedReals
 from .predictors import ShownParameter, linear_predictors
@@ -292,3 +292,28 @@ def limit_shares(design: Design, parameters: Sequence[Indexed], reals: NumberedR
         is_held, _ = keep_their_sum(index.reshape(len(index), -1), reals)
         if not is_held.all():
             design.graph.limit(design.graph.rest(design.graph.total(design.positions[each.parameter.name])))
+
+
+def doubts_on_wide_mlogits(parameters: Sequence[Indexed], reals: NumberedReals) -> list[str]:
+    """A doubt for each parameter in which one mlogit joins probabilities that are shares of different wholes."""
+    doubts = []
+    for each in parameters:
+        if not (each.parameter.across or each.parameter.is_share):
+            continue
+        # Each row has the shares of one whole, and each of its free reals once.
+        n_shares = each.index[0].size if each.parameter.is_share else each.index.shape[-1]
+        rows = np.sort(each.index.reshape(-1, n_shares), axis=1)
+        row, cell = np.nonzero(
+            (rows >= 0) & (np.diff(rows, axis=1, prepend=NOWHERE) != 0) & reals.is_free[rows.clip(0)]
+        )
+        real = rows[row, cell]
+        linked_set = reals.linked_set[real]
+        part, _ = pool_rows([row, linked_set], len(real))
+        n_in_parameter = np.bincount(reals.linked_set[np.unique(real)])[linked_set]
+        if len(wide := np.flatnonzero(np.bincount(part)[part] < n_in_parameter)):
+            doubts.append(
+                f"The mlogit of real {real[wide[0]] + 1} joins {n_in_parameter[wide[0]]} values of "
+                f"{each.parameter.name} that are not all shares of one whole, so their sum too is held below 1, which "
+                "can bias them. Unless you meant that, give each set of shares an mlogit with a number of its own."
+            )
+    return doubts

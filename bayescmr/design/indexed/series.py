@@ -36,13 +36,17 @@ def series_in(reals: NumberedReals, parameters: Sequence[Indexed], taken: Collec
     of the design matrix, or be numbered along the times: two covariates with slopes of their own, as PC1 and PC2 may
     be, need not be on one scale. Parameters that take the columns at different times have a series each.
     """
-    # The first and the last time at which each real is used.
+    # The first and the last time at which each real is used. Those of one multinomial logit are used together.
     earliest, latest = np.full(len(reals.link), np.iinfo(np.int64).max), np.full(len(reals.link), -1)
+    has_real = []
     for each in parameters:
         is_real = each.index >= 0
         time = np.broadcast_to(each.parameter.time[:, None], each.index.shape)[is_real]
-        np.minimum.at(earliest, each.index[is_real], time)
-        np.maximum.at(latest, each.index[is_real], time)
+        sets = reals.linked_set[each.index[is_real]]
+        np.minimum.at(earliest, sets, time)
+        np.maximum.at(latest, sets, time)
+        has_real.append(np.bincount(sets, minlength=len(latest))[reals.linked_set] > 0)
+    earliest, latest = earliest[reals.linked_set], latest[reals.linked_set]
     stems: dict[str, list[str]] = {}
     for name in reals.covariates:
         if (stem := name.rstrip(digits)) not in (name, ""):
@@ -50,14 +54,12 @@ def series_in(reals: NumberedReals, parameters: Sequence[Indexed], taken: Collec
     found: dict[str, Series] = {}
     for stem, names in stems.items():
         candidates = []
-        for each in parameters:
-            is_own = np.isin(np.arange(len(latest)), each.index)
+        for each, is_own in zip(parameters, has_real, strict=True):
             users = {name: uses for name in names if (uses := reals.covariates[name] & is_own).any()}
             spans = {name: (int(earliest[uses].min()), int(latest[uses].max())) for name, uses in users.items()}
             by_time = {first: name for name, (first, last) in spans.items() if first == last}
             if len(by_time) == len(spans) > 0:
-                # A real that is in no PIM may as well go with the series.
-                candidates.append(Series(by_time, is_own | (latest < 0), each.parameter.name))
+                candidates.append(Series(by_time, is_own, each.parameter.name))
         is_first = True
         for series in _joined(candidates):
             by_time = series.by_time

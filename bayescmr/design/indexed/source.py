@@ -16,6 +16,7 @@ from ...core.arrays import Floats, Ints, pool_rows
 from ...core.columns import ABSENT, Column
 from ...core.errors import ModelError, choices
 from ...core.labels import as_label, label_text
+from ...formats.mark.jobs.cells import compared_in
 from ..covariates.variables import Variables
 from ..links import MLOGIT
 from ..parameters import Parameter
@@ -47,6 +48,10 @@ class IndexedSource(DesignSource):
         table = self.tables[name]
         across = [table.parameter.across[0]] if table.parameter.across else []
         return [*table.columns, *table.covariates(self.reals), *across]
+
+    @property
+    def compared(self) -> set[str]:
+        return {name for cell in self.reals.factors for name in compared_in(cell)}
 
     def predicted(self, real: Real, new: pd.DataFrame) -> tuple[Real, Callable[[Floats], Floats]]:
         table = self.tables[real.name]

@@ -19,7 +19,7 @@ from ...data.completions import FIRST_NODES, Nodes
 from ...data.statistics import Statistics
 from ...design.covariates.timing import interval_lengths
 from ...design.indexed.cell_tables import Indexed
-from ...design.indexed.design import indexed_design, limit_shares
+from ...design.indexed.design import doubts_on_wide_mlogits, indexed_design, limit_shares
 from ...design.indexed.labelled_priors import by_parameter, states_coefficients
 from ...design.indexed.numbered import NumberedReals
 from ...design.indexed.series import series_in, with_series
@@ -151,7 +151,7 @@ class MarkFamily(Family):
         return replace(
             bound,
             remarks=[*bound.remarks, *remarks, *kind.remarks],
-            doubts=[*self._doubts(stats), *bound.doubts],
+            doubts=[*self._doubts(stats), *doubts_on_wide_mlogits(every, reals), *bound.doubts],
             # Unlike a model with formulas, MARK also counts a release that only dots follow.
             sample_size=float(stats.counts[stats.releases.unit].sum()) if stats.patterns is None else None,
             # As in MARK. A saturated model of the groups would not contain this one, and could fit worse.

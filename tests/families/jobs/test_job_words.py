@@ -107,3 +107,37 @@ def test_the_methods_say_if_a_limit_truncates_the_priors(has_mlogit, tmp_path):
     data = cmr.CaptureHistories(["ABC", "BCA", "CAB", "AAC", "BBA", "CCB", "A0B", "B00"], [5] * 8)
     methods = read_job(tmp_path, job_text("Multistrata", data, cell)).map(starts=1).methods()
     assert ("The priors were truncated" in " ".join(methods.text.split())) != has_mlogit
+
+
+@pytest.mark.parametrize(("cell", "is_doubted"), [("mass", True), ("product(gt(mass,0),mass)", False)])
+def test_a_code_for_a_missing_value_is_doubted_unless_the_job_deals_with_it(cell, is_doubted, voles, tmp_path):
+    data = voles.rename(sex="group").assign(mass="ifelse(mass > 36, -999, mass)")
+    text = job_text("Live", data, lambda at: constant(at) | ({"b": cell} if at.name == "Phi" else {}))
+    doubts = read_job(tmp_path, text).fit().doubts
+    assert any(doubt.startswith("Some values of mass are -999") for doubt in doubts) == is_doubted
+
+
+@pytest.mark.parametrize("is_by_time", [True, False])
+def test_one_mlogit_for_the_moves_of_all_times_is_doubted(is_by_time, tmp_path):
+    model = cmr.Multistate(cmr.CaptureHistories([("0" * t + c).ljust(4, "0") for t in range(3) for c in "AB" * 20]))
+    data = model.simulate({"phi": 0.8, "p": 0.7, "psi": [0.5, 0.5, 0.4, 0.6]}, seed=1)
+
+    def cell(at):
+        if at.name != "Psi":
+            return constant(at)
+        return None if at.state == at.to else {at.state: 1, "mlogit": (at.state, at.time if is_by_time else 0)}
+
+    doubts = read_job(tmp_path, job_text("Multistrata", data, cell)).fit().doubts
+    assert any("joins 3 values of psi" in doubt for doubt in doubts) != is_by_time
+
+
+def test_huggins_jobs_with_a_covariate_are_averaged_as_their_formulas_are(voles, tmp_path):
+    data = voles.rename(sex="group")
+    rows = {"mass": {"a": 1, "b": "mass"}, "1": {"a": 1}}
+    jobs = {name: read_job(tmp_path, job_text("Huggins", data, lambda _, row=row: row)) for name, row in rows.items()}
+    same = {name: cmr.Closed(data, p=f"~{name}", likelihood="conditional") for name in rows}
+    ours, theirs = (cmr.model_average(cmr.fit_all(each, progress=False)) for each in (jobs, same))
+    for name in "p", "c":
+        expected = theirs.predict("p", mass=[20, 40])["estimate"].tolist()
+        assert ours.predict(name, mass=[20, 40])["estimate"].tolist() == pytest.approx(expected, rel=1e-4)
+    assert "at the mean of mass" in str(ours)

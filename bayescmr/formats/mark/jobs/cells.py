@@ -27,6 +27,7 @@ _FUNCTIONS: dict[str, tuple[Callable[..., Floats], int]] = {
     "lt": (np.less, 2),
     "le": (np.less_equal, 2),
 }
+_COMPARISONS = "eq", "gt", "ge", "lt", "le"
 
 
 class CellFunction(NamedTuple):
@@ -98,3 +99,10 @@ def value_of(cell: Cell, covariates: Mapping[str, Floats]) -> Floats:
         with np.errstate(all="ignore"):
             return np.asarray(_FUNCTIONS[cell.name][0](*arguments), float)
     return np.array(cell)
+
+
+def compared_in(cell: Cell) -> Iterator[str]:
+    """The covariates that a cell compares with something."""
+    if isinstance(cell, CellFunction):
+        for argument in cell.arguments:
+            yield from covariates_in(argument) if cell.name in _COMPARISONS else compared_in(argument)
