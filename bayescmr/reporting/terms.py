@@ -72,6 +72,9 @@ def is_clause(tree: ast.expr, words: Words) -> bool:
 
 def term_in_words(term: Term, words: Words) -> str:
     """What a coefficient is of, such as "Sex (Male)" or "SD by time", to start a row of a table."""
+    if term.caption:
+        # A job's label keeps its case, since r and R are different parameters.
+        return printable(term.caption)
     return " × ".join(map(capitalised, parts_in_words(term, words)))
 
 

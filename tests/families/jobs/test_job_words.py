@@ -141,3 +141,10 @@ def test_huggins_jobs_with_a_covariate_are_averaged_as_their_formulas_are(voles,
         expected = theirs.predict("p", mass=[20, 40])["estimate"].tolist()
         assert ours.predict(name, mass=[20, 40])["estimate"].tolist() == pytest.approx(expected, rel=1e-4)
     assert "at the mean of mass" in str(ours)
+
+
+def test_a_report_keeps_the_case_of_a_coefficients_label(voles, tmp_path):
+    text = job_text("Live", voles.rename(sex="group"), lambda at: constant(at) | {f"{at.name}:mass": "mass"})
+    cmr.report(read_job(tmp_path, text).fit(), tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert "p:(Intercept)" in page and "P:(Intercept)" not in page
