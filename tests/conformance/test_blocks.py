@@ -25,9 +25,13 @@ def tables(model, varying):
     ]
 
 
-@pytest.mark.costly
+@pytest.mark.slow
 def test_small_blocks_give_the_same_tables(study, seed, monkeypatch):
-    varying = with_random(study, seed, "(1 | time)")[0].name
+    parameter, _ = with_random(study, seed, "(1 | time)")
+    if parameter.name == "entry":  # Each entry depends on all the others, and so cannot be predicted.
+        parameter.random = ""
+        parameter, _ = with_random(study, 0, "(1 | time)")
+    varying = parameter.name
     usual = tables(study.model(), varying)
     with_small_blocks(monkeypatch, 500)
     for found, expected in zip(tables(study.model(), varying), usual, strict=True):
