@@ -41,7 +41,6 @@ from .prior_modes import check_has_mode, without_kinks
 from .sampling.approximations import NormalApproximation, approximations_around, with_mode_near
 from .sampling.expected_catch import ExpectedCatch
 from .sampling.folding import Folding
-from .sparsity import EffectBlocks
 
 # The error in -2 ln L that the quadrature over effects among animals, or over a number with gaps, may have.
 QUADRATURE_ERROR = 0.002
@@ -291,7 +290,7 @@ class Specification:
         coordinates, kernel = (
             (self.prior_coordinates, self._mode_kernel) if with_prior else (self.coordinates, self.kernel)
         )
-        laplace = Laplace(kernel, EffectBlocks.of(coordinates, kernel)) if len(coordinates.integrated) else None
+        laplace = Laplace.of(coordinates, kernel)
         return coordinates, Objective(kernel, with_prior, laplace=laplace)
 
     @announced("Fitting")

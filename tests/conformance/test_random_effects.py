@@ -152,9 +152,7 @@ def test_a_fit_is_no_worse_than_without_the_effect_and_is_saved_whole(study, see
     fit = simulated.model().fit()
     for parameter in simulated.parameters.values():
         parameter.random = ""
-    # An SD of which the data say nothing, as with a single interval, can run away. The fit must then say both.
-    excuses = "approximation fails", "the data say nothing of the SD"
-    assert fit.converged or any(excuse in doubt for doubt in fit.doubts for excuse in excuses)
+    assert fit.converged or any("approximation fails" in doubt for doubt in fit.doubts)
     assert fit.neg2lnl <= simulated.model().fit().neg2lnl + 1e-3
     fit.save(tmp_path / "fit.nc")
     again = cmr.load(tmp_path / "fit.nc")

@@ -202,6 +202,8 @@ def test_a_covariate_called_animal_is_a_grouping_like_any_other():
     model = cmr.CJS(data, phi="~(1 | animal)")
     assert model.design("phi")["animal"].tolist() == list("abc")
     fit = model.fit(starts=1)
+    # With so few animals, a climb can run off to an SD in the thousands, where Laplace's approximation has false peaks.
+    assert fit.converged and fit.neg2lnl == pytest.approx(16.63553, abs=1e-4)
     assert any("only a few animals" in doubt for doubt in fit.doubts)
     assert "profile() gives its interval" in str(fit)
     own = cmr.CJS(cmr.CaptureHistories(data.histories, covariates={"animal": list("abcdef")}), phi="~(1 | animal)")

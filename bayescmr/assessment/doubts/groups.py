@@ -18,7 +18,6 @@ from ...inference.maximum.laplace import Laplace
 from ...inference.maximum.objectives import Objective
 from ...inference.maximum.search import find_optima
 from ...inference.rows import Rows, derived_rows
-from ...inference.sparsity import EffectBlocks
 from ...inference.specification import Specification
 
 # With fewer groups than this, what each adds is slight.
@@ -100,7 +99,7 @@ def _shift_of_binomials(maximum: Estimation) -> _Shift | None:
     if maximum.best.objective.with_prior or n_coefficients < len(bound.beginning.estimated_f0):
         return None
     kernel = bound.kernel(coordinates, census="poisson")
-    laplace = Laplace(kernel, EffectBlocks.of(coordinates, kernel)) if len(coordinates.integrated) else None
+    laplace = Laplace.of(coordinates, kernel)
     [other, *_] = find_optima(bound, coordinates, Objective(kernel, laplace=laplace), (1, 1), 0, None)
     rows = _compared_rows(maximum)
     if not other.converged:

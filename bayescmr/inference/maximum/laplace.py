@@ -20,6 +20,7 @@ import numpy as np
 from ...core.arrays import Floats
 from ...core.errors import BayescmrWarning, ModelError, warn
 from ...core.limits import LIMITS
+from ...design.parameterisation.coordinates import Coordinates
 from ...likelihood.kernel import Kernel
 from ..sparsity import EffectBlocks, gradient_change
 from .arrows import Arrow
@@ -32,6 +33,8 @@ _SHORT, _LONG = 3e-4, 5e-3
 _WIDEST = 2.0
 # The least that it may be. No data fix a deviate so closely, but an SD in the thousands does.
 _NARROWEST = 1e-10
+# With a larger SD on the link scale, the short step is too long to measure a curvature.
+_LARGEST_SD = 300.0
 # A climb to the modes ends when the gain in sight is under the first of these, or after a round under the second.
 _SETTLED, _NEARLY_SETTLED = 1e-20, 1e-14
 # It has at most so many rounds, each of at most so many steps, and no step moves a deviate further than the last.
@@ -63,10 +66,27 @@ class _Correction(NamedTuple):
 
 
 class Laplace:
-    def __init__(self, kernel: Kernel, blocks: EffectBlocks) -> None:
+    """The approximation for one model. ``ceilings`` has, for each coordinate, the most at which it can be computed."""
+
+    def __init__(self, kernel: Kernel, blocks: EffectBlocks, ceilings: Floats | float = np.inf) -> None:
         self.kernel, self.blocks, self.deviates = kernel, blocks, blocks.places
         self.others = np.setdiff1d(np.arange(kernel.size), self.deviates)
+        self._ceilings = ceilings
         self._last: tuple[bytes, _Correction] | None = None
+
+    @classmethod
+    def of(cls, coordinates: Coordinates, kernel: Kernel) -> "Laplace | None":
+        """The approximation, or ``None`` if the model has nothing to integrate out."""
+        if not len(coordinates.integrated):
+            return None
+        ceilings = np.full(kernel.size, np.inf)
+        for effect in coordinates.shared.random:
+            # The coordinate of an SD is its log, in its ``units``. A slope's effect is multiplied by its covariate.
+            for term, unit in enumerate(effect.units):
+                reach = unit * abs(effect.grouping.design(term)).max()
+                if reach > 0:
+                    ceilings[effect.first + term] = np.log(_LARGEST_SD / reach)
+        return cls(kernel, EffectBlocks.of(coordinates, kernel), ceilings)
 
     def check_size(self) -> None:
         """Raise ``ModelError`` if too many effects are linked to each other, and warn if they make a fit slow."""
@@ -97,6 +117,8 @@ class Laplace:
         Where a conditional mode is about to split in two, H nears 0 and the correction rises without bound. Where
         an SD has run away, the differences that give H span the whole range of the link.
         """
+        if (free > self._ceilings).any():
+            return False
         found = self._correction(free)
         if found.arrow is None or Arrow.of(self.blocks, *found.curvature, shift=-1 / _WIDEST) is None:
             return False
