@@ -225,6 +225,7 @@ def _read_files(files: Sequence[tuple[bytes, str]], keywords: dict[str, Any]) ->
 def _read_file(
     content: bytes, name: str, format: str | None, options: Options, sheet: str | int | None, encoding: str | None
 ) -> CaptureData:
+    """The data in a file's ``content``, which is text, a workbook or a file of R's. Messages call the file ``name``."""
     holds_several = is_workbook(content) or is_r_file(content)
     load = partial(_field_table, options, encoding, (content, name) if holds_several else None)
     if is_r_file(content) and format not in _READERS:

@@ -136,6 +136,7 @@ def _read(source: Source) -> _JobFile:
 
 
 def _family(job: _JobFile, estimate: JobProcedure, name: str) -> MarkFamily:
+    """The model that one ``proc estimate`` of the job declares, under this ``name`` and not yet bound to data."""
     declared = job.declared
     return MarkFamily(
         estimate=name,

@@ -265,6 +265,10 @@ class Model(Immutable):
             raise ModelError(NO_RELEASE)
 
     def _fit(self, found: Estimation, information: str | None, scale: str | None, c_hat: float | str) -> Fit[Self]:
+        """The fit at the maximum that was ``found``, with a warning if the search did not converge.
+
+        ``scale`` is that on which intervals are formed. Where it or ``information`` is ``None``, the family decides.
+        """
         record = FitResult(
             specification=self._specification.with_nodes_of(found.bound),
             found=found,

@@ -124,6 +124,7 @@ class _Moments:
 
 
 def _doubts(left_out: pd.Index, variance: float, n_values: int) -> list[str]:
+    """The doubts on a process ``variance`` from ``n_values`` estimates. ``left_out`` has the labels of unused rows."""
     doubts = []
     if len(left_out):
         doubts.append(

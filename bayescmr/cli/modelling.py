@@ -140,6 +140,7 @@ def _family_options() -> list[click.Option]:
 
 
 def _option(name: str, kind: str, text: str) -> click.Option:
+    """The option for the keyword ``name``. ``kind`` says how its value is read, and ``text`` is its help."""
     if kind == "switch":
         return switch(f"{flag(name)}/{flag('no_' + name)}", text)
     if kind == "lists":

@@ -232,6 +232,7 @@ class _Job:
                 yield from comparison_lines(compare(self.fits), likelihood_ratio_tests(self.fits))
 
     def _estimate(self, estimate: Estimate) -> Iterator[str]:
+        """Fit one model of the deck, sample it if that was asked for, and yield the lines to print."""
         name, model = estimate.name, self.deck.models[estimate.name]
         try:
             self.fits[name] = model.fit()

@@ -48,6 +48,7 @@ class JobRun:
         out.close()
 
     def _show_model(self, out: Output, name: str) -> None:
+        """Fit the model of this ``name``, sample it if that was asked for, and both keep and show the results."""
         model = self.deck.models[name]
         fit = self.fits[name] = model.fit()
         out.record_result(fit)

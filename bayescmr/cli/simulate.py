@@ -140,6 +140,12 @@ def _run_study(
     output: str | None,
     out: Output,
 ) -> None:
+    """Simulate and fit many data sets, and show how well the true values are recovered.
+
+    The truth is the fit in the file ``saved``, or else what the options in ``study`` say. ``repeating`` has the number
+    of ``replicates``, and any candidate ``set`` and file for the summary ``table``. ``output`` is a file for the rows
+    of all the replicates.
+    """
     from .. import load  # It imports xarray, which only a saved result needs.
 
     candidates, seed = repeating.get("set"), checked_seed(seed)

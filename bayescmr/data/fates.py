@@ -128,6 +128,10 @@ class FateHistories(CaptureHistories):
         return counted(self.n_occasions - 1, "interval")
 
     def _reduce(self, secondary: tuple[int, ...] | None) -> Statistics:
+        """The statistics, with a release for each interval in which an animal was watched.
+
+        Known fates have no sessions, so ``secondary``, the number of occasions in each, must be ``None``.
+        """
         if secondary is not None:
             raise DataError("Known fates have no sessions. Leave out secondary.")
         stats, fates = super()._reduce(None), self._fates[self._distinct]
@@ -156,6 +160,7 @@ def _digits(fates: Ints) -> Ints:
 
 
 def _checked_fates(histories: Sequence[str], counts: Floats, where: check.Where) -> Ints:
+    """The fates as ``(row, interval)``, each the index of its pair in ``_PAIRS``. ``where`` names a faulty row."""
     codes = check.characters(histories, where)
     if codes.shape[1] % 2 or not codes.size:
         raise DataError(

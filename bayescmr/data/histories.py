@@ -262,6 +262,10 @@ class CaptureHistories(FrameConstructors):
         return self._reduced[key]
 
     def _reduce(self, secondary: tuple[int, ...] | None) -> Statistics:
+        """The statistics of the distinct histories.
+
+        ``secondary`` has the number of occasions in each session, if any.
+        """
         rows, times = self._distinct, self.times
         if secondary is not None:
             own = self.sessions if secondary == self.secondary else None

@@ -150,6 +150,10 @@ class NestHistories(CaptureHistories):
         return f"{self.n_occasions} {self._statistics().step_name or 'time'}s"
 
     def _reduce(self, secondary: tuple[int, ...] | None) -> Statistics:
+        """The statistics, with a release for each day that a nest survived, and one for the gap in which it failed.
+
+        Nests have no sessions, so ``secondary``, the number of occasions in each, must be ``None``.
+        """
         if secondary is not None:
             raise DataError("Visits to nests have no sessions. Leave out secondary.")
         visits = self._visits[self._distinct]
@@ -185,6 +189,7 @@ def spans_of(data: NestHistories) -> Spans:
 
 
 def _checked_visits(histories: Sequence[str], counts: Floats, where: check.Where) -> Ints:
+    """The codes of the visits as ``(row, day)``, with ``UNSAMPLED`` for a dot. ``where`` names a faulty row."""
     codes = check.characters(histories, where)
     visits = np.where(codes == ord("."), UNSAMPLED, codes - ord("0")).astype(np.int8)
     if visits.shape[1] < 2:

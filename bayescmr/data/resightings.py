@@ -102,6 +102,7 @@ class BarkerHistories(CaptureHistories):
         return f"{super()._extent}, resightings"
 
     def _reduce(self, secondary: tuple[int, ...] | None) -> Statistics:
+        """The statistics of the captures and the reports between them. The saturated model covers both."""
         stats, rows = super()._reduce(secondary), self._distinct
         assert stats.cohort is not None and stats.lost is not None
         # A dot before marking must not tell two equal histories apart.

@@ -43,6 +43,7 @@ def visit_histories(days: NestDays, n_days: int, where: Where) -> list[str]:
 
 
 def _check_days(days: NestDays, where: Where) -> None:
+    """Refuse impossible days and fates, and warn of successful nests checked after their last day alive."""
     three = np.column_stack([days.found, days.last_alive, days.last_checked])
     for wrong, problem in (
         (

@@ -198,6 +198,10 @@ class Note:
         return "; ".join(self._parts(name_of, typeset))
 
     def _parts(self, name_of: NameOfRow, typeset: Callable[[str], str]) -> Iterator[str]:
+        """The phrases of the note, in order.
+
+        ``name_of`` names other rows, and ``typeset`` styles the texts that it quotes.
+        """
         explains_boundary = self.is_on_boundary and self.interval not in (Interval.USUAL, Interval.FULL_LIKELIHOOD)
         for share in self.shares:
             yield f"{_STATUSES[share.status]} in models with {share.weight:.1%} of the weight{share.outcome}"

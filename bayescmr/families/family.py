@@ -272,6 +272,10 @@ class FormulaFamily(Family):
         return statistics_of(data)
 
     def normalised(self, data: CaptureData, version_1: bool) -> Self:
+        """Check the keywords, and return the same model with them in the form that is saved.
+
+        A model from ``version_1`` of the saved format keeps its ``time_covariates`` as they are.
+        """
         if "likelihood" in self.declared():
             check_choice("likelihood", self.keywords["likelihood"], ("conditional", "full"))
         for name, keyword in self.declared().items():
@@ -313,6 +317,7 @@ class FormulaFamily(Family):
         return {state: [state] for state in stats.states}
 
     def bind(self, data: CaptureData, version_1: bool, separate_rows: bool, nodes: Nodes = FIRST_NODES) -> BoundModel:
+        """The model for these data, with any gaps in covariates completed. ``Family.bind`` explains the arguments."""
         options = ModelOptions.of(self.keywords, version_1, separate_rows)
         stats = as_modelled(self.statistics(data), options, self.keywords.values())
         return self.model(with_completions(stats.with_blanks_pooled(), options, nodes), options)

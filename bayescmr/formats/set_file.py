@@ -31,6 +31,7 @@ class SetFile:
 
 
 def read_set_file(source: Source) -> SetFile:
+    """The candidate set in a TOML file. Its layout is checked here, but not the keywords of its models."""
     content = _parse(source)
     for key in content:
         if key not in _KEYS:
@@ -53,6 +54,7 @@ def read_set_file(source: Source) -> SetFile:
 
 
 def _parse(source: Source) -> dict[str, Any]:
+    """The file's TOML as a dict. Raises ``ModelError`` with a remedy, and the line if known, if it is not valid."""
     try:
         return tomllib.loads(source.text)
     except (ValueError, RecursionError) as error:

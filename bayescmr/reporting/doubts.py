@@ -50,6 +50,7 @@ def _on_others(findings: Findings) -> list[str]:
 
 
 def _on_average(findings: Findings) -> list[str]:
+    """The doubts on the model average, or the reason why there is none."""
     average = findings.average
     if isinstance(average, str):
         # In place of an average there is the reason why none could be made, or no text if none was asked for.

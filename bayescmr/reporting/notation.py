@@ -25,6 +25,10 @@ def notation(structure: Mapping[str, Any], words: Words) -> str:
 
 
 def _short(given: Any, words: Words) -> str:
+    """A formula in the short notation of models' names, with a dot for a constant.
+
+    A fixed value follows an equals sign.
+    """
     if not isinstance(given, str):
         return f"= {label_text(given)}"
     try:
@@ -59,6 +63,7 @@ def _randomness(term: RandomTerm) -> str:
 
 
 def _factor(factor: Factor, words: Words, is_alone: bool = False) -> str:
+    """One factor in the short notation. A quadratic needs no brackets if it ``is_alone`` in its formula."""
     match factor.tree:
         case ast.Name(id=name) | ast.Call(func=ast.Name(id="scale" | "factor" | "C"), args=[ast.Name(id=name)]):
             return _variable(name, words)

@@ -187,6 +187,7 @@ def _transform(tree: ast.expr, words: Words, with_detail: bool = True) -> str:
 
 
 def _part_in_words(part: TermPart, words: Words) -> str:
+    """One factor of a coefficient's term in words, with its level if it has one."""
     tree, level = without_wrapper(part.factor.tree), part.level
     if level in (None, "True") and (known := condition_of(tree)):
         return _with_step(known[1], words)

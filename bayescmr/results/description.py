@@ -107,6 +107,10 @@ class Description:
 
     @classmethod
     def of(cls, specification: Specification, has_draws: bool) -> "Description":
+        """The description of a model with its data.
+
+        ``has_draws`` says that it is for a posterior, and not for a fit.
+        """
         family, data, bound = specification.family, specification.data, specification.bound
         design, lengths, formulas = bound.design, interval_lengths(bound.stats), _telling_formulas(specification)
         links = {predictor.name: predictor.link.name for predictor in design.predictors}
@@ -260,6 +264,7 @@ def _on_reading(reading: Mapping[str, Any], design: Design, subject: str) -> lis
 
 
 def _on_covariates(design: Design, subject: str) -> list[str]:
+    """Sentences for the methods on effort, age and covariates that change. ``subject`` is a noun such as "animal"."""
     if (variables := design.variables) is None:
         return []
     sentences = []
@@ -342,6 +347,10 @@ def _covariate_facts(design: Design) -> Facts:
 
 
 def _model_facts(specification: Specification, links: Mapping[str, str], lengths: Sequence[float]) -> Facts:
+    """The printout's lines on the model.
+
+    ``links`` are by parameter, and ``lengths`` are any of the intervals to show.
+    """
     stats, design, formulas = specification.bound.stats, specification.bound.design, specification.formulas
     facts = [("Sessions", listed(stats.secondary) + " occasions")] if stats.secondary else []
     facts += specification.family.facts(specification.bound)

@@ -169,6 +169,7 @@ class FitResult(Result):
 
     @property
     def doubts(self) -> list[str]:
+        """Every reason to distrust the fit, in sentences. A failure to converge comes first."""
         n_coefficients = self.kernel.size - len(self.coordinates.integrated)
         doubts = self.model_doubts + describe_flags(
             self._reals.brief["note"].to_numpy(), n_coefficients, self.n_parameters
@@ -267,6 +268,10 @@ class FitResult(Result):
         return with_limits_of_full_likelihood(table.brief.iloc[chosen], limits)
 
     def variance_components(self, parameter: str, where: Mapping[str, Any]) -> VarianceComponents:
+        """Split the spread of a parameter's estimates into process and sampling variance.
+
+        ``where`` selects its rows.
+        """
         if self.uses_priors:
             raise ModelError("variance_components needs estimates that no prior has shrunk. Use model.fit().")
         if any(each.parameter == parameter and each.deviates.size for each in self.coordinates.random):
@@ -305,6 +310,7 @@ class FitResult(Result):
         return {}
 
     def check(self) -> Check:
+        """The test of fit, in the form that a posterior's check has too."""
         found = self.goodness()
         method: Literal["", "chi-square", "simulated"]
         if np.isnan(found.p_value):
@@ -325,6 +331,10 @@ class FitResult(Result):
         return self._tabulator.table(rows)
 
     def table_of_derived(self, rows_given: Callable[[Rows], Rows]) -> pd.DataFrame:
+        """The table of the rows that ``rows_given`` makes from the derived ones.
+
+        Their variances include the part that a number of animals has even at known parameters.
+        """
         derived, root = self.derived_rows, self._sampling_root
 
         def moved(shift: Floats) -> Floats:
@@ -341,6 +351,7 @@ class FitResult(Result):
     def table_of_function(
         self, function: Callable[[Values], Any], scale: str | None, catalogue: Catalogue
     ) -> pd.DataFrame:
+        """The table of a user's ``function`` of the estimates, whose rows inherit the notes of those that it reads."""
         own = self.table_of_derived(self.function_of_derived(function, scale, catalogue))
         traced = UserFunction(function, scale, [self.rows, self.derived_rows], self.typical, catalogue)
 

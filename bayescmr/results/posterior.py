@@ -81,6 +81,7 @@ class PosteriorResult(PosteriorTables):
 
     @property
     def doubts(self) -> list[str]:
+        """The doubts on the posterior: the graver ones, then flagged rows, then priors that matter."""
         table = self._checked
         doubts = self._graver_doubts + describe_flags(table["note"].to_numpy(), 0, 0)
         # The value at an unmeasured time has no prior but the distribution of the other times.
@@ -118,6 +119,7 @@ class PosteriorResult(PosteriorTables):
 
     @cached_property
     def sampling_doubts(self) -> list[str]:
+        """The doubts on the sampler's convergence, which are none if it has converged."""
         if self.sampling.has_converged(*self.worst_mixing):
             return []
         few = Rows.of(self._checked_reals, self.kernel)

@@ -157,6 +157,7 @@ class Result(Reported):
 
     @property
     def derived_quantities(self) -> Sequence[Derived]:
+        """The derived quantities that this result reports, as they were defined when it was made."""
         derived = self.bound.derived
         if self.aligned is not None:
             # What is derived in one model and a real parameter in another is among the real ones.
@@ -224,6 +225,7 @@ class Result(Reported):
 
     @cached_property
     def _context(self) -> dict[str, Any]:
+        """What is needed to put this result in words, such as its unit of time and the names of its states."""
         stats = self.bound.stats
         return {
             "family": self.specification.family.name,

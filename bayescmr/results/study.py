@@ -32,6 +32,10 @@ class Study:
 
     @classmethod
     def of(cls, result: Result) -> "Study":
+        """The study behind a result.
+
+        Its tests are of closure or for an open population, as the model's family assumes.
+        """
         data, stats = result.specification.data, result.bound.stats
         facts = [*result.description.data_facts, ("Times", f"{stats.times[0]} to {stats.times[-1]}")]
         if stats.kind == "histories":

@@ -31,6 +31,7 @@ class PenalisedSpline:
 
     @classmethod
     def learnt(cls, values: Floats, weights: Floats, k: Any = 10.0) -> Self:
+        """The spline of ``k`` B-splines for the distinct ``values``, which increase and count by their ``weights``."""
         if not (isinstance(k, float) and k.is_integer() and _FEWEST <= k <= _MOST):
             raise ModelError(f"k must be a whole number from {_FEWEST} to {_MOST}.")
         if len(values) < 3:

@@ -30,6 +30,10 @@ class Scale:
 
     @classmethod
     def learnt(cls, values: Floats, weights: Floats, center: Any = True, scale: Any = True) -> Self:
+        """The scaling for the distinct ``values``, which count by their ``weights``.
+
+        ``center`` and ``scale`` are each a number, true to take it from the data, or false to omit that step.
+        """
         if not all(isinstance(x, bool | float) and math.isfinite(x) for x in (center, scale)):
             raise ModelError("center and scale must be TRUE, FALSE or a number.")
         centre = float(np.average(values, weights=weights) if center is True else center)
@@ -58,6 +62,10 @@ class Polynomial:
 
     @classmethod
     def learnt(cls, values: Floats, weights: Floats, degree: Any = 1.0, raw: Any = False) -> Self:
+        """The polynomial for the distinct ``values``, which increase and count by their ``weights``.
+
+        With ``raw`` its columns are plain powers.
+        """
         size = _whole("degree", degree, 1, _MOST_DEGREES)
         low, high = float(values[0]), float(values[-1])
         if not isinstance(raw, bool):
@@ -94,6 +102,10 @@ class Spline:
 
     @classmethod
     def learnt(cls, values: Floats, weights: Floats, df: Any = None, knots: Any = None, degree: Any = 3.0) -> Self:
+        """The spline for the distinct ``values``, which increase and count by their ``weights``.
+
+        Either ``df``, the number of columns, or the inner ``knots`` may be given.
+        """
         power = _whole("degree", degree, 1, _MOST_DEGREES)
         low, high = float(values[0]), float(values[-1])
         if df is not None and knots is not None:
@@ -132,6 +144,10 @@ class Classes:
 
     @classmethod
     def learnt(cls, values: Floats, _: Floats, breaks: Any = None, labels: Any = None, right: Any = False) -> Self:
+        """The classes that start at ``breaks``. The ``values`` only decide how default labels are written.
+
+        Every transform is given weights, which this one does not need. R's ``right`` is taken only to be refused.
+        """
         if right is not False:
             raise ModelError("classes always hold their lower limit, and not their upper. Leave out right.")
         starts = _increasing("breaks", breaks)

@@ -79,6 +79,7 @@ def call_text(function: str, first: str, keywords: Mapping[str, Any]) -> str:
 
 
 def _literal(value: Any, name: str) -> str:
+    """The value as Python source. A DataFrame cannot be written out, so ``name`` stands for it."""
     if isinstance(value, pd.DataFrame):
         return name
     if isinstance(value, os.PathLike):

@@ -36,6 +36,7 @@ def layout_of(table: InputTable, keywords: Mapping[str, Any]) -> str:
 
 
 def _implied(table: InputTable, keywords: Mapping[str, Any]) -> str | None:
+    """The layout that the user's ``keywords`` imply for this table, or ``None`` if they leave it open."""
     columns = keywords.get("columns")
     parts = set(columns) if isinstance(columns, Mapping) else set()
     if parts & {"entry", "exit", "death"} or "study_end" in keywords:

@@ -73,6 +73,7 @@ class Effort(TimeCovariate):
         return [place_in_words(row["time"], row.drop("time").to_dict()) for _, row in surveys.iterrows()]
 
     def column(self, parameter: Parameter, element: Ints, keys: Mapping[str, Column]) -> Column:
+        """The effort at these elements of the parameter. ``keys`` has their groups and states, by variable."""
         if lacking := [key for key in self.keys if key not in keys]:
             raise ModelError(
                 f"the effort differs by {lacking[0]}, but {parameter.name} does not. Give it a time covariate with one "

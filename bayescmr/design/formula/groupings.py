@@ -108,6 +108,7 @@ class Axis:
     places: Floats
 
     def place_of(self, label: Label) -> float:
+        """The label's place in steps. One that the data lack is interpolated or extrapolated from its number."""
         if (text := label_text(label)) in self._known:
             return self._known[text]
         try:

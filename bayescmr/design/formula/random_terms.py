@@ -171,6 +171,7 @@ def distinct_terms(terms: Sequence[RandomTerm]) -> list[RandomTerm]:
 
 
 def _check_pair(term: RandomTerm, other: RandomTerm) -> None:
+    """Raise ``ModelError`` if these two random terms cannot stand in one formula."""
     if term.tie and term.tie == other.tie:
         raise ModelError(
             f"|{term.tie}| ties a term to those of other parameters, and stands once in a formula. For correlated "

@@ -54,6 +54,10 @@ class IndexedSource(DesignSource):
         return {name for cell in self.reals.factors for name in compared_in(cell)}
 
     def predicted(self, real: Real, new: pd.DataFrame) -> tuple[Real, Callable[[Floats], Floats]]:
+        """The rows of ``real`` at ``new`` values of its variables, and a function that gives them from coefficients.
+
+        An individual covariate that ``new`` lacks is held at its mean.
+        """
         table = self.tables[real.name]
         if unknown := [name for name in new.columns if name not in real.columns]:
             raise ModelError(f"predict: {unknown[0]!r} does not enter {real.name}. {choices(unknown[0], real.columns)}")

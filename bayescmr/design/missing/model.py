@@ -81,6 +81,10 @@ class Missing:
         )
 
     def with_group(self, name: str, completions: Completions, counts: Floats, graph: ExpressionGraph) -> "Missing":
+        """A copy that also models the gaps in the factor ``name``, by a share for each level.
+
+        ``counts`` has the animals of each unit, and the shares are added to ``graph``.
+        """
         column = Column.of_series(completions.filled[name])
         real, predictor = _shares(name, replace(column, codes=np.arange(len(column.levels))), graph)
         is_known = completions.choice[name] == KNOWN
@@ -93,6 +97,10 @@ class Missing:
         )
 
     def with_number(self, name: str, completions: Completions, counts: Floats, graph: ExpressionGraph) -> "Missing":
+        """A copy that also models the gaps in the numeric covariate ``name``, by a normal distribution.
+
+        ``counts`` has the animals of each unit, and the densities and the nodes' weights are added to ``graph``.
+        """
         choice = completions.choice[name]
         is_known = choice == KNOWN
         known, counts = completions.filled[name].to_numpy()[is_known], counts[is_known]
@@ -109,6 +117,10 @@ class Missing:
         )
 
     def _with_known(self, name: str, values: Floats, counts: Floats, most: float) -> "Missing":
+        """A copy with the fingerprint of a covariate's known ``values``, each of which occurs ``counts`` times.
+
+        ``most`` is the most that they can add to the log likelihood.
+        """
         which, first = pool_rows([values], len(values))
         # Single precision hides the rounding that comes from adding counts in another order.
         table = np.column_stack([values[first], totals(which, counts)]).astype(np.float32)

@@ -60,6 +60,10 @@ def _variables_of_random_terms(formula: Formula) -> Iterator[Collection[str]]:
 
 
 def _degree(node: ast.expr, name: str) -> int:
+    """The expression's degree as a polynomial in the variable ``name``.
+
+    Raises ``ModelError`` if it is no polynomial.
+    """
     if name not in variables_of(node):
         return 0
     match node:

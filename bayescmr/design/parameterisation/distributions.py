@@ -32,6 +32,7 @@ class Curve(NamedTuple):
         return self.shape != code.GAMMA or self.a >= 1
 
     def quantiles(self, shares: Floats) -> Floats:
+        """The values below which these ``shares`` of the distribution lie."""
         from scipy import stats
 
         shape, a, b, c, lower, upper = self

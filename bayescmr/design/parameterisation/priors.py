@@ -71,6 +71,7 @@ def _library_of(given: Any) -> str:
 
 
 def _prior(given: Any, name: str) -> Prior:
+    """The prior that is ``given`` as a ``Prior``, as text or as PreliZ's. Messages say that it is for ``name``."""
     if isinstance(given, Prior):
         return given
     try:

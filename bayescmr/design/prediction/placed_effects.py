@@ -41,6 +41,10 @@ class PlacedEffect:
 
     @classmethod
     def of(cls, shared: SharedEffects, effect: RandomEffect, rows: Grouping, all_are_new: bool) -> "PlacedEffect":
+        """The fitted ``effect`` at the ``rows`` to predict.
+
+        With ``all_are_new``, even fitted levels count as new ones.
+        """
         fitted, wanted = effect.grouping, rows.levels or [rows.name]
         if unfitted := sorted(set(rows.terms) - set(fitted.terms)):
             raise ModelError(
@@ -115,6 +119,10 @@ class PlacedSeries:
 
     @classmethod
     def of(cls, shared: SharedEffects, effect: RandomEffect, scope: Scope, redrawn: bool) -> "PlacedSeries":
+        """The fitted ``effect`` at the rows of ``scope``.
+
+        If those lack the series' variable, they are at its first place.
+        """
         grouping = effect.grouping
         assert isinstance(grouping, Series) and grouping.term.process
         places = np.full(scope.n_rows, grouping.places[0])

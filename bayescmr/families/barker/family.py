@@ -50,6 +50,7 @@ class BarkerFamily(MixtureFamily):
     stay_away: FormulaLike = parameter("~1", STAYING_AWAY, "Away, and still away at the next: MARK's 1 - F'.")
 
     def parameters(self, stats: Statistics) -> list[Parameter]:
+        """The real parameters. Survival, recovery and resighting also have a period after the last occasion."""
         periods = np.arange(len(stats.times))
         check_last_period(stats)
         return [

@@ -134,6 +134,10 @@ class Multinomials(ExtraTerms):
         return self._weighted(counts)
 
     def cohorts(self, mixture: Mixture | None) -> list[Cohorts]:
+        """One table of the trials' outcomes for the tests of fit, with a row for each cohort of each group.
+
+        With a ``mixture``, the chances are averaged over its classes.
+        """
         within_group = self.start if self.cohort is None else self.cohort
         cohort, trial_of_cohort = pool_rows([self.stats.group[self.unit], within_group], len(self.unit))
         row_of_trial, _ = self._rows

@@ -89,6 +89,11 @@ class RdsurvivFamily(DeckFamily):
     retain: Mapping[str, Any] | None = None
 
     def bind(self, data: CaptureData, version_1: bool, separate_rows: bool, nodes: Nodes = FIRST_NODES) -> BoundModel:
+        """The deck's model for these data. A parameter that the deck bounds may have no stated prior but a Beta.
+
+        ``separate_rows`` gives each row of the tables its own place among the values. ``version_1`` (of the saved
+        format) and ``nodes`` (for covariates with gaps) are passed to every family, and do not affect a deck.
+        """
         bound = robust_deck(statistics_of(data), self.labels, self.entries, self.fixed, self.bounds, separate_rows)
         priors = stated_priors(self.priors, [each.name for each in bound.design.predictors])
         for each in bound.design.predictors:

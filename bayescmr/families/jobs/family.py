@@ -90,6 +90,10 @@ class MarkFamily(Family):
         return self.like.assumptions
 
     def normalised(self, data: CaptureData, version_1: bool) -> Self:
+        """The same model with any priors arranged by parameter, as they are saved.
+
+        ``version_1`` is only passed to ``bind``.
+        """
         if not isinstance(self.priors, Mapping):
             return self
         design = self.bind(data, version_1, separate_rows=False).design
@@ -108,6 +112,12 @@ class MarkFamily(Family):
         return replace(self, priors=by_parameter(priors, design))
 
     def bind(self, data: CaptureData, version_1: bool, separate_rows: bool, nodes: Nodes = FIRST_NODES) -> BoundModel:
+        """The job's model for these data: its PIMs and design matrix, on the likelihood of its ``etype``.
+
+        ``separate_rows`` gives each row of the tables its own place among the values, so that a caller can set it.
+        ``version_1`` (of the saved format) and ``nodes`` (for covariates with gaps) are passed to every family, and do
+        not affect a job.
+        """
         kind, like = JOB_TYPES[self.etype], self.like
         n_classes = like.keywords.get("classes", 1)
         check_limit("classes", n_classes, "mixtures=", ModelError)
@@ -132,6 +142,7 @@ class MarkFamily(Family):
             keeps_columns=states_coefficients(self.priors, reals),
         )
         check_empty_populations(every, parameters, design, self.groups)
+        # Only a parameter that is a number of animals has ``seen``, the number that the whole study caught.
         if any(each.parameter.seen for each in every):
             refuse_individual_covariates(design, _WITHOUT_COVARIATES)
         limit_shares(design, parameters, reals)
@@ -172,6 +183,7 @@ class MarkFamily(Family):
         return links, [f"{name} has the log link, as a number of animals does in MARK." for name in sorted(changed)]
 
     def _doubts(self, stats: Statistics) -> list[str]:
+        """The doubts on dropped animals, and on parts of the job that may be read otherwise than was meant."""
         doubts = []
         if self.n_dropped:
             animals = "1 animal" if self.n_dropped == 1 else f"{label_text(self.n_dropped)} animals"
@@ -205,6 +217,11 @@ class MarkFamily(Family):
     def beside_other_program(
         self, bound: BoundModel, neg2lnl: float, n_parameters: int, log_likelihood: Callable[[Any], float]
     ) -> tuple[Facts, list[str]]:
+        """Lines for the printout, and doubts, that compare a fit's ``neg2lnl`` and ``n_parameters`` with MARK's output.
+
+        ``log_likelihood`` takes values by parameter, and serves to evaluate this model at MARK's coefficients.
+        """
+
         def at_its_coefficients() -> float | None:
             beta, source = (self.printed or {}).get("coefficients"), bound.design.source
             assert isinstance(source, IndexedSource)
@@ -235,6 +252,7 @@ class MarkFamily(Family):
         return {name: each.meaning for name, each in self.like.quantities().items()} | self.like.meanings_for(stats)
 
     def statements(self, bound: BoundModel) -> list[str]:
+        """Sentences for the methods paragraph, on the job's constraints, hidden classes and dropped animals."""
         statements = [
             "The parameters were constrained by index matrices and a design matrix, as in program MARK (White and "
             "Burnham 1999).",

@@ -87,6 +87,7 @@ def _live(study: JobStudy) -> list[Indexed]:
 
 
 def _multistrata(study: JobStudy) -> list[Indexed]:
+    """Which of the job's reals each element of phi, p and psi is, from the PIMs of a multistate job."""
     own, pims = study.parameters, study.pims
     codes, size = [study.codes.get(state, state) for state in study.stats.states], len(study.stats.times) - 1
 
@@ -219,6 +220,7 @@ def _weights(pims: JobPims, n_classes: int) -> Ints:
 
 
 def _robust(study: JobStudy) -> list[Indexed]:
+    """Which of the job's reals each element of each parameter is, from the PIMs of a robust design."""
     own, pims, sizes = study.parameters, study.pims, study.stats.secondary or ()
 
     def by_session(name: str, sizes: Sequence[int], title: str = "") -> Indexed:

@@ -97,6 +97,10 @@ class _Links:
 
     @classmethod
     def of(cls, stats: Statistics, design: Design, chain: Chain, allowed: Bools, records: Ints) -> "_Links":
+        """The links of these data.
+
+        ``allowed`` is ``(code, state)``, and marks the states that each code may come from.
+        """
         assert stats.cohort is not None and stats.first_state is not None
         n_codes, n_states = allowed.shape
         n_units = len(stats.counts)

@@ -78,6 +78,7 @@ class NestSurvivalFamily(FormulaFamily):
         return {} if self.period is None else {"survival": f"Survival over {self._period_in_words(stats)}"}
 
     def statements(self, bound: BoundModel) -> list[str]:
+        """Sentences for the methods paragraph, on the times of failure, on age and on survival over the period."""
         statements = ["A failure was known only to lie between two visits."]
         variables = bound.design.variables
         follows_age = variables is not None and bool({"age", "Age"} & set(variables.used))

@@ -147,6 +147,10 @@ class NestModel(WatchedModel):
     def derived_at(
         self, name: str, coordinates: Coordinates, models: Sequence[BoundModel], new: pd.DataFrame, effects: str
     ) -> Derived:
+        """Survival over the period at ``new`` values of its variables. The base class takes any other ``name``.
+
+        In an average, ``models`` are all those averaged. ``effects`` says how random effects are treated.
+        """
         if name != "survival" or self.period is None:
             return super().derived_at(name, coordinates, models, new, effects)
         designs = [each.design for each in models or [self]]

@@ -62,6 +62,11 @@ class PeriodSurvival(Derived):
     def evaluate(
         self, kernel: Kernel, points: Floats, mixture: Mixture | None, rng: np.random.Generator | None
     ) -> Floats:
+        """Survival as ``(draw, row)``, for each row of free coordinates in ``points``.
+
+        Other derived rows need ``kernel``, ``mixture`` and ``rng``. These need only ``daily``.
+        """
+
         def of_block(block: Floats) -> Floats:
             return self.fixed_part * np.exp(np.log(self.daily(block).clip(1e-300, 1)) @ self.powers.T)
 

@@ -90,6 +90,7 @@ class Mixture:
     def of(
         cls, design: Design, stats: Statistics, n_nodes: int, n_classes: int, events: Events, kernel: Kernel
     ) -> "Mixture":
+        """Every pair of one of ``n_classes`` finite classes and a node of the quadrature of order ``n_nodes``."""
         _check(design, stats, kernel)
         nodes, weights = _quadrature(n_nodes, len(design.by_animal))
         finite_class, node = np.divmod(np.arange(n_classes * len(weights)), len(weights))

@@ -61,6 +61,7 @@ class Smoother:
 
     @classmethod
     def of(cls, trellis: Trellis) -> "Smoother":
+        """Find the moves that the trellis allows, and the steps that give the chances of the uncertain ones."""
         factors = trellis.factors
         possible = _possible_moves(factors)
         stretch, example = _stretches(factors, possible)

@@ -149,6 +149,10 @@ class RobustDesignFamily(SessionFamily, MixtureFamily):
         return with_first_captures(stats, "RobustDesign with recruitment", counts_missed=False)
 
     def normalised(self, data: CaptureData, version_1: bool) -> Self:
+        """Check the robust design's own keywords, and return the model with all of them in the form that is saved.
+
+        ``version_1`` says that the model comes from that version of the saved format.
+        """
         if self.emigration not in list(_MOVES):
             raise ModelError(f"emigration={self.emigration!r} is not known. {choices(self.emigration, _MOVES)}")
         if self.class_span is not None:
@@ -230,6 +234,7 @@ class RobustDesignFamily(SessionFamily, MixtureFamily):
         return "the robust design (Pollock 1982, Kendall et al. 1997)"
 
     def statements(self, bound: BoundModel) -> list[str]:
+        """Sentences for the methods paragraph, on the likelihood, emigration, recruitment, recapture and classes."""
         statements = SessionFamily.statements(self, bound)
         emigration = "none" if self.leave == 0 else self.emigration
         statements += [f"The {self.likelihood} likelihood was used within sessions.", _EMIGRATION[emigration]]

@@ -133,6 +133,10 @@ class FullAbundance(Derived):
 
     @classmethod
     def of(cls, name: str, design: Design, census: Census) -> "FullAbundance":
+        """The derived parameter ``name``, with a row for each of the ``census``.
+
+        Its sums are added to the design's graph.
+        """
         whole = design.graph.plus(design.graph.constant(census.seen), census.f0)
         seen = census.seen
         real = Real.computed(

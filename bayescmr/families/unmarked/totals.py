@@ -36,6 +36,7 @@ class WithTotals(Derived):
     def evaluate(
         self, kernel: Kernel, points: Floats, mixture: Mixture | None, rng: np.random.Generator | None
     ) -> Floats:
+        """The parts and their totals as ``(draw, row)``, for each row of free coordinates in ``points``."""
         return self.parts.evaluate(kernel, points, mixture, rng) @ self.widening
 
     def sampling_root(self, kernel: Kernel, free: Floats, mixture: Mixture | None) -> sparse.csr_array:

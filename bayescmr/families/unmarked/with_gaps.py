@@ -42,10 +42,18 @@ class AbundanceWithGaps(ConditionalAbundance):
     def evaluate(
         self, kernel: Kernel, points: Floats, mixture: Mixture | None, rng: np.random.Generator | None
     ) -> Floats:
+        """The rows as ``(draw, row)``, for each row of free coordinates in ``points``.
+
+        Without ``rng`` they are means.
+        """
         assert mixture is not None
         return in_blocks(lambda block: self._of_block(kernel, block, mixture, rng), points, kernel.n_values)
 
     def _of_block(self, kernel: Kernel, points: Floats, mixture: Mixture, rng: np.random.Generator | None) -> Floats:
+        """The abundances at a block of ``points``, after the chances of being caught at all if those are reported too.
+
+        With ``rng``, the values in the gaps and the numbers missed are drawn. Without it they are as expected.
+        """
         table, p_star = mixture.events.table, self.inputs(kernel, points, mixture)
         shares = (mixture.over_completions(values, table)[1] for values in map(kernel.values, points))
         seen, present, drawn = np.empty((3, len(points), self.caught.shape[0]))

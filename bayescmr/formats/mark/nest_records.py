@@ -83,6 +83,7 @@ def _records(source: Source) -> tuple[list[list[str]], list[int], Places]:
 
 
 def _check_widths(records: list[list[str]], width: int, where: Places) -> None:
+    """Raise ``DataError`` unless every record has ``width`` values, its covariates included."""
     sizes = np.array([len(words) for words in records])
     if (sizes == sizes[0]).all() and sizes[0] > width:
         example = [f"x{k}" for k in range(1, min(sizes[0] - len(_PARTS), 12) + 1)]

@@ -96,6 +96,10 @@ class RValue:
         return RValue(node.referenced_object if node.info.type.name == "REF" else node, self.encoding)
 
     def _text(self, node: Any) -> str | None:
+        """The text of one of R's strings, or ``None`` for NA.
+
+        Bytes that do not suit its encoding are read as cp1252.
+        """
         if node.value is None:
             return None
         # R flags a string's own encoding in the "general purpose" bits of its header.

@@ -91,6 +91,7 @@ class _Curvature:
 
     @classmethod
     def of(cls, estimation: Estimation) -> "_Curvature":
+        """The curvature at the best maximum of an estimation that used Laplace's method."""
         coordinates, objective = estimation.coordinates, estimation.best.objective
         assert objective.laplace
         blocks, point = objective.laplace.blocks, coordinates.shared.with_effects(estimation.best.free[None])[0]
@@ -129,6 +130,7 @@ class _MixedModel:
 
     @classmethod
     def of(cls, curvature: _Curvature, s: sparse.csr_array) -> "_MixedModel":
+        """The matrices for this ``curvature``, where ``s`` is the covariance S of the shared effects."""
         blocks, common, k = curvature.blocks, curvature.common, len(curvature.fixed)
         border, size = np.append(curvature.fixed, common), len(curvature.columns)
         # To integrate out effects with the covariance S takes H to H - H S inv(I + H S) H. The blocks go first.

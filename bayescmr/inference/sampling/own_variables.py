@@ -66,6 +66,7 @@ class DrawnInPyMC(Derived):
     def evaluate(
         self, kernel: Kernel, points: Floats, mixture: Mixture | None, rng: np.random.Generator | None
     ) -> Floats:
+        """The first draw, repeated for each of the ``points``. Only other derived rows need the remaining arguments."""
         return np.tile(self.first, (len(points), 1))
 
 

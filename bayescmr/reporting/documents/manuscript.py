@@ -88,6 +88,7 @@ class Manuscript:
         return cls(printable(title), methods, results, added, tables, figures, works, doubts)
 
     def word(self) -> bytes:
+        """The manuscript as the content of a Word file."""
         from .word import WordDocument
 
         document = WordDocument(self.title)

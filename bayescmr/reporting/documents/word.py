@@ -86,6 +86,10 @@ class WordDocument:
             self.paragraph(note, "Table Note")
 
     def figure(self, png: bytes, inches: float, name: str, caption: str) -> None:
+        """Add a picture that is ``inches`` wide, or as wide as the text if that is less.
+
+        Its caption follows it, and starts with ``name``, such as "Figure 1".
+        """
         holder = self.paragraph("")
         picture = holder.add_run().add_picture(io.BytesIO(png), width=min(Inches(inches), _TEXT_WIDTH))
         picture._inline.docPr.set("descr", unstyled(caption))  # noqa: SLF001

@@ -37,6 +37,11 @@ _OF_THE_DATA = "residuals", "predictive", "prior_predictive"
 def plot_result(
     result: Reported, parameter: str | None, kind: str, x: str | None, ax: Any, where: Mapping[str, Any], labels: Any
 ) -> list[Axes]:
+    """Draw the figure of this ``kind``, and return its axes. A kind that does not suit the result is refused.
+
+    The arguments are those of a result's ``plot``: ``x`` is the variable along the horizontal axis, ``ax`` has any axes
+    to draw in, ``where`` selects rows, and ``labels`` has the user's own words for names.
+    """
     if kind not in _KINDS:
         raise ModelError(f"kind={kind!r} is not a figure. {choices(kind, _KINDS)}")
     if kind == "estimates":

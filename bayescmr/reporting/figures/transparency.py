@@ -40,6 +40,10 @@ class _PaleInEps(AbstractPathEffect):
         self._artist, self._bands = artist, list(bands)
 
     def draw_path(self, renderer: Any, gc: Any, tpath: Any, affine: Any, rgbFace: Any = None) -> None:
+        """Draw a path as usual, or in EPS with its colours mixed with white and with the outlines of the bands on top.
+
+        matplotlib calls this with the graphics context ``gc``, the path, its transform and the colour of its fill.
+        """
         # While a figure is saved, its canvas is that of the format.
         figure: Any = self._artist.figure
         if figure.canvas.get_default_filetype() != "ps":

@@ -61,6 +61,7 @@ def _intervals(result: Reported, how: str) -> tuple[str, str]:
 
 
 def _fit_facts(fit: FitResult) -> Facts:
+    """The printout's lines on a fit: its likelihood, its information criteria and how its intervals were formed."""
     facts = [
         ("-2 ln L", f"{fit.neg2lnl:.4f}"),
         ("K", "1 parameter" if fit.n_parameters == 1 else f"{fit.n_parameters} parameters"),
@@ -81,6 +82,7 @@ def _fit_facts(fit: FitResult) -> Facts:
 
 
 def _sampler_facts(posterior: PosteriorResult) -> Facts:
+    """The printout's lines on how a posterior was sampled, and how well its chains mixed."""
     worst, least = posterior.worst_mixing
     record = posterior.sampling
     tuning = f"{record.tune:,} to tune, target_accept {record.target_accept:g}"

@@ -8,6 +8,7 @@ from ..words import Words, symbol
 
 
 def on_structures(described: Description, words: Words) -> list[str]:
+    """Sentences for the methods paragraph, on autoregressions, random walks, smooth curves and tied random effects."""
     terms = [term for form in described.forms.values() for term in (*form.random, *form.smooths)]
     kinds = {term.process.kind for term in terms if term.process}
     step = "one interval"
@@ -40,6 +41,7 @@ def on_structures(described: Description, words: Words) -> list[str]:
 
 
 def _on_ties(described: Description, words: Words) -> list[str]:
+    """A sentence for each set of parameters whose random effects are tied, and so correlated."""
     ties: dict[tuple[str, tuple[str, ...]], list[str]] = {}
     for name, form in described.forms.items():
         for term in (each for each in form.random if each.tie):

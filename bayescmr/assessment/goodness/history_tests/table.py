@@ -116,6 +116,7 @@ def _tested(stats: Statistics) -> _Tested:
 
 
 def _all_components(stats: Statistics) -> _Tested:
+    """Compute every component of every test, for each group, occasion and state."""
     found: dict[int, _Found] = defaultdict(lambda: defaultdict(list))
     sampled, uneven = set(), set()
     n_groups = int(stats.group.max(initial=0)) + 1

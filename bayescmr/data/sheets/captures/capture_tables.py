@@ -325,6 +325,7 @@ def _recoveries(study: StudyRows, without_deaths: Sequence[Reading]) -> dict[int
 
 
 def _warn_of_empty(place: str, timeline: Timeline, captures: Array, robust: bool) -> None:
+    """Warn of the occasions on which nothing was caught. A ``robust`` design is offered another remedy."""
     if empty := [timeline.times[position] for position in np.flatnonzero(~captures.any(axis=0)).tolist()]:
         remedy = (
             "fix both p and c to 0 at those times, or write dots for them in a table of histories."

@@ -108,6 +108,10 @@ def _stacked(parts: Sequence[Encounters], columns: Sequence[InputColumn | None])
 
 
 def _report(other: FieldTable, name: str, rows: Ints) -> None:
+    """Record and warn that these ``rows`` of a joined table were left out.
+
+    ``name`` is the reason's key in ``_REPORTS``.
+    """
     if not len(rows):
         return
     tags, (cause, remedy) = other.rows.tag.texts[other.rows.tag.codes[rows]].tolist(), _REPORTS[name]

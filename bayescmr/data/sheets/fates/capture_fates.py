@@ -94,6 +94,10 @@ def _flags(column: InputColumn, no: set[str]) -> Bools:
 
 
 def _captures(table: InputTable, flagged: InputColumn | None, worded: list[InputColumn]) -> tuple[Bools, Bools]:
+    """Which rows of a table of captures are dead recoveries, and which are losses on capture. No row is both.
+
+    ``flagged`` is a column that says yes or no to death, and the ``worded`` columns may tell a fate in words.
+    """
     dead, lost = np.zeros(len(table), bool), np.zeros(len(table), bool)
     if flagged:
         dead, lost = _flags(flagged, ALIVE | LOST), flagged.holds(LOST)[flagged.codes]
@@ -121,6 +125,10 @@ def _captures(table: InputTable, flagged: InputColumn | None, worded: list[Input
 
 
 def _recoveries(table: InputTable, flagged: InputColumn | None, worded: list[InputColumn]) -> tuple[Bools, Bools]:
+    """Which rows of a table of recoveries are deaths, and which are losses on capture, of which it has none.
+
+    A row is a death unless the yes-or-no column ``flagged``, or one of the ``worded`` columns, says otherwise.
+    """
     dead = np.ones(len(table), bool)
     if flagged:
         dead = _flags(flagged, ALIVE) | ~looks.filled(flagged)
@@ -143,6 +151,10 @@ def _mentions_life(column: InputColumn) -> Bools:
 
 
 def _refuse_unclear(column: InputColumn, unclear: Bools, what: str) -> None:
+    """Refuse the column if any of its distinct texts is marked as ``unclear``, and offer ways to read those.
+
+    ``what`` ends the message's sentence, after "which".
+    """
     if not unclear.any():
         return
     texts = column.texts[unclear].tolist()

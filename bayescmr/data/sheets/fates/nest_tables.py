@@ -148,6 +148,10 @@ def _taken(table: InputTable, part: str) -> InputColumn:
 
 
 def _row_per_visit(table: InputTable, variables: Sequence[Variable], calendar: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments of ``NestHistories``, from a table with a row for each visit.
+
+    ``variables`` become the covariates. ``calendar`` has the keywords with which ``_days`` reads the times.
+    """
     if table.chosen.get("count"):
         raise DataError(f"{table.place}: a row for each visit has no count. Leave it out of columns.")
     tag, fate = _taken(table, "tag"), _taken(table, "fate")
@@ -228,6 +232,10 @@ def _after_success(fate: InputColumn, code: Ints, nest: Ints, day: Ints) -> Bool
 
 
 def _row_per_nest(table: InputTable, variables: Sequence[Variable], calendar: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments of ``NestHistories``, from each nest's fate and its days found, last alive and last checked.
+
+    ``variables`` become the covariates. ``calendar`` has the keywords with which ``_days`` reads the times.
+    """
     rows, three = np.arange(len(table)), [_taken(table, part) for part in _THREE_DAYS]
     days = _days(table, InputColumn.stacked(three, three[0]), np.tile(rows, 3), **calendar, from_day_1=True)
     found, last_alive, last_checked = 1.0 + days.day.reshape(3, -1)

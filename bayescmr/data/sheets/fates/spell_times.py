@@ -96,6 +96,10 @@ def spell_times(
 
 
 def _numbered_grid(ends: Floats, finish: float, times: Any, place: str) -> Floats:
+    """The limits of the intervals: the user's ``times``, or else steps of 1 from the first entry to ``finish``.
+
+    ``ends`` has the times at which the spells begin and end, and ``place`` starts any message.
+    """
     if times is None and (ends != np.round(ends)).any():
         whole = range(int(np.floor(ends.min())), int(np.ceil(finish)) + 1)
         raise Refusal(

@@ -183,6 +183,10 @@ def _fits(header: list[str], body: TextRows) -> bool:
 
 
 def _is_header(row: list[str], below: TextRows, declared: set[str]) -> bool:
+    """Whether the row looks like the header of the rows ``below``.
+
+    ``declared`` has the keys of the user's column names.
+    """
     roles, series = list(map(headers.role, row)), headers.occasion_series(row) or _numbered_series(row, below)
     if re.fullmatch(r"[01.]{2,}", row[0]) and not any(0 in members for members in series):
         return False
@@ -240,6 +244,7 @@ def _numbered_series(row: list[str], below: TextRows) -> list[list[int]]:
 
 
 def _heads_occasions(row: list[str], members: list[int], below: TextRows) -> bool:
+    """Whether the row's cells at the positions ``members`` are headings of occasions, and not an animal's own codes."""
     cells = [cell for k in members for cell in cells_at(below, k)]
     if 2 * sum(map(is_short_code, cells)) < len(cells):
         return False
@@ -258,6 +263,7 @@ def _heads_occasions(row: list[str], members: list[int], below: TextRows) -> boo
 
 
 def _holds_history(row: list[str], below: TextRows) -> bool:
+    """Whether a cell of the row looks like the capture histories ``below`` it, as it would in a row of data."""
     occasions = {k for members in headers.occasion_series(row) for k in members}
     for position, cell in enumerate(row):
         if len(cell) > 1 and position not in occasions and are_histories(cells := cells_at(below, position)):

@@ -320,6 +320,7 @@ def _warn_of_unused_fates(table: InputTable, accounted_for: bool) -> None:
 
 
 def _listed_recoveries(interval: InputColumn | None, site: InputColumn | None) -> list[tuple[Any, str] | None] | None:
+    """Each row's interval and site of recovery, or ``None`` if it has none. Without the columns there is no list."""
     if interval is None:
         if site is not None:
             raise DataError(f"{site.where(0)}: recovery sites need a column recovery_interval. Add it.")

@@ -149,6 +149,7 @@ def _unless_two_series(tag: InputColumn, pairs: dict[str, str], times: Sequence[
 
 
 def _warn_of_pairs(table: InputTable, tag: InputColumn, pairs: Mapping[str, str], difference: str) -> None:
+    """Warn of ``pairs`` of spellings that may be one tag. ``difference`` names how they differ, such as ``"case"``."""
     if not pairs:
         return
     text, other = next(iter(pairs.items()))

@@ -126,6 +126,7 @@ def _doubt_of_years(table: InputTable, year: InputColumn, period: InputColumn) -
 
 
 def _doubt_of_numbers(table: InputTable, time: InputColumn, period: InputColumn) -> Refusal:
+    """The refusal, not yet raised, of occasion numbers in ``time`` that may start again in each ``period``."""
     own, both = table.title(time.position), [table.title(period.position), table.title(time.position)]
     objection = "its months then run from January to December" if runs_over_new_year(period) else ""
     return Refusal(
@@ -143,6 +144,7 @@ def _doubt_of_numbers(table: InputTable, time: InputColumn, period: InputColumn)
 
 
 def _refuse_contrary_dates(table: InputTable, time: InputColumn, date: InputColumn, row: int) -> None:
+    """Refuse occasion numbers in ``time`` that fall while an animal's ``date`` rises, as they do at this ``row``."""
     by_date = {"columns": {"time": table.title(date.position)}}
     raise Refusal(
         f"{date.where(row)}: this animal has a later {date.header!r} but a lower {time.header!r} than before, as "

@@ -166,6 +166,10 @@ def _read_statements(job: JobData, body: list[JobStatement]) -> dict[str, JobSta
 
 
 def _name_covariates(job: JobData, listed: JobStatement | None, size: int) -> None:
+    """Enter the job's ``size`` covariates in ``job.covariates``, from the design matrix's word to the data's name.
+
+    ``listed`` is the statement that names them. Without one they are Var1, Var2 and so on.
+    """
     names = listed.text.split() if listed else [f"Var{k}" for k in range(1, size + 1)]
     if listed and len(names) != size:
         raise listed.error(f"there are {len(names)} names of covariates, but icovar={size}. Correct one of them.")
@@ -265,6 +269,7 @@ def _of_nests(job: JobData, title: str) -> CaptureHistories:
 
 
 def _of_recovery_matrices(job: JobData, title: str) -> CaptureHistories:
+    """The job's recovery matrices, one for each group, as live-dead histories with counts."""
     size = job.n_occasions
     if job.covariates:
         raise job.head.error("a recovery matrix has no individual covariates. Remove icovar=, or give histories.")

@@ -195,6 +195,10 @@ def _pim(statement: JobStatement, found: re.Match[str], waiting: deque[JobStatem
 
 
 def _read_design(model: JobModel, waiting: deque[JobStatement], covariates: Mapping[str, str]) -> None:
+    """Fill ``model.cells`` with the design matrix's nonzero cells, taking its rows from the ``waiting`` statements.
+
+    ``covariates`` has the data's name for each of the job's covariates.
+    """
     if model.design.text.lower().endswith("identity"):
         if model.n_reals != model.n_columns:
             raise model.design.error("an identity matrix has as many covariates as constraints. Correct one of them.")

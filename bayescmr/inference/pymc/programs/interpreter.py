@@ -57,6 +57,7 @@ def _run(values: Floats, program: Program) -> None:
 
 @inner
 def _result(operation: int, a: float, b: float, c: float) -> float:
+    """The result of the operation with this code. Only ``CHOOSE`` reads ``c``, and a function reads only ``a``."""
     if operation == PLUS:
         return a + b
     if operation == MINUS:
@@ -85,6 +86,7 @@ def _result(operation: int, a: float, b: float, c: float) -> float:
 
 @inner
 def _function(operation: int, a: float) -> float:
+    """The function with the code ``operation``, at ``a``. The one code that is not named here is the log of gamma."""
     if operation == ABS:
         return abs(a)
     if operation == SQRT:

@@ -103,6 +103,7 @@ class _Node:
         self._dtype = node.outputs[0].dtype
 
     def outputs(self) -> list[Ints]:
+        """Record the node's operation, and return the positions of each of its outputs."""
         kind, inputs = type(self._node.op), self._node.inputs
         if kind in _REARRANGING:
             return self._rearranged([0])
@@ -202,6 +203,7 @@ class _Node:
         return self._apply(code.MINUS, parts, self._apply(code.TIMES, self._along_axes(code.PLUS, parts), shares))
 
     def _elementwise(self) -> Ints:
+        """Record an operation that acts on each element, with its operands broadcast to one shape."""
         node = self._node
         operands = [self._positions(each) for each in node.inputs]
         shape = np.broadcast_shapes(*(each.shape for each in operands))
@@ -233,6 +235,7 @@ class _Node:
         }
 
     def _logic(self) -> dict[type, Callable[..., Ints]]:
+        """The function that records each of PyTensor's scalar operations whose result is true (1) or false (0)."""
         apply = self._apply
         return {
             ps.LT: partial(apply, code.IS_LESS),
@@ -250,6 +253,7 @@ class _Node:
         }
 
     def _arithmetic(self) -> dict[type, Callable[..., Ints]]:
+        """The function that records each of PyTensor's scalar operations whose result is a float."""
         apply = self._apply
         return {kind: partial(apply, operation) for kind, operation in _FUNCTIONS.items()} | {
             ps.Add: lambda *operands: reduce(partial(apply, code.PLUS), operands),
