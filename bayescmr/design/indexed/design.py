@@ -153,7 +153,12 @@ def _group_of_stratum(strata: Strata, groups: Sequence[str]) -> Column:
 
 
 def _rows_of(table: IndexTable, reals: NumberedReals, variables: Variables, strata: Strata) -> _ProfileRows:
-    """Split each set into a row for each combination of values of the covariates that it depends on."""
+    """Split each set into a row for each combination of values of the covariates that it depends on.
+
+    The ``table`` has one parameter's sets, and an entry for each ``stratum`` and ``element`` that needs a value. Its
+    ``own`` is the set of each entry.
+    """
+    # For each individual covariate, whether each set depends on it.
     covariates = table.covariates(reals)
 
     def column(name: str, entries: Ints | slice) -> Column:

@@ -41,6 +41,7 @@ def plot_draws(
 
     ``kind`` is "prior", "trace" or "rank". A row is one value of the ``parameter``, and ``where`` chooses among them by
     their variables. Of more than ``most`` rows, those are shown that are nearest to their priors, or that mix worst.
+    Without a ``parameter``, the rows of all are candidates. ``labels`` has the user's words for names and levels.
     """
     words = Words.checked(posterior.context, labels)
     names, draws, prior, n_rows = worrying_draws(posterior, parameter, where, kind == "prior", most)
