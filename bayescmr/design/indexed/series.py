@@ -15,20 +15,22 @@ from .cell_tables import Indexed
 from .numbered import NumberedReals
 
 
-class Series(NamedTuple):
+class CovariateSeries(NamedTuple):
     """The column of the data at each time, whether each real takes those as this series, and its first parameter."""
 
     by_time: dict[int, str]
     is_taken_by: Bools
     parameter: str
 
-    def agrees_with(self, other: "Series") -> bool:
+    def agrees_with(self, other: "CovariateSeries") -> bool:
         """Whether the two together have one column for a time, and one time for a column."""
         pairs = {*self.by_time.items(), *other.by_time.items()}
         return len({time for time, _ in pairs}) == len({name for _, name in pairs}) == len(pairs)
 
 
-def series_in(reals: NumberedReals, parameters: Sequence[Indexed], taken: Collection[str]) -> dict[str, Series]:
+def series_in(
+    reals: NumberedReals, parameters: Sequence[Indexed], taken: Collection[str]
+) -> dict[str, CovariateSeries]:
     """The series among the covariates, each under a name that is not ``taken``.
 
     A parameter's covariates are a series if their names differ only in a number at the end, each enters at one time
@@ -51,7 +53,7 @@ def series_in(reals: NumberedReals, parameters: Sequence[Indexed], taken: Collec
     for name in reals.covariates:
         if (stem := name.rstrip(digits)) not in (name, ""):
             stems.setdefault(stem, []).append(name)
-    found: dict[str, Series] = {}
+    found: dict[str, CovariateSeries] = {}
     for stem, names in stems.items():
         candidates = []
         for each, is_own in zip(parameters, has_real, strict=True):
@@ -59,7 +61,7 @@ def series_in(reals: NumberedReals, parameters: Sequence[Indexed], taken: Collec
             spans = {name: (int(earliest[uses].min()), int(latest[uses].max())) for name, uses in users.items()}
             by_time = {first: name for name, (first, last) in spans.items() if first == last}
             if len(by_time) == len(spans) > 0:
-                candidates.append(Series(by_time, is_own, each.parameter.name))
+                candidates.append(CovariateSeries(by_time, is_own, each.parameter.name))
         is_first = True
         for series in _joined(candidates):
             by_time = series.by_time
@@ -72,14 +74,14 @@ def series_in(reals: NumberedReals, parameters: Sequence[Indexed], taken: Collec
     return found
 
 
-def _joined(candidates: Sequence[Series]) -> list[Series]:
+def _joined(candidates: Sequence[CovariateSeries]) -> list[CovariateSeries]:
     """The series, with those that agree taken as one."""
-    joined: list[Series] = []
+    joined: list[CovariateSeries] = []
     for each in candidates:
         for number, earlier in enumerate(joined):
             if earlier.agrees_with(each):
                 is_taken_by = earlier.is_taken_by | each.is_taken_by
-                joined[number] = Series(earlier.by_time | each.by_time, is_taken_by, earlier.parameter)
+                joined[number] = CovariateSeries(earlier.by_time | each.by_time, is_taken_by, earlier.parameter)
                 break
         else:
             joined.append(each)
@@ -102,7 +104,7 @@ def _share_a_column(names: Collection[str], reals: NumberedReals) -> bool:
     return {name for own in in_column.values() if len(own) > 1 for name in own} == set(names)
 
 
-def with_series(model: JobModel, series: Mapping[str, Series]) -> JobModel:
+def with_series(model: JobModel, series: Mapping[str, CovariateSeries]) -> JobModel:
     """The model with the name of each series in place of those of its columns, in the reals that take it."""
     names: dict[str, list[str]] = {}
     for name, each in series.items():
