@@ -163,7 +163,17 @@ class Inheritance:
             return table
         table = table.copy()
         table.loc[is_copy, ["lower", "upper"]] = self._inputs[["lower", "upper"]].to_numpy(float)[self._copies[is_copy]]
-        return table
+        # A function knows nothing of the animals known to be alive, so it takes these cautions with the interval.
+        notes, copied = table["note"].to_numpy(object).copy(), self._inputs["note"].to_numpy(object)
+        for result in np.flatnonzero(is_copy):
+            row = copied[self._copies[result]]
+            if row.is_below_known or row.is_estimate_below_known:
+                notes[result] = replace(
+                    notes[result],
+                    is_below_known=row.is_below_known,
+                    is_estimate_below_known=row.is_estimate_below_known,
+                )
+        return table.assign(note=notes)
 
     def _at_boundary(
         self, result: int, inputs: Ints, limits: list[_Reach], own: Floats, note: Note

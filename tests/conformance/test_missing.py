@@ -150,6 +150,8 @@ def unmeasured(study):
     names = [name for name in with_plain_links(study).parameters if name not in ("entry", "f0")]
     for name in names:
         add_term(study.parameters[name], "food")
+    if entry := study.parameters.get("entry"):  # Each entry depends on all the others, so gaps in it are refused.
+        entry.terms = [term for term in entry.terms if "food" not in term]
     complete = specification_of(study.model())
     betas = complete.coordinates.coefficients(complete.free_for(study.values(study.model()))[None])[0]
     truth = dict(zip(complete.coordinates.coefficient_names, betas, strict=True))

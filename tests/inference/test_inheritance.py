@@ -6,6 +6,8 @@ import pytest
 from scipy.special import expit, roots_hermitenorm
 
 import bayescmr as cmr
+from conformance import families
+from conformance.field import FieldStudy
 from support import ROOT, closed_study, fates, rows_of, said
 
 # Half the 95% point of chi-square.
@@ -195,3 +197,11 @@ def test_a_share_of_the_total_allows_for_the_catch_that_both_rest_on():
     fit = cmr.Closed(data).fit()
     shares = fit.derive(lambda v: {"all": v("N").sum() / v("N_total"), "rest": v("N_total") - v("N", sex="M")})
     assert shares["se"].tolist() == pytest.approx([0, rows_of(fit.derived, "N")["se"][0]], abs=1e-6)
+
+
+def test_a_copy_of_an_averaged_number_of_animals_keeps_its_caution_about_those_known_to_be_alive():
+    field = FieldStudy.of(families.jolly_seber(np.random.default_rng(20)), 20)
+    average = cmr.model_average({formula: field.model(formula).fit(starts=3) for formula in ("~sex", "~1")})
+    notes = average.derived.query("parameter == 'N'")["note"]
+    assert notes.str.contains("known to be alive").any()
+    assert average.derive(lambda v: v("N"))["note"].tolist() == notes.tolist()
