@@ -13,7 +13,8 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 # For the workers, whose threads would compete.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 # PyTensor would spend a minute compiling each graph. test_pymc.py tries the compiled back ends on the Ops alone.
-os.environ.setdefault("PYTENSOR_FLAGS", "mode=FAST_COMPILE,cxx=")
+# It would also record the Python stack for every variable that it makes.
+os.environ.setdefault("PYTENSOR_FLAGS", "mode=FAST_COMPILE,cxx=,traceback__limit=0")
 # The collector would go through all that PyMC and numba hold, again and again.
 gc.set_threshold(50_000, 20, 100)
 settings.register_profile(

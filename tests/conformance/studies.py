@@ -371,14 +371,16 @@ class Study:
         return {name: in_context(parameter) for name, parameter in self.parameters.items()}
 
     def covariates(self, row):
-        sizes = [getattr(row, name) for name in self.sizes]
+        sizes = tuple(getattr(row, name) for name in self.sizes)
         return {"sex": row.sex, "mass": row.mass, "initial_age": self.initial_ages[row.sex], "sizes": sizes}
 
     def _over_classes(self, function, rows, classes):
         """``classes`` has the weight of each, and what sets it up."""
-        total, truth = 0, self.truth()
+        total = 0
         for weight, choose in classes:
             choose()
+            # The enumeration asks for one value on many paths. A value holds for one class only.
+            truth = {name: cache(parameter) for name, parameter in self.truth().items()}
             total = total + weight * np.array(
                 [
                     function(self, row.history, row.recovery, row.count < 0, truth, self.covariates(row))
