@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from bayescmr.api.result import record_of
+from bayescmr.inference.sampling import mixing
 from conformance.test_random_effects import with_random
 from scattered_draws import scattered, with_small_blocks
 
@@ -32,6 +33,9 @@ def test_small_blocks_give_the_same_tables(study, seed, monkeypatch):
         parameter.random = ""
         parameter, _ = with_random(study, 0, "(1 | time)")
     varying = parameter.name
+    # R-hat ranks the distances from the median. Those of the two middle draws are equal, so rounding would order them.
+    normal_scores = mixing._normal_scores
+    monkeypatch.setattr(mixing, "_normal_scores", lambda draws: normal_scores(draws.astype(np.float32)))
     usual = tables(study.model(), varying)
     with_small_blocks(monkeypatch, 500)
     for found, expected in zip(tables(study.model(), varying), usual, strict=True):
