@@ -65,6 +65,7 @@ def test_reporting_does_not_reach_through_the_records():
 
 def test_results_fit_and_sample_nothing():
     searches = {"maximise", "find_optima", "climbed_again", "approximations", "sample_until_converged"}
+    searches.add("accurate_at_maximum")
     assert uses_of(searches, "results") == []
 
 

@@ -33,6 +33,7 @@ from ..families.nest.family import NestSurvivalFamily
 from ..families.pradel.family import PradelFamily
 from ..families.robust.family import RobustDesignFamily
 from ..inference.maximum.estimation import Estimation
+from ..inference.quadrature import accurate_at
 from ..inference.sampling.convergence import BUDGET, Request
 from ..inference.specification import Specification
 from ..reporting.words import Words
@@ -253,7 +254,7 @@ class Model(Immutable):
         """
         free = self._specification.free_for(values)
         rng = None if expected else np.random.default_rng(checked_seed(seed))
-        model = self._specification.accurate_at(free)
+        model = accurate_at(self._specification, free)
         free = with_new_effects(model.coordinates, free, rng, keeps_curves=False)
         return in_seasons_of(model.data, simulate_histories(model.bound, model.kernel.values(free), rng))
 

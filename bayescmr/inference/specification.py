@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
@@ -33,18 +32,18 @@ from ..likelihood.kernel import Kernel
 from .class_order import ClassOrder
 from .identifiability import least_confounded
 from .maximum.estimation import Estimation
+from .maximum.feasibility import feasible_start
 from .maximum.laplace import Laplace
 from .maximum.objectives import Objective, interior_mode
-from .maximum.search import Optimum, PlainOptima, climbed_again, default_starts, feasible_start, find_optima
+from .maximum.saved_optima import PlainOptima
+from .maximum.search import Optimum, default_starts, find_optima
 from .maximum.without_effects import at_least_as_high_as_without_effects
 from .prior_modes import check_has_mode, without_kinks
+from .quadrature import accurate_at, accurate_at_maximum
 from .sampling.approximations import NormalApproximation, approximations_around, with_mode_near
 from .sampling.expected_catch import ExpectedCatch
 from .sampling.folding import Folding
 
-# The error in -2 ln L that the quadrature over effects among animals, or over a number with gaps, may have.
-QUADRATURE_ERROR = 0.002
-_MOST_NODES = 511
 # About the bytes that the search keeps for each start, and for each coordinate of a start.
 _BYTES_PER_START, _BYTES_PER_COORDINATE = 1_000, 16
 
@@ -129,40 +128,6 @@ class Specification:
         completions = bound.stats.completions
         return (self.with_gap_nodes(completions.nodes) if completions else self).with_nodes(bound.n_nodes)
 
-    def quadrature_error(self, free: Floats, with_prior: bool) -> float:
-        """How much twice the nodes would change -2 ln L at this point. It is NaN if they would take too much memory."""
-        if not self.bound.design.by_animal:
-            return 0.0
-        try:
-            own, finer = (each.prior_kernel if with_prior else each.kernel for each in (self, self.finer))
-        except ModelError:
-            return np.nan
-        return 2 * abs(own.evaluate(free)[0] - finer.evaluate(free)[0])
-
-    def accurate_at(self, free: Floats, with_prior: bool = False) -> "Specification":
-        """The same model with enough quadrature nodes for this point, or with as many as there can be."""
-        is_rough = self.n_nodes < _MOST_NODES and self.quadrature_error(free, with_prior) > QUADRATURE_ERROR
-        better = self.finer if is_rough else self._with_better_gap_nodes(free, with_prior)
-        return self if better is self else better.accurate_at(free, with_prior)
-
-    def _with_better_gap_nodes(self, free: Floats, with_prior: bool) -> "Specification":
-        """The model with closer or wider nodes for its numbers with gaps, if this point needs them and it can."""
-        if not self.bound.design.missing.at_nodes:
-            return self
-        errors = self.bound.roughness((self.prior_kernel if with_prior else self.kernel).values(free)).values()
-        wanted = []
-        if any(each.of_reach > QUADRATURE_ERROR for each in errors):
-            wanted.append(self.gap_nodes.wider)
-        if any(each.of_step > QUADRATURE_ERROR for each in errors):
-            wanted.append(self.gap_nodes.closer)
-        for nodes in wanted:
-            # There may be too many completions, or the formula may have no value so far out. A doubt then says so.
-            with suppress(ModelError):
-                better = self.with_gap_nodes(nodes)
-                if len(nodes.places) <= _MOST_NODES and better.kernel.size:
-                    return better
-        return self
-
     @cached_property
     def for_sampling(self) -> "Specification":
         """The same model with enough quadrature nodes for its posterior.
@@ -176,7 +141,7 @@ class Specification:
         for place in (each.first for each in coordinates.random if each.grouping.is_animal):
             # An SD is far more nearly normal than its log.
             free = free + covariance[place] / covariance[place, place] * np.log1p(2 * covariance[place, place] ** 0.5)
-        return self.accurate_at(free, with_prior=True)
+        return accurate_at(self, free, with_prior=True)
 
     @property
     def formulas(self) -> dict[str, Any]:
@@ -279,7 +244,7 @@ class Specification:
     def log_likelihood(self, given: Mapping[str, Any]) -> float:
         """ln L at values that the user gives, with any random effects integrated out."""
         free = self.free_for(given)
-        return self.accurate_at(free).objective(with_prior=False)[1].log_likelihood(free)
+        return accurate_at(self, free).objective(with_prior=False)[1].log_likelihood(free)
 
     def objective(self, with_prior: bool) -> tuple[Coordinates, Objective]:
         """What the optimiser climbs, and its coordinates: the likelihood, or ``with_prior`` the posterior density.
@@ -308,6 +273,34 @@ class Specification:
         With ``refine``, any quadrature gets more nodes until it is accurate at the maximum.
         Raises ``ModelError`` for random effects that Laplace's approximation cannot integrate out.
         """
+        self._check_search(starts)
+        coordinates, objective = self.objective(with_prior)
+        # ``model`` is this one until the quadrature is refined, and then a copy with more nodes.
+        model, optima = self, self._search(coordinates, objective, starts, seed, initial)
+        if refine:
+            model, optima = accurate_at_maximum(model, optima, with_prior)
+        # A family asks for several starts if it is prone to rival maxima, and random effects leave time for too few.
+        # A rough quadrature can lead the search astray too.
+        may_have_strayed = self.bound.starts > 1 or model is not self
+        if coordinates.random and may_have_strayed and starts is None and not objective.with_prior:
+            coordinates, objective = model.objective(with_prior)
+            optima = at_least_as_high_as_without_effects(
+                model.bound, coordinates, objective, optima, checked_seed(seed)
+            )
+            if refine:
+                model, optima = accurate_at_maximum(model, optima, with_prior)
+        if model is not self:
+            coordinates, objective = model.objective(with_prior)
+        # ``pinned`` has the probabilities that the maximum holds at a limit.
+        if objective.laplace and len(optima[0].objective.pinned):
+            raise ModelError(
+                "At the maximum, some random effects take a probability to its limit (with Brownie recovery, phi + "
+                "recovery = 1), where Laplace's approximation fails. Use sample(), the logit link, or Seber's lam."
+            )
+        return Estimation(model.bound, coordinates, [without_kinks(each) for each in optima])
+
+    def _check_search(self, starts: int | None) -> None:
+        """Refuse random effects under the sine link, and a number of ``starts`` that is invalid or too large."""
         for each in self.bound.design.predictors:
             if each.matrix.random and each.link is SIN:
                 raise ModelError(
@@ -319,7 +312,11 @@ class Specification:
                 f"starts={starts:,}",
                 int(starts) * (_BYTES_PER_START + _BYTES_PER_COORDINATE * len(self.coordinates.start)),
             )
-        coordinates, objective = self.objective(with_prior)
+
+    def _search(
+        self, coordinates: Coordinates, objective: Objective, starts: int | None, seed: int, initial: Any
+    ) -> list[Optimum]:
+        """The maxima of ``objective`` with the nodes as they are, best first. The rest is as for ``maximise``."""
         check_has_mode(coordinates)
         if objective.laplace:
             objective.laplace.check_size()
@@ -329,26 +326,7 @@ class Specification:
             first = free_for(self.bound.design, coordinates, initial, exact=False)
         counts = default_starts(self.bound, coordinates, self.kernel) if starts is None else (starts, starts)
         persists = starts is None and not coordinates.random
-        optima = find_optima(self.bound, coordinates, objective, counts, checked_seed(seed), first, persists=persists)
-        model, optima = _refined(self, optima, with_prior) if refine else (self, optima)
-        # A family asks for several starts if it is prone to rival maxima, and random effects leave time for too few.
-        # A rough quadrature can lead the search astray too.
-        may_have_strayed = self.bound.starts > 1 or model is not self
-        if coordinates.random and may_have_strayed and starts is None and not objective.with_prior:
-            coordinates, objective = model.objective(with_prior)
-            optima = at_least_as_high_as_without_effects(
-                model.bound, coordinates, objective, optima, checked_seed(seed)
-            )
-            model, optima = _refined(model, optima, with_prior) if refine else (model, optima)
-        if model is not self:
-            coordinates, objective = model.objective(with_prior)
-        # ``pinned`` has the probabilities that the maximum holds at a limit.
-        if objective.laplace and len(optima[0].objective.pinned):
-            raise ModelError(
-                "At the maximum, some random effects take a probability to its limit (with Brownie recovery, phi + "
-                "recovery = 1), where Laplace's approximation fails. Use sample(), the logit link, or Seber's lam."
-            )
-        return Estimation(model.bound, coordinates, [without_kinks(each) for each in optima])
+        return find_optima(self.bound, coordinates, objective, counts, checked_seed(seed), first, persists=persists)
 
     def estimation(self, optima: PlainOptima, with_prior: bool = False) -> Estimation:
         """The estimation that these ``optima`` were saved from, with no new search."""
@@ -408,11 +386,3 @@ class Specification:
                 zip(each.matrix.names, each.matrix.fit(each.link.apply(inside)), strict=True)
             )
         return free_for(self.bound.design, self.coordinates, coefficients, exact=False)
-
-
-def _refined(model: Specification, optima: list[Optimum], with_prior: bool) -> tuple[Specification, list[Optimum]]:
-    """The model with a quadrature that is accurate at its best maximum, and the maxima as they are under that."""
-    while (finer := model.accurate_at(optima[0].free, optima[0].objective.with_prior)) is not model:
-        model = finer
-        optima = climbed_again(optima, model.objective(with_prior)[1])
-    return model, optima

@@ -36,7 +36,7 @@ from ..inference.estimability import describe_flags
 from ..inference.functions import UserFunction, Values
 from ..inference.inheritance import Inheritance
 from ..inference.maximum.estimation import Estimation
-from ..inference.maximum.search import PlainOptima
+from ..inference.maximum.saved_optima import PlainOptima
 from ..inference.maximum.tabulation import Tabulator
 from ..inference.prior_modes import doubts_on_limits
 from ..inference.rows import Rows, sampling_root

@@ -27,7 +27,7 @@ from ..core.progress import progress_bar
 from ..design.notes import PLAIN
 from ..design.reals import Real
 from ..inference.estimability import describe_flags
-from ..inference.maximum.search import PlainOptima
+from ..inference.maximum.saved_optima import PlainOptima
 from ..inference.rows import Rows
 from ..inference.sampling.convergence import SamplingRecord
 from ..inference.sampling.draws import evaluate

@@ -21,7 +21,7 @@ from ..design.parameterisation.labelled import free_of_labelled, labelled_values
 from ..families.family import Family
 from ..families.registry import FAMILIES
 from ..inference.maximum.estimation import Estimation
-from ..inference.maximum.search import PlainOptima, at_limits
+from ..inference.maximum.saved_optima import PlainOptima, at_limits
 from ..inference.sampling.convergence import SamplingRecord
 from ..inference.sampling.own_variables import NO_OWN_MODEL, OwnModel, OwnVariable
 from ..inference.specification import Specification

@@ -15,6 +15,7 @@ from bayescmr.api.model import specification_of
 from bayescmr.assessment.comparing.pointwise import informative_units, unit_log_likelihoods
 from bayescmr.assessment.goodness.cells import CellTable
 from bayescmr.design.prediction.rows import predicted
+from bayescmr.inference.quadrature import accurate_at
 from conformance.studies import ONE_CLASS, Coding, Study
 from conformance.test_random_effects import assert_gradient, with_random
 from densities import assert_both_graphs_are_the_kernel, assert_one_density
@@ -102,7 +103,7 @@ def test_the_likelihood_is_the_sum_of_the_enumeration_over_the_gaps(study, names
     assert model.log_likelihood(values) == pytest.approx(total, rel=accuracy)
     assert study.model(Coding(shuffled=True)).log_likelihood(values) == pytest.approx(total, rel=accuracy)
     free = specification_of(model).free_for(values)
-    own = specification_of(model).accurate_at(free)
+    own = accurate_at(specification_of(model), free)
     units = informative_units(own.bound)
     by_unit = unit_log_likelihoods(own.bound, own.kernel, free[None], units)[0]
     assert by_unit @ own.bound.stats.counts[units] == pytest.approx(total, rel=accuracy)

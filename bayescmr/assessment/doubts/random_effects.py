@@ -7,6 +7,7 @@ from ...core.arrays import Floats
 from ...design.formula.groupings import Smooth
 from ...design.parameterisation.coordinates import Coordinates
 from ...inference.maximum.estimation import Estimation
+from ...inference.quadrature import quadrature_error
 from ...inference.specification import Specification
 
 # An error of the quadrature in -2 ln L raises a doubt from this size.
@@ -44,7 +45,7 @@ def doubts_on_model(specification: Specification, free: Floats, with_prior: bool
         kernel = specification.prior_kernel if with_prior else specification.kernel
         if np.ptp(mixture.by_class(kernel.values(free))[:, bound.chain.detection], axis=0).any():
             doubts.append(_ABUNDANCE)
-    error = specification.quadrature_error(free, with_prior)
+    error = quadrature_error(specification, free, with_prior)
     if np.isnan(error) or error >= _TELLING_ERROR:
         size = "by an amount that could not be checked" if np.isnan(error) else f"by about {error:.2g}"
         doubts.append(f"At large SDs among animals, -2 ln L with {bound.n_nodes} nodes of quadrature is off {size}.")

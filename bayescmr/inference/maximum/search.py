@@ -1,21 +1,20 @@
 """The search for the maximum: several starts, each climbed in stages and then verified by its curvature."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
-from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Bools, Floats, Ints
-from ...core.errors import ModelError
+from ...core.arrays import Floats
 from ...design.parameterisation.coordinates import Coordinates
 from ...families.bound import BoundModel
 from ...likelihood.kernel import Kernel
 from ..class_order import ClassOrder
 from ..threads import side_by_side
-from .ascent import ascend, information, safe_inverse
+from .ascent import safe_inverse
+from .feasibility import feasible_start
 from .objectives import Objective, inside_limits
 
 # Two maxima count as one if their log likelihoods are this close.
@@ -238,7 +237,7 @@ def _climbs(objective: Objective, points: Iterable[Floats], inverse: Floats) -> 
         """The second and third stages, from what ``ascend`` returned of the first."""
         free, _, learnt = begun
         free, _, learnt = lightly.climb(free, learnt, 1e-6)
-        settled, free, value = _settle(objective, free, learnt)
+        settled, free, value = settle(objective, free, learnt)
         return Optimum(free, value, False, settled, np.empty(0))
 
     if objective.laplace:  # It remembers its last modes, so each climb is whole before the next begins.
@@ -252,7 +251,7 @@ def _climbs(objective: Objective, points: Iterable[Floats], inverse: Floats) -> 
     return [ends[leader] for leader in leaders]
 
 
-def _settle(objective: Objective, free: Floats, inverse: Floats) -> tuple[Objective, Floats, float]:
+def settle(objective: Objective, free: Floats, inverse: Floats) -> tuple[Objective, Floats, float]:
     """Climb to the top within the limits on probabilities. Returns the last objective, the point and its value.
 
     This is the outer loop of the augmented Lagrangian method: each round updates the multipliers and climbs again,
@@ -316,7 +315,7 @@ def _verified(end: Optimum) -> Optimum:
                 # This is a saddle. Leave it by the best of a few steps along the direction that curves upwards most.
                 tries = [objective.moved(free, step * vectors[:, 0]) for step in (1, -1, 0.1, -0.1, 0)]
                 free = max(tries, key=lambda x: objective(x)[0])
-        objective, free, _ = _settle(objective, free, (vectors / damped) @ vectors.T)
+        objective, free, _ = settle(objective, free, (vectors / damped) @ vectors.T)
         # Where Laplace's approximation fails there is no maximum to refine, and each round is very slow.
         if objective.laplace and not objective.laplace.holds_at(free):
             break
@@ -325,95 +324,3 @@ def _verified(end: Optimum) -> Optimum:
     return replace(
         end, free=free, value=objective(free)[0], converged=converged, objective=objective, information=curvature
     )
-
-
-class PlainOptima(NamedTuple):
-    """Optima as plain arrays, without their model.
-
-    ``information``, ``multipliers`` and ``stiffness`` are those of the best, and hold only in the same coordinates.
-    """
-
-    free: Floats
-    value: Floats
-    converged: Bools
-    starts: Ints
-    information: Floats
-    multipliers: Floats
-    stiffness: float
-
-    @classmethod
-    def of(cls, optima: Sequence[Optimum]) -> "PlainOptima":
-        """The arrays of these ``optima``, best first. The first four fields have an entry for each."""
-        free, value, converged, starts = (np.array([getattr(o, name) for o in optima]) for name in cls._fields[:4])
-        best = optima[0]
-        return cls(
-            free, value, converged, starts, best.information, best.objective.multipliers, best.objective.stiffness
-        )
-
-    def with_objective(self, objective: Objective) -> list[Optimum]:
-        """The optima again, as maxima of this ``objective``. All are given the information and limits of the best."""
-        objective = replace(objective, multipliers=np.array(self.multipliers), stiffness=float(self.stiffness))
-        curvature, searched = self.information, objective.searched
-        if objective.laplace and len(curvature) == objective.kernel.size:
-            # Earlier versions kept the curvature in the random effects too.
-            effects = objective.laplace.deviates
-            mixed = curvature[np.ix_(effects, searched)]
-            following = np.linalg.solve(curvature[np.ix_(effects, effects)], mixed)
-            curvature = curvature[np.ix_(searched, searched)] - mixed.T @ following
-        return [
-            Optimum(np.array(free, float), float(value), bool(converged), objective, curvature, int(starts))
-            for free, value, converged, starts in zip(*self[:4], strict=True)
-        ]
-
-
-def at_limits(objective: Objective, free: Floats) -> tuple[Objective, Floats]:
-    """For a maximum that is held at a limit: the objective that knows the limits which bind, and the maximum."""
-    inverse = safe_inverse(information(objective, free), 1.0)
-    # A limit that hardly binds is only felt after a step too small to gain anything.
-    objective, free, _ = _settle(objective, ascend(objective, free, inverse, 1e-18)[0], inverse)
-    return objective.without_slight_limits(), free
-
-
-def feasible_start(bound: BoundModel, coordinates: Coordinates, objective: Objective) -> Floats:
-    """Moderate values that respect every limit. Raises ``ModelError`` if the model rules the data out."""
-    kernel, stats, cells = objective.kernel, bound.stats, bound.cells
-    free = inside_limits(kernel, coordinates.start)
-    values = kernel.values(free)
-    if not kernel.feasible(values):
-        raise ModelError(
-            "No values of the free parameters keep every probability between 0 and 1 (with Brownie recovery, phi + "
-            "recovery is at most 1). Check the fixed values and links."
-        )
-    if objective(free)[0] > -np.inf:
-        return free
-    # The data are impossible. The rest finds ``what`` cannot happen, and the ``units`` (records) in which it did: in a
-    # cell of the m-array if it can, else in a segment of a history, else in one of the extra binomial terms.
-    segments, states = bound.segments, bound.observed_states
-    impossible = kernel.cell_logs(values) == -np.inf  # The cells, and then the segments.
-    what = "Some captures"
-    units = segments.unit[impossible[len(cells.counts) + segments.segment]]
-    if len(impossible_cells := np.flatnonzero(impossible[: len(cells.counts)] & (cells.counts > 0))):
-        cell = impossible_cells[0]
-        outcome, step = cells.outcome[cell], cells.step[cell]
-        several = len(states) > 1
-        # Outcomes number the states of recapture and then the sites of recovery. "Never" is negative.
-        if outcome < 0:
-            event = "never seen again"
-        elif outcome < bound.chain.n_states:
-            event = f"next caught at time {stats.times[step + 1]}"
-            if several:
-                event += f" in state {states[outcome]}"
-        else:
-            event = f"recovered after time {stats.times[step]} at site {stats.sites[outcome - bound.chain.n_states]}"
-        state = f" in state {states[cells.state[cell]]}" if several else ""
-        what = f"{cells.counts[cell]:g} animals released at time {stats.times[cells.time[cell]]}{state} and {event}"
-        units = bound.releases.unit[bound.cell_of_release == cell]
-    if not len(units):
-        terms, unit, time = bound.extra_terms.by_unit
-        chance = values[terms.position]
-        wrong = np.flatnonzero(((chance <= 0) & (terms.successes != 0)) | ((chance >= 1) & (terms.failures != 0)))
-        if len(wrong):
-            term = wrong[np.argsort(stats.origin.rows[unit[wrong]])][0] if stats.origin else wrong[0]
-            what, units = f"{bound.extra_terms.subject} {stats.times[time[term]]}", unit[[term]]
-    record = f"{stats.origin.describe(units)} cannot occur. " if stats.origin and len(units) else ""
-    raise ModelError(f"{record}{what} are impossible under this model. Check the values that it fixes to 0 or 1.")

@@ -12,7 +12,7 @@ from bayescmr.core.limits import LIMITS
 from bayescmr.inference import sparsity
 from bayescmr.inference.maximum import laplace
 from bayescmr.inference.maximum.ascent import information, jacobian
-from bayescmr.inference.maximum.search import PlainOptima
+from bayescmr.inference.maximum.saved_optima import PlainOptima
 from bayescmr.inference.maximum.slopes import slopes_in_blocks
 from bayescmr.inference.sparsity import EffectBlocks
 from bayescmr.likelihood.kernel import Kernel
