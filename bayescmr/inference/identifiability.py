@@ -119,14 +119,14 @@ def find_redundancy(
     conditional = bound.kernel(coordinates) if kernel.is_mixture and kernel.has_census else kernel
 
     def weighted() -> Kernel:
-        """The likelihood with fresh standard normal weights in place of the counts."""
+        """The likelihood with fresh random weights, of either sign, in place of the counts."""
         if kernel.is_mixture:
             return replace(conditional, counts=rng.standard_normal(len(kernel.counts)))
         if bound.is_of_histories:
             return replace(kernel, counts=rng.standard_normal(len(bound.stats.counts)) @ bound.events.table)
-        return complete.with_counts(
-            possible * rng.standard_normal(len(possible)), bound.extra_terms.expected(values, rng)
-        )
+        # The cells can be so many that normal weights would take as long to draw as the gradient takes.
+        weights = possible * (rng.random(len(possible)) - 0.5)
+        return complete.with_counts(weights, bound.extra_terms.expected(values, rng))
 
     # Shared random effects are held by their distribution, so they cannot be redundant.
     candidates = coordinates.is_fixed_effect

@@ -279,10 +279,8 @@ class Specification:
         model, optima = self, self._search(coordinates, objective, starts, seed, initial)
         if refine:
             model, optima = accurate_at_maximum(model, optima, with_prior)
-        # A family asks for several starts if it is prone to rival maxima, and random effects leave time for too few.
-        # A rough quadrature can lead the search astray too.
-        may_have_strayed = self.bound.starts > 1 or model is not self
-        if coordinates.random and may_have_strayed and starts is None and not objective.with_prior:
+        # In any family, a maximum at an SD of 0 can be a rival to one inside. A single start means that start alone.
+        if coordinates.random and starts != 1 and not objective.with_prior:
             coordinates, objective = model.objective(with_prior)
             optima = at_least_as_high_as_without_effects(
                 model.bound, coordinates, objective, optima, checked_seed(seed)

@@ -210,10 +210,11 @@ class Objective:
         return self.kernel.limited[np.broadcast_to(self.multipliers.any(axis=0), len(self.kernel.limited))]
 
 
-def inside_limits(kernel: Kernel, free: Floats) -> Floats:
+def inside_limits(kernel: Kernel, free: Floats, rough: bool = False) -> Floats:
     """A point near ``free`` whose limited values are well inside [0, 1], if there is one.
 
     That holds for those whose limits are relaxed too, since past them a cell can have a negative probability.
+    A ``rough`` answer is inside too, but is not the nearest such point. It takes a tenth of the time.
     """
     margin, limited = 0.02, np.array([*kernel.limited, *kernel.relaxed]) if kernel.relaxed else kernel.limited
 
@@ -231,7 +232,7 @@ def inside_limits(kernel: Kernel, free: Floats) -> Floats:
         value, gradient = empty.evaluate(x, push)
         return value - 0.005 * float((x - free) @ (x - free)), gradient - 0.01 * (x - free)
 
-    return ascend(function, free, 1e-4 * np.eye(len(free)), 1e-8)[0]
+    return ascend(function, free, 1e-4 * np.eye(len(free)), 1e-2 if rough else 1e-8)[0]
 
 
 def interior_mode(objective: Objective, free: Floats, weights: tuple[float, ...]) -> tuple[Objective, Floats, Floats]:

@@ -1,7 +1,7 @@
 """The search for the maximum: several starts, each climbed in stages and then verified by its curvature."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 
@@ -101,12 +101,20 @@ def find_optima(
     def climbs(count: int) -> list[Optimum]:
         return [replace(end, free=ordered(end.free)) for end in _climbs(objective, islice(points, count), inverse)]
 
+    # Each round looks at the highest ends again, and most of them are those of the round before.
+    known: dict[bytes, Optimum] = {}
+
+    def verified_once(end: Optimum) -> Optimum:
+        if (place := end.free.tobytes()) not in known:
+            known[place] = _verified(end)
+        return replace(known[place], starts=end.starts)
+
     ends: list[Optimum] = []
     wanted, most = starts
     while len(ends) < wanted:
         ends += climbs(wanted - len(ends))
         heights = _distinct(ends)
-        optima = _distinct(verified := _highest_verified(heights))
+        optima = _distinct(verified := _highest_verified(heights, verified_once))
         # An end that was not verified may be on its way to a maximum of its own.
         rivals = len(optima) + len(heights) - len(verified)
         if rivals > 1 or (not objective.laplace and (np.linalg.eigvalsh(optima[0].information) < _WEAK).any()):
@@ -156,7 +164,8 @@ def _starts(
             offset = spread * (2 * rng.integers(2, size=len(centre)) - 1) * rng.uniform(*_REACH, len(centre))
             for sign in 1, -1:
                 # A point at which the data are impossible is drawn in towards the centre, which is the last resort.
-                tries = (inside_limits(kernel, centre + sign * share * offset) for share in (1, 0.5, 0.1))
+                places = (centre + sign * share * offset for share in (1, 0.5, 0.1))
+                tries = (inside_limits(kernel, place, rough=True) for place in places)
                 yield next((x for x in tries if objective(x)[0] > -np.inf), centre)
 
     # A floor on the curvature keeps the first steps along flat directions short.
@@ -185,7 +194,7 @@ def _distinct(ends: list[Optimum]) -> list[Optimum]:
     return kept
 
 
-def _highest_verified(heights: list[Optimum]) -> list[Optimum]:
+def _highest_verified(heights: list[Optimum], verify: Callable[[Optimum], Optimum]) -> list[Optimum]:
     """The highest few ends, verified. Lower ones join them if climbs stopped so short that their order tells little."""
     verified: list[Optimum] = []
     # The most that verifying has raised any end. One that lies three times as far below the best cannot catch up.
@@ -193,7 +202,7 @@ def _highest_verified(heights: list[Optimum]) -> list[Optimum]:
     for end in heights:
         if len(verified) >= _MOST_OPTIMA and heights[0].value - end.value > 3 * gain:
             break
-        verified.append(_verified(end))
+        verified.append(verify(end))
         gain = max(gain, verified[-1].value - end.value)
     return verified
 
@@ -204,6 +213,8 @@ def _with_twin(best: Optimum, ends: list[Optimum]) -> list[Optimum]:
     The points of a ridge are equally high too, so this is told only where the best is curved in every direction.
     """
     sizes = np.linalg.eigvalsh(best.information)
+    if (sizes <= flatness(sizes)).any():
+        return [best]
     values = best.objective.kernel.values
 
     def is_elsewhere(end: Optimum) -> bool:
@@ -215,7 +226,7 @@ def _with_twin(best: Optimum, ends: list[Optimum]) -> list[Optimum]:
 
     far = [end for end in ends if abs(end.value - best.value) < _SAME and is_elsewhere(end)]
     # A climb that stalled on a plateau may come to the best itself when it is verified.
-    if far and sizes[0] > flatness(sizes) and (twin := _verified(far[0])).converged and is_elsewhere(twin):
+    if far and (twin := _verified(far[0])).converged and is_elsewhere(twin):
         return [replace(best, starts=best.starts - len(far)), replace(twin, starts=len(far))]
     return [best]
 
