@@ -33,9 +33,10 @@ def relative_efficiency(posterior: xr.Dataset) -> float:
 
 
 def smoothed_weights(log_likelihood: Floats, relative_efficiency: float) -> tuple[Floats, Floats]:
-    """PSIS's normalised log weights for leaving out each row of ``(unit, draw)``, and its Pareto k.
+    """Pareto-smoothed importance sampling (PSIS) for leaving out each unit of a ``(unit, draw)`` log likelihood.
 
-    ``az.loo`` would follow ArviZ's settings, and warn in terms that are not ours. These functions under it do neither.
+    It returns the normalised log weights, of the same shape, and each unit's Pareto k. ``az.loo`` would follow ArviZ's
+    settings, and warn in terms that are not ours. These functions under it do neither.
     """
     with np.errstate(all="ignore"):
         if not _NEW:
@@ -46,7 +47,10 @@ def smoothed_weights(log_likelihood: Floats, relative_efficiency: float) -> tupl
 
 
 def power_scaling_sensitivity(draws: Floats, log_density: Floats) -> Floats:
-    """How far each row of ``(draw, row)`` moves as a part of the density is raised to a power near 1."""
+    """How far each row of ``(draw, row)`` moves as a part of the posterior density is raised to a power near 1.
+
+    ``log_density`` has that part at each draw. It is handed to ArviZ as the prior, even if it is the likelihood.
+    """
     posterior = xr.Dataset({"value": (("chain", "draw", "row"), draws[None])})
     data = inference_data(
         {"posterior": posterior, "log_prior": xr.Dataset({"part": (("chain", "draw"), log_density[None])})}

@@ -1,4 +1,9 @@
-"""Finite classes in one order, whichever way a search or a chain has labelled them."""
+"""Finite classes in one order, whichever way a search or a chain has labelled them.
+
+``design.by_class`` has, for each parameter that differs between the classes, the *positions* of its values, with the
+class as the first axis. A position is an index into the kernel's *values*, the vector of every number that the
+likelihood uses. ``WEIGHTS`` is the name of the parameter for the chances of the classes.
+"""
 
 from functools import cache
 from itertools import pairwise
@@ -124,7 +129,10 @@ class ClassOrder:
         return np.linalg.lstsq(linear[own, :-1], linear[other] - linear[own])[0]
 
     def _is_symmetric(self, coordinates: Coordinates) -> bool:
-        """Whether swapping two neighbouring classes swaps their values and keeps the prior, at some point."""
+        """Whether the labels of the classes are arbitrary, as tested at one arbitrary point.
+
+        They are if relabelling any two neighbouring classes swaps their values, and leaves the prior density as it was.
+        """
         noise = np.random.default_rng(0).standard_normal(self._kernel.size)
         point = coordinates.start + 0.3 * coordinates.spread * noise
         before = self._kernel.values(point)

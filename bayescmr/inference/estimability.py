@@ -1,4 +1,10 @@
-"""Which rows of a table are on a boundary or cannot be estimated."""
+"""Which rows of a table are on a boundary or cannot be estimated.
+
+``Rows`` are the rows of a table of estimates. Their ``reals`` describe a parameter each, ``slices`` pairs those with
+their rows, and ``joined(field)`` gives one property of every row. ``notes`` has a ``Note`` for each row, with its
+status, and ``changed`` gives a copy with some fields set in some rows. A ``Redundancy`` has the directions along which
+the model stays the same whatever the counts are.
+"""
 
 from dataclasses import replace
 
@@ -21,7 +27,7 @@ _ENDLESS = 100
 
 
 def notes_by_structure(rows: Rows, redundancy: Redundancy) -> Array:
-    """The notes that hold whatever the counts are."""
+    """The rows' notes, with those marked that the model's structure confounds whatever the counts are."""
     return _with_confounding(rows, rows.notes, redundancy, None)
 
 
@@ -73,7 +79,7 @@ def _held_inside(rows: Rows, maximum: Estimation, has_no_error: Bools) -> Bools:
 
 
 def _held_by_a_part(rows: Rows, notes: Array) -> Bools:
-    """Which numbers of animals include one that is at the number seen.
+    """Which numbers of animals include another, named by ``includes``, that is estimated as just the number seen.
 
     Their standard errors would leave out all the doubt about how many were missed.
     """
@@ -86,7 +92,10 @@ def _held_by_a_part(rows: Rows, notes: Array) -> Bools:
 
 
 def sides(rows: Rows, notes: Array, values: Floats) -> Ints:
-    """-1 or +1 for a row on its lower or upper boundary, and otherwise 0."""
+    """-1 or +1 for a row on its lower or upper boundary, and otherwise 0.
+
+    A row that is *held inside* gets 0: it is marked only because other estimates on a boundary leave it no error.
+    """
     below, above = rows.margins(values)
     is_upper = (above <= below) | has_status(notes, Status.ENDLESS)
     return np.where(are_on_boundary(notes) & ~are_held_inside(notes), np.where(is_upper, 1, -1), 0)
@@ -123,6 +132,8 @@ def _with_parts(rows: Rows, notes: Array) -> Array:
     """The notes, with a remark on each total whose standard error leaves out a part that is on a boundary."""
     places = {real.name: part for real, part in rows.slices}
     for real, part in rows.slices:
+        # A total's ``total_of`` has the name of the parameter that it sums, and the total that each row of that goes
+        # into.
         if real.total_of is None or real.total_of.name not in places:
             continue
         is_at_edge = are_on_boundary(notes[places[real.total_of.name]])
@@ -133,7 +144,10 @@ def _with_parts(rows: Rows, notes: Array) -> Array:
 
 
 def describe_flags(notes: Array, n_coefficients: int, rank: int) -> list[str]:
-    """What the statuses of a table's rows amount to, in sentences."""
+    """Sentences that tell the user how many of a table's rows are confounded, and how many are on a boundary.
+
+    ``rank`` is how many of the model's ``n_coefficients`` can be estimated. It is mentioned only if it is fewer.
+    """
     doubts = []
     if confounded := int(has_status(notes, Status.CONFOUNDED).sum()):
         count = f" Of its {n_coefficients} coefficients, {rank} count as parameters." if rank < n_coefficients else ""

@@ -1,4 +1,9 @@
-"""Users' own functions of the real parameters, as functions of the free coordinates."""
+"""Users' own functions of the real parameters, as functions of the free coordinates.
+
+A *source* is one set of ``Rows`` that a function can read: the tables of estimates, the coefficients, or some
+predictions. A ``Selection`` is the rows of one source that one request asks for, and the ``Selector`` makes and
+remembers those. A *gap* is a place in a labelled array that has no row.
+"""
 
 import sys
 from collections.abc import Callable, Mapping, Sequence
@@ -68,7 +73,10 @@ class Values:
     __getitem__ = __call__
 
     def array(self, parameter: str, term: str | Sequence[str] | None = None, /, **where: Any) -> "xr.DataArray":
-        """The same with labels, or a coefficient: what a result's ``array`` gives, without chain and draw."""
+        """A parameter's values as a labelled array, or with a ``term`` its coefficients.
+
+        It is what a result's ``array`` gives, without the axes of the chain and the draw.
+        """
         from .labelled_arrays import labelled_array, on_grid
 
         supply = self._supply
@@ -123,6 +131,8 @@ class UserFunction:
         notes = np.split(changed(plain_notes(sum(sizes)), heeds_gaps, scope=(_OVER_GAPS,)), splits)
 
         link, low, high = _SCALES[scale or "identity"]
+        # Results are ``is_overall`` if the function can read coefficients, or rows of no one level of the random
+        # effects. Such results may need the wider intervals that allow for having few levels.
         is_overall = any(rows is catalogue.coefficients or rows.joined("is_overall").any() for rows in self.sources)
         reals = []
         for (name, part), is_kept, own in zip(self._first.items(), kept, notes, strict=True):
@@ -207,7 +217,7 @@ def _is_labelled(part: Any) -> bool:
 
 
 def _columns(part: Any) -> dict[str, Column]:
-    """The columns that tell a result's values apart."""
+    """The columns that tell a result's values apart: its labels, or an ``item`` from 1, or none for one number."""
     if _is_labelled(part):
         from .labelled_arrays import columns_of
 

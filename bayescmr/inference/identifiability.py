@@ -1,4 +1,10 @@
-"""What a model's structure lets any data of this design estimate: the rank, and which rows are confounded."""
+"""What a model's structure lets any data of this design estimate: the rank, and which rows are confounded.
+
+``free`` is a point in the optimiser's coordinates. The ``kernel``, which is the compiled likelihood, takes it to the
+*values*: one vector of every number that the likelihood uses. A *position* is an index into that vector. ``bound`` is
+the model with its data, a *cell* is one of its m-array, and a *row* is one of a table of estimates. A *null* direction
+is one along which no cell's probability changes.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -44,7 +50,8 @@ class Redundancy:
     def drift(self, function: Callable[[Floats], Floats], stretch: Floats | float = 1.0) -> tuple[Floats, Bools]:
         """How each output of ``function`` changes along the null directions, and whether it changes at all.
 
-        ``stretch`` takes outputs to a scale on which they are moderate.
+        The function takes ``(point, coordinate)`` to ``(point, output)``. The two results are ``(output, direction)``
+        and ``(output,)``. ``stretch`` multiplies each output's change, to put it on a scale on which it is moderate.
         """
         places = np.setdiff1d(np.arange(len(self.free)), self.integrated)
         slopes = jacobian(function, self.free, places)
@@ -73,6 +80,7 @@ def redundancy_without_capture(
     """
     if "p" not in bound.pims:
         return None
+    # A PIM, the index matrix of a parameter, has the position of each of its values.
     positions = bound.pims["p"].positions
     p = kernel.values(maximum)[positions]
     is_nil = (p < _NIL_SHARE * p.max(axis=1, keepdims=True, initial=0)) & ~bound.design.graph.is_constant(positions)
@@ -159,17 +167,20 @@ def _spread_null(coordinates: Coordinates, free: Floats, rng: np.random.Generato
     They are found from the variances of random combinations of the rows of all the linear predictors.
     """
     shared = coordinates.shared
+    # ``places`` are the coordinates of the SDs and correlations. One alone has nothing to be confounded with.
     places = [each.first + k for each in shared.random for k in range(len(each.names))]
     if len(places) < 2:
         return np.empty((len(free), 0))
     n_rows = {each.parameter: len(each.grouping.codes) for each in shared.random}
     weights = {name: rng.standard_normal((len(places) + 10, size)) for name, size in n_rows.items()}
+    # ``loadings`` is ``(combination, coordinate)``: what each random effect adds to each combination.
     loadings = np.zeros((len(places) + 10, len(free)))
     for each in shared.random:
         for term, deviates in enumerate(each.deviates):
             loadings[:, deviates] = weights[each.parameter] @ each.grouping.design(term) @ each.grouping.basis
 
     def variances(spreads: Floats) -> Floats:
+        """The variances as ``(point, combination)``, for each row of coordinates of the SDs and correlations."""
         points = np.tile(free, (len(spreads), 1))
         points[:, places] = spreads
         roots = (loadings @ shared.covariance_root(point) for point in points)
@@ -181,7 +192,11 @@ def _spread_null(coordinates: Coordinates, free: Floats, rng: np.random.Generato
 
 
 def confounded_sets(drift: Floats, confounded: Bools, values: Floats) -> list[tuple[Ints, bool]]:
-    """The rows that move together, and whether their product stays the same as they do."""
+    """The sets of rows that move together, each with whether the product of its rows stays the same as they do.
+
+    ``drift`` is ``(row, direction)``, each row's slope along the null directions, at a point where the rows have these
+    ``values``. Only the rows that are marked ``confounded`` are sorted into sets.
+    """
     rows = np.flatnonzero(confounded)
     if len(rows) > _MOST_NAMED:
         return [(rows, False)]
@@ -215,7 +230,10 @@ def _independent_sets(directions: Floats) -> Ints:
 
 
 def least_confounded(bound: BoundModel) -> BoundModel:
-    """Of a model and its ``constrained`` versions, the one with the least confounding and the most parameters."""
+    """Of a model and its other versions, the one with the least confounding, and then the most parameters.
+
+    ``bound.constrained`` has a function that builds each other version, such as one with an end constraint.
+    """
 
     def score(version: BoundModel) -> tuple[int, int]:
         """The number of null directions, and minus the rank. The lower is better, and of equals the first stands."""

@@ -2,6 +2,11 @@
 
 A standard error cannot show it: an estimate on a boundary has no slope, so a function of it would pass for exact.
 Which results depend on which rows is found by nudging the rows, and seeing which results move.
+
+A *row* is one of a table of estimates, and a *source* is one set of ``Rows`` that the function can read: the tables of
+estimates (source 0), the coefficients, or some predictions. The *inputs* are the rows that it does read, and the
+*results* are the numbers that it returns. Each of those has a ``Note``, with its status. A number of animals is
+*endless* if the likelihood is highest as it grows without end.
 """
 
 from collections.abc import Callable
@@ -40,6 +45,7 @@ PointAtLimit: TypeAlias = Callable[[int, int], Floats | None]
 class _Reach(NamedTuple):
     """The ``results`` at the profile limit of one input, and the ``spread`` that the other inputs give them there.
 
+    The spread is about half the width of an interval, and all three arrays are ``(result,)``.
     ``alone`` has the results if the other inputs do not adjust.
     """
 
@@ -58,6 +64,7 @@ class Inheritance:
     """
 
     def __init__(self, function: UserFunction, point: Floats, tables: Callable[[int, Ints], pd.DataFrame]) -> None:
+        """Gather what is known of each row that the ``function`` reads, at the free coordinates ``point``."""
         self._function = function
         self._point = point[None]
         # By the number of each source: the rows that the function reads, and the values of all its rows.
@@ -134,7 +141,9 @@ class Inheritance:
     def table(self, own: pd.DataFrame, point_at_limit: PointAtLimit, keeps_errors: bool) -> pd.DataFrame:
         """A fit's table of the results, given the one that the delta method makes.
 
-        With ``keeps_errors``, a result that rests on a boundary keeps the standard error that its other inputs give.
+        The results get their inherited notes. A confounded one loses its error and limits, and one that rests on a
+        boundary gets limits from the profiles of its inputs, at the points that ``point_at_limit`` finds. With
+        ``keeps_errors``, it also keeps the standard error that its other inputs give.
         """
         if self._are_plain:
             return self.with_copied_limits(own)
@@ -219,15 +228,17 @@ class Inheritance:
 
     @cached_property
     def _values(self) -> Floats:
+        """The value of each input at the estimates."""
         return self._inputs["value"].to_numpy(float)
 
     @cached_property
     def _results(self) -> Floats:
+        """The value of each result at the estimates."""
         return self._at(self._values)
 
     @cached_property
     def _twin(self) -> Ints:
-        """For each input, the first one that is the same value of the model."""
+        """For each input, the first input that is the very same probability of the model, as when years share a phi."""
         position = self._inputs["position"].to_numpy()
         # An input with no position is no value of the model, so it gets a key of its own.
         key = np.where(position < 0, -1 - np.arange(len(position)), position)
@@ -244,6 +255,7 @@ class Inheritance:
     @cached_property
     def _copies(self) -> Ints:
         """The number of the input that each result merely copies, or -1 if it is no copy."""
+        # No two nudged inputs are equal, so a result that equals one of them may be its copy.
         place = {value: number for number, value in enumerate(self._nudged.tolist())}
         copies = np.array([place.get(value, -1) for value in self._at(self._nudged).tolist()], np.int64)
         # The largest or the median of several inputs is one of them too, but not always the same one.
@@ -268,10 +280,14 @@ class Inheritance:
 
     @cached_property
     def _spread_at_estimates(self) -> Floats:
+        """Roughly half the width of each result's interval, from the inputs that are on no boundary."""
         return self._spread(self._values)
 
     def _spread(self, inputs: Floats) -> Floats:
-        """Roughly half the width of each result's interval at these inputs, from those that are on no boundary."""
+        """Roughly half the width of each result's interval at these inputs, from those that are on no boundary.
+
+        Each ordinary estimate is taken to its two limits in turn, and the half-ranges are added in squares.
+        """
         lower, upper = (self._inputs[name].to_numpy(float) for name in ("lower", "upper"))
         is_open, squares = has_status(self._notes, Status.ESTIMATED), np.zeros(len(self._results))
         for number in np.unique(self._twin[is_open & np.isfinite(lower + upper)]):
@@ -281,7 +297,7 @@ class Inheritance:
         return np.sqrt(squares)
 
     def _at_limits(self, chosen: Bools) -> Floats:
-        """The results with the ``chosen`` inputs, which are on a boundary, at their other limits, and no more moved."""
+        """The results when the ``chosen`` inputs go from their boundaries to their other limits, and the rest stay."""
         side, lower, upper = (self._inputs[name].to_numpy(float) for name in ("side", "lower", "upper"))
         limits = np.where(side < 0, upper, lower)
         return self._at(np.where(chosen & np.isfinite(limits), limits, self._values))

@@ -1,4 +1,8 @@
-"""Modes under priors that are not smooth hills: those with no highest point, and Laplace's with its sharp one."""
+"""Modes under priors that are not smooth hills: those with no highest point, and Laplace's with its sharp one.
+
+A *kink* is the peak of a Laplace prior. ``coordinates.bases`` has the coordinates of each linear predictor, with their
+priors in ``prior_blocks``. A block whose prior the user gave has that as ``stated``.
+"""
 
 from dataclasses import replace
 
@@ -33,6 +37,7 @@ def doubts_on_limits(coordinates: Coordinates, free: Floats) -> list[str]:
     doubts = []
     for basis, own in coordinates.split(free):
         for places, stated in basis.ranges():
+            # ``gaps`` is ``(limit, coordinate)``: how far each value is from the two ends of the prior's range.
             gaps = np.abs(stated.linear(own[places]) - stated.limits[:, None]) / stated.width
             if gaps.min() < _AT_LIMIT:
                 doubts.append(
@@ -45,6 +50,8 @@ def doubts_on_limits(coordinates: Coordinates, free: Floats) -> list[str]:
 def kinks(kernel: Kernel) -> tuple[Ints, Floats]:
     """The coordinates that have Laplace priors, and the variance of each under its prior."""
     ranges, densities = kernel.arrays.predictors.ranges, kernel.arrays.priors.densities
+    # Both have an entry for each coordinate with a stated prior. A Laplace prior of scale b has the variance 2 b^2, and
+    # a step of 1 in the coordinate moves its value by ``width``.
     own = densities.shape == LAPLACE
     return ranges.coordinate[own], 2 * np.square(densities.b[own] / ranges.width[own])
 
@@ -52,7 +59,8 @@ def kinks(kernel: Kernel) -> tuple[Ints, Floats]:
 def kink_curvature(kernel: Kernel, free: Floats, jacobian: bool, among: Ints | None = None) -> Floats:
     """What Laplace priors add to a matrix of numerical curvature at ``free``, or to that ``among`` some coordinates.
 
-    Away from their peaks it is nil.
+    The matrix is diagonal, and away from their peaks it is nil. With ``jacobian`` the prior is the density of the
+    coordinates, and without it that on the scale where it was stated.
     """
 
     def prior(point: Floats) -> tuple[float, Floats]:

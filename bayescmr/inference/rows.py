@@ -1,4 +1,9 @@
-"""The rows of a table of estimates, as a function of the free coordinates."""
+"""The rows of a table of estimates, as a function of the free coordinates.
+
+A ``Real`` describes the rows of one parameter, such as phi in each year: their design variables (``columns``), their
+bounds ``low`` and ``high``, and which are ``fixed``. The *free coordinates* are what the optimiser and the sampler move
+in. The kernel, which is the compiled likelihood, takes them to its *values*, every number that the likelihood uses.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -38,7 +43,7 @@ class Rows:
 
     @property
     def notes(self) -> Array:
-        """What is known of each row before any estimate."""
+        """A ``Note`` for each row, with what is known of it before any estimate, such as that it is fixed."""
         return changed(self.joined("notes"), self.joined("fixed"), status=Status.FIXED, confounding=None)
 
     @property
@@ -78,7 +83,7 @@ class Rows:
         return np.sign(values) * np.abs(values) ** self.joined("length")
 
     def stretch(self, values: Floats) -> Floats:
-        """The slope of ``over_interval``."""
+        """The slope of ``over_interval`` at each row's value. It is 1 for any parameter but survival."""
         length = self.joined("length").astype(float)
         return length * np.abs(values).clip(min=1e-300) ** (length - 1)
 
@@ -91,6 +96,7 @@ class Rows:
         ]
 
     def labels(self, rows: Ints) -> list[str]:
+        """The labels of ``rows`` as text, such as ``phi[time=3]``. The rows must be in increasing order."""
         return list(map(str, self.row_labels(rows)))
 
 
@@ -99,7 +105,9 @@ def derived_rows(
 ) -> Rows:
     """The rows of the derived parameters.
 
-    With ``rng``, rows such as abundance are drawn, given the free coordinates. Otherwise they are expectations.
+    Each of the ``derived`` quantities computes its own rows from the ``kernel``, and from the ``mixture`` of classes or
+    effects among animals if the model has one. With ``rng``, rows such as abundance are drawn, given the free
+    coordinates. Otherwise they are expectations.
     """
 
     def function(points: Floats) -> Floats:

@@ -1,4 +1,10 @@
-"""Finding the rows that a user asks for by name: among the estimates, the coefficients, or predictions."""
+"""Finding the rows that a user asks for by name: among the estimates, the coefficients, or predictions.
+
+``Rows`` are the rows of a table, as a function of the free coordinates. Each of their ``reals`` describes one
+parameter, with its design variables in ``columns``, and ``slices`` pairs those with their rows. A *source* is one set
+of ``Rows`` from which a request can be answered. ``where`` has the user's keywords, such as ``sex="Male"``, with one
+level or a list of them for each variable.
+"""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
@@ -42,7 +48,11 @@ class Catalogue(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """Some ``rows`` of the source with this number, all of one parameter, and the keywords that chose them."""
+    """Some rows of one parameter, and the keywords ``where`` that chose them.
+
+    ``rows`` are their numbers among the rows ``of`` their source, which has the number ``source``. ``pim`` is the
+    parameter's index matrix, if it has one, which tells the times at which it exists.
+    """
 
     source: int
     rows: Ints
@@ -178,7 +188,11 @@ class Selector:
 
 
 def split_effects(keywords: Mapping[str, Any], variables: Collection[str]) -> tuple[str, dict[str, Any]]:
-    """The choice of ``effects`` among some keywords, and the others. A variable of that name keeps its meaning."""
+    """Take the keyword ``effects``, which says what to do with random effects, out of the user's ``keywords``.
+
+    It returns that choice, or else ``FITTED``, and the other keywords. If one of the model's ``variables`` is itself
+    called "effects", the keyword means that variable, and stays.
+    """
     others = dict(keywords)
     if "effects" in variables or "effects" not in others:
         return FITTED, others

@@ -2,6 +2,9 @@
 
 Animals at one site say nothing of another site's effects, given everything else. So with the effects in blocks by site,
 one step in the k-th effect of every block at once gives the k-th column of every block's curvature.
+
+A *place* is the number of a coordinate, and a *slot* is the k of that k-th effect. The *curvature* is minus the
+Hessian. The ``kernel`` is the compiled likelihood, whose ``log_density(point, 0.0, 0.0)`` is ln L with its gradient.
 """
 
 from collections.abc import Callable
@@ -51,7 +54,11 @@ class EffectBlocks:
 
     @classmethod
     def of(cls, coordinates: Coordinates, kernel: Kernel) -> "EffectBlocks":
-        """The blocks that take the fewest gradients, among those by each variable that the kernel bears out."""
+        """The division into blocks that takes the fewest gradients.
+
+        Each variable that groups some effects, such as the site, is tried. Its blocks count only if the gradient of the
+        likelihood shows that they do not interact.
+        """
         # The fallback has no blocks: every effect is common, and takes a gradient of its own.
         best = cls(np.empty((0, 0), np.int64), coordinates.integrated)
         if len(best.common) < _FEWEST:
@@ -66,7 +73,11 @@ class EffectBlocks:
 
     @classmethod
     def _by(cls, coordinates: Coordinates, name: str) -> "EffectBlocks":
-        """A block for each level of the variable ``name``."""
+        """A block for each level of the variable ``name``.
+
+        A random term's ``dividers`` are the variables whose levels have independent effects in it. Its ``deviates`` are
+        the places of those effects, with a row for each intercept or slope.
+        """
         blocks: dict[str, list[int]] = {}
         for effect in (each for each in coordinates.shared.random if name in each.grouping.dividers):
             for level, places in zip(effect.grouping.levels_of(name), effect.deviates.T.tolist(), strict=True):
@@ -81,7 +92,12 @@ class EffectBlocks:
         return cls(local, np.setdiff1d(places, local))
 
     def with_nested(self, divisions: list["EffectBlocks"], point: Floats, kernel: Kernel) -> "EffectBlocks":
-        """The blocks with the effects that lie within them, as plots do in regions even if no formula says so."""
+        """These blocks, joined by the common effects that lie within them, as plots do in regions.
+
+        No formula need say so. Each of the other ``divisions`` whose effects are all common here is tried in turn. It
+        is taken in if the gradient at ``point`` shows that each of its blocks interacts with at most one of these, its
+        *home*. One that has no home becomes a block of its own.
+        """
         result = self
         for finer in divisions:
             if len(finer.local) < len(self.local) or not np.isin(finer.local[finer.is_filled], result.common).all():
@@ -106,7 +122,7 @@ class EffectBlocks:
         return bool(is_own[self.is_filled].all()) and kernel.log_density(point, 0.0, 0.0)[0] > -np.inf
 
     def owners_of_gradient(self, point: Floats, kernel: Kernel) -> Ints:
-        """The ``owners`` of the gradient of the log likelihood, for each coordinate."""
+        """For each coordinate, the block on which that entry of the gradient of ln L depends, as in ``owners``."""
         before = kernel.log_density(point, 0.0, 0.0)[1]
         return self.owners(
             lambda other: ~np.isclose(kernel.log_density(other, 0.0, 0.0)[1], before, 1e-11, 1e-11), point, 0.01
@@ -124,6 +140,7 @@ class EffectBlocks:
         with_bit, without = (
             np.array([changes(self.moved(point, own, step)) for own in side]) for side in (has_bit, ~has_bit)
         )
+        # Both are ``(bit, output)``. The bits at which an output changed spell the number of its block.
         found = 2**bits @ with_bit
         is_single = (with_bit != without).all(axis=0) & (found < len(numbers))
         return np.where(is_single, found, np.where((with_bit | without).any(axis=0), SEVERAL_BLOCKS, NO_BLOCK))
@@ -136,6 +153,7 @@ class EffectBlocks:
 
     @cached_property
     def _unequal(self) -> Floats:
+        """A factor between 1 and 2 for each effect's move, as ``(block, slot)``. They are always the same."""
         return np.random.default_rng(0).uniform(1, 2, self.local.shape)
 
     @cached_property
@@ -187,7 +205,11 @@ class EffectBlocks:
     def sparse_curvature(
         self, change: Callable[[Ints], Floats], others: Ints, order: Ints, size: int
     ) -> sparse.csc_array:
-        """The curvature in the coordinates ``order``, which are the effects and the ``others`` in any order."""
+        """The whole curvature in the effects and some ``others``, as a sparse matrix.
+
+        ``order`` has all those coordinates, in the order of its rows and columns. ``change`` and ``size`` are as for
+        ``curvature``.
+        """
         border = np.union1d(others, self.common)
         within, rows = self.curvature(change, border, size)
         number = np.zeros(size, np.int64)

@@ -1,4 +1,10 @@
-"""A model of some family with its data: the coordinates and kernels that fitting and sampling share."""
+"""A model of some family with its data: the coordinates and kernels that fitting and sampling share.
+
+*Coordinates* are what the optimiser or the sampler moves in, and ``free`` is a point in them. A *kernel* is the
+compiled likelihood as a function of some coordinates. It takes a point to the *values*, one vector of every number that
+the likelihood uses, and a *position* is an index into that. A *predictor* is one parameter's formula with its link, and
+its *basis* has its coordinates and their priors. A *latent* one holds a covariate's unmeasured values.
+"""
 
 import copy
 from collections.abc import Mapping, Sequence
@@ -121,10 +127,11 @@ class Specification:
         return self if self.n_nodes >= n_nodes else self.finer.with_nodes(n_nodes)
 
     def with_gap_nodes(self, nodes: Nodes) -> "Specification":
+        """The same model with these nodes for the quadrature over the missing values of its numeric covariates."""
         return self if nodes == self.gap_nodes else replace(self, gap_nodes=nodes)
 
     def with_nodes_of(self, bound: BoundModel) -> "Specification":
-        """The same model with the nodes to which a search has refined it."""
+        """The same model with the quadrature nodes of ``bound``, a version of it that a search has refined."""
         completions = bound.stats.completions
         return (self.with_gap_nodes(completions.nodes) if completions else self).with_nodes(bound.n_nodes)
 
@@ -177,6 +184,8 @@ class Specification:
     def prior_coordinates(self) -> Coordinates:
         """The coordinates in which the priors are stated. They are the optimiser's wherever those will do."""
         priors = self.family.priors
+        # The default priors have other coordinates than the optimiser if any formula has coefficients beyond a free
+        # value for each row (``mix``), or if any parameter is a number of animals.
         differs = any(basis.mix.size or basis.predictor.is_count for basis in self.coordinates.bases)
         if not priors and (self.version_1 or not differs):
             return self.coordinates
@@ -190,7 +199,7 @@ class Specification:
 
     @property
     def is_poisson(self) -> bool:
-        """Whether, in a posterior, f0 is the mean of a Poisson number: see ``likelihood.census``."""
+        """Whether a posterior takes the number never caught as Poisson with the mean f0: see ``likelihood.census``."""
         return self.bound.beginning.census is not None and self.family.priors != "flat"
 
     @cached_property
@@ -230,7 +239,7 @@ class Specification:
 
     @cached_property
     def expected_catch(self) -> ExpectedCatch:
-        """The coordinates in which the chains move."""
+        """The coordinates in which the chains move: the priors', but with the expected catch for f0 where possible."""
         return ExpectedCatch.of(self.bound, self.prior_coordinates, self.prior_kernel)
 
     def free_for(self, given: Mapping[str, Any]) -> Floats:
@@ -332,7 +341,11 @@ class Specification:
         return Estimation(self.bound, coordinates, optima.with_objective(objective))
 
     def approximations(self) -> tuple[list[NormalApproximation], Estimation | None]:
-        """Where the chains start, spread over the maxima of the likelihood; and the maximum, if it has one."""
+        """Where the chains start, spread over the maxima of the likelihood; and the maximum, if it has one.
+
+        The first result has a normal approximation to the posterior around each mode that matters, in the coordinates
+        of ``expected_catch``. With shared random effects there is one rough start, and no maximum is sought.
+        """
         kernel = self.expected_catch.kernel
         if not kernel.size:
             raise ModelError("Every parameter is fixed, so there is nothing to sample. Give one a formula.")

@@ -18,6 +18,8 @@ _LEAST_BYTES = 200_000
 # Each thread holds its own copy of the values. With more of those, threads only wait for memory.
 _MOST_THREADS, _MOST_VALUES = 8, 1_000_000
 
+# Within the threads of ``side_by_side``, this has the event that is set when their caller stops waiting. Elsewhere it
+# is ``None``, so it also keeps those threads from starting more.
 _has_ended: ContextVar[Event | None] = ContextVar("has_ended", default=None)
 
 

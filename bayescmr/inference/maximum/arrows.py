@@ -4,6 +4,10 @@
         | C   E  |        S = E - C inv(D) C' is the curvature in the common effects, once the blocks are eliminated.
 
 The work grows with the number of blocks, and not with its cube.
+
+The effects are random effects, and ``EffectBlocks`` says which coordinate each has. Its ``local`` is ``(block, slot)``,
+where ``is_filled`` marks the slots that hold an effect, and its ``common`` lists the rest. H is given in two arrays:
+``within`` is D as ``(block, slot, slot)``, and ``rows`` has C and E as ``(common effect, coordinate)``.
 """
 
 from dataclasses import dataclass
@@ -32,12 +36,15 @@ class Arrow:
     def of(cls, blocks: EffectBlocks, within: Floats, rows: Floats, shift: float = 0.0) -> "Arrow | None":
         """The factor of H plus ``shift`` on its diagonal, or ``None`` if that is not positive definite.
 
-        ``within`` and ``rows`` are as from ``EffectBlocks.curvature``, for the common effects.
+        With the Cholesky factors D = L L' and S = M M', the local directions are the rows of inv(L). The common ones
+        are the rows of inv(M) in the common effects, and of -inv(M) C inv(D) in the blocks.
         """
         is_filled, n_common = blocks.is_filled, len(blocks.common)
+        # An empty slot gets a 1 on the diagonal, so that its block can be factored and its determinant is unchanged.
         added = np.where(is_filled, shift, 1.0)[:, :, None] * np.eye(is_filled.shape[1])
         corner = rows[:, blocks.common]
         try:
+            # ``first`` is L, ``border`` is inv(L) C', ``eliminated`` is C inv(D) C', and ``last`` is M.
             first = np.linalg.cholesky(within + added)
             local = np.linalg.inv(first) * is_filled[:, None]
             border = local @ np.moveaxis(rows[:, blocks.local], 0, 2)
@@ -65,14 +72,17 @@ class Arrow:
         return self.blocks.matrix(self.local.transpose(0, 2, 1), self.common.shape[1])
 
     def directions(self) -> Floats:
-        """The directions as ``(direction, coordinate)``, with those of all the blocks taken together."""
+        """The directions as ``(direction, coordinate)``: first the local ones, and then the common ones.
+
+        Blocks do not interact, so the k-th directions of all the blocks are added into one, which one step can take.
+        """
         blocks = self.blocks
         together = np.zeros((blocks.local.shape[1], self.common.shape[1]))
         together[:, blocks.local[blocks.is_filled]] = self.local.transpose(0, 2, 1)[blocks.is_filled].T
         return np.vstack([together, self.common])
 
     def solve(self, vector: Floats) -> Floats:
-        """The inverse of H times a vector that has a place for every coordinate. The others' places are 0."""
+        """The inverse of H times a ``(coordinate,)`` vector. The result is 0 in the coordinates that are no effects."""
         blocks, result = self.blocks, self.common.T @ (self.common @ vector)
         if blocks.local.size:
             along = np.einsum("bds,bs->bd", self.local, vector[blocks.local])

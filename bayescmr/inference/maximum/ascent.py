@@ -2,6 +2,8 @@
 
 SciPy's minimisers are not used: their line searches give up on the regions where a log likelihood is minus infinity,
 and they cannot hand what they have learnt of the curvature from one stage of a fit to the next.
+
+A ``Function`` takes a point and returns its value and its gradient. The *curvature* is minus the Hessian.
 """
 
 from collections.abc import Callable
@@ -30,7 +32,12 @@ _NO_DENSITY = np.empty(0, np.int64), np.empty(0), 0.0, 0.0, 0
 
 
 class Density(NamedTuple):
-    """``Kernel.log_density`` with its weights on the priors, a function that can be climbed without Python."""
+    """A kernel's log likelihood plus weighted log priors, which compiled code can climb without Python.
+
+    ``stated`` is the weight of the prior on the scale where it was stated, which is 1 for a posterior mode.
+    ``steadying`` is the weight of the prior density of the coordinates, a little of which holds a climb off the
+    boundaries.
+    """
 
     kernel: Kernel
     stated: float
@@ -50,11 +57,14 @@ def ascend(
     the same in compiled code, that is climbed instead. With a ``patience``, the climb also ends when so many calls of
     ``function`` have together gained less than ``tolerance``: rounding can keep a gain in sight that is never made.
     """
+    # ``bfgs.advance`` keeps its state in ``notes`` and ``vectors``. It writes the next point to try into ``trial``, and
+    # is told the height there in ``notes`` and the gradient in ``slope``.
     trial = np.array(x, float)
     slope = np.empty(len(x))
     inverse = np.array(inverse, float, order="C")
     notes = np.zeros(bfgs.N_NOTES)
     vectors = np.zeros((bfgs.N_VECTORS, len(x)))
+    # ``own`` has the arguments with which it evaluates a compiled density by itself, and how often it may in one call.
     own = _NO_DENSITY
     vectors[bfgs.POINT] = x
     notes[bfgs.TOLERANCE] = tolerance
@@ -130,12 +140,14 @@ def safe_inverse(matrix: Floats, floor: float) -> Floats:
 
 
 def jacobian(function: Callable[[Floats], Floats], x: Floats, places: Ints | None = None) -> Floats:
-    """Derivatives ``(output, coordinate)`` by central differences, of a function from points to rows of outputs.
+    """The derivatives of a function at ``x`` by central differences, as ``(output, coordinate)``.
 
-    With ``places``, they are those in these coordinates alone.
+    The ``function`` takes ``(point, coordinate)`` to ``(point, output)``. With ``places``, the derivatives are those in
+    these coordinates alone.
     """
     places = np.arange(len(x)) if places is None else places
     n_outputs = function(x[None]).shape[1]
+    # So many coordinates are stepped in each call, which bounds the memory for both the points and their outputs.
     size = 1 + _MOST_OUTPUTS // max(n_outputs, len(x) // 100, 1)
     parts = [np.empty((0, n_outputs))]
     for first in range(0, len(places), size):

@@ -158,7 +158,11 @@ def _take_step(step: float, gain: float, vectors: Floats, inverse: Floats) -> No
 
 @inner
 def _new_direction(notes: Floats, vectors: Floats, inverse: Floats) -> bool:
-    """Set the next direction of search, and return whether there is more to gain along it than the tolerance."""
+    """Set the next direction of search, and return whether there is more to gain along it than the tolerance.
+
+    The direction is ``inverse`` times the gradient. ``notes`` gets the slope along it, and the longest step allowed,
+    and loses one iteration. The result is false too if no iterations are left.
+    """
     gain = _multiply(inverse, vectors, _GRADIENT, _DIRECTION)
     if not abs(gain) < math.inf:  # The inverse has overflowed, so start afresh from the identity: steepest ascent.
         gain = 0.0

@@ -1,4 +1,9 @@
-"""A maximum with its covariance, and the delta method for any function of the parameters."""
+"""A maximum with its covariance, and the delta method for any function of the parameters.
+
+``free`` is a point in the optimiser's coordinates. A ``function`` here takes ``(point, coordinate)`` to
+``(point, output)``. A *root* of a covariance is a matrix R for which R R' is that covariance. A *block* is some random
+effects that the likelihood leaves independent of the other blocks, such as those of one site.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -20,11 +25,13 @@ from .slopes import slopes_in_blocks
 
 @dataclass(frozen=True, eq=False)
 class Linearised:
-    """Functions of the free coordinates at the maximum. Arrays are ``(output,)``.
+    """The outputs of a function at the maximum, with their covariance by the delta method.
 
-    The covariance is ``root @ root.T``, plus the same of any ``local_root``, which has the causes that stay within one
-    block of random effects.
-    ``looseness`` is the slope along the directions in which the likelihood is flat.
+    ``value`` and ``looseness`` are ``(output,)``. The second is the size of each output's slope along the directions in
+    which the likelihood is flat, and is about 0 for an output that the data determine.
+
+    The covariance is ``root @ root.T``, plus the same of any ``local_root``. Both are ``(output, cause)``, and the
+    second has the independent causes that stay within one block of random effects.
     """
 
     value: Floats
@@ -48,7 +55,10 @@ class Linearised:
 
 @dataclass(frozen=True, eq=False)
 class Estimation:
-    """The optima of one model, best first. ``expected`` chooses the expected information over the observed."""
+    """The optima of one model, best first. ``expected`` chooses the expected information over the observed.
+
+    ``bound`` is the model with its data, and ``coordinates`` say what the entries of an optimum's ``free`` stand for.
+    """
 
     bound: BoundModel
     coordinates: Coordinates
@@ -75,7 +85,8 @@ class Estimation:
         # Curvature in every direction at a true maximum proves full rank, and costs nothing more.
         # That fails if a prior or a limit that binds has supplied the curvature.
         plain = best.converged and not best.objective.with_prior and not len(best.objective.pinned)
-        # A census is an exception: its binomial curves a little even along a ridge of all the cells.
+        # A census, the term for the number caught, is an exception: it curves a little even along a ridge on which no
+        # cell's probability changes.
         if plain and not self.bound.beginning.census and (sizes > 10 * flatness(sizes)).all():
             no_directions = np.empty((len(best.free), 0))
             return Redundancy(best.free, no_directions, self.coordinates.integrated, no_directions)
@@ -90,7 +101,8 @@ class Estimation:
     def _directions(self) -> tuple[Floats, Floats]:
         """A square root of the coordinates' covariance, and the flat directions that it leaves out.
 
-        The root lacks what the random effects in blocks vary by when all else is known.
+        Both are ``(coordinate, direction)``, and come from the eigenvectors of the information. The root lacks what the
+        random effects in blocks vary by when all else is known.
         """
         best = self.best
         curvature = self._expected_information() if self.expected else best.information
@@ -106,12 +118,15 @@ class Estimation:
         root, flat = allowed @ vectors[:, steep] / np.sqrt(sizes[steep]), allowed @ vectors[:, ~steep]
         if self._effects is None:
             return root, flat
+        # So far the directions leave out the random effects. ``following`` moves those along with the rest, and
+        # ``arrow.common`` adds what the effects in no block vary by when the rest is known.
         arrow, following, _ = self._effects
         flat = following.T @ flat
         return np.hstack([following.T @ root, arrow.common.T]), flat / np.linalg.norm(flat, axis=0)
 
     @cached_property
     def _effects(self) -> Elimination | None:
+        """How any random effects vary at the maximum, and how they follow the other coordinates."""
         objective = self.best.objective
         return objective.elimination(self.best.free) if objective.laplace else None
 
@@ -120,6 +135,7 @@ class Estimation:
         bound, cells, free = self.bound, self.bound.all_cells, self.best.free
         values = self.kernel.values(free)
         terms = bound.extra_terms.expected(values)
+        # This kernel has every cell of the m-array that could follow the releases, and the other terms as expected.
         complete = bound.kernel(self.coordinates, cells, terms, "binomial")
         chances = np.exp(complete.cell_logs(values))
         released = totals(cells.release, cells.counts)[cells.release]
@@ -128,7 +144,7 @@ class Estimation:
         return replace(self.best.objective, kernel=expectation).curvature(free)
 
     def scattered(self, size: int) -> Floats:
-        """Some points, always the same, that lie about as far from the maximum as the truth might."""
+        """So many draws ``(point, coordinate)``, always the same, from the normal approximation at the maximum."""
         root, rng = self._directions[0], np.random.default_rng(0)
         points = self.best.free + rng.standard_normal((size, root.shape[1])) @ root.T
         if self._effects:
@@ -145,7 +161,11 @@ class Estimation:
     def _slopes(
         self, function: Callable[[Floats], Floats], free: Floats
     ) -> tuple[Ints, Floats, sparse.csr_array | None]:
-        """The places that are in no block of effects, the derivatives in those, and the derivatives in any blocks."""
+        """The derivatives of a function in two parts, since those in the blocks of effects are sparse.
+
+        It returns the coordinates that are in no block; the derivatives in those, as ``(output, place)``; and the
+        derivatives in the blocks, as ``(output, coordinate)``, or ``None`` if there are no blocks.
+        """
         laplace, places = self.best.objective.laplace, np.arange(len(free))
         if laplace is None or not laplace.blocks.local.size:
             return places, jacobian(function, free), None

@@ -1,4 +1,8 @@
-"""Wald intervals."""
+"""Wald intervals, and how a number of animals is compared with those that are known to be alive.
+
+Arrays have an entry for each row of a table of estimates. ``known_alive`` is the number of animals that the histories
+show to have been alive, and 0 for a row that has no such number. ``notes`` has a ``Note`` for each row.
+"""
 
 import numpy as np
 
@@ -11,12 +15,14 @@ from ..rows import Rows
 def wald_limits(
     rows: Rows, value: Floats, se: Floats, reach: Floats | float, symmetric: bool = False
 ) -> tuple[Floats, Floats]:
-    """Limits that ``reach`` so many standard errors to each side: on each parameter's link scale, or ``symmetric``.
+    """The lower and upper limits that ``reach`` so many standard errors to each side of each ``value``.
 
+    They are formed on each parameter's link scale and kept within its range, unless they are to be ``symmetric``.
     Abundance gets the log-normal interval for the number of animals missed, as in MARK.
     """
     limits = np.empty((2, len(value)))
     both_ways = np.outer([-1, 1], np.broadcast_to(reach, len(value)))
+    # ``real`` describes one parameter, whose rows are the ``part``. Its values lie between ``low`` and ``high``.
     for real, part in rows.slices:
         link = IDENTITY if symmetric else real.scale
         steps = both_ways[:, part]

@@ -17,7 +17,11 @@ one that would hold if each SD were known to be at its upper limit. For an autor
 at its upper limit is added to that.
 
 No matrix here has a row and a column for every effect, unless it is sparse. The effects in blocks are integrated out
-first, which leaves a small *border* of the fixed effects and then the common ones.
+first, which leaves a small *border* of the fixed effects and then the common ones. A *block* is some effects that the
+likelihood leaves independent of the other blocks, such as those of one site, and a *common* effect is in no block.
+
+``free`` is the maximum, in the optimiser's coordinates. Those have a standard normal *deviate* for each effect. A
+random term's ``deviates`` are their places as ``(term, level)``, and its ``spreads`` are its SDs and correlations.
 """
 
 from collections.abc import Callable, Iterator
@@ -58,6 +62,7 @@ def half_widths(
     # The letters are those above, but a has a column for each fixed effect, and the contrasts come in last.
     parts = list(_parts(shared, free))
     a = model.g @ model.f
+    # ``moved`` has S_j a for each j. ``known`` is v, and ``added`` what estimating s adds to it.
     moved = np.array([part @ a for part in parts])
     w = np.linalg.pinv(model.traces(parts) / 2, 1e-8, hermitian=True)
     slopes = np.array([form(a.T @ each) for each in moved])
@@ -91,7 +96,11 @@ class _Curvature:
 
     @classmethod
     def of(cls, estimation: Estimation) -> "_Curvature":
-        """The curvature at the best maximum of an estimation that used Laplace's method."""
+        """The curvature at the best maximum of an estimation that used Laplace's method.
+
+        It is found by differences of the gradient, at a ``point`` that has the effects in place of their deviates. The
+        fixed effects are all the coordinates outside the shared random terms, and any prior on them adds its curvature.
+        """
         coordinates, objective = estimation.coordinates, estimation.best.objective
         assert objective.laplace
         blocks, point = objective.laplace.blocks, coordinates.shared.with_effects(estimation.best.free[None])[0]
@@ -137,6 +146,8 @@ class _MixedModel:
         kept = np.linalg.inv(np.eye(blocks.local.shape[1]) + curvature.within @ blocks.within(s))
         mixed = blocks.matrix(kept, size) @ curvature.columns
         corner = _not_negative(curvature.columns[border] - curvature.columns.T @ (s @ mixed))
+        # ``corner`` is now the information on the border. The common effects go next: with ``own`` their covariance,
+        # ``lost`` is S inv(I + H S) for them, and ``corner @ left`` is the information that remains.
         own, lost = s[common][:, common].toarray(), np.zeros(corner.shape)
         lost[k:, k:] = own @ np.linalg.inv(np.eye(len(own)) + corner[k:, k:] @ own)
         left = np.eye(len(border)) - lost @ corner
@@ -163,7 +174,10 @@ class _MixedModel:
         return result
 
     def traces(self, parts: list[sparse.csr_array]) -> Floats:
-        """tr(P S_j P S_k) for each pair of the ``parts``."""
+        """tr(P S_j P S_k) for each pair of the ``parts``.
+
+        No S_j joins a common effect to one in a block, so each trace splits into terms for the two kinds of effect.
+        """
         across = self._across
         own = np.array([part[self.common][:, self.common].toarray() for part in parts])
         # First come the terms in which S_k is among the common effects, and then those in which S_j alone is.
@@ -171,6 +185,9 @@ class _MixedModel:
         found += _traces(own, np.array([across.T @ (part @ across) for part in parts]))
         if not self.local.nnz:
             return found
+        # The rest is among the effects in blocks, where P = local - mixed inner mixed'. The product of two such
+        # differences has three kinds of term: with the second part twice, with each part once, and with the first
+        # twice.
         moved = np.array([part @ self.mixed for part in parts])
         small = self.inner @ self.mixed.T @ moved
         found += _traces(small, small)
@@ -194,8 +211,10 @@ def _widest(shared: SharedEffects, free: Floats, highest: list[Floats]) -> spars
     """The most that the covariance of the effects might be, from the ``highest`` of their SDs and correlations."""
     widest = sparse.csr_array((len(free), len(free)))
     for each, limits in zip(shared.random, highest, strict=True):
+        # An SD without an upper limit is taken at a thousand times the scale of its usual prior.
         own, sds = each.deviates, np.fmin(limits[: each.n_terms], 1e3 * each.usual.sigma)
         if each.has_rho and isinstance(series := each.grouping, Series):
+            # An autoregression has the covariance sd^2 rho^lag. Each of the two is taken to its limit in turn.
             (sd, rho), lags = each.spreads(free[None])[0], _lags(series)
             block = sds[0] ** 2 * rho**lags + sd**2 * np.fmin(limits[1], 1) ** lags
             widest += _in_each_series(block, own[0], len(free))
@@ -209,7 +228,10 @@ def _widest(shared: SharedEffects, free: Floats, highest: list[Floats]) -> spars
 
 
 def _in_each_series(block: Floats, places: Ints, size: int) -> sparse.csr_array:
-    """The ``(coordinate, coordinate)`` matrix with this ``block`` for each series. They have the ``places`` in turn."""
+    """A sparse ``(size, size)`` matrix that has the same ``(time, time)`` ``block`` for each of several series.
+
+    ``places`` has the coordinates of the first series' times, then those of the second, and so on.
+    """
     entries = sparse.coo_array(sparse.kron(sparse.eye_array(len(places) // len(block)), block))
     return sparse.csr_array((entries.data, (places[entries.row], places[entries.col])), (size, size))
 
@@ -227,15 +249,21 @@ def _prior(estimation: Estimation, free: Floats) -> tuple[float, Floats]:
 
 
 def _parts(shared: SharedEffects, free: Floats) -> Iterator[sparse.csr_array]:
-    """The matrices S_j, one for each variance, covariance and autocorrelation. They hold at a boundary too."""
+    """The matrices S_j as ``(coordinate, coordinate)``, one for each variance, covariance and autocorrelation.
+
+    Each is the derivative of S in that parameter, up to a factor on which no result depends. So they are not 0 even
+    where an SD is. A *group* is the random terms that are correlated, and its *columns* are their intercepts and
+    slopes.
+    """
     size, first = len(free), 0
     for group in shared.groups:
         leader, n_columns = group[0], sum(each.n_terms for each in group)
-        # A group's steps go through all the levels for each of its columns in turn.
+        # ``steps.place`` lists the effects' coordinates by group, column and level. ``places`` is ``(column, level)``.
         places = shared.steps.place[first : first + n_columns * leader.deviates.shape[1]].reshape(n_columns, -1)
         first += places.size
         if leader.has_rho and isinstance(series := leader.grouping, Series):
             lags, rho = _lags(series), leader.spreads(free[None])[0, 1] or 1e-12
+            # These are the derivatives of sd^2 rho^lag in the variance and in rho.
             for own in rho**lags, lags * rho**lags / rho:
                 yield _in_each_series(own, places[0], size)
             continue

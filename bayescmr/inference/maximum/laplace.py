@@ -9,7 +9,11 @@ coordinates, is highest at the marginal estimates with their conditional modes. 
 their joint covariance, which allows for the uncertainty of both (Kass and Steffey 1989). That matrix is never formed:
 a search moves the other coordinates alone, and the deviates follow them.
 
-Where the effects fall into blocks that do not interact, however many, H and its derivatives take a few gradients.
+Where the effects fall into blocks that do not interact, however many, H and its derivatives take a few gradients. The
+effects that are in no block are called *common*, and an ``Arrow`` is the Cholesky factor of such an H.
+
+A *deviate* is the standard normal coordinate behind a random effect, and ``free`` is a point in all the coordinates. A
+``Function`` takes such a point, and returns its value and its gradient. The *curvature* is minus the Hessian.
 """
 
 from functools import partial
@@ -56,7 +60,11 @@ class Elimination(NamedTuple):
 
 
 class _Correction(NamedTuple):
-    """The correction and its gradient at a ``mode``, with H as from ``EffectBlocks.curvature``, and any factor of H."""
+    """The correction and its gradient, at a point ``mode`` whose deviates are at their conditional modes.
+
+    ``curvature`` is H there, as its entries within the blocks, ``(block, slot, slot)``, and its rows for the common
+    effects. ``arrow`` is its factor, or ``None`` if the approximation has failed.
+    """
 
     value: float
     gradient: Floats
@@ -66,7 +74,11 @@ class _Correction(NamedTuple):
 
 
 class Laplace:
-    """The approximation for one model. ``ceilings`` has, for each coordinate, the most at which it can be computed."""
+    """The approximation for the model whose compiled likelihood is ``kernel``.
+
+    ``deviates`` are the coordinates that are integrated out, and ``others`` the rest. ``ceilings`` has, for each
+    coordinate, the most at which the approximation can be computed.
+    """
 
     def __init__(self, kernel: Kernel, blocks: EffectBlocks, ceilings: Floats | float = np.inf) -> None:
         self.kernel, self.blocks, self.deviates = kernel, blocks, blocks.places
@@ -90,6 +102,8 @@ class Laplace:
 
     def check_size(self) -> None:
         """Raise ``ModelError`` if too many effects are linked to each other, and warn if they make a fit slow."""
+        # ``n_directions`` is how many steps of the gradient give H: the size of the widest block, plus the common
+        # effects.
         size, linked, most = len(self.deviates), self.blocks.n_directions, LIMITS["random effects in a fit"]
         cause = (
             f"This model has {size:,} random effects, and each is linked to as many as {linked:,} of them, as when two "
@@ -106,6 +120,7 @@ class Laplace:
         return self._correction(free)[:2]
 
     def _correction(self, free: Floats) -> _Correction:
+        """The correction at the ``others`` of this point. The last is remembered, and its H helps to find the next."""
         key = free[self.others].tobytes()
         if self._last is None or key != self._last[0]:
             self._last = key, self._at(self.modes(free, self._last[1].arrow if self._last else None))
@@ -120,6 +135,8 @@ class Laplace:
         if (free > self._ceilings).any():
             return False
         found = self._correction(free)
+        # ``Arrow.of`` gives ``None`` unless its matrix, with ``shift`` added to the diagonal, is positive definite. So
+        # these two tests ask that every eigenvalue of H be above 1 / _WIDEST, and below 1 / _NARROWEST.
         if found.arrow is None or Arrow.of(self.blocks, *found.curvature, shift=-1 / _WIDEST) is None:
             return False
         within, rows = found.curvature
@@ -130,7 +147,11 @@ class Laplace:
         return information_in(self.correction, free, self.others, rough, step=1e-3)
 
     def eliminated(self, function: Function, free: Floats) -> Elimination:
-        """The curvature of a ``function`` whose effects fall into the same blocks, where it is highest in them."""
+        """The curvature of a ``function`` in the ``others``, when the deviates follow them so as to keep it highest.
+
+        The function's effects must fall into the same blocks, and ``free`` must have the deviates where it is highest.
+        With B the mixed curvature and A that in the others, they follow by -inv(H) B, which leaves A - B' inv(H) B.
+        """
         border, size = np.append(self.others, self.blocks.common), len(self.others)
         within, rows = self.blocks.curvature(partial(gradient_change, function, free, DIFFERENCE), border, len(free))
         arrow = Arrow.near(self.blocks, within, rows[size:])
@@ -167,6 +188,7 @@ class Laplace:
         return at.point
 
     def _second_derivatives(self, function: Function, point: Floats) -> tuple[Floats, Floats]:
+        """A ``function``'s curvature in the deviates: its entries within blocks, and its rows for common effects."""
         change = partial(gradient_change, function, point, _SHORT)
         return self.blocks.curvature(change, self.blocks.common, len(point))
 
@@ -200,6 +222,8 @@ class Laplace:
 
 
 class _Position(NamedTuple):
+    """A point, with a function's value and gradient there."""
+
     point: Floats
     value: float
     gradient: Floats
@@ -208,11 +232,14 @@ class _Position(NamedTuple):
 def _round(function: Function, at: _Position, arrow: Arrow, n_steps: int) -> tuple[_Position, float]:
     """Some steps of BFGS in the deviates. Returns where they end, and the gain that was last in sight.
 
-    The inverse of the curvature is the ``arrow``'s plus s b' + b s' for each step s, with b as in ``bfgs``.
+    The inverse of the curvature is never formed. It is the ``arrow``'s plus the BFGS update s b' + b s' for each step
+    s so far. With y the fall in the gradient over that step and V the inverse before it,
+    b = ((1 + y'Vy / s'y) s / 2 - Vy) / s'y. ``steps`` has each s, and ``bends`` each b.
     """
     steps, bends = np.zeros((2, n_steps, len(at.point)))
 
     def solve(vector: Floats) -> Floats:
+        """The inverse of the curvature, as it has been learnt so far, times a vector."""
         return arrow.solve(vector) + (bends @ vector) @ steps + (steps @ vector) @ bends
 
     for k in range(n_steps):
@@ -221,6 +248,7 @@ def _round(function: Function, at: _Position, arrow: Arrow, n_steps: int) -> tup
             break
         # Near the mode, the gain is less than the rounding of the value.
         least = at.value - 1e-13 * abs(at.value)
+        # The step is shortened until it rises enough (Armijo's condition). If none does, the round ends.
         for length in min(1, _LONGEST_STEP / np.abs(direction).max()) * 0.3 ** np.arange(12):
             point = at.point + length * direction
             if (trial := _Position(point, *function(point))).value >= least + 1e-4 * length * gain:
@@ -228,6 +256,7 @@ def _round(function: Function, at: _Position, arrow: Arrow, n_steps: int) -> tup
         else:
             break
         step, fall, at = length * direction, at.gradient - trial.gradient, trial
+        # The update is skipped unless the surface curves downwards, since the inverse must stay positive definite.
         if (curve := step @ fall) > 1e-10 * length * gain:
             bent = solve(fall)
             steps[k], bends[k] = step, ((1 + fall @ bent / curve) * step / 2 - bent) / curve

@@ -1,4 +1,10 @@
-"""What the optimiser climbs: the log likelihood, with what keeps its probabilities inside their limits."""
+"""What the optimiser climbs: the log likelihood, with what keeps its probabilities inside their limits.
+
+The ``kernel`` is the compiled likelihood. It takes ``free``, a point in the optimiser's coordinates, to the *values*:
+one vector of every number that the likelihood uses. A *position* is an index into that vector, and an ``adjoint`` is a
+gradient with respect to it. ``kernel.limited`` has the positions of the probabilities that no link keeps within [0, 1].
+The *deviates* are the standard normal coordinates behind any random effects that animals share.
+"""
 
 from dataclasses import dataclass, field, replace
 
@@ -24,6 +30,11 @@ class Objective:
 
     Limits that no link enforces, such as phi + f <= 1, are met by an augmented Lagrangian with ``multipliers`` for
     the lower and upper limits; or, if ``barrier`` is set, by a log barrier of that weight, which never touches them.
+    The multipliers are ``(limit, limited value)``, and ``stiffness`` scales the Lagrangian's quadratic penalty.
+
+    ``extra`` is any further term. Given the values and their adjoint, it adds its gradient to that and returns itself.
+    With ``_same_limits_bind``, just the limits that have multipliers bind, wherever the point is. Without
+    ``_corrected``, Laplace's term in the determinant is left out.
 
     With ``laplace``, the likelihood is the marginal one wherever the random effects are at their conditional modes.
     Gradients have a place for every coordinate, but curvatures and their inverses only for the ``searched`` ones.
@@ -86,7 +97,12 @@ class Objective:
     def climb(
         self, free: Floats, inverse: Floats, tolerance: float, places: Ints | None = None, patience: int | None = None
     ) -> tuple[Floats, float, Floats]:
-        """``ascend`` in the searched coordinates, or only in those of them at these ``places``."""
+        """Climb by BFGS from ``free``, in the searched coordinates or only in those of them at these ``places``.
+
+        ``inverse`` estimates the inverse of minus the Hessian in the coordinates that move. The climb ends when the
+        gain in sight is under ``tolerance``, or when ``patience`` evaluations have together gained less than that. It
+        returns the point, its value, and the new estimate of the inverse.
+        """
         if self.laplace is None and places is None:
             return ascend(self, free, inverse, tolerance, patience)
         places = self.searched if places is None else places
@@ -160,9 +176,10 @@ class Objective:
         return self.laplace.eliminated(replace(self, _same_limits_bind=True, _corrected=False), free)
 
     def variance_along(self, free: Floats, inverse: Floats, slopes: Floats) -> tuple[float, Floats]:
-        """The variance of a value with these ``slopes``, and its covariances with the searched coordinates.
+        """The delta-method variance of a quantity, and its covariances with the searched coordinates.
 
-        Theirs among themselves are ``inverse``.
+        ``slopes`` is its gradient in all the coordinates at ``free``, and ``inverse`` the covariance of the searched
+        ones. Random effects add to the variance in two ways: they follow those coordinates, and they vary given them.
         """
         if self.laplace is None:
             return float(slopes @ (inverse @ slopes)), inverse @ slopes
@@ -171,7 +188,10 @@ class Objective:
         return float(along @ inverse @ along + slopes @ arrow.solve(slopes)), inverse @ along
 
     def tightened(self, free: Floats) -> "Objective | None":
-        """The next objective of the augmented Lagrangian's sequence, or ``None`` if ``free`` meets the limits."""
+        """The next objective of the augmented Lagrangian's sequence, or ``None`` if ``free`` meets the limits.
+
+        Its multipliers are the forces that the limits now exert, and its penalty is three times as stiff, up to a cap.
+        """
         if not len(self.kernel.limited):
             return None
         values = self.kernel.values(free)[self.kernel.limited]
@@ -213,12 +233,15 @@ class Objective:
 def inside_limits(kernel: Kernel, free: Floats, rough: bool = False) -> Floats:
     """A point near ``free`` whose limited values are well inside [0, 1], if there is one.
 
-    That holds for those whose limits are relaxed too, since past them a cell can have a negative probability.
+    It is found by climbing a steep quadratic penalty on the values that are within ``margin`` of a limit. The kernel's
+    ``relaxed`` values, which a maximum may take below 0, are brought in too, since past their limits a cell of the
+    m-array can have a negative probability.
     A ``rough`` answer is inside too, but is not the nearest such point. It takes a tenth of the time.
     """
     margin, limited = 0.02, np.array([*kernel.limited, *kernel.relaxed]) if kernel.relaxed else kernel.limited
 
     def push(values: Floats, adjoint: Floats) -> float:
+        """The penalty at these values. Its gradient is added to ``adjoint``."""
         excess = values[limited] - values[limited].clip(margin, 1 - margin)
         adjoint[limited] -= 1e5 * excess
         return -5e4 * float(excess @ excess)
@@ -236,7 +259,11 @@ def inside_limits(kernel: Kernel, free: Floats, rough: bool = False) -> Floats:
 
 
 def interior_mode(objective: Objective, free: Floats, weights: tuple[float, ...]) -> tuple[Objective, Floats, Floats]:
-    """The mode near ``free`` when steadied by each of ``weights`` in turn: its objective, place and covariance."""
+    """A mode near ``free`` that is held off the boundaries. Returns its objective, its place and its covariance.
+
+    The ``objective`` is climbed once for each of the ``weights``, which is given both to the prior and to a log barrier
+    at the limits. With a last weight of 1, this is near the mode of the posterior.
+    """
     free = inside_limits(objective.kernel, free)
     for weight in weights:
         objective = replace(objective, steadying=weight, barrier=weight)

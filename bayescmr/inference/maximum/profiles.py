@@ -1,4 +1,12 @@
-"""Profile likelihood intervals for real parameters."""
+"""Profile likelihood intervals for real parameters.
+
+``free`` is a point in the optimiser's coordinates. The *values* there are one vector of every number that the
+likelihood uses. A ``position`` is an index into it, and an ``adjoint`` a gradient with respect to it.
+
+A *walk* finds one limit. It adds a *spring* to the log likelihood, a stiff quadratic penalty that holds one value near
+a target, and moves the target outwards until the log likelihood has fallen by the *drop*. An objective is *steadied* if
+it has a little of the prior, and a barrier at any limits on probabilities, to hold it off the boundaries.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -43,7 +51,10 @@ class Limit(NamedTuple):
 
 @dataclass(frozen=True)
 class _Gauge:
-    """One of the values, as its logit within [low, high] (its log, without an upper bound), growing to ``side``.
+    """The scale on which a walk moves one of the values, which lies in [low, high].
+
+    Its *reading* is the value's logit within that range, or its log if there is no upper bound. ``side`` is -1 for a
+    walk to the lower limit and +1 for the upper, and the reading is multiplied by it, so that it always grows outwards.
 
     Survival is read over an interval of this ``length``. A value without bounds is read as its distance from a centre,
     in some unit: ``plain`` has the two.
@@ -57,7 +68,7 @@ class _Gauge:
     plain: tuple[float, float] | None = None
 
     def read(self, values: Floats) -> tuple[float, float]:
-        """The gauge's reading at these values, and its slope."""
+        """The gauge's reading at these values, and the slope of that in the gauge's own value."""
         value = values[self.position]
         if self.plain:
             centre, unit = self.plain
@@ -132,14 +143,17 @@ class Profiler:
         return furthest._replace(value=float(np.clip(furthest.value, low, high)))
 
     def _wald(self, position: int) -> tuple[float, float]:
-        """The value at ``position`` at the maximum, and ten of its standard errors."""
+        """The centre and the unit of the gauge for an unbounded value: its estimate, and ten standard errors."""
         peak, kernel = self._peaks[0], self._plain.kernel
         along = kernel.gradient_of(peak.free, 1.0 * (np.arange(kernel.n_values) == position))
         variance, _ = self._objective.variance_along(peak.free, peak.inverse, along)
         return float(self._values(peak.free)[position]), 10 * float(np.sqrt(variance))
 
     def _near(self, free: Floats, weights: tuple[float, ...]) -> _Point:
-        """The steadied mode near ``free``, which may lie too far out for any gradient to bring it back."""
+        """The mode near ``free``, when the objective is steadied by each of the ``weights`` in turn.
+
+        ``free`` itself may lie too far out on the logit scale for any gradient to bring it back.
+        """
         steadied = replace(self._plain, steadying=weights[0], barrier=weights[0])
         # The climb starts from the highest of: the point, the point drawn in a little or a lot, and the centre.
         tries = free, free.clip(-12, 12), free.clip(-5, 5), self._centre
@@ -152,7 +166,10 @@ class Profiler:
         return self._near(self._maxima[0], (1.0,))
 
     def _by_another_way(self, gauge: _Gauge, limit: float) -> Limit:
-        """A further limit, if from moderate values the others adjust better to this one than they did on the walk."""
+        """Look for a limit beyond the one that was found, by coming to it afresh from moderate values.
+
+        The other parameters may then adjust better than they did on the walk. If they do not, the result is NaN.
+        """
         values = self._values(self._moderate.free)
         values[gauge.position] = limit
         target = gauge.read(values)[0]
@@ -238,6 +255,7 @@ class Profiler:
             tension = stiffness * (target - place)
             # Newton's step on the log of the drop. Where the profile is level or impossible, it is the longest step.
             step = np.log(self._drop / drop) * drop / tension if min(drop, tension) > 1e-3 and drop < np.inf else 3.0
+            # The spring stretches further as the profile steepens, so the target must move a little more than the step.
             target += np.clip(step * (1 + tension**2 / max(drop, 1e-3) / stiffness), -3, 3)
             # The bracket has closed while the slope points well beyond it. So its outer end may have been on a worse
             # ridge, and is tried again. Any other step that leaves the bracket gives way to bisection.

@@ -15,7 +15,12 @@ from .search import Optimum, settle
 class PlainOptima(NamedTuple):
     """Optima as plain arrays, without their model.
 
-    ``information``, ``multipliers`` and ``stiffness`` are those of the best, and hold only in the same coordinates.
+    ``free`` has their places as ``(optimum, coordinate)``. For each, ``value`` is the height of the objective, and
+    ``starts`` the number of starts that led to it.
+
+    The rest are of the best optimum, and hold only in the same coordinates. ``information`` is minus the Hessian.
+    ``multipliers`` and ``stiffness`` are the state of the augmented Lagrangian that holds probabilities at their
+    limits.
     """
 
     free: Floats
@@ -40,7 +45,8 @@ class PlainOptima(NamedTuple):
         objective = replace(objective, multipliers=np.array(self.multipliers), stiffness=float(self.stiffness))
         curvature, searched = self.information, objective.searched
         if objective.laplace and len(curvature) == objective.kernel.size:
-            # Earlier versions kept the curvature in the random effects too.
+            # Earlier versions kept the curvature in the random effects too. The Schur complement eliminates them, and
+            # leaves that in the other coordinates, which are the ``searched`` ones.
             effects = objective.laplace.deviates
             mixed = curvature[np.ix_(effects, searched)]
             following = np.linalg.solve(curvature[np.ix_(effects, effects)], mixed)
@@ -52,7 +58,10 @@ class PlainOptima(NamedTuple):
 
 
 def at_limits(objective: Objective, free: Floats) -> tuple[Objective, Floats]:
-    """For a maximum that is held at a limit: the objective that knows the limits which bind, and the maximum."""
+    """Climb again from a saved maximum ``free`` at which some probability is held at a limit.
+
+    This finds the Lagrange multipliers afresh. It returns the objective that has them, and the maximum.
+    """
     inverse = safe_inverse(information(objective, free), 1.0)
     # A limit that hardly binds is only felt after a step too small to gain anything.
     objective, free, _ = settle(objective, ascend(objective, free, inverse, 1e-18)[0], inverse)

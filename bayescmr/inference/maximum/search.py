@@ -1,4 +1,13 @@
-"""The search for the maximum: several starts, each climbed in stages and then verified by its curvature."""
+"""The search for the maximum: several starts, each climbed in stages and then verified by its curvature.
+
+``free`` is a point in the optimiser's coordinates, most of which are on the logit scale. An ``Objective`` is what is
+climbed: called at a point, it gives the log likelihood (or log posterior) and its gradient. Its ``laplace`` is set if
+random effects are integrated out, and the search then moves only the other coordinates, the ``searched`` ones. A
+*limit* is one on a probability that no link enforces, such as phi + f <= 1.
+
+The *curvature* is minus the Hessian, and ``inverse`` is an estimate of its inverse, for BFGS. An *end* is where one
+climb stopped, and it is *verified* when Newton's method has refined it and tested whether it is a maximum.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Iterator
@@ -56,15 +65,18 @@ class Optimum:
 
 
 def flatness(eigenvalues: Floats) -> float:
-    """The curvature below which a direction is flat.
+    """The curvature below which a direction counts as flat, given the ``eigenvalues`` of a matrix of curvature.
 
-    That is a standard error over 100 on the logit scale, or the noise of differencing.
+    That is the curvature of a standard error of 100 on the logit scale, or the noise of differencing if that is more.
     """
     return max(1e-4, 1e-8 * np.abs(eigenvalues).max(initial=0))
 
 
 def default_starts(bound: BoundModel, coordinates: Coordinates, kernel: Kernel) -> tuple[int, int]:
-    """How many starts to try at once (more for sparser data), and the most that the model's size allows."""
+    """How many starts to try at once (more for sparser data), and the most that the model's size allows.
+
+    The ``kernel`` is the compiled likelihood, whose ``n_bytes`` measure the work of one evaluation.
+    """
     # The coefficients are the coordinates less the random effects, which are ``integrated`` out.
     size = max(kernel.size - len(coordinates.integrated), 1)
     encounters = max(bound.n_encounters, 1)
@@ -95,10 +107,12 @@ def find_optima(
     several of them, or a direction that the data hardly determine. One that ``persists`` goes past the second number
     if that is small, and the few starts have ended at different maxima.
     """
+    # ``ordered`` relabels the classes of a mixture, so that ends which differ only in their labels are the same.
     ordered = ClassOrder(bound.design, coordinates, objective.kernel)
     inverse, points = _starts(objective, coordinates, feasible_start(bound, coordinates, objective), seed, first)
 
     def climbs(count: int) -> list[Optimum]:
+        """The ends of the climbs from the next ``count`` starting points."""
         return [replace(end, free=ordered(end.free)) for end in _climbs(objective, islice(points, count), inverse)]
 
     # Each round looks at the highest ends again, and most of them are those of the round before.
@@ -137,7 +151,7 @@ def climbed_again(optima: list[Optimum], objective: Objective) -> list[Optimum]:
 
 
 def reach(objective: Objective, coordinates: Coordinates, starts: int, goal: float) -> Floats | None:
-    """A point at which the objective is at least ``goal``, if any of the starts leads to one."""
+    """A point at which the objective is at least ``goal``, or ``None`` if none of so many ``starts`` leads to one."""
     centre = inside_limits(objective.kernel, coordinates.start)
     inverse, points = _starts(objective, coordinates, centre, 0, None)
     for end in (_climb(objective, point, inverse) for point in islice(points, starts)):
@@ -282,7 +296,9 @@ def settle(objective: Objective, free: Floats, inverse: Floats) -> tuple[Objecti
 def _verified(end: Optimum) -> Optimum:
     """The end of a climb, refined by Newton's method until the gradient is nil and no direction curves upwards.
 
-    If a dozen rounds do not bring that about, the last point is returned with ``converged`` false.
+    Each round looks at the gradient and the curvature. If the point is not yet level, it climbs on. If it is level, it
+    takes one more Newton step, and then stops at a maximum, leaves a saddle, or tries to come in from a flat stretch.
+    If a dozen rounds do not end at a maximum, the last point is returned with ``converged`` false.
     """
     objective, free = end.objective, end.objective.completed(end.free)
     converged = False

@@ -1,4 +1,9 @@
-"""The SDs and correlations of random effects at a maximum, with profile intervals."""
+"""The SDs and correlations of random effects at a maximum, with profile intervals.
+
+A *spread* is one SD, correlation or autocorrelation (rho) of a random term. The term's ``k``-th spread has the
+coordinate ``first + k``, and lies within ``limits(k)``. ``usual.sigma`` is the scale of the default prior on its SDs,
+and so says what size to expect of them.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -116,7 +121,10 @@ def _profile_limits(effect: RandomEffect, k: int, value: float, estimation: Esti
 
 
 def _profile(estimation: Estimation, place: int) -> Callable[[float], float]:
-    """The highest value of the objective with one coordinate held. Each call starts from the nearest before it."""
+    """The profile of the coordinate ``place``: a function from its value to the highest that the objective can be.
+
+    Each call climbs in the other coordinates, from where the call with the nearest value ended.
+    """
     best, coordinates = estimation.best, estimation.coordinates
     searched = best.objective.searched
     others = searched != place

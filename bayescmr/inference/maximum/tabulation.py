@@ -1,4 +1,14 @@
-"""Tables of estimates at a maximum: standard errors, intervals, and flags on the rows that have none."""
+"""Tables of estimates at a maximum: standard errors, intervals, and flags on the rows that have none.
+
+``Rows`` are the rows of such a table, such as phi in each year. Their ``function`` gives their values at points in the
+optimiser's coordinates, and ``joined(field)`` gives a property of each: its bounds ``low`` and ``high``, whether it is
+``fixed``, or for survival the ``length`` of a typical interval. A row's *position* is its place among the numbers that
+the likelihood uses, or -1 if it is only computed from them. Only a row with a position can be profiled.
+
+Each row has a ``Note``, with its status and the kind of its interval. Its *side* is -1 or +1 if it is on its lower or
+upper boundary, and otherwise 0. A row is *held inside* if it is far from its own bounds, but estimates that are on a
+boundary leave it no standard error.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -33,6 +43,12 @@ _UNDETERMINED = Note(status=Status.CONFOUNDED, remarks=("not determined: a bound
 
 @dataclass(frozen=True, eq=False)
 class Tabulator:
+    """Makes the tables of one ``estimation``, and remembers the profile limits that it has found.
+
+    Variances are multiplied by ``c_hat``. Intervals are at this ``level``, and if they are ``symmetric`` they are
+    formed on the scale of the estimates and not on that of the link.
+    """
+
     estimation: Estimation
     c_hat: float
     symmetric: bool
@@ -46,6 +62,7 @@ class Tabulator:
 
     @cached_property
     def _limits(self) -> dict[tuple[Any, ...], tuple[Limit, Limit]]:
+        """The lower and upper profile limits found so far, by each row's position, low, high, length and side."""
         return {}
 
     def table(self, rows: Rows, known_variance: Floats | float = 0.0) -> pd.DataFrame:
@@ -74,6 +91,7 @@ class Tabulator:
         lower, upper = wald_limits(rows, value, se, self._reach(rows, se), self.symmetric)
         lower, notes = _beside_known_alive(rows, value, lower, notes)
         table = rows.frame(estimate=value, se=se, lower=lower, upper=upper, note=notes)
+        # A row that is held inside needs a profile too. It has no side, and is marked with a 1.
         waiting = np.where(is_held, 1, side) * (rows.positions >= 0)
         if not profiled or not waiting.any():
             return table, 0 * waiting
@@ -86,8 +104,9 @@ class Tabulator:
     def _reach(self, rows: Rows, se: Floats) -> Floats:
         """How many standard errors each row's interval reaches to each side.
 
-        A value for the median or the mean year is known from only so many years, as the coefficients are. So it takes
-        their wider intervals.
+        As a rule that is the normal quantile. But with random effects of years, a value for the median or the mean year
+        is known from only so many years, as the coefficients are. So it takes their wider intervals, which are Kenward
+        and Roger's. Such rows are marked ``is_overall``, and have no slope in any one year's effect.
         """
         reach, deviates = np.full(len(se), normal_quantile(self.level)), self.estimation.coordinates.deviates
         if not len(deviates):
@@ -109,11 +128,12 @@ class Tabulator:
 
     @cached_property
     def _spreads(self) -> list[tuple[RandomEffect, list[Spread]]]:
+        """Each random term, with the estimates and intervals of its SDs and correlations."""
         random = self.estimation.coordinates.random
         return [(effect, spreads_of(effect, self.estimation, self.c_hat, self.level)) for effect in random]
 
     def with_profiles(self, rows: Rows, table: pd.DataFrame, waiting: Ints) -> pd.DataFrame:
-        """A copy of the ``table``, with profile intervals for the rows that are ``waiting``."""
+        """A copy of the ``table``, with profile intervals for the rows whose side in ``waiting`` is not 0."""
         table, edge = table.copy(), np.flatnonzero(waiting)
         if len(edge):
             is_held = are_held_inside(table["note"])[edge]
@@ -129,7 +149,11 @@ class Tabulator:
         return self._are_found_within(_TABLE_WAITS, positions, _USUAL_WALK)
 
     def _are_found_within(self, seconds: float, positions: Ints, walk: int) -> bool:
-        """Whether the limits at these positions take no longer, if a ``walk`` takes so many evaluations."""
+        """Whether the profile limits at these ``positions`` should take no more than so many ``seconds``.
+
+        ``walk`` is how many evaluations of the likelihood it takes to reach one limit. Each is reckoned at 40
+        microseconds, plus 2 nanoseconds for each byte of the model and each entry of BFGS's matrix.
+        """
         found, size = self.estimation, self.estimation.kernel.size
         work = found.kernel.n_bytes * (5 if found.kernel.is_mixture else 1) + size**2
         # Laplace's approximation searches for the modes at every step, and its gradient is too rough for a quick walk.
@@ -138,9 +162,10 @@ class Tabulator:
         return len(positions) <= _MOST_PROFILES and evaluations * (4e-5 + 2e-9 * work) <= seconds
 
     def profile(self, rows: Rows, chosen: Ints, side: Ints, progress: bool | None = False) -> tuple[Floats, Floats]:
-        """Profile limits for some rows that have positions. ``side`` says which of them sit on a boundary.
+        """The lower and upper profile limits of the ``chosen`` rows, which must have positions.
 
-        A ``progress`` of ``None`` is shown in a terminal or notebook alone.
+        ``side`` has the side of each of those. A row on a boundary has that bound for one of its limits. A ``progress``
+        of ``None`` is shown in a terminal or notebook alone.
         """
         positions = rows.positions[chosen].tolist()
         ranges = (rows.joined(field)[chosen] for field in ("low", "high", "length"))
@@ -170,12 +195,16 @@ class Tabulator:
         function, names = estimation.coordinates.coefficients, estimation.coordinates.coefficient_names
         linear = estimation.linearise(function)
         se = np.sqrt(self.c_hat) * linear.se
+        # A coefficient is ``loose`` if it moves along a direction in which the likelihood is flat. Its scale is how far
+        # it moves when the linear predictors move by about 1.
         loose = linear.looseness > 1e-3 * estimation.coordinates.coefficient_scales()
         # Under the sine or the identity, a value on a boundary has a finite coefficient that seems to have no error.
         loose |= linear.se < 1e-6 * estimation.coordinates.coefficient_scales()
+        # So is one that changes along a ``null`` direction, which alters no cell's probability.
         if estimation.redundancy.null.size:
             loose |= estimation.redundancy.drift(function)[1]
         notes = np.array([_UNDETERMINED if is_loose else PLAIN for is_loose in loose], object)
+        # A term that the formula cannot tell from others has no estimate of its own, and its note names them.
         for row, term in enumerate(estimation.coordinates.terms):
             if term.absorbed_by:
                 loose[row], notes[row] = True, term.note
@@ -190,6 +219,7 @@ class Tabulator:
             upper=linear.value + reach,
             note=notes,
         )
+        # The rows of SDs and correlations get their own intervals, which are profiles as a rule.
         for effect, own in self._spreads:
             rows = [names.index((effect.parameter, name)) for name in effect.names]
             table.loc[rows, list(Spread._fields)] = pd.DataFrame(own, rows)
