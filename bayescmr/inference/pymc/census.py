@@ -16,7 +16,12 @@ from ...likelihood.symbolic.tensors import Tensor, safe_log
 
 
 def add_census(model: pm.Model, census: Census, values: Callable[[Ints], Tensor], poisson: bool) -> None:
-    """Add the observed number caught to the ``model``. ``values`` gives the model's values at any positions."""
+    """Add the observed number caught in each population to the ``model``.
+
+    The ``census`` has each population's number ``seen``. It also has the positions of its chances of being ``caught``
+    at all and ``missed`` always, and of its number never caught, ``f0``. ``values`` gives the tensors at any positions.
+    With ``poisson`` the number caught is a Poisson count, except where f0 is fixed. Otherwise it is binomial.
+    """
     table = pd.DataFrame({name: column.series() for name, column in census.columns.items()}, range(len(census.seen)))
     dim = model.name_for("n_caught_population")
     model.add_coords({dim: distinct_labels(table) if census.columns else ["all"]})
@@ -43,6 +48,7 @@ def _log_probability(
     """The log probability of the number ``seen`` in each population, by the Poisson form or else the binomial.
 
     ``caught`` and ``missed`` are the chances of being caught at all and never, and ``f0`` is the number never caught.
+    The Poisson mean is f0 caught / missed. The binomial is out of seen + f0, with the ``constant`` that MARK adds.
     """
     mean = pt.where(is_poisson, f0 * caught / missed, 1.0)
     binomial = (

@@ -23,6 +23,7 @@ class LogPosteriorOp(Op):
         return Apply(self, [z], [pt.dscalar(), z.type()])
 
     def perform(self, node: Apply, inputs: list[Any], outputs: list[list[Any]]) -> None:
+        """Put the log posterior and its gradient at ``inputs[0]`` into ``outputs``, as PyTensor asks of an Op."""
         gradient = np.empty(len(inputs[0]))
         value = np.empty(1)
         failed = self._call(callbacks.log_posterior, [len(gradient)], np.array(inputs[0]), gradient, value)
@@ -30,6 +31,7 @@ class LogPosteriorOp(Op):
         outputs[1][0] = gradient
 
     def pullback(self, inputs: list[Tensor], outputs: list[Tensor], adjoints: list[Tensor]) -> list[Tensor]:
+        """The gradient for PyTensor. It is the Op's own second output, times the adjoint of its first."""
         return [adjoints[0] * outputs[1]]
 
     L_op = pullback  # Its name before PyTensor 3.

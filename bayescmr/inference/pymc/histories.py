@@ -1,4 +1,13 @@
-"""The observed variable of a model that no m-array sums up: the number of animals with each history."""
+"""The observed variable of a model that no m-array sums up: the number of animals with each history.
+
+``bound`` is the model with its data. A *unit* is the animals that share a history and all covariates. A *gap* is a
+covariate's missing value, and a *completion* is a copy of a unit with one possible value in each gap. For a numeric
+covariate those are the *nodes* of a quadrature. A *class* is a finite class of animals, a node of the quadrature over
+an effect among animals, or a pair of those.
+
+``rows`` has a tensor for each real parameter, by name. From those the model computes its *values*, every number that
+the likelihood uses, and a *position* is an index into them.
+"""
 
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -85,6 +94,7 @@ def add_histories(
     labels = [f"{cohorts[cohort[each]]}: {texts[each]}" for each in unit]
     model.add_coords({(dim := model.name_for("histories_history")): labels + [f"{x}: any other" for x in cohorts]})
     observed = np.append(totals(history, stats.counts), np.zeros(len(example)))
+    # Each entry's cohort, for drawing new data. A history that was cut short has none, and is never drawn.
     owner = np.append(np.where(released, cohort[unit], UNUSED), np.arange(len(example)))
     pm.CustomDist(
         "histories",
@@ -117,9 +127,13 @@ def _draw(owner: Ints, marked: Ints, logs: Floats, possible: Bools, rng: np.rand
 def _logs_over_completions(
     bound: BoundModel, unit: Ints, rows: Mapping[str, Tensor], sds: list[Tensor], plain: bool
 ) -> tuple[Tensor, Callable[[Ints], Tensor]]:
-    """As ``_history_logs``, for these recorded units given their known covariates, with a sum over their gaps."""
+    """The log probability of each ``unit``'s history, summed over its completions and given its known covariates.
+
+    The other arguments and the second result are as for ``_history_logs``.
+    """
     completions = bound.stats.completions
     assert completions is not None
+    # ``ways`` has, for each of these units, the units that are its completions.
     ways = [completions.by_animal[each] for each in unit]
     logs, values = _history_logs(bound, bound.events.table[np.concatenate(ways)], rows, sds, plain)
     sizes = np.array(list(map(len, ways)))

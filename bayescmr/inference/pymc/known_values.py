@@ -20,15 +20,19 @@ def add_known_values(model: pm.Model, bound: BoundModel, values: Callable[[Ints]
     Predictive sampling leaves them as they are, as it does the animals marked.
     """
     missing, completions = bound.design.missing, bound.stats.completions
+    # First come the covariates of times. Each known value has its density at one of these positions, and counts once.
     positions = missing.densities
     counts = np.ones(len(positions))
     labels = [f"{name}={label_text(x)}" for name, each in missing.times.items() for x in each.stand_ins.known]
+    # Then come those of animals. A unit is the animals that share a history and covariates, and ``chances`` has the
+    # position of the chance of each unit's value. Only the units whose value was recorded count here.
     for name, chances in missing.chances.items():
         assert completions is not None
         unit = np.flatnonzero(completions.choice[name] == KNOWN)
         positions = np.append(positions, chances[unit])
         counts = np.append(counts, bound.stats.counts[unit])
         labels += [f"{name}={label_text(x)}" for x in completions.filled[name].iloc[unit]]
+    # Entries that share a position are pooled. ``which`` numbers each one's pool, and ``first`` has one entry of each.
     which, first = pool_rows([positions], len(positions))
     observed = totals(which, counts)
 

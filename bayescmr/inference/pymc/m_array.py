@@ -1,4 +1,10 @@
-"""The observed variable: a row for each release, and for any other independent set of the family's counts."""
+"""The observed variable: a row for each release, and for any other independent set of the family's counts.
+
+A *release* is the animals of one stratum that were let go at one time and in one state, and a *cell* is one outcome for
+them. ``bound`` is the model with its data. ``rows`` has a tensor for each real parameter, by name, with its values end
+to end. From those the model's expression *graph* computes its *values*, every number that the likelihood uses, and a
+*position* is an index into them. The *chain* has the positions of the chances of survival, capture and recovery.
+"""
 
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -99,7 +105,10 @@ def _layout_of_releases(bound: BoundModel) -> tuple[list[str], list[str], Ints]:
 
 
 def _log_probability(counts: Tensor, logs: Tensor, possible: Tensor) -> Tensor:
-    """The log probability of each row of counts, without a multinomial coefficient."""
+    """The log probability of each row of counts, without a multinomial coefficient.
+
+    ``logs`` has that of each cell. Where the parameters are not ``possible``, the result is minus infinity.
+    """
     return pt.where(
         possible & (counts >= 0).all(axis=-1), (counts * pt.where(counts > 0, logs, 0)).sum(axis=-1), -np.inf
     )
@@ -138,6 +147,7 @@ def _values(bound: BoundModel, rows: Mapping[str, Tensor], positions: Ints) -> T
 
 
 def require_possible(possible: Bools) -> None:
+    """Raise ``ModelError`` unless every draw of the parameters is ``possible``, so that data can be drawn from it."""
     if not np.all(possible):
         raise ModelError(
             "No data can be drawn at these values: a probability is outside [0, 1], a row of a matrix does not add "
@@ -162,7 +172,11 @@ def _given(graph: ExpressionGraph, chain: Chain, known: Ints) -> Expressions:
 
 
 def cell_logs_of(graph: ExpressionGraph, chain: Chain, cells: Cells, known: Ints, reals: Tensor, plain: bool) -> Tensor:
-    """Each cell's log probability, if the ``known`` positions hold the ``reals``."""
+    """Each cell's log probability, if the ``known`` positions hold the ``reals``.
+
+    With ``plain`` it is an ordinary PyTensor graph. Otherwise it is an Op that runs the compiled kernel, and has that
+    graph to fall back on.
+    """
     if not len(cells.counts):
         return pt.zeros(0)
 
@@ -174,7 +188,11 @@ def cell_logs_of(graph: ExpressionGraph, chain: Chain, cells: Cells, known: Ints
 
 
 def _term_logs(bound: BoundModel, rows: Mapping[str, Tensor], table: TermTable) -> Tensor:
-    """The log probability of each cell of the family's ``table`` of other counts, as a flat vector."""
+    """The log probability of each cell of the family's ``table`` of other counts, as a flat vector.
+
+    A cell's probability is a product of ``terms``. Each is a chance to the power of its ``successes``, or else 1 less
+    that chance to the power of its ``failures``. ``table.cell`` has the cell of each term.
+    """
     terms = table.terms
     chance = _values(bound, rows, table.terms.position)
     logs = (terms.successes + terms.failures) * safe_log(pt.where(terms.failures != 0, 1 - chance, chance))
@@ -184,9 +202,11 @@ def _term_logs(bound: BoundModel, rows: Mapping[str, Tensor], table: TermTable) 
 def is_possible(bound: BoundModel, rows: Mapping[str, Tensor]) -> Tensor:
     """Whether the probabilities lie in [0, 1] and add up to 1 where they must, whoever has set them."""
     shares = [real for real in bound.design.reals if np.max(real.high) <= 1]
+    # ``with_limits`` has the positions of the probabilities that no link keeps in range, such as 1 - phi - recovery.
     with_limits = _given(bound.design.graph, bound.chain, _known(bound)).limited
     limited = _values(bound, rows, np.concatenate([with_limits, *(real.positions for real in shares)]))
     possible = (abs(limited - 0.5) <= 0.5 + SLACK).all()
+    # The rows of such a parameter come in consecutive sets, which add up to 1 over the column ``across``.
     for real in (real for real in shares if real.across):
         width = len(np.unique(real.columns[str(real.across)].codes))
         possible &= (abs(rows[real.name].reshape((-1, width)).sum(axis=1) - 1) < 1e-6).all()

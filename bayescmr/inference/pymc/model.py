@@ -1,4 +1,14 @@
-"""The PyMC model: priors, then each real parameter as a named variable, and then the m-array, which reads those."""
+"""The PyMC model: priors, then each real parameter as a named variable, and then the m-array, which reads those.
+
+A ``Real`` describes the *rows* of one parameter, such as phi in each year. Its ``dimensions_of`` lay them out as a
+labelled array, in which ``rows`` has the row at each place. The *values* are every number that the likelihood uses, and
+a *position* is an index into those. The ``kernel`` is the compiled model, and its ``limited`` values are those that no
+link keeps within [0, 1].
+
+The *free coordinates* fall into *blocks*, each of which is one random variable with its prior. A *basis* has the blocks
+of one *predictor*, which is a parameter's formula with its link. A parameter is *given* if the user supplies its
+tensor.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -39,7 +49,8 @@ def build_pymc_model(
 ) -> pm.Model:
     """The PyMC model of a specification. If it is built inside another model, it adds itself there.
 
-    Each of the ``tensors`` takes the place of the formula of the parameter that it is named for.
+    Each of the ``tensors`` takes the place of the formula of the parameter that it is named for. A ``name`` is put
+    before those of all its variables. With ``plain``, the graph does without the compiled kernel.
     """
     reals = {real.name: real for real in specification.bound.design.reals}
     if unknown := sorted(tensors.keys() - reals.keys()):
@@ -55,6 +66,7 @@ def build_pymc_model(
                     "part a name of its own, as in to_pymc(name='adults')."
                 )
         rows = {key: builder.rows(key) for key in reals}
+        # A mixture, or a model of uncertain states, needs whole histories. For any other the m-array is enough.
         if builder.bound.is_of_histories:
             sds = [model[each.variable("sd")] for each in builder.coordinates.random if each.grouping.is_animal]
             data = cast(CaptureHistories, specification.data)
@@ -78,7 +90,11 @@ def observed_counts(specification: Specification, name: str) -> Floats | None:
 
 
 def rows_of_tensor(real: Real, given: Any) -> Tensor:
-    """A user's tensor as the rows of a parameter. Those that the model fixes stay as they are."""
+    """A user's tensor as a flat vector, with an entry for each row of a parameter.
+
+    It may be flat already, or have the shape of the parameter's array. It may also be one number for all the rows,
+    unless those add up to 1 ``across`` some column. Any other shape raises ``ModelError``.
+    """
     try:
         tensor = pt.cast(pt.as_tensor_variable(given), "float64")
     except (TypeError, ValueError, NotImplementedError):
@@ -104,13 +120,17 @@ def rows_of_tensor(real: Real, given: Any) -> Tensor:
 
 
 class _Builder:
-    """Makes each variable when it is first needed, so that one can depend on those of a later parameter."""
+    """Makes each variable when it is first needed, so that one can depend on those of a later parameter.
+
+    ``rows``, ``_linked`` and ``_free`` are the three ``_make_`` methods with a cache, so that nothing is added twice.
+    """
 
     def __init__(self, model: pm.Model, specification: Specification, given: Mapping[str, Tensor]) -> None:
         self.bound, self.coordinates = specification.bound, specification.prior_coordinates
         self._model, self._kernel, self._given = model, specification.prior_kernel, given
         self._reals = {real.name: real for real in self.bound.design.reals}
         self._bases = [basis for basis in self.coordinates.bases if not basis.predictor.is_given]
+        # ``_places`` has the numbers of each block's coordinates.
         ends = np.cumsum([len(block.start) for block in self.coordinates.prior_blocks], dtype=int)
         self._places = dict(
             zip(self.coordinates.prior_blocks, np.split(np.arange(self._kernel.size), ends), strict=False)
@@ -118,6 +138,7 @@ class _Builder:
         # PyMC names the dimensions of the priors' variables itself.
         endings = "", "_dim_0", "_dim_1"
         self._taken = [block.name + ending for block in self.coordinates.prior_blocks for ending in endings]
+        # Rows that the model fixes keep their values even if their parameter is given. Those come from this model.
         self._fixed = replace(specification, given=None) if any(self._reals[key].fixed.any() for key in given) else None
         self._bounded, self._bounds = self._find_bounds()
         self._start = self._feasible_start()
@@ -133,16 +154,23 @@ class _Builder:
             rows = pt.where(real.fixed, self._fixed.kernel.values(self._fixed.coordinates.start)[own.positions], rows)
         coords = {self._model.name_for(dimension): labels for dimension, labels in grid.coords.items()}
         self._model.add_coords(coords)
+        # ``Marked`` changes no number. It shows our rewrite of PyTensor's graphs that this one has a part of our model.
         variable = pm.Deterministic(name, Marked()(take(rows, grid.rows)), dims=tuple(coords))
         return take(variable.ravel(), np.argsort(grid.rows.ravel()))
 
     def rows_at_nodes(self) -> dict[str, Tensor]:
-        """The rows of each parameter that depends on a number with gaps, with those that results do not show."""
+        """The rows of each parameter that depends on a numeric covariate with missing values.
+
+        They include the rows at the nodes of the quadrature over those values, which results do not show.
+        """
         placed = self.bound.design.missing.at_nodes
         return {name: self._values(each.real.positions, besides="") for name, each in placed.items() if each.real}
 
     def _values(self, positions: Ints, besides: str, linked: Callable[[Basis], Tensor] | None = None) -> Tensor:
-        """The values at ``positions``, computed from the predictors and from all real parameters but ``besides``."""
+        """The values at ``positions``, computed from the predictors and from all real parameters but ``besides``.
+
+        ``linked`` gives a predictor's values, in place of ``_linked``. Only what these positions need is made.
+        """
         known = [(real.positions, partial(self.rows, name)) for name, real in self._reals.items() if name != besides]
         known += [(basis.predictor.positions, partial(linked or self._linked, basis)) for basis in self._bases]
         return values_at(self.bound.design.graph, positions, known)
@@ -157,7 +185,11 @@ class _Builder:
         return real_parameters(self._with_effects(basis, free), predictor_arrays(basis)[0])
 
     def _with_effects(self, basis: Basis, free: Tensor) -> Tensor:
-        """A predictor's coordinates with its shared random effects in place of their deviates."""
+        """A predictor's coordinates ``free``, with its shared random effects in place of their normal deviates.
+
+        Effects that are correlated with another parameter's need that one's SDs and deviates too. So they are computed
+        from the coordinates of the ``whole`` model, with 0 for the blocks that they do not need.
+        """
         shared = self.coordinates.shared
         own = [each for each in shared.random if each.parameter == basis.predictor.name]
         if not own:
@@ -171,6 +203,8 @@ class _Builder:
         ]
         steps = SharedEffects(needed).steps
         effects = random_effects(pt.specify_shape(pt.concatenate(whole), self._kernel.size), steps)
+        # ``effects`` has an entry for each coordinate in ``steps.place``. ``index`` says where each of those is in
+        # ``free`` followed by ``effects``, and is then cut down to this predictor's own coordinates.
         index = np.full(self._kernel.size, -1)
         index[steps.place] = basis.size + np.arange(len(steps.place))
         index = index[self._places[basis.prior_blocks[0]][0] :][: basis.size]
@@ -178,6 +212,7 @@ class _Builder:
 
     def _make_free(self, basis: Basis, block: PriorBlock) -> Tensor:
         """Add the random variable of one block of priors to the model, and return its part of the free coordinates."""
+        # The coefficients under a horseshoe prior need the variables of its three scales, which are its other blocks.
         if basis.horseshoe and block.kind == SHRUNK:
             names = [each.name for each in basis.horseshoe.prior_blocks[1:]]
             return shrunk_variable(
@@ -188,7 +223,13 @@ class _Builder:
         return bounded_variable(block, self._upper_bounds(basis, block))
 
     def _upper_bounds(self, basis: Basis, block: PriorBlock) -> Tensor:
-        """How far each of the block's coordinates can grow from 0 before a value meets its limit, as in ``Folding``."""
+        """How far each of the ``block``'s coordinates can grow from 0 before a value meets its limit.
+
+        Each limit is that a ``rest``, which is some room less ``power = value ** length``, must not fall below 0. So
+        the value can grow until its power is ``power + rest``. Its logit is linear in the coordinate, with the slope
+        ``growth``, so the gap between the two logits gives the bound. A coordinate takes the least of its bounds, or 40
+        if it has none, which on the logit scale is no bound at all.
+        """
         bounds, name = self._bounds, basis.predictor.name
         at = np.array([bounds.value, bounds.length, bounds.power, bounds.rest], np.int64)
         found = self._values(
@@ -202,7 +243,10 @@ class _Builder:
         return pt.where(own, gaps, 40.0).min(axis=1)
 
     def _find_bounds(self) -> tuple[PriorBlock | None, Any]:
-        """The block whose coordinates can keep the most values within a limit, such as phi + recovery <= 1."""
+        """The block whose coordinates can keep the most values within a limit, such as phi + recovery <= 1.
+
+        It is returned with the ``UpperBounds`` that it can enforce. Both are ``None`` if no block can enforce any.
+        """
         if not len(self._kernel.limited):
             return None, None
         found: list[tuple[PriorBlock | None, Any]] = []
@@ -215,7 +259,7 @@ class _Builder:
         return max(found, key=lambda each: len(each[1].value), default=(None, None))
 
     def _is_tied(self, basis: Basis) -> bool:
-        """Whether a deck gives another parameter some of this predictor's values."""
+        """Whether another parameter is computed from this predictor's values, as an input file can ask."""
         others = [real.positions for name, real in self._reals.items() if name != basis.predictor.name]
         wanted = np.concatenate([np.empty(0, np.int64), *others])
         _, needed = self.bound.design.graph.steps(wanted, np.empty(0, np.int64))
@@ -231,6 +275,7 @@ class _Builder:
         # Then every linear predictor starts at 0, which rules out no data, and nothing need be compiled to know it.
         if self._given or not (has_limits or self.coordinates.ranges or kernel.arrays.predictors.offset.any()):
             return None
+        # ``centre`` is about where PyMC would start: at 0, at the median of a stated prior, and well below any bound.
         centre = np.zeros(self._kernel.size)
         for places, stated in self.coordinates.ranges:
             centre[places] = stated.coordinates(stated.to_link(stated.prior.curve.quantiles(np.full(len(places), 0.5))))

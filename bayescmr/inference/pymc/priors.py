@@ -1,4 +1,10 @@
-"""A random variable for each block of the free coordinates."""
+"""A random variable for each block of the free coordinates.
+
+The *free coordinates* are the unbounded numbers from which the model computes its parameters. A *block* is some of them
+that have one ``kind`` of prior, or a prior that the user ``stated``. Those of the kind ``SHARES`` are the logits of
+sets of probabilities that add up to 1, with the Dirichlet concentrations ``alpha`` as ``(set, cell)``. A
+``HALF_NORMAL`` one is the log of an SD, in units of the ``scale`` of its prior.
+"""
 
 from functools import partial
 from typing import Any
@@ -26,7 +32,8 @@ _FORWARD = (
 def prior_variable(block: PriorBlock, start: Floats | None) -> Tensor:
     """Add the block's variable to the model, and return its part of the free coordinates.
 
-    For a stated prior, that is the values on the link's scale.
+    For a stated prior, that is the values on the link's scale. ``start`` has the coordinates at which a sampler should
+    begin, or is ``None`` to leave that to PyMC.
     """
     name = block.name
     size = len(block.start)
@@ -59,7 +66,12 @@ def _stated_variable(name: str, prior: Prior, **settings: Any) -> Tensor:
 
 
 def shrunk_variable(horseshoe: Horseshoe, local: Tensor, overall: Tensor, slab: Tensor) -> Tensor:
-    """Add the variable of a horseshoe's coefficients, given the logs of its scales, and return the coefficients."""
+    """Add the variable of a horseshoe's coefficients, given the logs of its scales, and return the coefficients.
+
+    A coefficient is Normal(0, s), where 1 / s^2 = 1 / (local overall)^2 + 1 / slab. ``prior`` is that precision, and
+    ``data`` is about the likelihood's. The variable is the coefficient over its rough posterior SD, 1 / sqrt(prior +
+    data), so that it has much the same spread whether the coefficient is shrunk to 0 or not.
+    """
     block = horseshoe.prior_blocks[0]
     prior = pt.exp(-2 * (local + overall)) + pt.exp(-slab)
     data = horseshoe.noise**-2

@@ -1,4 +1,7 @@
-"""Normal approximations to the posterior, which whiten the sampler's coordinates and say where its chains start."""
+"""Normal approximations to the posterior, which whiten the sampler's coordinates and say where its chains start.
+
+The ``kernel`` is the compiled model, whose ``log_density(point, 0.0, 1.0)`` is the log posterior with its gradient.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -29,7 +32,7 @@ _PROBES, _BETTER, _MOST_MISFIT = 40, 0.75, 2.0
 class NormalApproximation:
     """A normal approximation to the posterior around one of its modes.
 
-    A centre, and the Cholesky factor of the normal approximation there: the free coordinates = centre + factor @ z.
+    ``factor`` is the Cholesky factor of its covariance, so a point is centre + factor @ z, with z standard normal.
     With shared random effects, which may be thousands, the factor is sparse.
 
     Chains begin around ``start``, with the standard deviation ``scatter`` in z. With ``skews``, the sampler bends each
@@ -44,6 +47,7 @@ class NormalApproximation:
 
     @property
     def log_volume(self) -> float:
+        """Half the log determinant of the covariance. With the log density at the centre, it ranks modes by mass."""
         return float(np.log(np.abs(self.factor.diagonal())).sum())
 
     def whiten(self, points: Floats) -> Floats:
@@ -73,6 +77,7 @@ class NormalApproximation:
             return float(np.var(log_densities(z) + log_jacobians + np.square(y).sum(axis=1) / 2))
 
         with np.errstate(invalid="ignore"):
+            # By that equation, k is the log density at z = 1 less that at z = -1, along each axis.
             skews = (log_densities(np.eye(size)) - log_densities(-np.eye(size))).clip(-_MOST_SKEW, _MOST_SKEW)
             skews = np.where(np.abs(skews) > _LEAST_SKEW, skews, 0)
             is_better = skews.any() and misfit(skews) < min(_BETTER * misfit(np.zeros(size)), _MOST_MISFIT)
@@ -96,10 +101,14 @@ class NormalApproximation:
 
 
 def approximations_around(kernel: Kernel, optima: Sequence[Optimum]) -> list[NormalApproximation]:
-    """An approximation for each maximum of the likelihood that matters, at the posterior mode nearest to it."""
+    """An approximation for each maximum of the likelihood that matters, at the posterior mode nearest to it.
+
+    With several maxima, each ``start`` is moved from the mode towards its own maximum, by at most 3 in any coordinate.
+    """
     approximations = []
     for optimum in optima:
         if optimum.value > optima[0].value - _NEGLIGIBLE:
+            # A maximum on a boundary lies so far out on the logit scale that it is first drawn in.
             point = optimum.free.clip(-8, 8)
             centre, factor = _mode_near(kernel, point)
             start = centre if len(optima) == 1 else centre + (point - centre).clip(-3, 3)
@@ -108,7 +117,10 @@ def approximations_around(kernel: Kernel, optima: Sequence[Optimum]) -> list[Nor
 
 
 def with_mode_near(found: list[NormalApproximation], kernel: Kernel, point: Floats) -> list[NormalApproximation]:
-    """The approximations that matter, among those ``found`` and one at the mode nearest to ``point``."""
+    """The approximations that matter, among those ``found`` and one at the mode nearest to ``point``.
+
+    That mode is new only if it is over one standard deviation from each of the others. The heaviest comes first.
+    """
     centre, factor = _mode_near(kernel, point)
     if all(np.square(each.whiten(centre[None])).sum() > 1 for each in found):
         found = [*found, NormalApproximation(centre, factor, centre)]

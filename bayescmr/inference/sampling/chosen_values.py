@@ -1,4 +1,10 @@
-"""Some of a kernel's values at many points, at a cost that follows their number and not the size of the model."""
+"""Some of a kernel's values at many points, at a cost that follows their number and not the size of the model.
+
+The kernel is the compiled model. Its ``predictors`` take a point to the coefficients, and those through the rows of a
+sparse ``design`` and their links to the *real parameters*. Its ``expressions``, here also called the *graph*, then
+compute the other *values* that the likelihood uses, each by one operation on a ``left`` and a ``right`` operand. A
+*position* is an index into the vector of all the values.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -33,6 +39,7 @@ class ChosenValues:
         kernel, arrays = self.kernel, self.kernel.arrays
         if len(self.points) * kernel.n_values <= FEW_VALUES or 2 * len(positions) > kernel.n_values:
             return kernel.values_at(self.points, positions)
+        # ``place`` has the new position of each value in the smaller model.
         arrays, place = _cut_down(arrays, positions)
         arrays = arrays._replace(predictors=_from_coefficients(arrays.predictors))
         return _with_arrays(kernel, arrays).values_at(self._coefficients, place[positions])
@@ -47,6 +54,7 @@ class ChosenValues:
             predictors = _with_reals(predictors, np.zeros(len(predictors.link), bool))
         packed, size = pack(arrays._replace(predictors=predictors)), len(predictors.offset)
         reals, state = np.empty(len(predictors.link)), np.empty(size + len(predictors.link))
+        # The kernel's first step leaves the coefficients at the start of its ``state``.
         found = np.empty((len(self.points), size))
         with tracked(self.points, "Draws") as points:
             for row, point in enumerate(points):
@@ -71,6 +79,7 @@ def without_idle_values(kernel: Kernel) -> Kernel:
 
 
 def _with_arrays(kernel: Kernel, arrays: ModelArrays) -> Kernel:
+    """The same kernel and counts, with these arrays as its model."""
     return replace(kernel, packed=pack(arrays), n_values=arrays.expressions.n_values)
 
 
@@ -98,7 +107,7 @@ def _cut_down(arrays: ModelArrays, positions: Ints) -> tuple[ModelArrays, Ints]:
 
 
 def _with_reals(predictors: Predictors, is_kept: Bools) -> Predictors:
-    """The same map to some of the real parameters alone."""
+    """The same ``predictors``, with only the rows of the design that give the real parameters marked in ``is_kept``."""
     design = predictors.design
     sizes = np.diff(design.start)
     entries = is_kept.repeat(sizes)
@@ -111,7 +120,7 @@ def _with_reals(predictors: Predictors, is_kept: Bools) -> Predictors:
 
 
 def _from_coefficients(predictors: Predictors) -> Predictors:
-    """The same map, whose coordinates are the coefficients themselves."""
+    """The same ``predictors`` without all that precedes the coefficients, so that a point is the coefficients."""
     size = len(predictors.offset)
     return predictors._replace(
         mix=SparseRows(np.arange(size + 1), np.arange(size), np.ones(size)),
@@ -139,7 +148,10 @@ def _needed(graph: Expressions, positions: Ints) -> Bools:
 
 
 def _with_whole_sets(is_chosen: Bools, link: Ints) -> Bools:
-    """The chosen real parameters, and the others of each multinomial logit that has one of them."""
+    """The chosen real parameters, and the others of each multinomial logit that has one of them.
+
+    ``link`` has a code for each real parameter. A negative code -n starts a multinomial logit over n of them.
+    """
     group = np.arange(len(link))
     start = 0
     for first in np.flatnonzero(link < 0).tolist():

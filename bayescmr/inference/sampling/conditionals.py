@@ -4,6 +4,10 @@ Given the SDs, the fixed and random effects x have a posterior near Normal(mode,
 curvature plus the effects' precision K' K. Eliminating them from last to first gives P = T' D T, with T unit lower
 triangular: x[i], given those before it, has the precision D[i]. What its own prior does not explain of that is the
 data's part. It is taken to stay as it is when the SDs change, except for what passes along an autoregressive series.
+
+In the model's *free* coordinates each effect has a standard normal *deviate* z. The effects u are made from those one
+at a time, each by a *step*, and in matrices u = A z + B u. So K = inv(A) (I - B). A ``point`` here has the effects in
+the places of their deviates. The *curvature* is minus the Hessian, and a *score* is a slope of the log likelihood.
 """
 
 from dataclasses import dataclass
@@ -48,29 +52,39 @@ class Conditionals:
 
     @cached_property
     def _order(self) -> Ints:
+        """The coordinates of x, in the order of P's rows: the fixed effects, and then the random ones step by step."""
         return np.append(self._fixed, self.coordinates.shared.steps.place)
 
     @cached_property
     def _blocks(self) -> EffectBlocks:
+        """The sets of effects that the likelihood leaves independent, so that a few gradients give its curvature."""
         return EffectBlocks.of(self.coordinates, self.kernel)
 
     @cached_property
     def _objective(self) -> Objective:
+        """The log posterior at a ``point``, with a barrier at any limits. It takes the effects for standard normal."""
         return Objective(self.kernel.in_effects(), steadying=1.0, barrier=1.0)
 
     def _data(self, point: Floats) -> tuple[float, Floats]:
-        """The log posterior without the effects' own distribution, at a point that has effects for deviates."""
+        """The log posterior without the effects' own distribution, and its gradient.
+
+        ``_objective`` has given the effects the standard normal prior of their deviates, which is taken out again here.
+        """
         value, gradient = self._objective(point)
         places = self.coordinates.shared.steps.place
         gradient[places] += point[places]
         return value + float(point[places] @ point[places]) / 2, gradient
 
     def _curvature(self, point: Floats) -> sparse.csc_array:
+        """The curvature of ``_data`` in x, by differences of its gradient. Adding K' K to it gives P."""
         change = partial(gradient_change, self._data, point, _DIFFERENCE)
         return self._blocks.sparse_curvature(change, self._fixed, self._order, len(point))
 
     def standardisation(self, free: Floats) -> Standardisation:
-        """The approximation at the mode that is nearest to ``free``, given that point's SDs and correlations."""
+        """The approximation at the mode that is nearest to ``free``, given that point's SDs and correlations.
+
+        Newton's method finds the mode, with P factored afresh after every few steps.
+        """
         root = self._precision_root(free)
         precision = sparse.csc_array(root.T @ root)
         point = self.coordinates.shared.with_effects(free[None])[0]
@@ -83,6 +97,7 @@ class Conditionals:
 
     def _precision_root(self, free: Floats) -> sparse.csr_array:
         """K, with a row for each step and a column for each of the fixed and random effects."""
+        # These are A and I - B.
         from_deviates, recursion = self.coordinates.shared.matrices(free)
         inverse = sparse.diags_array(1 / from_deviates.diagonal(), format="csr")
         # The part of A below its diagonal is nilpotent, so the series for its inverse ends.
@@ -94,7 +109,10 @@ class Conditionals:
         return sparse.csr_array((root.data, root.indices + len(self._fixed), root.indptr), shape)
 
     def _climbed(self, point: Floats, precision: sparse.csc_array, factored: "_Factored") -> tuple[Floats, float]:
-        """The point after a few Newton steps with one curvature, and what the first of those promised to gain."""
+        """The point after a few Newton steps with one curvature, and what the first of those promised to gain.
+
+        ``precision`` is K' K, and ``factored`` has the factors of P.
+        """
         order, gains = self._order, [0.0]
 
         def density(at: Floats) -> tuple[float, Floats]:
@@ -105,6 +123,7 @@ class Conditionals:
         for _ in range(_STEPS_PER_FACTORING):
             step = factored.solve(gradient)
             gains.append(float(gradient @ step) / 2)
+            # No coordinate moves by more than 2, and the step is halved until the density does not fall.
             for share in 0.5 ** np.arange(12) / max(1, np.abs(step).max() / 2):
                 trial = point.copy()
                 trial[order] += share * step
@@ -118,12 +137,21 @@ class Conditionals:
     def _steps(
         self, free: Floats, point: Floats, root: sparse.csr_array, factored: "_Factored"
     ) -> tuple[Floats, Floats, SparseRows, SparseRows, Autoregressions]:
-        """The ``precision``, ``score``, ``on_fixed`` and ``coupling`` of each step, and the ``series``."""
+        """What the data say of each effect, given those before it, at the mode ``point``. ``root`` is K.
+
+        Effect i's row of D T has what its prior gives, K[i, i] times row i of K, and the rest is the data's. The
+        results are these fields of a ``Standardisation``:
+
+        - ``precision``: the data's part of the effect's precision.
+        - ``score``: the slope of the data's log density in it, which at the mode balances that of its prior.
+        - ``on_fixed`` and ``coupling``: how that slope falls as each fixed effect, and each earlier random one, rises.
+        - ``series``: what the sampler needs to pass information back along any autoregressive series.
+        """
         n_fixed, order = len(self._fixed), self._order
         own = root.diagonal(n_fixed)
         whole = factored.lower[n_fixed:]
         data = sparse.csr_array(whole - sparse.diags_array(own) @ root)
-        # Fixed effects are on a scale of about 1.
+        # A usual change in a fixed effect is its posterior SD, and in a random one the SD of its term.
         sds = np.ones(len(free))
         for effect in self.coordinates.shared.random:
             sds[effect.deviates] = effect.sds(free[None]).T
@@ -131,6 +159,7 @@ class Conditionals:
         pivots = whole.diagonal(n_fixed)
 
         def without_faint(matrix: sparse.csr_array, places: Ints) -> SparseRows:
+            """The entries that matter of a ``(step, column)`` matrix, whose columns are the coordinates ``places``."""
             entries = sparse.coo_array(matrix)
             row, column = entries.row, places[entries.col]
             kept = np.abs(entries.data) * sds[column] / np.sqrt(pivots[row]) > _FAINT
@@ -140,7 +169,9 @@ class Conditionals:
         on_fixed, coupling = data[:, :n_fixed], sparse.tril(data[:, n_fixed:], -1, format="csr")
         series = self._series(free, coupling, own**2 / (own**2 + precisions))
         if len(later := series.step):
-            # The kernel adds what each later step passes back, so that is taken out here. The letters are its own.
+            # The sampler adds what each later step of a series passes back to the one before, so that is taken out
+            # here. The equations and letters are those of ``posterior.series``: given the earlier effect u, the later
+            # is Normal(c u, a), the data give it the precision h, and they couple the two by b.
             a, h = 1 / own[later], precisions[later]
             c = -a * root[:, n_fixed:].diagonal(-1)[later - 1]
             b = series.near + series.far * c.clip(min=0) ** 2
@@ -166,6 +197,8 @@ class Conditionals:
         entries = sparse.coo_array(sparse.tril(coupling, -2))
         far = np.bincount(entries.row, entries.data * (series_of[entries.row] == series_of[entries.col]), n_steps)
         terms = [each for each in shared.random if each.has_rho]
+        # Each autoregressive term has the coordinates of its log SD and then of its rho, which is among those that are
+        # confined to a range. The sampler moves in sd sqrt(1 - rho^2 + floor), which the data tell better than sd.
         ranged = self.kernel.arrays.predictors.ranges.coordinate.tolist()
         log_sds, rhos = np.reshape([each.unbent(free[None]) for each in terms], (-1, 2)).T
         floors = _FLOOR * np.exp(2 * log_sds) * (1 - rhos**2)
@@ -183,7 +216,17 @@ class Conditionals:
     def _stretches(
         self, precision: sparse.csc_array, factored: "_Factored"
     ) -> tuple[Floats, SparseRows, SparseRows, SparseRows]:
-        """The ``noise``, ``distance``, ``direction`` and ``exposure`` of the directions that are to be stretched."""
+        """The directions among the fixed effects whose SDs must grow and shrink with those of the random effects.
+
+        An intercept, for one, is known only as well as the mean of the effects. The combinations of fixed effects that
+        owe most of their variance to the random ones are chosen. ``precision`` is K' K. The results are these fields of
+        a ``Standardisation``, with an entry or a row for each direction:
+
+        - ``noise``: the share of its variance that the random effects do not explain.
+        - ``distance``: the weights that measure how far a point lies along it.
+        - ``direction``: a step of 1 along it.
+        - ``exposure``: what each random effect adds to the error of its estimate.
+        """
         n_fixed, order = len(self._fixed), self._order
         columns = factored.first_columns(n_fixed)
         root = np.linalg.cholesky(columns[:n_fixed])
@@ -196,6 +239,8 @@ class Conditionals:
         for number, group in enumerate(self.coordinates.shared.groups, 1):
             for effect in group:
                 weights[effect.deviates] = np.sqrt(number)
+        # The combinations are rotated so that what the random effects add to them is uncorrelated too, and ``shares``
+        # has the part of each one's variance that they add.
         turn = np.linalg.eigh(covariances.T @ (weights[order, None] * exposures))[1]
         shares = ((covariances @ turn) * (exposures @ turn)).sum(axis=0)
         chosen = np.argsort(-shares)[: min(np.count_nonzero(shares > _EXPOSED), _MOST_STRETCHED)]
@@ -210,7 +255,10 @@ class Conditionals:
 
 @dataclass(frozen=True, eq=False)
 class _Factored:
-    """A precision matrix P, as SciPy's factors of it with its rows and columns reversed."""
+    """A precision matrix P, as SciPy's LU factors of it with its rows and columns reversed.
+
+    SciPy eliminates from first to last, so the reversal makes it go from last to first.
+    """
 
     reverse: Any
 
@@ -230,10 +278,11 @@ class _Factored:
         return cls(factors)
 
     def solve(self, vectors: Floats) -> Floats:
+        """The inverse of P times a vector, or times each column of a matrix."""
         return self.reverse.solve(vectors[::-1])[::-1]
 
     def first_columns(self, count: int) -> Floats:
-        """So many columns of the inverse of P."""
+        """The first ``count`` columns of the inverse of P, which is the covariance."""
         return self.solve(np.eye(self.reverse.shape[0], count))
 
     @property
@@ -246,9 +295,11 @@ class _Factored:
 
 
 def _by_row(row: Ints, column: Ints, weight: Floats, n_rows: int) -> SparseRows:
+    """A sparse matrix in the kernel's compressed form, from the ``row``, ``column`` and ``weight`` of each entry."""
     order = np.argsort(row, kind="stable")
     return SparseRows(np.append(0, np.bincount(row, minlength=n_rows).cumsum()), column[order], weight[order])
 
 
 def _dense_rows(matrix: Floats, columns: Ints) -> SparseRows:
+    """A dense matrix in the kernel's compressed form, with its columns placed at the coordinates ``columns``."""
     return SparseRows(len(columns) * np.arange(len(matrix) + 1), np.tile(columns, len(matrix)), matrix.ravel())

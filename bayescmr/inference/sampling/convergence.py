@@ -1,4 +1,11 @@
-"""Runs of NUTS, each with longer tuning, smaller steps or more thinning than the last, until one has converged."""
+"""Runs of NUTS, each with longer tuning, smaller steps or more thinning than the last, until one has converged.
+
+A *run* is one pass of all the chains, with the settings of a ``Run``. Cost is counted in *gradients*, the evaluations
+of the log density. A chain moves in unbounded coordinates, which a ``Folding`` maps to the model's *free* ones. Each
+chain has a ``NormalApproximation`` to the posterior, which says where it starts and whitens its coordinates. Random
+effects are *standardised* if the sampler moves in versions of them that are near standard normal in the posterior. A
+*limit* is one on a probability that no link enforces, such as phi + f <= 1, and ``kernel.limited`` lists those.
+"""
 
 import math
 from bisect import bisect
@@ -157,7 +164,11 @@ def sample_until_converged(
 def _coordinates_and_starts(
     folding: Folding, modes: Sequence[NormalApproximation]
 ) -> tuple[Folding, list[NormalApproximation]]:
-    """The folding that suits this posterior, and the approximations to its ``modes`` in the coordinates of that."""
+    """The folding that suits this posterior, and the approximations to its ``modes`` in the coordinates of that.
+
+    Random effects that animals share are standardised. Otherwise each fold is made about as wide as the posterior. If
+    there is one mode and nothing to fold, the coordinates may also be bent to take out their skews.
+    """
     if folding.coordinates.shared.random:
         folding, start = standardised(folding, modes[0].centre)
         return folding, [start]
@@ -176,6 +187,7 @@ def _first_run(request: Request, folding: Folding, start: NormalApproximation, h
         # Where a series barely varies, its SD can grow only as rho nears 1, and that tail needs smaller steps.
         is_plain = not any(each.has_rho for each in folding.coordinates.random)
         targets = _STANDARDISED_TARGET if is_plain else _TARGETS[1], *_TARGETS[1:]
+        # The ``misfit`` is how far the standardised effects are from standard normal. More takes smaller steps.
         usual_target, usual_tune = targets[bisect(_MISFITS, misfit(folding, start))], _STANDARDISED_TUNE
     run = Run(
         draws=request.draws,
@@ -217,7 +229,11 @@ def _progress_label(run: Run, last: SamplingRecord, r_hat: float, ess: float) ->
 
 
 def _reason_to_stop(request: Request, record: SamplingRecord, r_hat: float, ess: float, modes_twice: bool) -> _Reason:
-    """Why another run would not help, if it would not."""
+    """Why another run would not help, or an empty text if it might.
+
+    ``record``, ``r_hat`` and ``ess`` are of the last run. ``modes_twice`` says that both it and the one before it
+    pointed to several modes.
+    """
     # The target cannot be raised if the user chose it, or if it is the highest.
     steps_are_final = record.target_accept in (request.target_accept, _TARGETS[-1])
     # One run cannot tell a mode from the narrow end of a ridge. A single chain is not moved to a mode that it missed.
@@ -262,9 +278,11 @@ def _record(request: Request, run: Run, chains: Sequence[SampledChain]) -> Sampl
 def _next_approximations(
     approximations: Sequence[NormalApproximation], points: Floats, log_densities: Floats, separate: bool
 ) -> tuple[list[NormalApproximation], bool]:
-    """Approximations fitted to the draws, and whether they are in separate modes that all have weight.
+    """An approximation for each chain from its draws, and whether the chains are in separate modes that all matter.
 
-    A chain leaves a mode of no weight. The others go on from where they were, so that no mode that was found is lost.
+    ``points`` is ``(chain, draw, coordinate)`` and ``log_densities`` is ``(chain, draw)``. Unless the chains are in
+    ``separate`` modes, they share one approximation that is fitted to all their draws. A chain leaves a mode of no
+    weight. The others go on from where they were, so that no mode that was found is lost.
     """
     if not separate:
         pooled = approximations[0].refitted(np.concatenate(points))

@@ -1,4 +1,9 @@
-"""The draws of a posterior's derived parameters."""
+"""The draws of a posterior's derived parameters.
+
+A *row* is one quantity in a table, such as the abundance in one year. ``points`` has the draws of the free coordinates
+as ``(draw, coordinate)``. A row is *held* if its draws are kept in memory. ``Rows`` have a ``function`` that computes
+them from such points, and ``RowDraws`` gives the draws of any rows on request.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -54,6 +59,7 @@ class DerivedDraws:
 
     @property
     def rows(self) -> RowDraws:
+        """The draws of all the parts' rows, end to end."""
         return RowDraws.joined([self._draws_of(part) for part in self.parts], len(self.points))
 
     @property
@@ -63,12 +69,16 @@ class DerivedDraws:
         return np.array(is_held, bool).repeat([self._draws_of(part).n_rows for part in self.parts])
 
     def of_block(self, points: Floats) -> Floats:
-        """All the rows as ``(draw, row)``, in the block of the draws that is in hand, which has these ``points``."""
+        """All the rows as ``(draw, row)``, for the block of draws that the caller is working through.
+
+        ``points`` only gives the size of that block. ``first_draw`` says where it starts.
+        """
         block = slice(first_draw(), first_draw() + len(points))
         parts = [part.function(self.points[block]) if isinstance(part, Rows) else part[block] for part in self.parts]
         return np.hstack([np.empty((len(points), 0)), *parts])
 
     def _draws_of(self, part: Floats | Rows) -> RowDraws:
+        """The draws of one part, whether they are held or computed on demand."""
         if isinstance(part, Rows):
             return RowDraws.of_function(part.function, self.points, sum(part.sizes))
         return RowDraws(len(part), part.shape[1], partial(_columns, part))

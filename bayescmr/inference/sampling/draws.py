@@ -1,4 +1,9 @@
-"""Tables that summarise draws of the free coordinates."""
+"""Tables that summarise draws of the free coordinates.
+
+The *free coordinates* are those of the model's parameters, and ``free`` has their draws as
+``(chain, draw, coordinate)``. A *row* is one quantity in a table, such as phi in one year. ``RowDraws`` stands for the
+draws of many rows, and ``by_rows`` computes and summarises them a few at a time. ``level`` is that of the intervals.
+"""
 
 from collections.abc import Callable
 
@@ -36,7 +41,7 @@ def evaluate(function: Callable[[Floats], Floats], free: Floats) -> Floats:
 
 
 def summarise_rows(draws: RowDraws, chains: int, level: float) -> dict[str, Floats]:
-    """What ``summarise`` gives, for any number of rows."""
+    """The columns of ``summarise``, for any number of rows whose ``draws`` come from so many ``chains``."""
     return by_rows(lambda _, own: summarise(by_chain(own, chains), level), [draws])
 
 
@@ -46,11 +51,16 @@ def by_chain(draws: Floats, chains: int) -> Floats:
 
 
 def summarise_reals(rows: Rows, kernel: Kernel, free: Floats, prior: Floats | None, level: float) -> dict[str, Floats]:
-    """The posterior summary of the model's real parameters, with each row's overlap with the ``prior`` draws."""
+    """The posterior summary of the model's real parameters, with each row's overlap with the ``prior`` draws.
+
+    ``prior`` is ``(draw, coordinate)``. The overlap is the area that the two densities share, and is NaN without such
+    draws or for a constant. The ``kernel`` computes each row, which has a position among its values.
+    """
     positions, lengths = rows.joined("positions").astype(np.int64), rows.joined("length")
     is_per_unit = (lengths != 1).any()
 
     def summary(part: Ints, draws: Floats, from_prior: Floats | None = None) -> dict[str, Floats]:
+        """The columns for the rows numbered in ``part``, from their posterior and prior draws as ``(draw, row)``."""
         table = summarise(by_chain(draws, len(free)), level)
         shared = np.full(len(part), np.nan)
         if from_prior is not None:
@@ -65,6 +75,7 @@ def summarise_reals(rows: Rows, kernel: Kernel, free: Floats, prior: Floats | No
 
 
 def summarise_coefficients(coordinates: Coordinates, free: Floats, level: float) -> pd.DataFrame:
+    """A table with the parameter, the term and the posterior summary of each coefficient, SD and correlation."""
     names = pd.DataFrame(coordinates.coefficient_names, columns=["parameter", "term"])
     draws = RowDraws.of_function(coordinates.coefficients, free.reshape(-1, free.shape[2]), len(names))
     return names.assign(**summarise_rows(draws, len(free), level))

@@ -3,6 +3,9 @@
 The data fix the expected catch, f0 P* / P0, far better than f0, so the posterior of f0 and p is a narrow, curved
 ridge. Where each population has an f0 of its own under the flat prior on its log, the sampler moves in the log of
 the expected catch instead. That is independent of all else, and the change has a Jacobian of 1.
+
+Here f0 is the number never caught, P* the chance of being caught at all, and P0 that of never being caught. A model's
+``census`` has their *positions* for each population, which are indices into the ``kernel``'s vector of values.
 """
 
 from dataclasses import dataclass
@@ -21,7 +24,7 @@ class ExpectedCatch:
     """The sampler's coordinates, with the log of the expected catch in place of the log of each f0.
 
     ``kernel`` is in these coordinates. ``places`` are those that differ from the free coordinates, and ``chances`` has
-    the positions of each one's P* and P0.
+    the positions of each one's P* and P0, as ``(2, place)``. ``seen`` has the number that each population caught.
     """
 
     kernel: Kernel
@@ -35,6 +38,8 @@ class ExpectedCatch:
         unchanged = cls(kernel, np.empty(0, np.int64), np.empty((2, 0), np.int64), np.empty(0))
         if not (census := bound.beginning.census):
             return unchanged
+        # A basis has one parameter's coordinates. That of f0 will do if its priors are flat and it has just one
+        # coordinate for each population whose f0 is not fixed. ``own`` has the position of the value of each.
         for basis, places in coordinates.split(np.arange(float(kernel.size))):
             own = basis.predictor.positions[basis.own]
             free = ~census.is_known
@@ -48,7 +53,7 @@ class ExpectedCatch:
         return unchanged
 
     def near(self, free: Floats) -> Floats:
-        """The best point that has the other coordinates of ``free``."""
+        """The point ``free`` with each expected catch at its best, which is the number that was caught."""
         point = np.array(free)
         point[self.places] = np.log(self.seen)
         return point

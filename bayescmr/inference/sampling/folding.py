@@ -1,4 +1,12 @@
-"""How the sampler meets the limits on probabilities: which coordinates it folds, and the penalty past the others."""
+"""How the sampler meets the limits on probabilities: which coordinates it folds, and the penalty past the others.
+
+The model's *free* coordinates give its *values*, the vector of every number that the likelihood uses, and a *position*
+is an index into that. ``kernel.limited`` has the positions of the probabilities that no link keeps within [0, 1]. Many
+are a *rest*, ``room - value ** length``, such as the last cell of a row of psi. That gives the value an upper bound.
+
+To *fold* a coordinate is to map the whole line onto the part of it that is below the bound, by a softplus of some
+*width*. Its *slack* is how many widths it could still grow. The equations are in ``likelihood.posterior.folding``.
+"""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -30,10 +38,12 @@ _fold, _find_slack = compiled(fold), compiled(find_slack)
 class Folding:
     """The map from the sampler's unbounded coordinates to free coordinates that keep within their bounds.
 
-    ``sd_widths`` is ``(coordinate,)``, and above 0 for the log of an SD.
+    ``bounds`` has an entry for each upper bound that is met by folding, with its coordinate and that one's width.
+    ``sd_widths`` is ``(coordinate,)``. Where it is above 0, the free coordinate is the log of an SD, and the sampler
+    moves in that SD itself, folded at 0 over this width.
 
-    The sampler moves in that SD itself, folded at 0 over this width. Unless ``standardisation`` is empty, the
-    shared random effects are then taken from standardised ones. ``unfold`` is for a folding that has none.
+    Unless ``standardisation`` is empty, the sampler also moves in versions of the shared random effects that are nearly
+    standard normal in the posterior. ``unfold`` is for a folding that has none.
     """
 
     coordinates: Coordinates
@@ -44,13 +54,15 @@ class Folding:
 
     @cached_property
     def packed(self) -> Packed:
+        """The ``bounds`` in one buffer, as compiled code reads them."""
         return pack(self.bounds)
 
     @classmethod
     def of(cls, coordinates: Coordinates, kernel: Kernel, among: Bools | None = None) -> "Folding":
-        """The folding of a model.
+        """The folding of a model: for each value that has an upper bound, a coordinate to fold, if one will do.
 
-        With ``among``, only those coordinates are folded, each where its bound depends on none of the others.
+        A model without any limits has the SDs of its effects among animals folded instead. With ``among``, only those
+        coordinates are folded, each where its bound depends on none of the others.
         """
         low, span, exponent = _ranges_of_values(coordinates, kernel)
         parts = _subtracted(kernel)
@@ -69,6 +81,7 @@ class Folding:
         def rooms(points: Floats) -> Floats:
             return kernel.values_at(points, part) + kernel.values_at(points, rest)
 
+        # The slopes are ``(bound, coordinate)``. One that is the same at two arbitrary points is taken to be constant.
         trials = coordinates.start + coordinates.spread * np.random.default_rng(0).uniform(-0.2, 0.2, (2, kernel.size))
         with np.errstate(all="ignore"):
             slopes, elsewhere = (jacobian(logits, point) for point in trials)
@@ -87,9 +100,10 @@ class Folding:
         )
 
     def narrowed(self, centre: Floats, factors: Floats) -> "Folding":
-        """This folding with each coordinate's width multiplied by its factor.
+        """This folding with the width of each coordinate's fold multiplied by its entry in ``factors``.
 
-        A fold as wide as the posterior distorts it least.
+        Those are the posterior SDs of the free coordinates, since a fold as wide as the posterior distorts it least. An
+        SD's coordinate is its log, so its width is also multiplied by the SD at the point ``centre``.
         """
         sd_widths = self.sd_widths * _SD_SHARE * factors * np.exp(np.where(self.sd_widths > 0, centre, 0))
         bounds = self.bounds
@@ -117,7 +131,11 @@ class Folding:
         return np.array([_fold(x, self.kernel.values(x), self.packed) for x in np.array(points, float, order="C")])
 
     def unfold(self, points: Floats) -> Floats:
-        """The point that folds into each row of ``points``, or for a row past a bound, into one just under it."""
+        """The sampler's points that fold into these free coordinates, as ``(point, coordinate)``.
+
+        A point that is past a bound gets one that folds to a tenth of a width under it. If any SD is folded, only the
+        SDs are unfolded.
+        """
         if (is_sd := self.sd_widths > 0).any():
             points, sds = np.array(points), np.exp(points[:, is_sd])
             points[:, is_sd] = sds + self.sd_widths[is_sd] * np.log(-np.expm1(-sds / self.sd_widths[is_sd]))
@@ -127,20 +145,25 @@ class Folding:
         widths[self.bounds.coordinate] = self.bounds.width
         for free, row in zip(points, slack, strict=True):
             _find_slack(self.kernel.values(free), self.packed, row, np.zeros(len(row)))
+        # This inverts the softplus. A coordinate without a bound has an endless slack, and stays as it is.
         past = slack <= 0
         return points + widths * (np.where(past, slack - 0.1, 0) - np.log(-np.expm1(-np.where(past, 0.1, slack))))
 
     def unfolded(self, approximation: NormalApproximation) -> NormalApproximation:
-        """The same approximation in the sampler's coordinates."""
+        """An approximation in the free coordinates, carried to the sampler's by the fold's slopes at its centre."""
         if not (len(self.bounds.width) or self.sd_widths.any()):
             return approximation
         centre, start = self.unfold(np.array([approximation.centre, approximation.start]))
         root = np.linalg.solve(jacobian(self.fold, centre), approximation.factor)
+        # ``root`` is a square root of the new covariance, and the QR decomposition makes it lower triangular.
         factor = np.transpose(np.linalg.qr(root.T, mode="r"))
         return NormalApproximation(centre, factor, start if np.isfinite(start).all() else centre)
 
     def precisions(self, approximation: NormalApproximation) -> Floats:
-        """The precision of the penalty on each limited value, for an approximation in the sampler's coordinates."""
+        """The precision of the penalty on each limited value, for an approximation in the sampler's coordinates.
+
+        The penalty's SD is a share of the value's own, as measured at some draws from the ``approximation``.
+        """
         if not len(self.kernel.limited):
             return np.empty(0)
         z = np.random.default_rng(0).standard_normal((50, self.kernel.size))
@@ -185,11 +208,17 @@ def _chosen_coordinates(raises: Bools, touches: Bools) -> Ints:
 
 
 def _subtracted(kernel: Kernel) -> Ints:
-    """A row for each part that is taken from a limited rest: positions of a value, a length, their power, the rest."""
+    """The parts that are subtracted on the way to the limited values, such as a and b in 1 - a - b.
+
+    The result has a row for each part, with four positions: of a value, of a length, of the part itself, which is value
+    ** length, and of the limited rest. A part that is no power is its own value, with a length of 1.
+    """
     graph = kernel.arrays.expressions
+    # For each position, these have the operation that computes it and the positions of its two operands.
     kind, left, right = recipes = np.full((3, kernel.n_values), -1)
     recipes[:, graph.result] = graph.operation, graph.left, graph.right
     rows = [np.empty((0, 4), np.int64)]
+    # Each pass peels the last subtraction off every ``remainder`` that has one.
     rest = kernel.limited
     remainder = kernel.limited
     while (more := kind[remainder] == code.MINUS).any():

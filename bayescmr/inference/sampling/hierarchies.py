@@ -3,6 +3,13 @@
 With the effects standardised at some SDs, the log density's mean over standard normal effects is a lower bound on the
 marginal log density of the other parameters, and touches it at those SDs. So standardising and climbing that mean are
 done in turn, as in the EM algorithm, and lead to the marginal mode.
+
+In the model's *free* coordinates, each effect has a deviate that is standard normal under the prior. An effect is
+*standardised* when it is shifted and scaled to be nearly standard normal in the posterior, given the rest.
+``coordinates.shared.steps.place`` lists the coordinates of the effects, and ``others`` are all the rest. A ``Folding``
+maps the sampler's coordinates to the free ones. It can *fold* an SD at 0: the sampler then moves in y, where the SD is
+w softplus(y / w) for some *width* w. The ``kernel`` is the compiled likelihood, and an ``Objective`` with ``steadying``
+and ``barrier`` of 1 is the log posterior, with a log barrier at any limits on probabilities.
 """
 
 from dataclasses import dataclass, replace
@@ -31,12 +38,17 @@ _PAIRS, _PROBES = 2, 40
 
 
 def standardised(folding: Folding, start: Floats) -> tuple[Folding, NormalApproximation]:
-    """The folding with its shared effects standardised, and an approximation in its coordinates."""
+    """The folding with its shared effects standardised, and a normal approximation in its coordinates.
+
+    From the free coordinates ``start``, it finds the marginal mode of the other parameters and their covariance there.
+    That sets the widths of the folds. In the approximation, the effects are independent standard normals.
+    """
     coordinates, kernel = folding.coordinates, folding.kernel
     others = np.setdiff1d(np.arange(kernel.size), coordinates.shared.steps.place)
     is_spread = ~coordinates.is_fixed_effect[others]
     conditionals, free = Conditionals(coordinates, kernel), _without_effects(folding, start)
     for _ in range(_MOST_ROUNDS):
+        # The effects are standardised at the present SDs, and the rest then climb to the top of the marginal density.
         own = conditionals.standardisation(free)
         before = own.centre[others]
         marginal = _Marginal.around(_Standardised(kernel, pack(own)), others, before)
@@ -52,13 +64,16 @@ def standardised(folding: Folding, start: Floats) -> tuple[Folding, NormalApprox
     folding = folding.narrowed(free, sds.clip(max=1))
     centre = marginal.point(mode)
     if len(folding.bounds.width):
+        # Some coordinates are folded to keep a probability within its limit, so the centres are unfolded to match.
         shift = np.nan_to_num(replace(folding, sd_widths=0 * sds).unfold(free[None])[0] - free, posinf=0, neginf=0)
         centre, own = centre + shift, own._replace(centre=own.centre + shift)
+    # Each SD gets the fold that suits its posterior, unless its prior bounds it.
     widths = folding.sd_widths.copy()
     for place in (each.first + term for each in coordinates.shared.random for term in range(each.n_terms)):
         if not coordinates.is_bounded[place]:
             k = int(np.searchsorted(others, place))
             widths[place] = _fold_width(marginal, mode, covariance[k] / np.sqrt(covariance[k, k]), k)
+    # The centre and the covariance are carried from the logs of the SDs to the sampler's coordinates.
     is_sd, slopes = widths > 0, np.ones(kernel.size)
     centre[is_sd], slopes[is_sd] = _unfolded(centre[is_sd], widths[is_sd])
     factor = _within_identity(slopes[others, None] * np.linalg.cholesky(covariance), others, kernel.size)
@@ -73,8 +88,10 @@ def _within_identity(block: Floats, places: Ints, size: int) -> sparse.csr_array
 
 
 def misfit(folding: Folding, approximation: NormalApproximation) -> float:
-    """How far the standardised effects are from standard normal: the mean square of what that misses of the gradient.
+    """How far the standardised effects are from standard normal, at the centre of the ``approximation``.
 
+    If they were exactly so, the gradient at effects w would be -w. This is the largest squared difference from that
+    among the effects, averaged over some random w.
     It is large where two effects are known only in their product, as are the last phi and p, along a curved ridge.
     """
     kernel, places = folding.kernel, folding.coordinates.shared.steps.place
@@ -120,11 +137,13 @@ class _Standardised:
         return Objective(self.kernel, steadying=1.0, barrier=1.0)
 
     def free(self, point: Floats) -> Floats:
+        """The free coordinates of a point whose effects are standardised."""
         free, effects = np.empty(len(point)), np.empty(len(point))
         to_free(point, self.kernel.packed, self.standardisation, free, effects)
         return free
 
     def __call__(self, point: Floats) -> tuple[float, Floats]:
+        """The log density at the point, with the Jacobian of the standardising, and its gradient."""
         free, effects = np.empty(len(point)), np.empty(len(point))
         log_jacobian = to_free(point, self.kernel.packed, self.standardisation, free, effects)
         value, gradient = self._objective(free)
@@ -136,7 +155,11 @@ class _Standardised:
 
 @dataclass(frozen=True, eq=False)
 class _Marginal:
-    """The mean of the ``joint`` density over the effects in the rows of ``points``, as a function of the ``others``."""
+    """An estimate of the marginal log density, as a function of the values of the coordinates ``others``.
+
+    It is the mean of the ``joint`` log density over the standardised effects in ``points``, ``(point, coordinate)``. A
+    call returns that mean, and its gradient in the ``others``.
+    """
 
     joint: _Standardised
     others: Ints
@@ -163,7 +186,10 @@ class _Marginal:
 
 
 def _unfolded(logs: Floats, widths: Floats) -> tuple[Floats, Floats]:
-    """The sampler's coordinate for each of these logs of SDs, as in ``Folding``, and its slope in the log."""
+    """The sampler's coordinate y for each of these ``logs`` of SDs, and the slope of y in the log.
+
+    With w the width of the fold, it inverts sd = w softplus(y / w).
+    """
     sds = np.exp(logs)
     shares = -np.expm1(-sds / widths)
     return sds + widths * np.log(shares), sds / shares
@@ -175,6 +201,8 @@ def _fold_width(marginal: _Marginal, mode: Floats, step: Floats, k: int) -> floa
     An SD that may be 0 is nearly half-normal, and its log has a long tail. One that is far from 0 is nearly log-normal.
     ``step`` moves its log, which is coordinate ``k``, by a standard deviation, and the others as they follow it.
     """
+    # ``logs`` gets the log SD at the mode, and then where the density has fallen by ``_DROP`` below and above it. The
+    # square root of the fall is nearly straight in the distance, and so is what is interpolated.
     top, logs = marginal(mode)[0], [mode[k]]
     for side in -1, 1:
         distances, falls = [0.0], [0.0]
@@ -182,6 +210,7 @@ def _fold_width(marginal: _Marginal, mode: Floats, step: Floats, k: int) -> floa
             distances.append(distances[-1] + 1.5)
             falls.append(np.sqrt(np.clip(top - marginal(mode + side * distances[-1] * step)[0], falls[-1] ** 2, 1e4)))
         logs.append(mode[k] + side * step[k] * np.interp(np.sqrt(_DROP), falls, distances))
+    # The best width puts those two equally far from the mode. The widest one is nearly the log itself.
     widths = np.exp(mode[k]) * 2.0 ** np.arange(-3, 4, 0.5)
     middle, low, high = (_unfolded(np.full(len(widths), log), widths)[0] for log in logs)
     best = np.abs(np.log((high - middle) / (middle - low))).argmin()

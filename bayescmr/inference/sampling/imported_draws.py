@@ -1,4 +1,8 @@
-"""Draws that PyMC made from a model that holds ours, as its free coordinates."""
+"""Draws that PyMC made from a model that holds ours, as its free coordinates.
+
+A ``Real`` describes the *rows* of one parameter, such as phi in each year. The *free coordinates* are the numbers from
+which the model computes those. They fall into *blocks*, each of which is one random variable of the PyMC model.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -2,6 +2,9 @@
 
 They equal ArviZ's, which cannot be called from threads: ArviZ 1 swaps the process's warning filters for every row, and
 ArviZ 0 compiles for seconds unless a process-wide switch is turned off.
+
+A *row* is one quantity that was drawn. Callers give ``(chain, draw, row)``, but the decorator ``_by_rows`` moves the
+axes. So inside the functions that have it, and in their helpers, ``draws`` is ``(row, chain, draw)``.
 """
 
 from collections.abc import Callable
@@ -17,7 +20,10 @@ _CHUNK = 500_000
 
 
 def _by_rows(diagnostic: Callable[[Floats], Floats]) -> Callable[[Floats], Floats]:
-    """Apply a function of ``(row, chain, draw)`` to a few rows at a time, since it makes several copies."""
+    """Turn a diagnostic of ``(row, chain, draw)`` into one of ``(chain, draw, row)``.
+
+    It is applied to a few rows at a time, since it makes several copies of its draws.
+    """
 
     @wraps(diagnostic)
     def apply(draws: Floats) -> Floats:
@@ -110,12 +116,14 @@ def _effective_size(draws: Floats) -> Floats:
     correlation = 1 - (within[:, None] - np.fft.irfft(power, length)[:, :n] / n) / total[:, None]
     correlation[:, 0] = 1
     pairs = correlation[:, : (n - 1) // 2 * 2].reshape(n_rows, -1, 2)
+    # ``pairs`` is ``(row, pair, 2)``: the autocorrelations at the lags 0 and 1, at 2 and 3, and so on.
     sums = pairs.sum(axis=2)
     # The pairs count up to the first whose sum is not positive.
     summed = np.logical_and.accumulate(sums[:, :-1] > 0, axis=1)
     last = np.arange(n_rows), summed.sum(axis=1)
     # Half of the next pair counts too, which steadies the estimate for antithetic chains.
     rest = np.where(sums[last] >= 0, pairs[last][:, 0], pairs[last][:, 0].clip(min=0))
+    # This is the autocorrelation time, with each pair's sum lowered to the least of those before it.
     time = 2 * (np.minimum.accumulate(sums[:, :-1], axis=1) * summed).sum(axis=1) - 1 + rest
     size = n_chains * n
     # A constant row has the full size. As in ArviZ, no ESS is more than log10(size) times the size.

@@ -1,4 +1,8 @@
-"""Separate modes: chains that cannot leave theirs, and known modes that no chain reached."""
+"""Separate modes: chains that cannot leave theirs, and known modes that no chain reached.
+
+A ``NormalApproximation`` is one to the posterior around a mode, its ``centre``. Its ``log_volume`` is half the log
+determinant of its covariance, and ``whiten`` takes points to the coordinates in which it is standard normal.
+"""
 
 from collections.abc import Sequence
 
@@ -23,6 +27,7 @@ def are_separate(points: Floats) -> bool:
 
     Stretches are compared rather than whole chains, since a chain may change its mode once or twice.
     """
+    # Only the coordinates in which the chains disagree are looked at. ``settled`` is ``(stretch, coordinate)``.
     apart = points[:, :, r_hat(points) > APART]
     # Each chain is cut into up to four stretches, of at least 100 draws if it has so many.
     count = int(np.clip(points.shape[1] // 100, 1, 4))
@@ -39,7 +44,10 @@ def trapped(approximations: Sequence[NormalApproximation], log_densities: Floats
 
 
 def unvisited(kernel: Kernel, approximations: Sequence[NormalApproximation], points: Floats) -> list[int]:
-    """The approximations whose modes hold a fair share of the posterior, but none of the rows of ``points``."""
+    """The numbers of the approximations whose modes hold a fair share of the posterior, but none of the draws.
+
+    ``points`` has the draws as ``(draw, coordinate)``, and the ``kernel`` gives the log likelihood and the log prior.
+    """
     # Approximations whose centres are within one standard deviation (by Mahalanobis distance) are of the same mode.
     distinct: list[int] = []
     for k, approximation in enumerate(approximations):

@@ -1,6 +1,8 @@
 """One chain of NUTS on the compiled density: by nutpie if it can be handed C functions, and otherwise by PyMC.
 
-Both give a row of ``callbacks.record_draw`` for every iteration, and the sampler's statistics under ArviZ's names.
+Both give a row of ``callbacks.record_draw`` for every iteration, and the sampler's statistics under ArviZ's names. Such
+a row has the coordinates, whether the iteration counts as a draw, and the gradients spent so far. ``density`` has the
+arrays that the C functions read, among them a ``tally`` in which they count the chain's progress.
 """
 
 import inspect
@@ -87,6 +89,8 @@ def by_nutpie(
     table = density.addresses()
     size = len(view(density.whitening, callbacks.Whitening).centre)
     sizes = {"entry": size + 2}
+    # nutpie takes the addresses of two C functions, for the log density and for the row to record, and a pointer to
+    # pass to them. It is also handed the arrays, to keep them alive.
     model = library.PyMcModel(
         library.LogpFunc(callbacks.log_posterior.address, table.ctypes.data, (density, table)),
         library.ExpandFunc(size, size + 2, callbacks.record_draw.address, table.ctypes.data, (density, table)),

@@ -1,4 +1,8 @@
-"""What a user's PyMC model has beside ours: their own variables, and the density of their priors."""
+"""What a user's PyMC model has beside ours: their own variables, and the density of their priors.
+
+``idata`` is what ``pm.sample`` returned. A ``Specification`` is our model with its data, and its ``given`` names the
+parameters that the user set in PyMC. A ``Real`` describes the *rows* of one parameter in a table of results.
+"""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -49,7 +53,11 @@ NO_OWN_MODEL = OwnModel()
 
 @dataclass(frozen=True, eq=False)
 class DrawnInPyMC(Derived):
-    """The user's variables as derived rows. No function of our parameters, they stand at their ``first`` draw."""
+    """The user's variables as derived rows, so that tables can show them.
+
+    A derived row must have a value at any point, but these are no function of our parameters. So they answer with their
+    ``first`` draw, which is ``(row,)``.
+    """
 
     first: Floats
 
@@ -110,7 +118,11 @@ def own_model(idata: Any, name: str, specifications: Sequence[Specification], fr
 
 
 def _prior_by_difference(idata: Any, sampled: Specification, free: Floats, other_data: Floats | None) -> Floats | None:
-    """The sampler's log density less the log likelihood, and less the distribution of our own random effects."""
+    """The log prior as ``(chain, draw)``, or ``None`` if what it takes was not recorded.
+
+    It is the sampler's log density, less the log likelihoods of our data and of the user's ``other_data``, and less the
+    distribution of our own random effects. ``free`` has the draws of the coordinates of the model that was ``sampled``.
+    """
     statistics = group_of(idata, "sample_stats")
     # Samplers differ in what they call the log density.
     whole = next((statistics[key] for key in ("lp", "logp") if key in statistics), None)

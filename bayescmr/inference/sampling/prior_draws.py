@@ -1,4 +1,9 @@
-"""Independent draws of the free coordinates from the prior, and how much of it a posterior still overlaps."""
+"""Independent draws of the free coordinates from the prior, and how much of it a posterior still overlaps.
+
+The *free coordinates* are what the sampler moves in. They fall into *blocks*, each with one ``kind`` of prior, and a
+*basis* has the blocks of one parameter. ``kernel.limited`` has the places, among the ``kernel``'s values, of the
+probabilities that no link keeps within [0, 1].
+"""
 
 import numpy as np
 from scipy import sparse
@@ -12,7 +17,9 @@ from ...likelihood.kernel import Kernel
 from ...likelihood.operations import SLACK
 from ..maximum.ascent import jacobian
 
+# Rejection gives up after so many batches of proposals, each as large as the sample that is wanted.
 _ROUNDS = 60
+# The number of bins over the range of a posterior, in the histograms that measure an overlap.
 _BINS = 20
 
 
@@ -27,9 +34,11 @@ def draw_prior(coordinates: Coordinates, kernel: Kernel, size: int, rng: np.rand
         return draws
     # Parts that share no limit are independent. Rejecting them apart keeps the rate from falling with the model's size.
     part_of_coordinate, part_of_limit = _independent_parts(coordinates, kernel)
+    # For each part that has a limit, this counts the draws that have been accepted so far.
     filled = dict.fromkeys(np.unique(part_of_limit).tolist(), 0)
     for _ in range(_ROUNDS):
         batch = _proposals(coordinates, size, rng)
+        # ``broken`` is ``(draw, limit)``. It is found in pieces, to bound the memory.
         blocks = np.array_split(batch, 1 + size * len(kernel.limited) // 5_000_000)
         broken = np.vstack(
             [~(np.abs(kernel.values_at(block, kernel.limited) - 0.5) <= 0.5 + SLACK) for block in blocks]
@@ -56,13 +65,18 @@ def _proposals(coordinates: Coordinates, size: int, rng: np.random.Generator) ->
             else:
                 parts.append(_draw(block, size, rng))
     points = np.hstack(parts)
+    # The coordinates of a horseshoe's coefficients were drawn as standard normal. Their SDs follow from its scales.
     for horseshoe in coordinates.horseshoes:
         points[:, horseshoe.places[0]] *= horseshoe.sds(points)
     return points
 
 
 def _draw(block: PriorBlock, size: int, rng: np.random.Generator) -> Floats:
-    """Draws of one block's free coordinates from its prior, as ``(draw, coordinate)``."""
+    """Draws of one block's free coordinates from its prior, as ``(draw, coordinate)``.
+
+    A prior that the user ``stated`` is drawn by its quantiles. ``SHARES`` are the logits of Dirichlet probabilities
+    against the last of their set, and a half-normal SD has its log as its coordinate.
+    """
     shape = size, len(block.start)
     if stated := block.stated:
         return stated.coordinates(stated.to_link(stated.prior.curve.quantiles(rng.uniform(size=shape))))
@@ -85,13 +99,17 @@ def _independent_parts(coordinates: Coordinates, kernel: Kernel) -> tuple[Ints, 
     from scipy.sparse.csgraph import connected_components
 
     point = coordinates.start + 0.1 * np.random.default_rng(0).standard_normal(kernel.size)
+    # ``touches`` is ``(limit, coordinate)``, and says which coordinates each limited value depends on.
     touches = sparse.csr_array(jacobian(lambda points: kernel.values_at(points, kernel.limited), point) != 0)
     sizes = [
         (block.alpha.shape[1] - 1 if block.kind == SHARES else 1, len(block.start))
         for block in coordinates.prior_blocks
     ]
+    # ``sizes`` has, for each block, the coordinates in one Dirichlet set and in all. ``joined`` says of each coordinate
+    # after the first whether it is in the same set as the one before it.
     joined = np.concatenate([np.arange(count) % size > 0 for size, count in sizes])[1:]
     dirichlet = sparse.diags_array(joined.astype(float), offsets=1, shape=(kernel.size, kernel.size))
+    # The parts are the connected components of a graph whose nodes are the coordinates and then the limits.
     graph = sparse.block_array([[dirichlet, touches.T], [touches, None]], format="csr")
     graph.eliminate_zeros()
     label = connected_components(graph, directed=False)[1]
@@ -102,6 +120,7 @@ def overlap(prior: Floats, posterior: Floats) -> Floats:
     """The area that the two densities share, for each column of ``(draw, row)``, by histograms over the posterior."""
     low = posterior.min(axis=0)
     width = np.ptp(posterior, axis=0).clip(min=1e-300) * (1 + 1e-9) / _BINS
+    # Each row has its own bins, with one more at each end for the prior's draws beyond the posterior's range.
     offsets = np.arange(posterior.shape[1]) * (_BINS + 2) + 1
 
     def shares(draws: Floats) -> Floats:

@@ -1,4 +1,8 @@
-"""The draws of a table's rows. A posterior keeps only its free coordinates, and computes rows when they are wanted."""
+"""The draws of a table's rows. A posterior keeps only its free coordinates, and computes rows when they are wanted.
+
+A *row* is one quantity in a table, such as phi in one year. ``points`` has the draws of the free coordinates, from
+which every row follows, as ``(draw, coordinate)``.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -33,6 +37,7 @@ class RowDraws:
         """
 
         def at(rows: Ints) -> Floats:
+            # A function that adds noise of its own must know which draws it has, and these start at the first.
             with from_draw(0):
                 return in_blocks(lambda block: function(block)[:, rows], points, n_rows + width)
 
@@ -40,7 +45,7 @@ class RowDraws:
 
     @classmethod
     def of_positions(cls, kernel: Kernel, points: Floats, positions: Ints) -> "RowDraws":
-        """The rows that are among the kernel's values."""
+        """The rows at these ``positions`` in the kernel's vector of values, which has all that the likelihood uses."""
         values = ChosenValues(kernel, points)
         return cls(len(points), len(positions), lambda rows: values.at(positions[rows]))
 

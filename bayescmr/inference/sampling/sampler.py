@@ -1,4 +1,12 @@
-"""One run of NUTS, straight on the compiled density, so that no model is ever compiled."""
+"""One run of NUTS, straight on the compiled density, so that no model is ever compiled.
+
+A chain moves in *whitened* coordinates z, in which its ``NormalApproximation`` to the posterior is standard normal. A
+``Folding`` then maps ``centre + factor @ z`` to the model's free coordinates.
+
+A *limit* is one on a probability that no link enforces, such as phi + f <= 1. Where folding cannot meet it, the density
+goes on past it under a penalty, and the iterations that fall outside are dropped. A chain's ``tally`` is an array in
+which compiled code counts its gradients, its iterations, and those after tuning that were inside the limits.
+"""
 
 import os
 from collections.abc import Callable, Sequence
@@ -41,6 +49,7 @@ class Run:
         iterations = self.tune + self.draws * self.thin
         # A chain under limits sets room aside for the iterations that fall outside them.
         spare = (_PATIENCE - 1) * iterations if len(kernel.limited) else 0
+        # These are about the bytes for each iteration in the trace, and for each kept draw while it is summarised.
         recorded, summarised = 150 + 16 * kernel.size, 150 + 56 * kernel.size
         return chains * ((iterations + spare) * recorded + self.draws * summarised)
 
@@ -161,7 +170,10 @@ def _too_few(inside: Any, iterations: Any) -> Any:
 def _kept(values: Floats, stats: dict[str, Array], run: Run, gradients: float) -> SampledChain:
     """The draws to keep of a chain's trace, cut where it had enough of them or had to give up.
 
-    The chain itself is stopped by the clock, some time after that point.
+    ``values`` has a row for each iteration, tuning included: its coordinates, then whether it came after tuning and was
+    inside the limits, and last the gradients spent so far. The chain was allowed so many ``gradients``.
+
+    The chain itself is stopped by the clock, some time after that point. The cut makes the result repeatable.
     """
     points = values[:, :-2]
     inside = values[:, -2] > 0
@@ -179,7 +191,11 @@ def _kept(values: Floats, stats: dict[str, Array], run: Run, gradients: float) -
 
 
 def _density(folding: Folding, approximation: NormalApproximation, precisions: Floats, tally: Ints) -> Any:
-    """The buffers from which the compiled code computes one chain's log density, in its whitened coordinates."""
+    """The buffers from which the compiled code computes one chain's log density, in its whitened coordinates.
+
+    ``precisions`` are those of the penalties past the limits. ``last`` and ``log_step`` are room in which that code
+    follows the size of the chain's steps while it tunes.
+    """
     from ...likelihood.posterior import callbacks
 
     kernel, size, factor = folding.kernel, folding.kernel.size, sparse.csr_array(approximation.factor)
@@ -199,7 +215,7 @@ def _density(folding: Folding, approximation: NormalApproximation, precisions: F
 
 
 def _first_point(folding: Folding, approximation: NormalApproximation, seed: int) -> Floats:
-    """A chain's random first point, drawn in towards the centre as far as the limits on probabilities require."""
+    """A chain's random first point z, drawn in towards the centre until it meets the limits on probabilities."""
     kernel = folding.kernel
     z = approximation.whiten(approximation.start[None])[0]
     z = z + approximation.scatter * np.random.default_rng(seed).standard_normal(kernel.size)

@@ -43,6 +43,7 @@ def run(values: Floats, packed: Packed) -> float:
 
 @inner
 def _run(values: Floats, program: Program) -> None:
+    """Copy the constants into ``values`` after the inputs, do each operation in turn, and copy out the outputs."""
     first_output = len(values) - len(program.output)
     first_result = first_output - len(program.operation)
     first_constant = first_result - len(program.constant)

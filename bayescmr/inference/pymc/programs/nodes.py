@@ -1,4 +1,9 @@
-"""What each kind of node in a PyTensor graph does, in the interpreter's operations."""
+"""What each kind of node in a PyTensor graph does, in the interpreter's operations.
+
+Nothing is computed here. The interpreter keeps all its numbers in one vector, and an array of numbers is stood for by
+an array of their *positions* in that. To *record* an operation is to add it to the ``Recorder``'s list, which gives the
+positions that its results will have. An Op that only rearranges numbers is run on the positions themselves.
+"""
 
 import math
 from collections.abc import Callable, Collection, Mapping
@@ -129,6 +134,7 @@ class _Node:
         return self._rearranged([0, 1]) if self._node.op.set_instead_of_inc else [self._incremented()]
 
     def _positions(self, variable: Tensor) -> Ints:
+        """The positions of a variable that is known already, or of a small constant that doubles can hold exactly."""
         if variable in self._known:
             return self._known[variable]
         numbers = np.asarray(_fixed(variable))
@@ -156,6 +162,7 @@ class _Node:
         start = self._positions(x)
         targets = np.arange(start.size).reshape(start.shape)[index]
         _require(np.size(targets) <= LARGEST)
+        # The increments are sorted by the element that they go to, and ``first`` is where each element's own begin.
         increments = np.broadcast_to(self._positions(y), np.shape(targets)).ravel()
         increments = increments[np.argsort(targets, axis=None, kind="stable")]
         elements, counts = np.unique(targets, return_counts=True)
@@ -168,6 +175,7 @@ class _Node:
         return totals.reshape(start.shape)
 
     def _reduction(self, operation: int) -> Ints:
+        """Record a sum, product, maximum or minimum along the Op's axes, by this ``operation`` on two numbers."""
         op, [x] = self._node.op, self._node.inputs
         result = self._along_axes(operation, self._positions(x))
         return result.squeeze(None if op.axis is None else tuple(op.axis))
@@ -198,6 +206,7 @@ class _Node:
         return self._apply(code.OVER, odds, total)
 
     def _softmax_gradient(self) -> Ints:
+        """The gradient through a softmax: with s its shares and a their adjoint, a s - s sum(a s)."""
         adjoint, shares = map(self._positions, self._node.inputs)
         parts = self._apply(code.TIMES, adjoint, shares)
         return self._apply(code.MINUS, parts, self._apply(code.TIMES, self._along_axes(code.PLUS, parts), shares))
@@ -277,6 +286,7 @@ class _Node:
         return self._apply(code.OVER, self._constant(1), a)
 
     def _if_less(self, a: Ints, b: Ints, then: Ints, otherwise: Ints) -> Ints:
+        """Record the choice of ``then`` where a < b, and of ``otherwise`` elsewhere."""
         return self._apply(code.CHOOSE, self._apply(code.IS_LESS, a, b), then, otherwise)
 
     def _clip(self, a: Ints, low: Ints, high: Ints) -> Ints:
@@ -303,6 +313,6 @@ class _Node:
 
 
 def _fixed(variable: Tensor) -> Any:
-    """The value of a constant."""
+    """The value of a constant. For any other variable it raises ``_NotRecorded``, to leave the node to PyTensor."""
     _require(isinstance(variable, Constant))
     return variable.data

@@ -1,4 +1,8 @@
-"""Operations on arrays, recorded number by number as programs for the interpreter."""
+"""Operations on arrays, recorded number by number as programs for the interpreter.
+
+A *program* is a list of operations on a vector of numbers, and a *position* is an index into that vector. A *step* is
+one recorded operation on arrays, as a table with a row for each element of its result.
+"""
 
 import math
 from collections.abc import Sequence
@@ -38,6 +42,7 @@ class Recorder:
         """The positions of the results of an operation on one, two or three arrays, which are broadcast together."""
         columns = [each.ravel() for each in np.broadcast_arrays(*operands)]
         results = self.reserve(np.broadcast_shapes(*map(np.shape, operands)))
+        # Every operation has three operands, so the first stands in for any that it does not read.
         unread = [columns[0]] * (3 - len(columns))
         self._steps.append(np.column_stack([np.full(results.size, operation), *columns, *unread, results.ravel()]))
         return results
@@ -51,7 +56,11 @@ class Recorder:
         return is_needed
 
     def program(self, inputs: Sequence[Ints], outputs: Sequence[Ints]) -> Program:
-        """The program that computes the ``outputs`` from the ``inputs``, each of them flattened and end to end."""
+        """The program that computes the ``outputs`` from the ``inputs``, each of them flattened and end to end.
+
+        It has only the constants and operations that they need. The positions are numbered afresh in the order that the
+        interpreter expects: the inputs, the constants, and then the result of each operation.
+        """
         is_needed = self.needed_for(outputs)
         constants = {position: number for position, number in self._constants.items() if is_needed[position]}
         steps = np.concatenate(self._steps)

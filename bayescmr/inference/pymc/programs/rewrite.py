@@ -4,6 +4,9 @@ PyTensor compiles each kind of node in a new graph, which takes up to a second. 
 ordinary model, that is far longer than the sampling. The rewrite acts only on a graph that has a part of our model,
 and only after PyTensor has differentiated it and made it numerically stable. So a program needs no gradient, and does
 the arithmetic that compiled code would have done.
+
+A *program* is a list of operations on one vector of numbers, which a compiled interpreter runs. The vector holds the
+inputs, the constants, the result of each operation, and then the outputs. A *position* is an index into it.
 """
 
 import math
@@ -53,6 +56,7 @@ class RunProgram(Op):
         return Apply(self, inputs, [pt.tensor(dtype="float64", shape=shape) for _, shape in self.outputs])
 
     def perform(self, node: Apply, inputs: list[Any], outputs: list[list[Any]]) -> None:
+        """Copy the ``inputs`` into the program's vector, run it, and put its results into ``outputs``."""
         values = np.empty(self.n_values)
         for (place, _), array in zip(self.inputs, inputs, strict=True):
             values[place] = array.ravel()
@@ -94,6 +98,7 @@ class _ToPrograms(GraphRewriter):
         fgraph.attach_feature(ReplaceValidate())
 
     def apply(self, fgraph: FunctionGraph) -> None:
+        """Rewrite the graph if it has one of our two Ops, which show that it holds a part of our model."""
         kinds = {type(node.op) for node in fgraph.apply_nodes}
         # A program would compute both branches of an IfElse, where the user may count on one being left alone.
         # That class is in different modules in PyTensor 2 and 3.
@@ -110,11 +115,14 @@ class _Recording:
     """
 
     def __init__(self, fgraph: FunctionGraph) -> None:
+        """Go through the graph's nodes in order, and record each one that a program can compute."""
         self._recorder = Recorder()
         self._positions: dict[Tensor, Ints] = {}
         self._sources: dict[Tensor, Ints] = {}
         self._stage: dict[Tensor, int] = defaultdict(int)
         self._add_sources(fgraph.inputs)
+        # ``read`` gathers what is needed outside the programs: the graph's outputs, and the inputs of nodes that are
+        # left. ``_wanted`` will have those of them that a program computes.
         read = list(fgraph.outputs)
         for node in fgraph.toposort():
             stage = max((self._stage[each] for each in node.inputs), default=0)
@@ -128,6 +136,7 @@ class _Recording:
         self._wanted = [each for each in dict.fromkeys(read) if each in self._positions and each not in self._sources]
 
     def _add_sources(self, variables: Sequence[Tensor]) -> None:
+        """Give positions to the ``variables`` that a program can read: small arrays of doubles with a known shape."""
         for variable in variables:
             kind = variable.type
             is_fixed = isinstance(kind, DenseTensorType) and kind.dtype == "float64" and None not in kind.shape
