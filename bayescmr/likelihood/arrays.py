@@ -2,7 +2,12 @@
 
     free coordinates --Predictors--> real parameters --Expressions--> values --Chain, CellIndex--> cell probabilities
 
-``values`` is the vector of every number that the likelihood uses. A *position* is an index into it.
+The *free coordinates* are the unbounded numbers in which the optimiser and the sampler move. The *real parameters* are
+those on their natural scale, such as a survival probability. ``values`` is the vector of every number that the
+likelihood uses, and a *position* is an index into it.
+
+A *release* is the animals let go at one time, in one state and in one *stratum*, which is a set of animals that the
+model does not tell apart. A *cell* is one outcome of a release: when and how it was next met, if ever.
 """
 
 from typing import NamedTuple
@@ -62,7 +67,12 @@ class Shrinkage(NamedTuple):
 
 
 class Densities(NamedTuple):
-    """For each row of ``Ranges``, the density of its inverse ``link``: a ``shape`` with the numbers a, b and c."""
+    """The priors that the user stated. Arrays are ``(stated coordinate,)``, in the order of ``Ranges``.
+
+    Each prior is on the inverse ``link`` of what its coordinate stands for. ``shape`` is the code of its distribution.
+    ``a`` and ``b`` are a location and a scale, or the two usual parameters of a gamma, an inverse gamma or a beta.
+    ``c`` is the degrees of freedom of Student's t.
+    """
 
     link: Ints1
     shape: Ints1
@@ -99,14 +109,16 @@ class EffectSteps(NamedTuple):
 class Predictors(NamedTuple):
     """The map from the free coordinates to the real parameters, in two stages.
 
-    The coefficients are ``offset + mix @ free``. The real parameters are ``low + span * inverse_link(design @
-    coefficients)``.
+    The coefficients are ``offset + mix @ free``. The real parameters are
+    ``low + span * inverse_link(design @ coefficients)``. Before that, some of the coordinates are replaced, in this
+    order:
 
-    First the ``steps`` put random effects in the places of their deviates, and each of the ``log_sds``, which are those
-    among animals, gives way to its exponential.
-    ``projection`` is ``(free,)`` and ``power`` is ``(real,)``, as in ``design.parameterisation.time_unit``; both are
-    empty unless some coordinates describe survival over a typical interval. ``ranges`` and ``shrinkage`` act
-    before all of that.
+      1. Those with a stated prior become the values that they stand for, by ``ranges`` and ``shrinkage``.
+      2. Those that describe survival over a typical interval are carried to one unit of time, as in
+         ``design.parameterisation.time_unit``. ``projection`` is ``(free,)``, and is 0 for the others. ``power`` is
+         ``(real,)``: 1 over the length of that interval. In the kernel both are empty if there are no such coordinates.
+      3. The ``steps`` put random effects in the places of their standard normal deviates.
+      4. Each of the ``log_sds``, which are the logs of SDs among animals, gives way to its exponential.
     """
 
     mix: SparseRows
@@ -126,7 +138,8 @@ class Predictors(NamedTuple):
 class Priors(NamedTuple):
     """The prior of each free coordinate. Arrays are ``(free,)``.
 
-    ``alpha`` is the concentration of a Dirichlet vector's cell, and ``reference_alpha`` that of its reference cell.
+    ``kind`` is one of the codes of priors above. ``alpha`` is the concentration of one share of a Dirichlet vector, and
+    ``reference_alpha`` that of the share whose logit is fixed at 0.
     """
 
     kind: Ints1
@@ -233,6 +246,9 @@ class Populations(NamedTuple):
 
     ``caught`` and ``missed`` are the positions of the chances of being caught at all (P*) and never (P0), and ``f0``
     those of the number never caught. The module ``census`` has the equations.
+
+    ``constant`` is added to the binomial form, so that it agrees with MARK. A population that ``is_poisson`` takes the
+    Poisson form instead.
     """
 
     caught: Ints1

@@ -4,6 +4,10 @@ T, D, R and U are the chances of a transition, detection, recovery and unrecover
 and not seen since the release, and a that of arriving in a state at the end of a step. A prime marks the gradient of
 log L in a quantity, and each function adds to those in ``out``. ``weight`` is the gradient in a cell's probability: its
 count over that probability.
+
+So an *adjoint* is such a gradient. A *cell* is one outcome of a release: when and how its animals were next met, if
+ever. In every function, ``path`` holds u and a from the forward pass, as ``(time, state)``. ``chain`` holds T, D, R and
+U as indices into the vector ``values``, by ``stratum`` (animals that the model does not tell apart), step and state.
 """
 
 from typing import NamedTuple
@@ -17,7 +21,8 @@ from .jit.inlining import inner
 class Adjoints(NamedTuple):
     """The gradients of log L that the backward pass carries.
 
-    ``unseen`` (u') and ``arrived`` (a') are ``(state,)``, for the step in hand. ``cells`` has the weights.
+    ``unseen`` (u') and ``arrived`` (a') are ``(state,)``, for the step in hand. ``cells`` has each cell's weight, and
+    ``values`` gathers T', D', R' and U' at the indices that those have in the vector of values.
     """
 
     unseen: Floats
@@ -32,6 +37,7 @@ def missed(out: Adjoints, path: Path, chain: Chain, values: Floats, stratum: int
 
     a'(j) = u'(j) (1 - D(j));  D'(j) -= u'(j) a(j)
     """
+    # If the forward pass multiplied u by a constant here, against underflow, its gradient takes that factor too.
     factor = RESCALING if path.rescalings[t + 1] > path.rescalings[t] else 1.0
     for j in range(len(out.unseen)):
         detection, later = chain.detection[stratum, t, j], out.unseen[j] * factor
@@ -57,8 +63,10 @@ def encounter(
 ) -> None:
     """Add the gradient of the cell that is next caught or recovered in step t.
 
-    Caught in j: a'(j) += weight D(j);  D'(j) += weight a(j). Recovered at k: u'(i) += weight R(i, k);  R'(i, k) +=
-    weight u(i).
+    ``outcome`` is the state j of a capture, or the number of states plus the site k of a recovery.
+
+        caught in j:      a'(j) += weight D(j);     D'(j) += weight a(j)
+        recovered at k:   u'(i) += weight R(i, k);  R'(i, k) += weight u(i)
     """
     n_states = len(out.unseen)
     if outcome < n_states:

@@ -1,6 +1,12 @@
 """Compiled: the likelihood of ``recursion`` for many strata at once, as when each animal has its own covariate.
 
-With the letters of ``forward``, let b_t(i) be the chance of the rest of a cell for an animal in state i at time t:
+A *cell* is one outcome of a release: when and how its animals were next met, if ever. A *batch* is up to ``WIDTH``
+cells with the same release ``time`` and ``state``, and the same ``step`` and ``outcome`` of the next encounter. Each
+has one *lane* of the processor's vectors, and ``load``, ``store`` and ``repeat`` act on all the lanes of a table's row.
+An *adjoint* is the gradient of the log likelihood in a value.
+
+T, D, R and U are the chances of a transition, detection, recovery and unrecovered death, and u is that of being alive
+and not seen since the release. Let b_t(i) be the chance of the rest of a cell for an animal in state i at time t:
 
     b_s(i) = T_s(i, j) D_s(j),  R_s(i, k)  or  1          caught in step s, recovered in it, or at the study's end
     b_t(i) = sum_j T_t(i, j) (1 - D_t(j)) b_{t+1}(j)      plus U_t(i), if it is never seen again
@@ -27,9 +33,10 @@ _unpack_batches, _one_by_one = unpacker(Batches), linked(recursion.log_likelihoo
 
 
 class Tables(NamedTuple):
-    """The working tables of one batch.
+    """The working tables of one batch, each as ``(row, lane)``.
 
-    Each is ``(row, lane)``. ``rest`` (b) and ``unseen`` (u) have the row ``time * n_states + state``.
+    ``values`` has the T, D, R and U that the batch needs, and ``adjoint`` the gradient in them. ``Batches.rows`` says
+    which row holds which. ``rest`` (b) and ``unseen`` (u) have the row ``time * n_states + state``.
     """
 
     values: Floats
@@ -70,7 +77,8 @@ def log_likelihood(values: Floats, packed: Packed, counts: Floats, adjoint: Floa
 def _read(tables: Tables, batches: Batches, batch: int, first: int, values: Floats) -> int:
     """Copy a batch's values into the tables, and clear their adjoint.
 
-    The batch's positions start at ``first``. Returns where those of the next batch start.
+    A row's ``source`` is the index of one value that all the lanes share. If it is ``OWN``, each lane has its own index
+    in ``batches.position``, where this batch's start at ``first``. Returns where those of the next batch start.
     """
     for row in range(batches.n_rows[batch]):
         source = batches.source[batches.time[batch], row]
@@ -86,7 +94,11 @@ def _read(tables: Tables, batches: Batches, batch: int, first: int, values: Floa
 
 @inner
 def _write(tables: Tables, batches: Batches, batch: int, first: int, gradient: Floats) -> None:
-    """Add the adjoint of a batch's rows to ``gradient``, at the positions that their values were read from."""
+    """Add the adjoint of a batch's rows to ``gradient``, at the positions that their values were read from.
+
+    ``first`` is as for ``_read``. The lanes of a row that is not ``OWN`` share one value, so their gradients are
+    summed.
+    """
     for row in range(batches.n_rows[batch]):
         source = batches.source[batches.time[batch], row]
         if source == OWN:
@@ -102,7 +114,11 @@ def _write(tables: Tables, batches: Batches, batch: int, first: int, gradient: F
 
 @inner
 def _follow_back(tables: Tables, batches: Batches, batch: int, n_steps: int, n_states: int) -> int:
-    """Fill b, and clear u at the release. Returns the release's row."""
+    """Fill b from the next encounter back to the release, and clear u at the release.
+
+    Returns the row of the release, at which b is the probability of each lane's cell. The encounter is in step
+    ``last``, which is ``n_steps`` if there is none. An ``outcome`` from ``n_states`` on is a recovery site.
+    """
     rows, time, last, outcome = batches.rows, batches.time[batch], batches.step[batch], batches.outcome[batch]
     values = tables.values
     for i in range(n_states):
@@ -128,12 +144,19 @@ def _follow_back(tables: Tables, batches: Batches, batch: int, n_steps: int, n_s
 
 @inner
 def _differentiate(tables: Tables, batches: Batches, batch: int, n_steps: int, n_states: int) -> None:
-    """Carry u forward from the release, and add to the adjoint of each row on the way."""
+    """Add the gradient of a batch's log likelihood to the adjoint of each T, D, R and U that it uses.
+
+    u comes in at the release as each cell's count over its probability, and is carried forward step by step. The
+    gradient in a chance is then u before it, times the other chances of its step, times b after it. The encounter is in
+    step ``last``, which is ``n_steps`` if there is none.
+    """
     rows, time, last, outcome = batches.rows, batches.time[batch], batches.step[batch], batches.outcome[batch]
     values, adjoint = tables.values, tables.adjoint
     for t in range(time, last + 1 if last < n_steps else last):
         for j in range(n_states):
             detection, arrived = rows.detection[time, t, j], repeat(0.0)
+            # ``factor`` is the chance of being missed, or in the last step of being caught. ``later`` is b after it,
+            # and ``slope`` is the derivative of their product in D.
             if t < last:
                 factor, later = repeat(1.0) - load(values, detection), load(tables.rest, (t + 1) * n_states + j)
                 slope = repeat(0.0) - later
@@ -146,6 +169,7 @@ def _differentiate(tables: Tables, batches: Batches, batch: int, n_steps: int, n
                 store(adjoint, transition, load(adjoint, transition) + unseen * factor * later)
             store(adjoint, detection, load(adjoint, detection) + arrived * slope)
             store(tables.unseen, (t + 1) * n_states + j, arrived * factor)
+            # A death ends the cell: unrecovered in any step if it is never seen again, or recovered in the last.
             if last == n_steps or (t == last and outcome >= n_states):
                 is_never = last == n_steps
                 dead = rows.dead_unrecovered[time, t, j] if is_never else rows.recovery[time, t, j, outcome - n_states]

@@ -1,4 +1,10 @@
-"""The cells of many strata, laid out in the batches that ``batches`` computes together."""
+"""The cells of many strata, laid out in the batches that ``batches`` computes together.
+
+A *stratum* is the animals that the model does not tell apart, and a *cell* is one outcome of a release: when and how
+its animals were next met, if ever. A batch has ``WIDTH`` *lanes*, with a cell in each. The ``chain`` is four arrays,
+each ``(stratum, step, ...)``, for the chances of transition, detection, recovery and unrecovered death. Its entries are
+*positions*, which are indices into the vector of values.
+"""
 
 from typing import NamedTuple
 
@@ -10,6 +16,7 @@ from .jit.lanes import WIDTH
 from .jit.packing import Ints1, Ints2, Packed, pack
 from .observations import Cells
 
+# In place of a position, for a row of the table in which each lane has a value of its own.
 OWN = -1
 NO_BATCHES = np.empty(0, np.int64)
 # Batches gain little with few cells, or with many cells to a release, among which the recursion shares its work.
@@ -74,7 +81,11 @@ def packed_batches(chain: Chain, cells: Cells) -> Packed:
 
 
 def _varies_in_time(chain: Chain, cells: Cells) -> bool:
-    """Whether the strata that are released first have new values of their own at most steps."""
+    """Whether the strata that are released first have new values of their own at most steps.
+
+    That is so with a covariate that is measured on each animal at each time. It is judged by counting the distinct
+    positions, which per stratum must exceed both half of its entries and the entries of a single step.
+    """
     first = cells.time.min()
     strata = np.unique(cells.stratum[cells.time == first])[:_STRATA_TO_JUDGE_BY]
     for part in chain.transition, chain.detection:
@@ -101,15 +112,19 @@ def _tables(chain: Chain, stratum: Ints, time: Ints, step: Ints) -> tuple[Ints, 
     positions = []
     for release in np.unique(time):
         is_chosen = time == release
+        # ``distinct`` is (row, lane of each chosen batch in turn). A row is "own" if its position differs between
+        # those.
         rows[release, release:], distinct = _distinct_entries(chain, stratum[is_chosen].ravel(), release)
         own_rows = np.flatnonzero((distinct != distinct[:, :1]).any(axis=1))
         source[release, : len(distinct)] = distinct[:, 0]
         source[release, own_rows] = OWN
+        # A batch needs the rows up to the highest that any step before or at its encounter uses.
         highest_by_step = np.maximum.accumulate(rows[release].max(axis=1))
         n_rows[is_chosen] = 1 + highest_by_step[step[is_chosen].clip(max=n_steps - 1)]
         by_batch = distinct[own_rows].reshape(len(own_rows), is_chosen.sum(), WIDTH).swapaxes(0, 1)
         is_read = own_rows < n_rows[is_chosen, None]
         positions.append(by_batch[is_read].ravel())
+    # The entries of a step are split again into the chain's four arrays.
     parts = np.split(rows, np.cumsum(entries_per_step)[:-1], axis=2)
     by_time = Chain(*(own.reshape(n_steps, *part.shape[1:]) for own, part in zip(parts, chain, strict=True)))
     return n_rows, by_time, source[:, : n_rows.max()], np.concatenate(positions)

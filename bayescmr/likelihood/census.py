@@ -66,6 +66,7 @@ def census(populations: Populations, values: Floats, adjoint: Floats) -> float:
             return -math.inf
         if populations.is_poisson[j]:
             mean = f0 * caught / missed
+            # This is M ln m - m less its greatest value, so that it is 0 where m = M.
             total += seen * math.log(mean / seen) + seen - mean
             adjoint[populations.f0[j]] += (seen - mean) / f0
             adjoint[populations.caught[j]] += (seen - mean) / caught
@@ -80,6 +81,7 @@ def census(populations: Populations, values: Floats, adjoint: Floats) -> float:
             # Where p has rounded to 1, P0 is only its floor, which has no slope.
             if missed > _TINY:
                 adjoint[populations.missed[j]] += f0 / missed
+        # This is ln (M + f0)! - ln f0!. The ``constant`` below makes the total agree with MARK's.
         rising, slope = _log_rising(f0 + 1.0, seen)
         total += rising + seen * math.log(caught) + f0 * log_missed + populations.constant[j]
         adjoint[populations.f0[j]] += slope + log_missed

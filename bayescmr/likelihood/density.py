@@ -1,6 +1,9 @@
 """Compiled: the whole log likelihood of any model, and the log density that the optimiser climbs.
 
 Mixtures, censuses, segments and batches are compiled only when a model has them: see ``Kernel.link``.
+
+``packed`` is the model's arrays in one buffer. ``free`` has the coordinates in which the optimiser moves, and
+``values`` every probability and other number that the likelihood computes from them. ``counts`` are the data.
 """
 
 import math
@@ -47,9 +50,14 @@ log_likelihood_for_python = linking(log_likelihood)
 def log_density(
     free: Floats, packed: Packed, counts: Floats, stated: float, steadying: float, gradient: Floats
 ) -> float:
-    """log L, plus ``stated`` times the log prior on its stated scale and ``steadying`` times that of ``free``.
+    """The log likelihood at ``free``, plus the log prior in two forms that each have a weight.
 
-    Fills ``gradient``. Where either is not finite, they are minus infinity and 0. Limits are not enforced.
+    ``stated`` weighs the prior on the scale where it was stated, as a posterior mode needs. ``steadying`` weighs the
+    prior density of ``free`` itself, with its Jacobian: the sampler takes it whole, and a search for the maximum starts
+    with a little of it so as not to stray.
+
+    ``gradient`` is filled. If it or the result is not finite, they become 0 and minus infinity. Probabilities that no
+    link bounds are not checked to be in [0, 1].
     """
     values, state = find_values(free, packed)
     adjoint = scratch(len(values))

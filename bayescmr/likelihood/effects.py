@@ -1,6 +1,15 @@
-"""Compiled: random effects from their standard normal deviates, the adjoint of that, and its inverse.
+"""Compiled: random effects u from their standard normal deviates z, the gradient of that, and its inverse.
 
-The equations are in ``arrays.EffectSteps``. The vectors here have a place for every free coordinate.
+The effects are made one at a time, each by one of the ``steps``. Step i fills the index j = ``steps.place[i]``:
+
+    u[j] = w[own[i]] z[j] + sum_k w[weight[k]] (u if is_effect[k] else z)[source[k]]
+
+The sum is the effect's mean given the earlier ones, and ``w[own[i]]`` is its SD given those. Each of the *weights* w is
+its ``unit`` times some *factors*, which are functions of the SDs and correlations. ``arrays.EffectSteps`` has the
+layout.
+
+A ``point``, the ``deviates`` and the ``effects`` each have a place for every coordinate of the model. An *adjoint* is
+the gradient of the final result in a quantity, and ``of_x`` is the adjoint of x.
 """
 
 import math
@@ -37,7 +46,10 @@ def _factor(function: int, y: float, power: float) -> tuple[float, float]:
 
 @allocating
 def find_weights(steps: EffectSteps, point: Floats) -> Floats:
-    """The weights at a point in which the coordinates of stated priors are the values that they stand for."""
+    """The weights w, each the product of its unit and its factors.
+
+    In ``point``, a coordinate with a stated prior must already be replaced by the value that it stands for.
+    """
     weights = zeros(len(steps.unit))
     for w in range(len(weights)):
         weights[w] = steps.unit[w]
@@ -123,7 +135,10 @@ def effects_at(points: Floats, packed_steps: Packed, out: Floats) -> None:
 
 @compiled
 def deviates_at(points: Floats, packed_steps: Packed, out: Floats) -> None:
-    """The inverse of ``effects_at``. An effect that has no variance of its own gets the deviate 0."""
+    """For each row of ``points``, which has effects, put their deviates in the same places of that row of ``out``.
+
+    This is the inverse of ``effects_at``. An effect that has no variance of its own gets the deviate 0.
+    """
     steps = _unpack_steps(packed_steps)
     for row in range(len(points)):
         weights = find_weights(steps, points[row])

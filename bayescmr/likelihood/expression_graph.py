@@ -1,4 +1,10 @@
-"""The list of every number that a likelihood uses: real parameters, constants, and what is computed from them."""
+"""The list of every number that a likelihood uses: real parameters, constants, and what is computed from them.
+
+The graph computes nothing itself. It records operations for the compiled kernel, which later does them in order in one
+vector of *values*. A *position* is an index into that vector, so ``times(a, b)`` takes the positions of two numbers and
+returns that of their product. A *real parameter* is one on its natural scale, such as survival, and its *rows* are its
+values in the table of estimates. A *step* is a set of operations that were recorded together.
+"""
 
 import copy
 from collections.abc import Callable, Sequence
@@ -57,9 +63,11 @@ class ExpressionGraph:
         return positions[which.reshape(np.shape(numbers))]
 
     def rows(self, positions: Ints) -> Ints:
-        """The positions for the rows of a real parameter that has these values.
+        """The positions for the rows of a real parameter whose values are at ``positions``.
 
-        A row that is tied to an earlier parameter's follows that row, whatever is put there.
+        Usually those are the same. With ``separate_rows`` each row gets a new position, which copies its value. Where
+        an earlier parameter has a row of the same value, the new row copies that row, and so follows whatever is put
+        there.
         """
         if not self.separate_rows:
             return positions
@@ -137,7 +145,10 @@ class ExpressionGraph:
         return result
 
     def of_own_class(self, choices: Ints) -> Ints:
-        """The value of the finite class that each copy stands for, among ``choices`` as ``(finite class, ...)``."""
+        """The positions of values that are, in each copy of the graph, the choice for that copy's finite class.
+
+        ``choices`` is ``(finite class, ...)``. The result is the sum of each choice times the indicator of its class.
+        """
         result = np.array(choices[0])
         differs = (choices != choices[0]).any(axis=0)
         indicators = self._own_numbers(range(1, len(choices) + 1))
@@ -190,9 +201,10 @@ class ExpressionGraph:
         return result
 
     def steps(self, wanted: Ints, known: Ints) -> tuple[list[Array], Bools]:
-        """The operations that lead from the ``known`` values to the ``wanted`` ones, and every position involved.
+        """The operations that lead from the ``known`` positions to the ``wanted`` ones.
 
-        Each step is rows of (operation, left, right, result), with one operation and no dependence among them.
+        Returns the steps in order, and for every position whether it is involved. Each step is rows of (operation,
+        left, right, result), with one operation and no dependence among them.
         """
         is_needed = np.isin(np.arange(self.size), wanted)
         steps = []

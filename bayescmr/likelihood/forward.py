@@ -13,6 +13,9 @@ state s, let u_t(j) be the chance that at time t it is alive, in state j, and no
 
 A cell is thus a segment of events in which all but the last are "missed". A segment with uncertain events differs only
 in the factor that takes a_t to u_{t+1}.
+
+A *cell* is one of those outcomes of a release. The ``chain`` holds T, D, R and U as indices into the vector ``values``,
+by ``stratum`` (animals that the model does not tell apart), step and state. ``path`` holds u and a.
 """
 
 import math
@@ -28,9 +31,10 @@ LOG_RESCALING = math.log(RESCALING)
 
 
 class Path(NamedTuple):
-    """One release's ``unseen`` (u) and ``arrived`` (a), as ``(time, state)``, and its ``rescalings`` by each time.
+    """One release's ``unseen`` (u) and ``arrived`` (a), as ``(time, state)``.
 
-    ``now`` is ``(state,)``: u for the step in hand.
+    ``rescalings`` is ``(time,)``: how often u has been multiplied by ``RESCALING`` up to then. ``now`` is ``(state,)``:
+    u for the step in hand.
     """
 
     unseen: Floats
@@ -66,7 +70,10 @@ def follow(path: Path, chain: Chain, values: Floats, stratum: int, state: int, t
 
 @inner
 def encounter(path: Path, chain: Chain, values: Floats, stratum: int, t: int, outcome: int) -> float:
-    """The chance of being next caught or recovered in step t, in the scale of u_t."""
+    """The chance of being next caught or recovered in step t, rescaled as often as u_t was.
+
+    ``outcome`` is the state of the capture, or the number of states plus the site of the recovery.
+    """
     n_states, total = len(path.now), 0.0
     if outcome < n_states:
         return path.arrived[t, outcome] * values[chain.detection[stratum, t, outcome]]
@@ -77,7 +84,11 @@ def encounter(path: Path, chain: Chain, values: Floats, stratum: int, t: int, ou
 
 @inner
 def never(path: Path, chain: Chain, values: Floats, stratum: int, time: int) -> tuple[float, float]:
-    """The chance of never being seen again, in the scale of its first term; and the rescalings of that scale."""
+    """The chance that an animal released at ``time`` is never seen again, and how often that number was rescaled.
+
+    It sums the chances of dying unrecovered in each step, and of outliving the study. The terms may have been rescaled
+    a different number of times, so all are brought to the scale of the first that is not 0.
+    """
     last, total, rescalings = len(path.rescalings) - 1, 0.0, 0.0
     for t in range(time, last + 1):
         term = -0.0
@@ -91,7 +102,7 @@ def never(path: Path, chain: Chain, values: Floats, stratum: int, time: int) -> 
 
 @inner
 def in_scale(path: Path, t: int, rescalings: float) -> float:
-    """The factor that takes a term of time t back to the scale of so many ``rescalings``."""
+    """The factor that undoes the rescalings which time t has had beyond the given number of ``rescalings``."""
     factor, left = 1.0, path.rescalings[t] - rescalings
     while left > 0.0:  # A call to exp here, however seldom made, would slow the loops around it.
         factor, left = factor / RESCALING, left - 1.0
@@ -100,5 +111,5 @@ def in_scale(path: Path, t: int, rescalings: float) -> float:
 
 @inner
 def log_of(chance: float, rescalings: float) -> float:
-    """The log of a chance that has been multiplied by ``RESCALING`` so many times."""
+    """The log of the true probability behind a ``chance`` that has been multiplied by ``RESCALING`` so many times."""
     return math.log(chance) - rescalings * LOG_RESCALING if chance > 0.0 else -math.inf

@@ -1,4 +1,10 @@
-"""A model and its data, packed for the compiled functions, with the calls that Python makes to them."""
+"""A model and its data, packed for the compiled functions, with the calls that Python makes to them.
+
+The *free coordinates* are the unbounded numbers in which the optimiser and the sampler move. Links take them to the
+*real parameters*, such as survival probabilities. The data are counts in *cells*, each one outcome of a release in the
+m-array, and in binomial *terms*. A *segment* is a stretch of history in which states are uncertain, and a *census* is
+the term for the number of animals caught.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -77,7 +83,11 @@ class Kernel:
         segments: SegmentCounts = NO_SEGMENTS,
         known_values: Ints = _NONE,
     ) -> "Kernel":
-        """Pack a model's arrays and its counts. ``mixed`` has the classes of a mixture, and its histories' counts."""
+        """Pack a model's arrays and its counts. The module ``arrays`` describes each part.
+
+        ``mixed`` has the classes of a mixture, and the count of each of its distinct histories. ``known_values`` has
+        the positions of the densities of the measured values of any time covariate with gaps.
+        """
         if mixed is None:
             classes = _NO_CLASSES
             counts = _joined(np.append(cells.counts, segments.counts), terms)
@@ -137,7 +147,7 @@ class Kernel:
         return float(np.abs(self.counts).sum())
 
     def first_step(self, free: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
-        """The real parameters that links give, and the function from a gradient in them to that in ``free``."""
+        """The real parameters at ``free``, and a function that takes a gradient in them to that in ``free``."""
         predictors = self.arrays.predictors
         free = np.array(free, float)
         reals = np.empty(len(predictors.link))

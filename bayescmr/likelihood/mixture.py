@@ -8,6 +8,10 @@ w_k L_k(h) / L(h).
 
 If an animal has a gap in a covariate, L_k(h) is a sum over the values that could fill it. The chance of each value is
 one of its events.
+
+Here h is a distinct history, which n_h animals have, and k is a class with the weight w_k. A *cell* is one outcome of a
+release in the m-array, and a *segment* is a stretch of history with uncertain states. ``packed`` is the model's arrays
+in one buffer, and ``values`` has the probabilities that they index, in one block for each class.
 """
 
 import math

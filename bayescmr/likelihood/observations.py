@@ -1,4 +1,9 @@
-"""The data, pooled into the cells and binomial terms that the kernel sums over."""
+"""The data, pooled into the cells and binomial terms that the kernel sums over.
+
+A *release* is the animals let go at one ``time``, in one ``state`` and in one ``stratum``, which is a set of animals
+that the model does not tell apart. A *cell* is one outcome of a release: when and how it was next met, if ever. A
+``chain`` gives the numbers of steps, of states (the observed ones first) and of recovery sites.
+"""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -26,7 +31,10 @@ class Cells:
 
     @classmethod
     def pooled(cls, keys: list[Ints], counts: Floats) -> tuple["Cells", Ints]:
-        """Sort and merge entries given as the first five fields. Also returns each entry's cell."""
+        """Merge the entries that are of the same cell. Returns the sorted cells, and the number of each entry's cell.
+
+        ``keys`` are five arrays with a value for each entry: its stratum, time, state, step and outcome.
+        """
         cell, first = pool_rows(keys, len(counts))
         stratum, time, state, step, outcome = (key[first] for key in keys)
         return cls(stratum, time, state, step, outcome, totals(cell, counts)), cell
@@ -59,6 +67,7 @@ class Cells:
         step = time + steps_later
         outcome = np.where(step == chain.n_steps, NEVER, outcomes[kind])
 
+        # The counts of the present cells are put at their places in the complete list.
         own_kind = np.where(self.outcome == NEVER, 0, np.searchsorted(outcomes, self.outcome))
         own_place = starts[self.release] + (self.step - self.time) * len(outcomes) + own_kind
         counts = np.zeros(len(release))
@@ -95,7 +104,10 @@ class Terms:
 
 @dataclass(frozen=True, eq=False)
 class SegmentCounts:
-    """The distinct segments and their ``counts``; and for each occurrence of one, its ``unit`` and ``segment``."""
+    """The distinct segments, which are stretches of history with uncertain states, and their ``counts``.
+
+    For each occurrence of one, ``unit`` is the number of the distinct history that has it, and ``segment`` says which.
+    """
 
     arrays: Segments
     counts: Floats

@@ -1,4 +1,11 @@
-"""Compiled: from the real parameters to the vector of values, and the adjoint of that."""
+"""Compiled: from the real parameters to the vector of values, and the adjoint of that.
+
+``values`` holds every number that the likelihood uses: the real parameters, such as survival probabilities, some
+constants, and what is computed from them. The ``graph`` lists operations, each of which sets
+``values[result] = values[left] op values[right]``. ``EITHER`` is the chance of at least one of two independent events,
+and ``MEAN_POWER`` is the mean of a ** u over u from 0 to 1. An *adjoint* is the gradient of the log likelihood in a
+value.
+"""
 
 import math
 
@@ -44,7 +51,8 @@ def to_values(reals: Floats, graph: Expressions, values: Floats) -> None:
 def to_values_adjoint(graph: Expressions, values: Floats, adjoint: Floats, reals_adjoint: Floats) -> None:
     """Fill ``reals_adjoint`` with the gradient in the real parameters.
 
-    ``adjoint`` is the gradient in the values, and is overwritten.
+    ``adjoint`` comes in as the gradient in the values, and is overwritten. The operations are taken from the last to
+    the first, and by the chain rule each passes the gradient in its result on to its two operands.
     """
     for i in range(len(graph.operation) - 1, -1, -1):
         operation, left, right, result = graph.operation[i], graph.left[i], graph.right[i], graph.result[i]
@@ -71,6 +79,7 @@ def to_values_adjoint(graph: Expressions, values: Floats, adjoint: Floats, reals
                 adjoint[left] += slope * (0.5 - (a - 1.0) / 6.0)
             elif a > LEAST_BASE:
                 adjoint[left] += slope * (1.0 - values[result] / a) / math.log(a)
+        # What remains is the power a ** b, which ``to_values`` continues as a itself below 0.
         elif a > 0:
             adjoint[left] += slope * b * values[result] / a
             adjoint[right] += slope * values[result] * math.log(a)

@@ -1,6 +1,13 @@
 """Compiled, the first step: from the free coordinates to the real parameters, and the adjoint of that.
 
-An *adjoint* of x is the gradient of the final result with respect to x. The equations are in ``arrays.Predictors``.
+The *free coordinates* are the unbounded numbers in which the optimiser and the sampler move. The *real parameters*, or
+``reals``, are those on their natural scale, such as survival probabilities. With the fields of the ``model``:
+
+    coefficients = offset + mix @ free
+    reals = low + span * inverse_link(design @ coefficients)
+
+A negative code -n in ``link`` starts a multinomial logit over n real parameters. ``arrays.Predictors`` has the rest. An
+*adjoint* of x is the gradient of the final result with respect to x.
 """
 
 import math
@@ -92,7 +99,10 @@ def _apply_links(link: Ints, low: Floats, span: Floats, slopes: Floats, reals: F
 
 @inner
 def _apply_links_adjoint(link: Ints, span: Floats, slopes: Floats, adjoint: Floats) -> None:
-    """Turn the adjoint of the real parameters into that of their linear predictors."""
+    """Turn ``adjoint``, in place, from that of the real parameters into that of their linear predictors.
+
+    ``slopes`` are as ``_apply_links`` left them: each link's derivative, or the shares of a multinomial logit.
+    """
     i = 0
     while i < len(adjoint):
         if link[i] < 0:
@@ -109,7 +119,11 @@ def _apply_links_adjoint(link: Ints, span: Floats, slopes: Floats, adjoint: Floa
 
 @inner
 def _logit_of_power(z: float, power: float) -> tuple[float, float]:
-    """h(z) = logit(expit(z) ** power), and its derivative."""
+    """The value of h(z) = logit(expit(z) ** power), and its derivative.
+
+    This takes the logit of survival over one length of time to that over ``power`` times the length.
+    """
+    # Beyond ``_FAR``, h goes on as a straight line. ``log`` is the log of expit(near) ** power.
     near = z if z < _FAR else _FAR
     log = -power * (math.log1p(math.exp(-abs(near))) + 0.5 * (abs(near) - near))
     return log - math.log(-math.expm1(log)) + z - near, power / ((1.0 + math.exp(near)) * -math.expm1(log))
@@ -117,13 +131,18 @@ def _logit_of_power(z: float, power: float) -> tuple[float, float]:
 
 @allocating
 def _per_unit(free: Floats, model: Predictors, adjoint: Floats) -> Floats:
-    """The coordinates per unit of time: W M' h(M free), where W is ``projection`` and M is design @ mix.
+    """Carry the coordinates that describe survival over a typical interval to those per unit of time.
 
-    Unless ``adjoint`` is empty, it is that of those coordinates, and the result is that of ``free``:
-    M' diag(h') M W adjoint. The coordinates for which W is 0 are left as they are.
+    The result is W M' h(M free). M is design @ mix, which gives the logits over the interval, and h is
+    ``_logit_of_power``. W M' projects the new logits back on the coordinates by least squares, where W is the diagonal
+    ``model.projection``. The coordinates for which W is 0 are left as they are.
+
+    If ``adjoint`` is not empty, the gradient is taken back instead. It is then the adjoint of the coordinates per unit
+    of time, and the result is that of ``free``: M' diag(h') M W adjoint.
     """
     point, coefficients = zeros(len(free)), zeros(len(model.offset))
     logits, rows, result = zeros(len(model.power)), zeros(len(model.power)), zeros(len(free))
+    # ``rows`` becomes M W adjoint, and ``logits`` becomes M free. Both have an entry for each real parameter.
     for j in range(len(adjoint)):
         point[j] = model.projection[j] * adjoint[j]
     multiply(model.mix, point, coefficients)
@@ -151,7 +170,10 @@ def _per_unit(free: Floats, model: Predictors, adjoint: Floats) -> Floats:
 
 @allocating
 def _with_effects(point: Floats, model: Predictors, weights: Floats) -> Floats:
-    """The point with random effects in place of their deviates, and the SDs among animals in place of their logs."""
+    """The point with random effects in place of their deviates, and the SDs among animals in place of their logs.
+
+    A deviate is the standard normal variable behind an effect. ``weights`` hold the effects' SDs and correlations.
+    """
     result = zeros(len(point))
     for j in range(len(point)):
         result[j] = point[j]
@@ -177,6 +199,8 @@ def _with_effects_adjoint(point: Floats, model: Predictors, adjoint: Floats) -> 
 @allocating
 def to_reals(free: Floats, model: Predictors, coefficients: Floats, slopes: Floats, reals: Floats) -> None:
     """Fill ``reals`` from the free coordinates, and also the ``coefficients`` and ``slopes`` that the adjoint needs."""
+    # Three stages come first, each only if the model needs it: coordinates with priors of the user's own are bent into
+    # their ranges, survival is carried to one unit of time, and random effects replace their standard normal deviates.
     point = stated_values(free, model) if len(model.ranges.coordinate) else free
     linear = _per_unit(point, model, zeros(0)) if len(model.projection) else point
     has_effects = len(model.steps.place) + len(model.log_sds) > 0
@@ -192,7 +216,10 @@ def to_reals(free: Floats, model: Predictors, coefficients: Floats, slopes: Floa
 def to_reals_adjoint(
     free: Floats, model: Predictors, coefficients: Floats, slopes: Floats, adjoint: Floats, gradient: Floats
 ) -> None:
-    """Add the adjoint of ``free`` to ``gradient``. ``adjoint`` is that of the real parameters, and is overwritten."""
+    """Add the adjoint of ``free`` to ``gradient``. ``adjoint`` is that of the real parameters, and is overwritten.
+
+    ``coefficients`` and ``slopes`` are as ``to_reals`` filled them, and its stages are taken here in reverse.
+    """
     coefficients_adjoint, linear_adjoint = scratch(len(coefficients)), scratch(len(free))
     point = stated_values(free, model) if len(model.ranges.coordinate) else free
     _apply_links_adjoint(model.link, model.span, slopes, adjoint)

@@ -1,6 +1,11 @@
 """Compiled, the second step: the one likelihood, a product of multinomials over an m-array and of binomial terms.
 
 log L = sum_cells count log P(cell) + sum_terms successes log v + failures log(1 - v)
+
+A *release* is the animals let go at one time, in one state and in one stratum, and a *cell* is one of its outcomes:
+when and how they were next met, if ever. Release r has the cells from ``cells.start[r]`` up to ``cells.start[r + 1]``,
+sorted by the ``step`` in which they end. ``values`` holds every probability, and the ``chain`` has the indices of those
+of moving, being caught and dying. ``packed`` is the model's arrays in one buffer.
 """
 
 import math
@@ -123,6 +128,7 @@ def binomial_terms(positions: Ints, values: Floats, counts: Floats, first: int, 
         chance, successes, failures = values[positions[i]], counts[first + 2 * i], counts[first + 2 * i + 1]
         if (successes != 0.0 and not chance > 0.0) or (failures != 0.0 and not chance < 1.0):
             return -math.inf
+        # To save logs, the chances of single successes are multiplied up until their product nears underflow.
         if are_many and successes == 1.0 and chance > _SMALL:
             product *= chance
             adjoint[positions[i]] += 1.0 / chance

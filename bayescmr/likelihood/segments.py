@@ -7,6 +7,11 @@ ends, whose entries are a cell of the m-array times the chance of what was recor
 
 The gradient is linear in the cells' logs, so each segment shares its count out among its cells, by the
 forward-backward algorithm, and the m-array's own recursion does the rest.
+
+A *cell* is one outcome of a release: when and in what state the animal was next caught. Segment s has the links
+``link[start[s] : start[s + 1]]``, and ``first_entry`` gives each link's entries likewise. An entry leads from the state
+``before`` to the state ``after``, and is its ``cell`` times the number at ``position`` in ``values``. In ``counts`` and
+in the logs, the segments follow the cells. ``adjoint`` is the gradient in ``values``.
 """
 
 import math
@@ -88,8 +93,10 @@ def _share_out(
     logs: Floats,
     adjoint: Floats,
 ) -> float:
-    """Given the cells' ``logs``, fill those of the segments after them, and add their counts to the cells'.
+    """Find the log probability of each segment, and share its count out among the cells that could make it up.
 
+    ``logs`` comes in with those of the first ``n_cells``, and the segments' are filled in after them. The cells'
+    ``counts`` are raised by their shares. The gradient in the chances of what was recorded is added to ``adjoint``.
     Returns what the segments add to log L beyond the cells under those new counts.
     """
     n_entries = len(segments.cell)

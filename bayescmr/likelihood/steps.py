@@ -1,5 +1,9 @@
 """Compiled: the two steps of the likelihood as Python, PyTensor and the sampler call them, alone and joined.
 
+The first takes the unbounded coordinates ``free`` to the ``reals``, the parameters on their natural scale. The second
+computes from those the ``values``, which are every number that the likelihood uses, and then log L. ``packed`` is the
+model's arrays in one buffer. An *adjoint* is the gradient of the final result in a quantity.
+
 ``state`` carries what the first step's adjoint needs: the coefficients, then the slopes of the inverse links.
 """
 
@@ -31,9 +35,11 @@ def first_step_adjoint(free: Floats, packed: Packed, state: Floats, reals_adjoin
 
 @compiled
 def second_step(reals: Floats, packed: Packed, counts: Floats, cell_logs: Floats, reals_adjoint: Floats) -> float:
-    """log L, or minus infinity past a limit. Fills the cells' log probabilities and the gradient in ``reals``.
+    """The log likelihood at the ``reals``, or minus infinity if a probability is outside [0, 1].
 
-    If the counts are all 0 and there is no census, ``reals_adjoint`` may be empty, which saves the gradient's work.
+    It fills ``cell_logs`` with the log probability of each cell of the m-array, and ``reals_adjoint`` with the
+    gradient. If the counts are all 0 and the number caught is not modelled (by ``census``), ``reals_adjoint`` may be
+    empty, which saves the gradient's work.
     """
     graph = unpack(packed).expressions
     values, adjoint = scratch(graph.n_values), scratch(graph.n_values if len(reals_adjoint) else 0)

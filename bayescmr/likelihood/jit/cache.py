@@ -59,6 +59,7 @@ class _SealedFiles:
         return pickle.loads(code) if digest == self._digest(key, code) else None
 
     def save(self, key: Any, reduced: Any) -> None:
+        """Write the file for ``key``. ``reduced`` is numba's form of the compiled function that can be pickled."""
         code = dumps(reduced)
         write_files({self._path(key): self._digest(key, code) + code})
 

@@ -1,4 +1,8 @@
-"""How the kernel is compiled, and cached on disk wherever that is possible."""
+"""How the kernel is compiled, and cached on disk wherever that is possible.
+
+The *kernel* is the likelihood's code in the folder above this one, which numba compiles. A ``linked`` function is one
+that other compiled code calls by name, and ``LOADERS`` has the functions that make those names known.
+"""
 
 import gc
 import hashlib
@@ -22,6 +26,7 @@ from .inlining import LOADERS, with_cache
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _KERNEL_FOLDER = Path(__file__).parents[1]
+# The name of a file in the cache. The first group is its module, and the second the hash from ``_version``.
 _ENTRY = re.compile(r"(\w+)\.\w+?(?:_([0-9a-f]{12}))?-\d+\.py\d+[a-z]*(?:\.[0-9a-f]+\.nbc|\.nbi)")
 _MONTH = 30 * 24 * 3600
 # numba refers to a constant of more bytes than this by its address, and so cannot cache the code.
@@ -140,6 +145,7 @@ def _remove_stale(folder: Path, source: Path) -> None:
     """
     with suppress(OSError):
         installed = max(path.stat().st_mtime for path in _files_behind(source))
+        # Only files older than this go. In the package's own __pycache__, that is all of them.
         before = float("inf") if folder.parent == source.parent else max(installed, time.time() - _MONTH)
         for path in folder.iterdir():
             entry = _ENTRY.fullmatch(path.name)

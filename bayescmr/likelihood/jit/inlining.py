@@ -26,7 +26,10 @@ if numba.config.DISABLE_JIT:
 
 
 def inner(function: _Function, allocates: bool = False) -> _Function:
-    """Mark a function for compiled callers. It must make no arrays, take no slices and use no negative index."""
+    """Mark a function as one that only compiled code calls, and that is compiled as a part of its caller.
+
+    It must take no slices and use no negative index. Unless it ``allocates``, it must make no arrays.
+    """
     if not _IS_TESTED:
         return numba.njit(error_model="numpy", forceinline=not allocates)(function)
     from .translation import translated

@@ -1,6 +1,10 @@
 """For compiled code: ``WIDTH`` floats that are added, subtracted and multiplied together, by vector instructions.
 
 Each lane is rounded as it would be alone, so no digit depends on the processor's vectors.
+
+A *lane* is one of those floats. ``load``, ``store`` and ``repeat`` are numba intrinsics: each is given the types of its
+arguments, and returns its signature with a function that generates its LLVM code. Callers leave out the first argument,
+which is numba's typing context.
 """
 
 import operator
@@ -25,9 +29,11 @@ register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, 
 
 
 def _instruction(name: str, context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """Generate the LLVM instruction of this ``name``, such as "fadd", on two vectors."""
     return getattr(builder, name)(*arguments)
 
 
+# This teaches numba the type and the code of +, - and * between two vectors of lanes.
 for _name, _operator in ("fadd", operator.add), ("fsub", operator.sub), ("fmul", operator.mul):
     type_callable(_operator)(lambda _: lambda a, b: _LANES if a == b == _LANES else None)
     lower_builtin(_operator, _LanesType, _LanesType)(partial(_instruction, _name))
@@ -41,7 +47,7 @@ def _pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 @intrinsic
 def load(_: Any, table: Any, row: Any) -> Any:
-    """A row of a table that is ``(row, WIDTH)``."""
+    """Read the lanes in one row of a table that is ``(row, WIDTH)``."""
     return _LANES(table, types.intp), lambda context, builder, *rest: builder.load(
         _pointer(context, builder, *rest), align=8
     )

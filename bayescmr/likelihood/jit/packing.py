@@ -3,6 +3,10 @@
 Python hands a compiled function one array far faster than thirty, and nutpie and PyTensor can hand it nothing else.
 The buffer starts with the offset and shape of each array, in the order of the tuple's fields, and their types come
 from its annotations.
+
+That first part is the *header*, and a *leaf* is a field that is an array or a whole number, not a nested tuple. A
+function marked ``@intrinsic`` is given the numba types of its arguments, and returns its signature with a function that
+generates its LLVM code through a ``builder``. Callers leave out its first argument, the typing context.
 """
 
 import math
@@ -54,6 +58,7 @@ def pack(arrays: tuple) -> Packed:
     leaves = list(_leaves(arrays))
     header = []
     places = []
+    # The header has a word for each leaf's start, and one for each of its axes. ``end`` is the next unused word.
     end = sum(1 + n_axes for _, _, n_axes in leaves)
     for value, dtype, n_axes in leaves:
         assert getattr(value, "ndim", 0) == n_axes
@@ -103,6 +108,7 @@ def view(packed: Packed, kind: type[_Tuple]) -> _Tuple:
 
 
 def _leaf_type(_: int, dtype: Any, n_axes: int) -> Any:
+    """The numba type of a leaf: a C-ordered array, or a whole number if it has no axes."""
     return types.Array(numba.from_dtype(dtype), n_axes, "C") if n_axes else types.int64
 
 
@@ -117,6 +123,7 @@ class _BorrowedModel(models.TupleModel):
 
 
 def _tuple_type(kind: Any) -> Any:
+    """The numba type that a NamedTuple of this class has once it is unpacked."""
     return _rebuilt(kind, _leaf_type, lambda field, members: _Borrowed(members, field))
 
 
@@ -148,7 +155,7 @@ def zeros(_: Any, shape: Any) -> Any:
 
 @intrinsic
 def scratch(_: Any, shape: Any) -> Any:
-    """``zeros`` that the caller does not return, nor keep from one turn of a loop to the next.
+    """Like ``zeros``, for an array that the caller does not return, nor keep from one turn of a loop to the next.
 
     A small array is then put on the stack. Allocating them all would take half the time of a small model's gradient.
     """
@@ -168,7 +175,10 @@ def scratch(_: Any, shape: Any) -> Any:
 
 
 def _lengths_and_bytes(builder: Any, kind: Any, shape: Any) -> tuple[list[Any], Any]:
-    """Generate the lengths of an array of floats, and its size. Its ``shape`` is a number or a tuple of this kind."""
+    """Generate the length of each axis of an array of floats, and its size in bytes.
+
+    ``shape`` is the LLVM value of a number or of a tuple, and ``kind`` is its numba type.
+    """
     lengths = [shape] if isinstance(kind, types.Integer) else list(cgutils.unpack_tuple(builder, shape))
     return lengths, reduce(builder.mul, lengths, cgutils.intp_t(8))
 

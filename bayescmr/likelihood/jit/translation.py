@@ -3,6 +3,9 @@
 ``numba.njit`` would optimise each and make machine code of it, and do both again in each of its callers. Here it is
 only translated, and is optimised as a part of the ``compiled`` function that it ends up in. That rests on
 numba's internals.
+
+To *translate* is to turn Python into LLVM code, which numba calls *lowering*. ``kinds`` are the numba types of a
+function's arguments, and a ``description`` (numba's ``fndesc``) says under what name its code is found.
 """
 
 import ctypes
@@ -27,8 +30,12 @@ _KINDS = {Floats: types.float64[::1], Ints: types.int64[::1], float: types.float
 
 
 def translated(function: _Function, allocates: bool) -> _Function:
-    """Let compiled code call ``function``."""
+    """Let compiled code call ``function``, which is translated once for each set of argument types. It is returned.
+
+    If it ``allocates`` arrays, it gets numba's counting of references. Otherwise it is always inlined.
+    """
     flags, target = _Flags(), registry.cpu_target
+    # No machine code is made, and no wrappers for Python or C, since only compiled code calls it.
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = flags.no_rewrites = True
     flags.nrt, flags.forceinline, flags.error_model, flags.enable_ssa = allocates, not allocates, "numpy", False
 
@@ -42,7 +49,11 @@ def translated(function: _Function, allocates: bool) -> _Function:
 
 
 def by_name(function: Any, loaders: list[Callable[[], object]]) -> Any:
-    """Let compiled code call a ``compiled`` function, once the ``loaders`` have made its name known."""
+    """A stand-in through which compiled code calls a ``compiled`` function by its name, and so holds no copy of it.
+
+    A loader is appended to ``loaders``. It compiles the function or reads it from the cache, and tells LLVM its
+    address. That must happen before any caller is loaded.
+    """
     kinds = _kinds(function)
 
     @cache
@@ -58,7 +69,11 @@ def by_name(function: Any, loaders: list[Callable[[], object]]) -> Any:
 
 
 def by_address(function: Any) -> tuple[Any, Callable[[], object]]:
-    """Let compiled code call a ``compiled`` function through a pointer, which the second result sets."""
+    """Let compiled code call a ``compiled`` function that returns a float, through a pointer that can be set later.
+
+    Returns the stand-in to call, and a loader that compiles the function and sets the pointer. Until the loader has run
+    the pointer is null, and a call gives NaN.
+    """
     signature, pointer, name = types.float64(*_kinds(function)), ctypes.c_void_p(), _name(function) + ".pointer"
     add_symbol(name, ctypes.addressof(pointer))
 
@@ -139,6 +154,7 @@ class _Unoptimised(codegen.JITCodeLibrary):
     """A library of code that skips the final optimisation, and makes no machine code of its own."""
 
     def _optimize_functions(self, module: Any) -> None:
+        """Run numba's passes over single functions, but only over those that the LLVM ``module`` defines."""
         if version_info.short >= (0, 65):  # It sets its passes up anew for each function, even one merely declared.
             module.data_layout = self._codegen._data_layout  # noqa: SLF001
             module = SimpleNamespace(functions=[each for each in module.functions if not each.is_declaration])
@@ -159,17 +175,19 @@ class _Lower(lowering.Lower):
         self.function.attributes.add("noimplicitfloat")  # No vector instructions: the loops over states are too short.
 
     def lower_getitem(self, result: Any, expression: Any, array: Any, index: Any, signature: Any) -> Any:
+        """Generate ``array[index]``. Anything but an array, such as a tuple, is left to numba."""
         if not isinstance(self.typeof(array.name), types.Array):
             return super().lower_getitem(result, expression, array, index, signature)
         return self.context.cast(self.builder, self.builder.load(self._at(array, index)), signature.return_type, result)
 
     def lower_setitem(self, array: Any, index: Any, value: Any, signature: Any) -> Any:
+        """Generate ``array[index] = value``. Anything but an array is left to numba."""
         if not isinstance(kind := self.typeof(array.name), types.Array):
             return super().lower_setitem(array, index, value, signature)
         return self.builder.store(self._cast_var(value, kind.dtype), self._at(array, index))
 
     def _at(self, array: Any, index: Any) -> Any:
-        """Generate the address of an array's element."""
+        """Generate the address of an array's element. ``array`` and ``index`` are variables of the function in hand."""
         context, builder, kind = self.context, self.builder, self.typeof(array.name)
         assert kind.layout == "C"
         place = self._cast_var(index, types.UniTuple(types.intp, kind.ndim) if kind.ndim > 1 else types.intp)

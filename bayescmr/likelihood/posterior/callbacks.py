@@ -1,4 +1,10 @@
-"""Compiled: the log posterior as the C functions that nutpie calls, free of Python and of the GIL."""
+"""Compiled: the log posterior as the C functions that nutpie calls, free of Python and of the GIL.
+
+The sampler moves in coordinates y, in which the posterior is close to a standard normal. A series of maps takes y to
+the model's own *free* coordinates. Each fills its ``slopes`` (derivatives) and ``bends`` (the gradient of its log
+Jacobian), from which the gradient is taken back to y. A *limit* is 0 or 1 for a probability that no link keeps between
+them. The density is continued past the limits under a penalty, and draws that land there are dropped.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -22,6 +28,7 @@ from .skews import to_skewed
 GRADIENTS, ITERATIONS, TUNE, INSIDE = range(4)
 _DOUBLES, _TABLE = types.CPointer(types.float64), types.CPointer(types.int64)
 _RETRY = 4  # nutpie's code for a point that it may step back from
+# The weight of the latest step in the running mean of ``_follow_steps``, which so remembers about 500 steps.
 _FORGETTING = 0.002
 
 _log_density = linked(density.log_density)
@@ -53,7 +60,11 @@ class Whitening(NamedTuple):
 
 
 class Buffers(NamedTuple):
-    """The arrays that the callbacks read. Python follows the progress of each chain by its own ``tally``."""
+    """The arrays that the callbacks read. Python follows the progress of each chain by its own ``tally``.
+
+    ``model``, ``bounds`` and ``whitening`` are a ``ModelArrays``, an ``UpperBounds`` and a ``Whitening``, each packed
+    into one buffer.
+    """
 
     model: Packed
     counts: Floats
@@ -70,7 +81,7 @@ _unpack_whitening = unpacker(Whitening)
 
 
 def link(kernel: Kernel) -> None:
-    """Compile or load what the callbacks need for this model."""
+    """Compile or load what the callbacks need for this model, with the parts for any shared effects and limits."""
     kernel.link()
     if len(kernel.arrays.predictors.steps.place):
         _link_to_free()
@@ -113,6 +124,7 @@ def _to_logs(point: Floats, widths: Floats, slopes: Floats, bends: Floats) -> fl
         if widths[i] > 0.0:
             u = point[i] / widths[i]
             small = math.exp(-abs(u))
+            # These are softplus(u) and its derivative expit(u), written so that nothing overflows.
             soft, share = math.log1p(small) + (u if u > 0.0 else 0.0), (1.0 if u > 0.0 else small) / (1.0 + small)
             point[i], slopes[i] = math.log(widths[i] * soft), share / (widths[i] * soft)
             bends[i] = (1.0 - share) / widths[i] - slopes[i]
@@ -136,6 +148,7 @@ def _truncate(gradient: Any, log_step: Floats) -> None:
     Where the data rule a limit out, the gradient grows without bound towards it, and a step that lands close by would
     diverge. Leapfrog steps are reversible and keep volume under any force, so with the exact density NUTS stays exact.
     """
+    # The momentum is a standard normal vector, so its usual length grows with the root of the number of coordinates.
     square, most = 0.0, 4.0 + 0.5 * math.sqrt(len(log_step))
     for i in range(len(log_step)):
         change = gradient[i] * math.exp(log_step[i])
@@ -156,16 +169,20 @@ def _log_posterior(size: Any, y: Any, gradient: Any, result: Any, table: Any) ->
     point, slope, near = scratch(len(centre)), scratch(len(centre)), scratch(1)
     stretches, bends = scratch(len(centre)), scratch(len(centre))
     z, z_slopes, z_bends = scratch(len(centre)), scratch(len(centre)), scratch(len(centre))
+    # From y to the free coordinates: skew, rotate and shift, take the logs of SDs, and unstandardise any shared
+    # effects. Each map that is not linear adds its log Jacobian.
     result[0] = to_skewed(y, skews, z, z_slopes, z_bends)
     _unwhiten(z, centre, factor, point)
     result[0] += _to_logs(point, sd_widths, stretches, bends)
     free, effects = (scratch(len(centre)), scratch(len(centre))) if len(standardisation) else (point, point)
     if len(standardisation):
         result[0] += _to_free(point, data.model, standardisation, free, effects)
+    # Only a model with limits has ``precisions``. ``slope`` receives the gradient in the free coordinates.
     if len(precisions):
         result[0] += _within_limits(free, data.model, data.counts, data.bounds, precisions, slope, near)
     else:
         result[0] += _log_density(free, data.model, data.counts, 0.0, 1.0, slope)
+    # The gradient goes back through the same maps in reverse. ``check`` is finite only if all of it is.
     if len(standardisation):
         _to_free_adjoint(point, data.model, standardisation, free, effects, slope)
     check = result[0]
@@ -178,15 +195,18 @@ def _log_posterior(size: Any, y: Any, gradient: Any, result: Any, table: Any) ->
         gradient[i] = gradient[i] * z_slopes[i] + z_bends[i]
     if len(precisions) and data.tally[ITERATIONS] < data.tally[TUNE]:
         _follow_steps(y, last, log_step)
+    # Some probability is near its limit or past it.
     if near[0]:
         _truncate(gradient, log_step)
     return 0 if abs(check) < np.inf else _RETRY
 
 
 def _record_draw(size: Any, record_size: Any, y: Any, out: Any, table: Any) -> int:
-    """Write one iteration's record to ``out``, and count it in the tally.
+    """Write the record of the sampler's draw y to ``out``, and count it in the tally. Returns 0, for success.
 
-    A record is the point, then whether it follows tuning and is inside the limits, then the gradients so far.
+    A record is the point ``centre + factor @ z``, then whether it follows tuning and is inside the limits, then the
+    number of gradients so far. ``table`` has the addresses of the ``Buffers``. nutpie also passes the two sizes, which
+    are not needed.
     """
     data = _buffers(table)
     whitening, tally = _unpack_whitening(data.whitening), data.tally
@@ -196,6 +216,7 @@ def _record_draw(size: Any, record_size: Any, y: Any, out: Any, table: Any) -> i
     _unwhiten(z, whitening.centre, whitening.factor, point)
     for i in range(len(point)):
         out[i] = point[i]
+    # To test the limits, the point is taken the rest of the way to the free coordinates.
     if inside and len(whitening.precisions):
         _to_logs(point, whitening.sd_widths, scratch(len(point)), scratch(len(point)))
         free = scratch(len(point)) if len(whitening.standardisation) else point

@@ -1,4 +1,9 @@
-"""Compiled: the log densities of stated priors, less their constants."""
+"""Compiled: the log densities of stated priors, less their constants.
+
+A *stated* prior is one that the user chose. It is on the inverse link of y, where y is an unbounded coordinate in
+``free`` after it has been bent into the prior's range. Row k of ``ranges`` and of ``densities`` describes one such
+prior. The module ``stated`` has the maps, and the horseshoe.
+"""
 
 import math
 
@@ -43,7 +48,12 @@ def _bend(link: int, y: float) -> float:
 
 @inner
 def _log_density(densities: Densities, k: int, x: float, complement: float, rounding: float) -> tuple[float, float]:
-    """The log density of row k at x, and its derivative. a and b are a location and a scale, or else two shapes."""
+    """The log density of prior k at x, less its constant, and its derivative in x.
+
+    a and b are a location and a scale, or the two usual parameters of a gamma, an inverse gamma or a beta. c is the
+    degrees of freedom of Student's t. ``complement`` is 1 - x, for the beta. The sharp peak of Laplace's density is
+    smoothed over the distance ``rounding``, so that an optimiser can settle on it.
+    """
     shape, a, b, c = densities.shape[k], densities.a[k], densities.b[k], densities.c[k]
     z = (x - a) / b
     if shape == code.NORMAL:
@@ -65,6 +75,7 @@ def _log_density(densities: Densities, k: int, x: float, complement: float, roun
     if shape == code.LOG_NORMAL:
         z = (log - a) / b
         return -0.5 * z * z - log, -(z / b + 1.0) / x
+    # What remains is the beta.
     return (a - 1.0) * log + (b - 1.0) * math.log(complement), (a - 1.0) / x - (b - 1.0) / complement
 
 
@@ -72,10 +83,16 @@ def _log_density(densities: Densities, k: int, x: float, complement: float, roun
 def log_stated(
     free: Floats, ranges: Ranges, densities: Densities, jacobian: float, weight: float, gradient: Floats
 ) -> float:
-    """The log prior of the coordinates that have ranges. ``weight`` times its gradient is added to ``gradient``."""
+    """The log density of the stated priors. ``weight`` times its gradient is added to ``gradient``.
+
+    With ``jacobian`` 1 it is the density of the coordinates in ``free``. With 0 it is that of the values on which the
+    priors were stated, as a posterior mode needs.
+    """
     total = 0.0
     for k in range(len(ranges.coordinate)):
         j, link = ranges.coordinate[k], densities.link[k]
+        # The chain rule has three factors: ``stretch`` is dy / d free, ``slope`` is d value / dy, and ``rise`` is the
+        # derivative of the log density in the value. ``bend`` is the derivative of log(stretch).
         y, stretch, bend = within_range(ranges, k, free[j])
         value, slope = inverse_link(link, y)
         rounding = (1.0 - jacobian) * _ROUNDING * ranges.width[k]
@@ -92,7 +109,11 @@ def log_stated(
 def log_shrunk(free: Floats, shrinkage: Shrinkage, weight: float, gradient: Floats) -> float:
     """The log density of the coordinates under a horseshoe, given its scales.
 
-    ``weight`` times its gradient is added to ``gradient``.
+    The coefficient is normal with the precision ``scales + slab``, and its coordinate is the coefficient times
+    sqrt(scales + slab + data). So the coordinate is normal with mean 0 and the precision ``share``.
+
+    ``weight`` times the gradient is added to ``gradient``. ``shrinkage.local``, ``overall`` and ``slab`` are the
+    indices of the logs of the two scales and of the slab's variance, on which the precisions depend.
     """
     total = 0.0
     for k in range(len(shrinkage.coordinate)):
@@ -101,6 +122,7 @@ def log_shrunk(free: Floats, shrinkage: Shrinkage, weight: float, gradient: Floa
         share = (scales + slab) / (scales + slab + data)
         total += 0.5 * (math.log(share) - share * free[j] * free[j])
         gradient[j] -= weight * share * free[j]
+        # This is twice the weighted derivative of the log density in ``scales + slab``.
         pull = weight * (1.0 - share * free[j] * free[j]) * (1.0 - share) / (scales + slab)
         gradient[shrinkage.local[k]] -= pull * scales
         gradient[shrinkage.overall[k]] -= pull * scales

@@ -2,6 +2,9 @@
 
 NUTS cannot follow a density that drops to 0 at a limit. Here it goes on smoothly, under a normal penalty that turns
 trajectories back. Inside the limits nothing is changed, so the draws that fall inside are those of the posterior.
+
+``free`` has the model's unbounded coordinates, and ``values`` every probability and other number that follows from
+them. ``limited`` has the indices of the values that must lie in [0, 1], and ``adjoint`` is a gradient in the values.
 """
 
 import numpy as np
@@ -31,6 +34,7 @@ def extended_log_posterior(
     values, state = find_values(free, packed)
     adjoint = zeros(len(values))
     total = log_likelihood(values, packed, counts, adjoint)
+    # Past a limit the likelihood may not exist. It is then taken at the nearest values that are probabilities.
     if not abs(total) < np.inf and not within_limits(values, graph):
         clipped = zeros(len(values))
         for i in range(len(values)):

@@ -5,6 +5,10 @@ dying unrecovered, where the value is phi. So the value has an upper bound. A co
 values has a *slack*: how much further it could grow before the first of them met its bound, in units of a *width*.
 Taking softplus(-slack) widths from it folds the whole line into the part that is allowed. That softplus is also minus
 the log of the map's Jacobian, since no slack depends on another folded coordinate.
+
+A ``point`` has the coordinates before folding, and ``free`` has them after it. ``values`` is the vector of every number
+that the likelihood computes from such coordinates, and a *position* is an index into it. ``packed`` is the model's
+arrays in one buffer, and ``packed_bounds`` is an ``UpperBounds`` likewise.
 """
 
 import math
@@ -25,9 +29,11 @@ from .extension import DROP, extended_log_posterior
 class UpperBounds(NamedTuple):
     """The upper bounds that folding enforces. Arrays are ``(bound,)``.
 
-    Each has its folded ``coordinate``, and the positions of its ``value``, ``length``, their ``power`` and a ``rest``.
+    Each has its folded ``coordinate``, and four positions: those of the ``value``, of the interval's ``length``, of the
+    ``power`` value ** length, and of the ``rest``. So the room is the power plus the rest.
 
-    The logit of ``((value - low) / span) ** exponent`` is linear in the coordinate, with ``growth`` per ``width``.
+    The value's link keeps it between ``low`` and ``low + span``. The logit of ``((value - low) / span) ** exponent`` is
+    linear in the coordinate, and rises by ``growth`` when the coordinate rises by ``width``.
     """
 
     coordinate: Ints1
@@ -49,12 +55,14 @@ unpack_bounds = unpacker(UpperBounds)
 def find_slack(values: Floats, packed_bounds: Packed, slack: Floats, nearest: Floats) -> bool:
     """Fill each coordinate's ``slack``, and ``nearest`` with 1 + the bound that sets it, or 0 if none can be met.
 
-    Returns whether all have room. One that has none is past its limit whatever the coordinate, and is not folded.
+    Both are ``(coordinate,)``, and must come in as 0. Returns whether every bound leaves its value some room. A value
+    that has none is past its limit whatever the coordinate, and is not folded.
     """
     bounds, has_room = unpack_bounds(packed_bounds), True
     for k in range(len(bounds.coordinate)):
         i, low, span = bounds.coordinate[k], bounds.low[k], bounds.span[k]
         room = values[bounds.power[k]] + values[bounds.rest[k]]
+        # ``top`` is the bound and ``share`` the value, both as shares of the range that the link can reach.
         top = (room ** (1.0 / values[bounds.length[k]]) - low) / span if room > 0.0 else 0.0
         share = (values[bounds.value[k]] - low) / span
         if not top > 0.0:
@@ -62,6 +70,7 @@ def find_slack(values: Floats, packed_bounds: Packed, slack: Floats, nearest: Fl
         elif top < 1.0 - SLACK:
             if bounds.exponent[k] != 1.0:
                 top, share = top ** bounds.exponent[k], share ** bounds.exponent[k]
+            # This is logit(top) - logit(share), in widths of the coordinate.
             gap = math.log(top * (1.0 - share) / (share * (1.0 - top))) / bounds.growth[k]
             if nearest[i] == 0.0 or gap < slack[i]:
                 slack[i], nearest[i] = gap, k + 1.0
@@ -75,6 +84,7 @@ def _shift(point: Floats, widths: Floats, slack: Floats, nearest: Floats, free: 
     for i in range(len(point)):
         free[i] = point[i]
         if nearest[i]:
+            # This is softplus(-slack), written so that it cannot overflow.
             shift = math.log1p(math.exp(-abs(slack[i]))) + 0.5 * (abs(slack[i]) - slack[i])
             free[i] -= shift * widths[int(nearest[i]) - 1]
             total -= shift
@@ -83,8 +93,13 @@ def _shift(point: Floats, widths: Floats, slack: Floats, nearest: Floats, free: 
 
 @inner
 def _shift_adjoint(bounds: UpperBounds, k: int, values: Floats, slack: float, gradient: float, adjoint: Floats) -> None:
-    """Add to ``adjoint`` bound k's effect on the density through its slack, given its coordinate's ``gradient``."""
+    """Add to ``adjoint``, the gradient in the values, what bound k does to the log density through its ``slack``.
+
+    ``gradient`` is that of the log density in the bound's folded coordinate. The slack acts twice: it shifts that
+    coordinate, and it sets the Jacobian. It falls as the value rises, and rises with the room.
+    """
     low, span, exponent = bounds.low[k], bounds.span[k], bounds.exponent[k]
+    # This is the derivative of the log density in the slack, times the factor that the slopes of both logits share.
     slope = (gradient * bounds.width[k] + 1.0) / (1.0 + math.exp(slack)) * exponent / bounds.growth[k]
     value, length = values[bounds.value[k]], values[bounds.length[k]]
     room = values[bounds.power[k]] + values[bounds.rest[k]]
@@ -138,6 +153,7 @@ def folded_log_posterior(
     if not total > -np.inf:
         return -np.inf
     density, near[0] = extended_log_posterior(free, packed, counts, precisions, gradient)
+    # The slacks depend on the point through its unfolded values, which adds to the gradient.
     adjoint = zeros(len(values))
     for i in range(len(point)):
         if nearest[i]:

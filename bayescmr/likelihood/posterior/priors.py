@@ -1,4 +1,9 @@
-"""Compiled: the log prior of the free coordinates."""
+"""Compiled: the log prior of the free coordinates.
+
+Those are the unbounded numbers in which the optimiser and the sampler move. ``packed`` is the model's arrays in one
+buffer, and its ``priors.kind`` has a code for each coordinate. A positive code n starts n multinomial logits, whose
+shares are Dirichlet with the concentrations ``alpha``, and ``reference_alpha`` for the share whose logit is 0.
+"""
 
 import math
 
@@ -19,11 +24,14 @@ def log_prior(free: Floats, packed: Packed, jacobian: float, weight: float, grad
     """
     model = unpack(packed)
     priors, i = model.priors, 0
+    # The priors that the user stated, and horseshoes, come first. The loop passes over their coordinates.
     total = log_stated(free, model.predictors.ranges, priors.densities, jacobian, weight, gradient)
     total += log_shrunk(free, model.predictors.shrinkage, weight, gradient)
     while i < len(free):
         kind, x = priors.kind[i], free[i]
-        if kind == 1:  # The usual case, with a third of the exponentials.
+        if kind == 1:
+            # x is the logit of a p with a beta prior, which adds a log p + b log(1 - p). This is the usual case, and
+            # takes a third of the exponentials that ``_dirichlet`` would.
             a, b = priors.alpha[i] - 1.0 + jacobian, priors.reference_alpha[i] - 1.0 + jacobian
             odds = math.exp(-abs(x))
             total += (-b * x if x > 0.0 else a * x) - (a + b) * math.log(1.0 + odds)
@@ -37,6 +45,7 @@ def log_prior(free: Floats, packed: Packed, jacobian: float, weight: float, grad
             total -= abs(x) + 2.0 * math.log1p(math.exp(-abs(x)))
             gradient[i] -= weight * math.tanh(0.5 * x)
         elif kind == code.HALF_NORMAL:
+            # x is the log of a value that is half-normal with the scale 1.
             total += jacobian * x - 0.5 * math.exp(2.0 * x)
             gradient[i] += weight * (jacobian - math.exp(2.0 * x))
         i += kind if kind > 0 else 1

@@ -12,6 +12,11 @@ The data couple an effect to those further back too. As rho nears 1 they all mov
 The data also tell the SD of a step, sd sqrt(1 - rho^2), better than that of the series, so sd and rho lie along a
 curved ridge. The sampler moves in sd sqrt(1 - rho^2 + floor), which straightens it. The floor stands for the prior on
 sd, which takes over as rho nears 1. On the log scale this is a shift, so it has no Jacobian.
+
+The precision and the score are the curvature and the slope of a normal approximation to what the data say of an effect,
+around its ``centre``. The effects are made in order, one by each of the ``steps``: step i has its effect at the index
+``steps.place[i]``, and its a at ``weights[steps.own[i]]``. An *adjoint* is the gradient of the log posterior in a
+quantity, and ``of_x`` is the adjoint of x.
 """
 
 import math
@@ -46,7 +51,10 @@ class Autoregressions(NamedTuple):
 
 @inner
 def to_marginal_sds(series: Autoregressions, ranges: Ranges, point: Floats) -> None:
-    """Shift the sampler's coordinate for each series' SD to the log of that SD."""
+    """In ``point``, change the sampler's coordinate for each series, log(sd sqrt(1 - rho^2 + floor)), into log(sd).
+
+    The term under the root is taken relative to its ``usual`` value. ``ranges`` gives rho from its own coordinate.
+    """
     for k in range(len(series.rho)):
         rho = within_range(ranges, series.rho[k], point[ranges.coordinate[series.rho[k]]])[0]
         point[series.log_sd[k]] -= 0.5 * math.log((1.0 - rho * rho + series.floor[k]) / series.usual[k])
@@ -63,7 +71,7 @@ def to_marginal_sds_adjoint(series: Autoregressions, ranges: Ranges, point: Floa
 
 @inner
 def _coupling(series: Autoregressions, k: int, c: float) -> tuple[float, float]:
-    """The b of step k, and its derivative in c."""
+    """The coupling b between the effect of ``series.step[k]`` and those before it, and the derivative of b in c."""
     positive = c if c > 0.0 else 0.0
     return series.near[k] + series.far[k] * positive * positive, 2.0 * series.far[k] * positive
 
@@ -72,7 +80,11 @@ def _coupling(series: Autoregressions, k: int, c: float) -> tuple[float, float]:
 def look_ahead(
     series: Autoregressions, steps: EffectSteps, weights: Floats, centre: Floats, precisions: Floats, scores: Floats
 ) -> None:
-    """Add to the precision and the score of each step what the later ones of its series pass back."""
+    """Add to the precision and the score of each step what the later ones of its series pass back.
+
+    ``precisions`` and ``scores`` are ``(step,)``. The letters and the two equations are those at the top of this file.
+    A precision is not allowed to fall below 0.
+    """
     for k in range(len(series.step) - 1, -1, -1):
         i = series.step[k]
         a, c, h = weights[steps.own[i]], weights[series.carried[k]], precisions[i]
@@ -93,7 +105,11 @@ def look_ahead_adjoint(
     scores: Floats,
     adjoints: tuple[Floats, Floats, Floats],
 ) -> None:
-    """Take the ``adjoints`` of the weights, the precisions and the scores back through ``look_ahead``."""
+    """Take the ``adjoints`` of the weights, the precisions and the scores back through ``look_ahead``.
+
+    ``precisions`` and ``scores`` are as ``look_ahead`` left them. The steps run in the opposite order to it, and each
+    differentiates the two equations at the top of this file.
+    """
     of_weights, of_precisions, of_scores = adjoints
     for k in range(len(series.step)):
         i = series.step[k]
@@ -104,6 +120,7 @@ def look_ahead_adjoint(
         # These are the adjoints of the two brackets that q multiplies.
         of_h, of_s = q * of_precisions[i - 1] if precisions[i - 1] > 0.0 else 0.0, q * of_scores[i - 1]
         of_log_q = of_h * (h * c * c + 2.0 * c * b - a * a * b * b) + of_s * ((c - a * a * b) * s - (h * c + b) * e)
+        # The five lines add the derivatives in h, in s, in a, in c directly, and in c through b.
         of_precisions[i] += (of_h * c - of_s * e) * c - of_log_q * q * a * a
         of_scores[i] += of_s * (c - a * a * b)
         of_weights[steps.own[i]] -= 2.0 * a * (of_log_q * q * h + b * (of_h * b + of_s * s))

@@ -18,16 +18,16 @@ REACH = 3.0
 
 
 def skewed_points(y: Floats, skews: Floats) -> tuple[Floats, Floats]:
-    """The z of each row of y, and the log of the Jacobian there."""
+    """The z for points y that are ``(point, coordinate)``, and the log of the Jacobian at each point."""
     root = np.hypot(REACH, y)
     return y + REACH * skews * (root - REACH), np.log1p(REACH * skews * y / root).sum(axis=1)
 
 
 @inner
 def to_skewed(y: Any, skews: Floats, z: Floats, slopes: Floats, bends: Floats) -> float:
-    """For compiled code: fill z, and return the log of the map's Jacobian.
+    """For compiled code: fill z from one point y, and return the log of the map's Jacobian.
 
-    Fills its ``slopes``, and the ``bends``: the gradient of that log.
+    It also fills ``slopes`` with dz / dy, and ``bends`` with the gradient of that log. ``bends`` must come in as 0.
     """
     total = 0.0
     for i in range(len(z)):

@@ -15,6 +15,10 @@ the error of its estimate.
 In an autoregressive series, h and r also follow the SD and the autocorrelation: see ``series``.
 
 The map is triangular, and its Jacobian is counted. So the posterior is exact, however rough the approximation is.
+
+A ``point`` has the sampler's coordinates w, and ``free`` has the model's, with the deviates z. The effects are made in
+order, one by each of the ``steps``: step i has its effect at the index ``steps.place[i]``, and its a at
+``weights[steps.own[i]]``. ``own`` is the ``Standardisation``. ``of_x`` is the gradient of the log posterior in x.
 """
 
 import math
@@ -58,6 +62,7 @@ _unpack_standardisation = unpacker(Standardisation)
 
 @inner
 def _dot(matrix: SparseRows, row: int, x: Floats) -> float:
+    """The product of one row of a sparse matrix with the vector x."""
     total = 0.0
     for k in range(matrix.start[row], matrix.start[row + 1]):
         total += matrix.weight[k] * x[matrix.column[k]]
@@ -75,6 +80,7 @@ def _dot_from(matrix: SparseRows, row: int, x: Floats, centre: Floats) -> float:
 
 @inner
 def _add_row(matrix: SparseRows, row: int, multiple: float, out: Floats) -> None:
+    """Add a ``multiple`` of one row of a sparse matrix to ``out``."""
     for k in range(matrix.start[row], matrix.start[row + 1]):
         out[matrix.column[k]] += multiple * matrix.weight[k]
 
@@ -84,6 +90,7 @@ def _stretch(own: Standardisation, k: int, steps: EffectSteps, weights: Floats, 
     """The stretch s of direction k. ``loadings`` come in as 0, and are filled with what each deviate adds to t' u."""
     exposure = scratch(len(loadings))
     _add_row(own.exposure, k, 1.0, exposure)
+    # t' u is linear in the deviates, so its gradient in them is the loadings, and its variance their sum of squares.
     to_effects_adjoint(steps, weights, loadings, exposure, (scratch(len(weights)), loadings, exposure))
     total = own.noise[k]
     for j in range(len(loadings)):
@@ -103,6 +110,8 @@ def to_free(point: Floats, packed: Packed, packed_own: Packed, free: Floats, eff
     """Fill ``free`` from the sampler's ``point``, and return the log of the Jacobian.
 
     ``effects`` is filled likewise, but with the effects in place of their deviates.
+
+    ``packed`` and ``packed_own`` are the model's arrays and the ``Standardisation``, each in one buffer.
     """
     model, own = unpack(packed).predictors, _unpack_standardisation(packed_own)
     steps, total = model.steps, 0.0
@@ -110,6 +119,7 @@ def to_free(point: Floats, packed: Packed, packed_own: Packed, free: Floats, eff
         free[j] = point[j]
     to_marginal_sds(own.series, model.ranges, free)
     weights = find_weights(steps, stated_values(free, model))
+    # The fixed effects are stretched first, since the random effects are standardised given them.
     for k in range(len(own.noise)):
         stretch = _stretch(own, k, steps, weights, scratch(len(point)))
         _add_row(own.direction, k, (stretch - 1.0) * _dot_from(own.distance, k, point, own.centre), free)
@@ -123,6 +133,7 @@ def to_free(point: Floats, packed: Packed, packed_own: Packed, free: Floats, eff
         j, a, h = steps.place[i], weights[steps.own[i]], precisions[i]
         mean = expected(steps, weights, i, free, effects)
         slope = scores[i] - h * (mean - own.centre[j]) - _dot_from(own.coupling, i, effects, own.centre)
+        # With ``mean`` for m, ``slope`` for r and ``root`` for sqrt(q), the deviate is z = a r q + sqrt(q) w.
         root = 1.0 / math.sqrt(1.0 + a * a * h)
         free[j] = root * (a * slope * root + point[j])
         effects[j] = mean + a * free[j]
@@ -134,7 +145,11 @@ def to_free(point: Floats, packed: Packed, packed_own: Packed, free: Floats, eff
 def to_free_adjoint(
     point: Floats, packed: Packed, packed_own: Packed, free: Floats, effects: Floats, gradient: Floats
 ) -> float:
-    """Turn a ``gradient`` in ``free`` into that in the ``point``, with that of the log Jacobian added. Returns 0."""
+    """Turn a ``gradient`` in ``free`` into that in the ``point``, with that of the log Jacobian added. Returns 0.
+
+    ``free`` and ``effects`` are as ``to_free`` filled them, and its stages are differentiated here from the last to the
+    first. The result is there only because a function that is compiled on demand must return a float.
+    """
     model, own = unpack(packed).predictors, _unpack_standardisation(packed_own)
     steps, values = model.steps, stated_values(free, model)
     weights = find_weights(steps, values)
@@ -143,6 +158,7 @@ def to_free_adjoint(
     of_precisions, of_scores = scratch(len(steps.place)), scratch(len(steps.place))
     _from_data(own, free, precisions, scores)
     look_ahead(own.series, steps, weights, own.centre, precisions, scores)
+    # First the effects, from the last to the first: u = m + a z, where z = a r q + sqrt(q) w.
     for i in range(len(steps.place) - 1, -1, -1):
         j, a, h = steps.place[i], weights[steps.own[i]], precisions[i]
         mean = expected(steps, weights, i, free, effects)
@@ -157,12 +173,14 @@ def to_free_adjoint(
         of_precisions[i], of_scores[i] = -of_slope * (mean - own.centre[j]) - 0.5 * of_log_root * a * a * q, of_slope
         of_mean = of_effect - h * of_slope
         add_expected_adjoint(steps, weights, i, free, effects, of_mean, (of_weights, gradient, of_effects))
+    # Then the precisions and the scores, which depend on the weights and on the fixed effects.
     adjoints = of_weights, of_precisions, of_scores
     look_ahead_adjoint(own.series, steps, weights, own.centre, precisions, scores, adjoints)
     for i in range(len(steps.place)):
         _add_row(own.on_fixed, i, -of_scores[i], gradient)
     for j in range(len(point)):
         gradient[j] += of_effects[j]
+    # Then the stretches of the fixed effects.
     for k in range(len(own.noise)):
         loadings, moved, exposure = scratch(len(point)), scratch(len(point)), scratch(len(point))
         stretch, along = _stretch(own, k, steps, weights, loadings), _dot(own.direction, k, gradient)
@@ -172,6 +190,7 @@ def to_free_adjoint(
         to_effects(steps, weights, loadings, moved)
         _add_row(own.exposure, k, of_stretch / stretch, exposure)
         to_effects_adjoint(steps, weights, loadings, moved, (of_weights, scratch(len(point)), exposure))
+    # Last, the weights depend on the coordinates of the SDs and correlations.
     of_values = scratch(len(point))
     add_weights_adjoint(steps, values, of_weights, of_values)
     stated_values_adjoint(free, model, of_values)

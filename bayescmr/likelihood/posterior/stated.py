@@ -6,6 +6,10 @@ A coordinate u with a range stands for z = centre + width u, bent to stay within
 
 Under a horseshoe a coefficient is Normal(0, s), where 1 / s^2 = 1 / (local overall)^2 + 1 / slab. Its coordinate is the
 coefficient times sqrt(1 / s^2 + 1 / noise^2). Whatever s is, that has a posterior SD near 1, so there is no funnel.
+
+A *stated* prior is one that the user chose. ``free`` has the unbounded coordinates in which the optimiser and the
+sampler move. Row k of ``ranges`` or of ``shrinkage`` is for the one at the index ``coordinate[k]``. ``noise`` is about
+the coefficient's standard error. An *adjoint* is the gradient of the final result in a quantity.
 """
 
 import math
@@ -21,6 +25,8 @@ def within_range(ranges: Ranges, k: int, u: float) -> tuple[float, float, float]
     """The value y of row k at the coordinate u, its derivative, and the derivative of the log of that."""
     width, lower, upper = ranges.width[k], ranges.lower[k], ranges.upper[k]
     z = ranges.centre[k] + width * u
+    # Each softplus is split into max(x, 0), which clips z to its range, and log1p(exp(-|x|)), which cannot overflow.
+    # ``above`` is expit((z - lower) / width), and ``below`` is expit((upper - z) / width).
     from_lower, from_upper = math.exp(-abs(z - lower) / width), math.exp(-abs(z - upper) / width)
     above = (1.0 if z > lower else from_lower) / (1.0 + from_lower)
     below = (1.0 if z < upper else from_upper) / (1.0 + from_upper)
@@ -32,7 +38,10 @@ def within_range(ranges: Ranges, k: int, u: float) -> tuple[float, float, float]
 
 @inner
 def precisions(shrinkage: Shrinkage, k: int, free: Floats) -> tuple[float, float, float]:
-    """The precisions that row k has from the horseshoe's scales, from its slab, and from the data."""
+    """The three precisions of row k: 1 / (local overall)^2, 1 / slab and 1 / noise^2.
+
+    ``shrinkage.local``, ``overall`` and ``slab`` are the indices in ``free`` of the logs of those numbers.
+    """
     scales = math.exp(-2.0 * (free[shrinkage.local[k]] + free[shrinkage.overall[k]]))
     return scales, math.exp(-free[shrinkage.slab[k]]), 1.0 / (shrinkage.noise[k] * shrinkage.noise[k])
 
@@ -53,7 +62,7 @@ def stated_values(free: Floats, model: Predictors) -> Floats:
 
 @inner
 def stated_values_adjoint(free: Floats, model: Predictors, adjoint: Floats) -> None:
-    """Turn the adjoint of ``stated_values`` into that of ``free``."""
+    """Turn ``adjoint``, in place, from a gradient in the result of ``stated_values`` into the gradient in ``free``."""
     ranges, shrinkage = model.ranges, model.shrinkage
     for k in range(len(ranges.coordinate)):
         adjoint[ranges.coordinate[k]] *= within_range(ranges, k, free[ranges.coordinate[k]])[1]
@@ -61,6 +70,7 @@ def stated_values_adjoint(free: Floats, model: Predictors, adjoint: Floats) -> N
         j = shrinkage.coordinate[k]
         scales, slab, data = precisions(shrinkage, k, free)
         adjoint[j] /= math.sqrt(scales + slab + data)
+        # The coefficient is free[j] / sqrt(scales + slab + data), so it also moves with the horseshoe's scales.
         pull = adjoint[j] * free[j] / (scales + slab + data)
         adjoint[shrinkage.local[k]] += pull * scales
         adjoint[shrinkage.overall[k]] += pull * scales

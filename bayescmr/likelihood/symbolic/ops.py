@@ -1,6 +1,10 @@
 """The kernel's second step as a PyTensor Op, which gives way to its plain graph where it cannot serve.
 
 That is for second derivatives, and for the back ends that cannot call compiled code, such as JAX.
+
+The second step takes the ``reals``, which are the parameters on their natural scale, to the log probability of each
+cell of the m-array. A *plain graph* has only PyTensor's own operations, and each Op here gives its own in ``as_plain``.
+An *adjoint* is the gradient of the final result in an Op's output.
 """
 
 from collections.abc import Callable, Sequence
@@ -60,10 +64,12 @@ class CellLogs(Op):
         return type(self).__name__
 
     def make_node(self, *inputs: Tensor) -> Apply:
+        """A node whose output is ``(cell,)`` for the reals alone, and ``(real,)`` for the reals with weights."""
         size = len(self.kernel.arrays.expressions.real_position) if len(inputs) > 1 else self.kernel.n_cells
         return Apply(self, [pt.cast(each, "float64") for each in inputs], [pt.tensor(dtype="float64", shape=(size,))])
 
     def perform(self, node: Apply, inputs: list[Any], outputs: list[list[Any]]) -> None:
+        """Run the compiled kernel. Weights take the place of its counts, and without them only the logs are found."""
         # PyTensor's arrays may be read-only, a type for which numba would compile the kernel all over again.
         reals, logs = inputs[0].copy(), np.empty(self.kernel.n_cells)
         if len(inputs) == 1:
@@ -74,6 +80,7 @@ class CellLogs(Op):
             second_step(reals, self.kernel.packed, inputs[1].copy(), logs, outputs[0][0])
 
     def pullback(self, inputs: list[Tensor], outputs: list[Tensor], adjoints: list[Tensor]) -> list[Tensor]:
+        """The gradient in the inputs. That of the logs is this Op with weights, and that of the gradient is another."""
         if len(inputs) == 1:
             return [self(inputs[0], adjoints[0])]
         return self._curvature(*inputs, adjoints[0])
@@ -91,7 +98,11 @@ class CellLogs(Op):
 
 
 class _SecondDerivative(Op):
-    """The adjoint of the gradient, from the plain graph. It is run seldom, so it is interpreted and not compiled."""
+    """The adjoint of the gradient, from the plain graph. It is run seldom, so it is interpreted and not compiled.
+
+    Its inputs are the reals, the cells' weights, and the adjoint of the gradient. Its outputs are the adjoints of the
+    first two.
+    """
 
     def __init__(self, logs: CellLogs) -> None:
         self.logs = logs
@@ -114,6 +125,7 @@ class _SecondDerivative(Op):
 
 @node_rewriter([CellLogs, _SecondDerivative, Marked])
 def _to_plain_graph(_: Any, node: Apply) -> list[Tensor]:
+    """A rewrite that replaces a node of one of these Ops by its plain graph, built on fresh inputs."""
     roots = [each.type() for each in node.inputs]
     return clone_replace(node.op.as_plain(roots), dict(zip(roots, node.inputs, strict=True)))
 

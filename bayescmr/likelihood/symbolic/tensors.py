@@ -3,6 +3,11 @@
 Its first step leads from the free coordinates to the real parameters, and its second from those to the cells.
 
 The equations are those of ``arrays.Predictors``, ``arrays.Expressions`` and ``forward``.
+
+The *free coordinates* are the unbounded numbers in which the sampler moves, and the *real parameters* are those on
+their natural scale. A *position* is an index into the vector of every number that the likelihood uses. A *cell* is one
+outcome of a release in the m-array. A recursion is solved by *doubling*: each round joins results that span twice as
+many steps, so that the graph needs no loop.
 """
 
 from collections.abc import Callable, Sequence
@@ -60,7 +65,10 @@ _OPERATIONS: dict[int, Callable[[Tensor, Tensor], Tensor]] = {
 
 
 def take(vector: Tensor, index: Ints) -> Tensor:
-    """``vector[index]``, by the indexing whose gradient is fast, or by none."""
+    """The tensor ``vector[index]``, with a known shape.
+
+    It uses a flat index, whose gradient is fast, and no indexing at all if that would leave the vector as it is.
+    """
     flat = np.ravel(index).astype(np.int64)
     if vector.type.shape != (len(flat),) or (flat != np.arange(len(flat))).any():
         vector = pt.specify_shape(vector[flat], len(flat))
@@ -73,9 +81,10 @@ def safe_log(chance: Tensor) -> Tensor:
 
 
 def real_parameters(free: Tensor, model: Predictors) -> Tensor:
-    """The real parameters of one linear predictor for the median animal.
+    """The real parameters of one linear predictor, for an animal whose own random effect is 0.
 
-    ``free`` has its coordinates, with any random effects already in place of their deviates.
+    They are ``low + span * inverse_link(design @ (offset + mix @ free))``, with the fields of the ``model``. ``free``
+    has its coordinates, with any shared random effects already in place of their standard normal deviates.
     """
     mix = _as_matrix(model.mix, n_columns=len(model.projection))
     design = _as_matrix(model.design, n_columns=len(model.offset))
@@ -83,6 +92,7 @@ def real_parameters(free: Tensor, model: Predictors) -> Tensor:
     is_over_interval = model.projection > 0
     if is_over_interval.any():
         # These coordinates describe survival over a typical interval, and are carried to one unit of time.
+        # Survival is raised to the ``power``, and its logits are projected back on the coordinates by least squares.
         logits = multiply(design, multiply(mix, free * is_over_interval))
         log_survival = -model.power * pt.softplus(-logits)
         per_unit = multiply(mix.T, multiply(design.T, log_survival - pt.log1mexp(log_survival)))
@@ -95,12 +105,15 @@ def _as_matrix(rows: SparseRows, n_columns: int) -> sparse.csr_array:
 
 
 def random_effects(free: Tensor, steps: EffectSteps) -> Tensor:
-    """The effect of each of the ``steps``, from all the free coordinates.
+    """The shared random effects as ``(step,)``, from the standard normal deviates z and the SDs in ``free``.
 
-    No step has more than one earlier effect among its sources, so those form chains. They are summed by doubling.
+    Each of the ``steps`` makes one effect: its ``own`` weight times the z at its ``place``, plus a weighted sum of its
+    sources, which are earlier deviates or earlier effects. No step has more than one earlier effect among its sources,
+    so those form chains. They are summed by doubling.
     """
     weights = _weights(free, steps)
     n_steps = len(steps.place)
+    # ``step`` and ``is_effect`` have an entry for each source. The terms in the deviates are added up first.
     step = np.arange(n_steps).repeat(np.diff(steps.first_source))
     is_effect = steps.is_effect > 0
     effects = take(weights, steps.own) * take(free, steps.place)
@@ -115,6 +128,8 @@ def random_effects(free: Tensor, steps: EffectSteps) -> Tensor:
     before[step[is_effect]] = order[np.searchsorted(steps.place[order], steps.source[is_effect])]
     weight[step[is_effect]] = steps.weight[is_effect]
     carried, is_open = take(pt.concatenate([weights, np.zeros(1)]), weight), weight < len(steps.unit)
+    # Each round adds the effect ``before`` each step, times the share ``carried`` from it, and then looks twice as far
+    # back. A step ``is_open`` until that reaches the start of its chain.
     while is_open.any():
         effects += carried * take(effects, before)
         carried, is_open, before = carried * take(carried, before), is_open & is_open[before], before[before]
@@ -122,7 +137,11 @@ def random_effects(free: Tensor, steps: EffectSteps) -> Tensor:
 
 
 def _weights(free: Tensor, steps: EffectSteps) -> Tensor:
-    """The weights of the ``steps``, each the product of its factors."""
+    """The weights of the ``steps``, which hold the SDs and correlations. Each is its ``unit`` times its factors.
+
+    A factor is a ``function`` of the coordinate ``argument``, and weight w has those from ``first_factor[w]`` on. The
+    factors are computed a function at a time, and ``index``, ``(weight, factor)``, finds them again in that order.
+    """
     order = np.argsort(steps.function, kind="stable")
     by_function = [
         _FACTORS[function](take(free, steps.argument[own]), steps.power[own])
@@ -144,11 +163,13 @@ def _weights(free: Tensor, steps: EffectSteps) -> Tensor:
 def _inverse_links(eta: Tensor, model: Predictors) -> Tensor:
     """The real parameters from their linear predictors. A link's code -n starts a multinomial logit over n of them."""
     if (model.link < 0).any():
+        # The sets are padded to one length with minus infinity, as (set, member), and each gets a softmax.
         sizes = -model.link[model.link < 0]
         exists = np.arange(sizes.max()) < sizes[:, None]
         by_set = pt.where(exists, take(eta, exists.cumsum().reshape(exists.shape) - 1), -np.inf)
         odds = pt.exp(by_set - disconnected_grad(by_set.max(axis=1, keepdims=True)))
         return model.span * take((odds / odds.sum(axis=1, keepdims=True)).ravel(), np.flatnonzero(exists))
+    # Each link is applied to all its predictors at once, and the results are put back in their first order.
     by_link = [INVERSE_LINKS[link](take(eta, np.flatnonzero(model.link == link))) for link in np.unique(model.link)]
     place_by_link = np.argsort(np.argsort(model.link, kind="stable"))
     return model.low + model.span * take(pt.concatenate(by_link), place_by_link)
@@ -158,6 +179,7 @@ def multiply(matrix: sparse.sparray, x: Tensor) -> Tensor:
     """The product ``matrix @ x``, by indexing alone, so that every back end can run it."""
     rows = sparse.csr_array(matrix)
     sizes = np.diff(rows.indptr)
+    # Every row is padded with weights of 0 to the length of the longest.
     exists = np.arange(max(sizes.max(initial=0), 1)) < sizes[:, None]
     column, weight = np.zeros(exists.shape, np.int64), np.zeros(exists.shape)
     column[exists], weight[exists] = rows.indices, rows.data
@@ -172,6 +194,7 @@ def values_at(graph: ExpressionGraph, wanted: Ints, known: Sequence[tuple[Ints, 
     Each of those is some positions, and a function that makes their tensor. It is called only if they are needed.
     """
     steps, needed = graph.steps(wanted, np.concatenate([np.empty(0, np.int64), *(at for at, _ in known)]))
+    # The values are held in several tensors. The one at a position is ``parts[part[position]][place[position]]``.
     parts: list[Tensor] = []
     part, place = np.zeros((2, graph.size), np.int64)
 
@@ -199,6 +222,9 @@ def cell_logs(values: Callable[[Ints], Tensor], chain: Chain, cells: Cells) -> T
 
     The chance u of being alive and not yet seen again is, at every time, a row of a product of matrices. All the
     products are found by doubling, so that the graph has no loop, and grows with the log of the number of occasions.
+
+    The ``chain`` has the positions of the chances of transition, detection, recovery and unrecovered death, each as
+    ``(stratum, step, state, ...)``. The ``cells`` are sorted by release, and end at a ``step`` in an ``outcome``.
     """
     n_steps, n = chain.n_steps, chain.n_states
     last = cells.ends - 1  # The last cell of each release.
@@ -223,8 +249,10 @@ def cell_logs(values: Callable[[Ints], Tensor], chain: Chain, cells: Cells) -> T
     chances = (unseen[:, :-1, :, None] * fates).sum(axis=2)
     # An animal that is never seen again dies unrecovered in some step, or outlives the study.
     ends = pt.concatenate([chances[:, :, -1], unseen[:, -1].sum(axis=1, keepdims=True)], axis=1)
+    # The terms have different scales, so they are summed by log-sum-exp. The cap of 700 keeps exp from overflowing.
     top = disconnected_grad(pt.where(ends > 0, log_scale, np.float64(-1e300)).max(axis=1, keepdims=True))
     never = safe_log((ends * pt.exp(pt.minimum(log_scale - top, 700))).sum(axis=1)) + top[:, 0]
+    # Each cell picks its log from (release, step, fate), or from the ``never`` of the releases, which follow those.
     shape = n_releases, n_steps, n + chain.n_sites + 1
     index = np.ravel_multi_index((cells.release, cells.step, cells.outcome), shape, mode="clip")
     logs = pt.concatenate([(safe_log(chances) + log_scale[:, :-1, None]).ravel(), never])
@@ -265,6 +293,8 @@ def segment_logs(values: Callable[[Ints], Tensor], cell_logs: Tensor, segments: 
     padded = pt.concatenate([chances, pt.zeros_like(chances[:, :1]), pt.ones_like(chances[:, :1])], axis=1)
     links = np.full((len(sizes), sizes.max()), n_links)
     links[np.arange(sizes.max()) < sizes[:, None]] = segments.link
+    # This is the forward algorithm for all segments at once. ``ahead`` is (class, segment, state), and is rescaled at
+    # each link so that it cannot underflow.
     ahead, logs = pt.ones((1, len(sizes), n_states)), pt.zeros(())
     for link in links.T:
         ahead = (ahead[..., None] * padded[:, index[link].ravel()].reshape((-1, *index[link].shape))).sum(axis=2)
