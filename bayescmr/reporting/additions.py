@@ -1,4 +1,9 @@
-"""The user's own results in a report: text, tables and figures under headings of their choice."""
+"""The user's own results in a report: text, tables and figures under headings of their choice.
+
+``words`` puts names into the reader's words, and its ``context`` has facts of the study such as the unit of time. *Rich
+text* is a string with marks for italics and cross-references. A ``Note`` is what is known of one row of estimates
+beside its numbers, and a *doubt* is a warning for the report's list of things to check.
+"""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -32,6 +37,7 @@ from .words import Words
 _UNNAMED = "derived"
 # What a table that has lost its context, as in a merge, can take from the report's.
 _OF_THE_STUDY = "family", "clock", "unit", "states", "meanings"
+# What a row takes in place of one level's own random effect, by the name of that choice.
 _TAKING = {
     "zero": "the median {one}",
     "without": "no effect of {one}",
@@ -56,7 +62,10 @@ class Addition:
     doubts: list[str] = field(default_factory=list)
 
     def text(self, first_table: int, first_figure: int) -> list[str]:
-        """The paragraphs under the heading, which cite its tables and figures by the numbers that they have."""
+        """The paragraphs under the heading, which cite its tables and figures from these first numbers on.
+
+        If the user wrote no text, the sentences that quote the tables stand in for it.
+        """
         references = [
             reference("Table", first_table, len(self.tables)),
             reference("Figure", first_figure, len(self.drawings)),
@@ -85,9 +94,7 @@ def additions_of(add: Any, words: Words) -> list[Addition]:
 
 
 def _addition(heading: str, given: Any, number: int, words: Words) -> Addition:
-    """Everything ``given`` under one heading. ``number`` is the heading's, from 1, and names the files of its
-    figures.
-    """
+    """Everything ``given`` under one heading. Its ``number``, from 1, names the files of its figures."""
     addition = Addition(printable(heading).strip())
     for item in _items(given):
         if isinstance(item, str):
@@ -138,8 +145,8 @@ def _add_table(addition: Addition, table: Table, words: Words) -> None:
     if not frame.columns.is_unique:
         addition.tables.append(journal_table(frame, _caption(title), labels))
         return
+    # Estimates that have lost the context in their ``attrs``, as in a merge, take the report's.
     if not frame.attrs and value_columns(frame):
-        # These estimates have lost their context, and take the report's.
         frame.attrs = {key: words.context[key] for key in _OF_THE_STUDY if key in words.context}
         frame.attrs["posterior"] = "mean" in frame and "estimate" not in frame
         usual = Words().percent
@@ -148,6 +155,7 @@ def _add_table(addition: Addition, table: Table, words: Words) -> None:
                 f"{title}: the table does not say the level of its intervals, so they are called {usual}. If they "
                 f"are {words.percent}, give it the column {LEVEL}, after the limits."
             )
+    # In a table from ``compare``, the notes are warnings for the author and not for the reader.
     if is_of_models(frame) and "note" in frame:
         addition.doubts += [f"{title}: {name}: {note}." for name, note in frame["note"].dropna().items() if note]
         frame = frame.drop(columns="note")
@@ -171,7 +179,11 @@ def _caption(text: str) -> str:
 
 
 def _findings(frame: pd.DataFrame, words: Words) -> list[str]:
-    """A sentence for each quantity of a small table. One with a footnote that warns is left to speak for itself."""
+    """A sentence for each parameter of a small table of estimates, such as "survival was 0.56 (95% CI ...) in 1983".
+
+    There are none if any row has a note that a sentence could not carry, such as that it is on a boundary. The table
+    and its footnotes then speak for themselves.
+    """
     frame, notes = without_notes(frame)
     if not all(map(_is_plain, notes)):
         return []
@@ -181,6 +193,7 @@ def _findings(frame: pd.DataFrame, words: Words) -> list[str]:
     # The columns that say what a row is of are among those up to the upper limit.
     last_column = frame.columns[frame.columns.get_loc("upper")]
     design = key_columns(frame.loc[:, :last_column], words).drop(columns="parameter")
+    # ``quoted`` has each row's value and limits as text, and the quoter joins those, naming the interval only once.
     quoter, quoted, is_bare = Quoter(words), quotable(frame), are_bare(frame)
     sentences = []
     for (key, opening), rows in frame.groupby([frame["parameter"], openings], sort=False):
@@ -202,7 +215,11 @@ def _findings(frame: pd.DataFrame, words: Words) -> list[str]:
 
 
 def _is_plain(note: Note) -> bool:
-    """Whether a sentence can say all that the note does."""
+    """Whether a sentence can say all that the note does.
+
+    That is so for an ordinary estimate whose note says at most how it takes random effects, or that it is the
+    probability of a statement.
+    """
     rest = replace(note, is_probability_of_statement=False, over_effects=())
     return note.status is Status.ESTIMATED and not str(rest)
 

@@ -1,4 +1,9 @@
-"""The list to check: the doubts on an analysis, and the only place in a report where there is advice or code."""
+"""The list to check: the doubts on an analysis, and the only place in a report where there is advice or code.
+
+A *doubt* is a warning in whole sentences. ``findings`` has the ``results`` of an analysis by name, best first. Its
+``table`` compares the models of a set, and is ``None`` if there is only one model. The ``shown`` results are those that
+the report gives in full: the best of a set, or all those of one model.
+"""
 
 from ..results.overview import weights_at_zero
 from ..results.posterior import PosteriorResult
@@ -14,6 +19,7 @@ SAME_C_HAT = 0.006
 def doubts_on(findings: Findings) -> list[str]:
     """The doubts on the results that are shown, on their fit, and on the average."""
     doubts = _on_fit(findings)
+    # The column "prior" has each estimate's sensitivity to the priors, by power-scaling.
     if any((table["prior"] >= THRESHOLD).any() for table in findings.sensitivities.values()):
         doubts.append("Some estimates are sensitive to the priors. Give the reasons for those, or try others.")
     doubts += _on_shown(findings) + _on_ranking(findings)
@@ -38,7 +44,10 @@ def _on_shown(findings: Findings) -> list[str]:
 
 
 def _on_others(findings: Findings) -> list[str]:
-    """A doubt that names the models that are not shown, and whose doubts are not the best model's."""
+    """A doubt that names the models that are not shown, and whose doubts are not the best model's.
+
+    ``model_doubts`` are those on the data and the model, as opposed to those on how it was fitted.
+    """
     others = [
         name
         for name, result in findings.results.items()
@@ -65,7 +74,11 @@ def _on_average(findings: Findings) -> list[str]:
 
 
 def on_place(findings: Findings, name: str) -> str:
-    """What a reader should know of a model's place in the table of a set, without the advice to the author."""
+    """The remarks for the reader on why a model's place in the table of a set is uncertain, or an empty text.
+
+    ``faults_in_set`` has such remarks from the ranking itself, as on an unreliable cross-validation. The advice to the
+    author is left out.
+    """
     result, remarks = findings.results[name], list(findings.faults_in_set[name])
     if isinstance(result, PosteriorResult):
         if result.sampling_doubts:
@@ -81,6 +94,7 @@ def _on_ranking(findings: Findings) -> list[str]:
         return []
     doubts = []
     for name, advice in findings.table.attrs["advice"].items():
+        # There are ``scores`` only if the user chose a criterion of cross-validation other than the usual LOO.
         warning = findings.scores[name].warning if findings.scores else ""
         if remarks := on_place(findings, name):
             doubts.append(" ".join([f"{name}: {remarks}.", *advice, warning]).strip())
@@ -98,7 +112,11 @@ def _on_ranking(findings: Findings) -> list[str]:
 
 
 def _on_fit(findings: Findings) -> list[str]:
-    """The doubts on goodness of fit, and on a c-hat that is too small or was given to no effect."""
+    """The doubts on goodness of fit, and on a c-hat that is too small or was given to no effect.
+
+    ``verdict`` is what the tests of fit found, with the c-hat that they suggest. ``findings.c_hat`` is the one that was
+    asked for, and ``applied_c_hat`` the one that the results really use.
+    """
     verdict, used, doubts = verdict_of(findings), findings.applied_c_hat, []
     if verdict.kind in ("misfit", "untested"):
         lead = "The model did not fit." if verdict.kind == "misfit" else "The fit could not be tested."

@@ -1,4 +1,9 @@
-"""The figures that present the findings, with their captions."""
+"""The figures that present the findings, with their captions.
+
+``findings.shown`` has the results that a report gives in full, and ``words`` puts names into the reader's words. A
+``real`` is one parameter with its rows of estimates, and its ``columns`` are the variables that tell those rows apart.
+A *nuisance* is a parameter that is seldom the aim of a study, such as the probability of capture.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -31,7 +36,7 @@ _NOTICEABLE = 0.05
 
 @dataclass(frozen=True)
 class Drawing:
-    """A figure of a report. ``name`` is for its file.
+    """A figure of a report. ``name`` is for its file, and ``parameter`` names the one that it shows, if any.
 
     ``draw`` takes a matplotlib figure as ``ax``, or is the user's own finished figure.
     """
@@ -61,8 +66,8 @@ def estimate_drawings(results: Mapping[str, Reported], words: Words, whose: str)
     ending = f"{whose}, with {as_percent(level_in(result.context))} {kinds} intervals."
     known = _known(result)
     names = [name for name in estimated_names(result) if name in set(known["parameter"])]
-    aims = [name for name in names if not quantity(name).is_nuisance]
-    drawn = _varying(result, known) or aims[:2] or names[:1]
+    of_interest = [name for name in names if not quantity(name).is_nuisance]
+    drawn = _varying(result, known) or of_interest[:2] or names[:1]
     return [drawing for name in drawn for drawing in _of_parameter(results, name, words, ending)]
 
 
@@ -74,11 +79,14 @@ def _of_parameter(results: Mapping[str, Reported], name: str, words: Words, endi
     result = next(iter(results.values()))
     real = find_real(result, name)
     assert real is not None
+    # ``usual`` is the variable that ``plot`` would put along x by itself. ``along`` lists the x of each figure.
     usual, curves = usual_x(result, real), {curve.x: curve for curve in curves_of(result, real)}
+    # ``across`` is the variable over which the parameter's probabilities add up to 1, such as the destination.
     is_matrix = real.across not in (None, "state") and "state" in real.columns
     drawings, along = [], [usual, *curves]
     if usual in curves and clock_of(result, real):
         along.append(clock_of(result, real))
+    # A matrix that does not change over time is drawn as a grid, in place of the usual figure.
     if is_matrix and len(results) == 1 and not _CLOCKS & set(real.columns):
         draw = partial(plot_transitions, result, name, where={}, labels=words.labels, is_for_paper=True)
         drawings, along = [Drawing(name, words.parameter(name) + ending, draw, name)], list(curves)
@@ -104,7 +112,11 @@ def _of_parameter(results: Mapping[str, Reported], name: str, words: Words, endi
 
 
 def _on_curve(curve: CovariateCurve, words: Words) -> str:
-    """The sentences that end the caption of a curve, each led by a space."""
+    """The sentences that end the caption of a curve over a covariate, each led by a space.
+
+    They say whether the curve is for the median level of some random effects or leaves them out, which other covariates
+    are ``held`` at their means, and what any points beside it are.
+    """
     whose = []
     if curve.at_median:
         whose.append(f"for the median {joined(map(words.noun, curve.at_median))}")
@@ -120,7 +132,10 @@ def _on_curve(curve: CovariateCurve, words: Words) -> str:
 
 
 def _known(result: Reported) -> pd.DataFrame:
-    """The rows that a figure would show as estimates."""
+    """The rows of estimates and derived parameters that a figure would show as estimates.
+
+    That leaves out fixed and infinite values, a fit's confounded ones, and the variables of a user's own PyMC model.
+    """
     tables = [shown_estimates(result, brief=True)]
     if result.derived_rows.reals:
         tables.append(result.brief_derived)
@@ -131,18 +146,22 @@ def _known(result: Reported) -> pd.DataFrame:
 
 
 def _varying(result: Reported, known: pd.DataFrame) -> list[str]:
-    """The parameters whose estimates differ between rows. The number never caught gives way to the abundance."""
-    curves = {real.name for real in result.rows.reals if individual_covariates(result, real)}
-    missed = {real.name for real in result.rows.reals if real.is_count}
+    """The names of the parameters that vary enough to deserve a figure, judged by their ``known`` rows.
+
+    One that depends on an individual covariate always does. The number never caught never does, since the abundance is
+    drawn in its place.
+    """
+    with_covariates = {real.name for real in result.rows.reals if individual_covariates(result, real)}
+    never_caught = {real.name for real in result.rows.reals if real.is_count}
     # A probability that is derived, such as p*, tells little that those behind it do not.
     nuisances = {real.name for real in result.derived_rows.reals if np.max(real.high) <= 1}
     nuisances |= {real.name for real in result.rows.reals if quantity(real.name).is_nuisance}
     names = []
     for name, rows in known.groupby("parameter", sort=False):
         values, spreads = (rows[column] for column in result.value_columns)
-        error = np.nan_to_num(spreads.min())
+        least_error = np.nan_to_num(spreads.min())
         is_nuisance = name in nuisances and not quantity(str(name)).is_cumulative
-        least = max(error, _NOTICEABLE * values.max()) if is_nuisance else _DIFFERENT * error
-        if (values.max() - values.min() > least + 1e-9 or name in curves) and name not in missed:
+        least_range = max(least_error, _NOTICEABLE * values.max()) if is_nuisance else _DIFFERENT * least_error
+        if (values.max() - values.min() > least_range + 1e-9 or name in with_covariates) and name not in never_caught:
             names.append(str(name))
     return names

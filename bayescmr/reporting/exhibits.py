@@ -1,4 +1,10 @@
-"""The tables that present the findings, with their captions."""
+"""The tables that present the findings, with their captions.
+
+``findings`` has the results of an analysis, best first. Its ``table`` compares the models of a set, and is ``None`` if
+there is only one model. ``words`` puts names into the reader's words. A result's tables come in *parts*: "estimates",
+"means" over random effects, "derived" parameters, the user's "own" PyMC variables, and "coefficients". A ``real`` is
+one parameter with its rows of estimates.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -50,11 +56,15 @@ class Subject(NamedTuple):
 
     @property
     def lead(self) -> str:
+        """The same words as the start of a sentence, such as "Under the best model"."""
         return capitalised(self.whose.strip())
 
 
 def subjects(findings: Findings) -> list[Subject]:
-    """The results whose estimates are presented, with the one to lead with first."""
+    """The results whose estimates are presented, with the one to lead with first.
+
+    Of a set, those are the best model and any average. The average leads only if the user gave it to the report.
+    """
     if findings.table is None:
         shown = list(findings.shown.values())
         return [Subject(result, _how_estimated(result, is_alone=len(shown) <= 1)) for result in shown]
@@ -84,13 +94,17 @@ def model_table(findings: Findings, words: Words, most: int | None = None) -> Jo
 def estimate_tables(result: Reported, words: Words, whose: str, brief: bool = False) -> list[Exhibit]:
     """A result's tables for a journal. In a title, ``whose`` follows "Estimates", as " under the best model" does.
 
-    A parameter that varies in two ways has a table of its own, across the page. The others share a list.
+    A parameter that varies in two ways has a table of its own, across the page. The others share a list. ``brief``
+    tables leave out the means over random effects, and the profile intervals that are slow to find.
     """
+    # Without other words, the titles name the model by its formulas. That would mislead if some parameters were
+    # ``given`` by the user's own PyMC model, and so have none.
     model = notation({name: form.given for name, form in result.description.forms.items()}, words)
     if not (whose or brief or result.description.given) and 0 < len(model) < _LONG_NOTATION:
         whose = f" under model {model}"
     exhibits = []
     for part, frame in frames_of(result, brief).items():
+        # A very long table is cut short, and a parameter that only repeats another is left out.
         shown = with_context(result, shown_rows(frame, result))
         repeats = [name for name in frame["parameter"].unique() if is_repeat(name, frame)]
         shown = shown[~shown["parameter"].isin(repeats)]
@@ -107,6 +121,7 @@ def estimate_tables(result: Reported, words: Words, whose: str, brief: bool = Fa
             if part == "coefficients":
                 table = _with_signs(table, listed, result, words)
             own.append(Exhibit(part, list(listed["parameter"].unique()), table))
+        # The tables are put in the order of their parameters, and get their titles.
         order = list(shown["parameter"].unique())
         for each in sorted(own, key=lambda each: order.index(each.parameters[0])):
             is_alone = bool(two_way) and len(each.parameters) == 1
@@ -139,6 +154,7 @@ def _title(exhibit: Exhibit, is_alone: bool, result: Reported, words: Words, who
         subject = own_words.parameter(exhibit.parameters[0])
     else:
         subject = "Estimates" if exhibit.part == "estimates" else "Derived parameters"
+    # The title ends with the means at which the individual covariates of these parameters are held.
     reals = [real for real in result.rows.reals if real.name in exhibit.parameters]
     used = {name for real in reals for name in individual_covariates(result, real)}
     held = {name: mean for name, mean in covariate_means(result).items() if name in used}

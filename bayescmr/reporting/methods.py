@@ -62,7 +62,11 @@ class Methods(Immutable):
 
 
 def methods_of(findings: Findings, words: Words, others: Iterable[str] = ()) -> tuple[list[str], dict[str, str]]:
-    """The paragraphs as rich text, and the works that they cite, or that the ``others`` of a document's texts do."""
+    """The paragraphs of the methods, and the full reference of each work that is cited, by its citation.
+
+    ``findings`` has the results of the analysis, and ``words`` the reader's names for things. The paragraphs are rich
+    text, with marks for italics. ``others`` are a document's other texts, whose citations need references too.
+    """
     parts = on_models(findings, words), on_estimation(findings, words), on_assessment(findings, words)
     paragraphs = [" ".join(sentences) for sentences in parts]
     own = {key: work for result in findings.results.values() for key, work in result.description.references.items()}

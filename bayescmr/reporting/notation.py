@@ -1,4 +1,8 @@
-"""The short names of models, such as φ(sex + t) p(·)."""
+"""The short names of models, such as φ(sex + t) p(·).
+
+A model's ``structure`` has each parameter's formula, or the number that fixes it. A ``Factor`` is one variable or
+function call in a formula, with its syntax ``tree``. ``words`` puts names into the reader's words.
+"""
 
 import ast
 import re
@@ -39,6 +43,8 @@ def _short(given: Any, words: Words) -> str:
         return "·"
     if pieces[:2] == ["1", "+"]:
         pieces = pieces[2:]
+    # A piece is a random term, a factor, or a token such as "+". A random term has the ``terms`` before its bar and the
+    # variables ``by`` after it, or else it is a ``process``: a time series or a smooth along a variable.
     texts = []
     for piece in pieces:
         if isinstance(piece, RandomTerm) and piece.process:
@@ -57,6 +63,7 @@ def _short(given: Any, words: Words) -> str:
 
 
 def _randomness(term: RandomTerm) -> str:
+    """The adjective for a random term. One with a ``tie`` is correlated with a term of another parameter's formula."""
     if term.tie:
         return "correlated random"
     return "random" if term.is_correlated else "independent random"
@@ -74,6 +81,7 @@ def _factor(factor: Factor, words: Words, is_alone: bool = False) -> str:
             return f"spline of {_variable(name, words)}"
         case ast.Call(func=ast.Name(id="cut"), args=[ast.Name(id=name), *_]):
             return f"{_variable(name, words)} class"
+    # A few comparisons have three wordings of their own, of which the last is for the name of a model.
     if known := condition_of(inner := without_wrapper(factor.tree)):
         return known[2]
     text = as_text(inner, lambda name: unstyled(_variable(name, words)))
@@ -81,6 +89,7 @@ def _factor(factor: Factor, words: Words, is_alone: bool = False) -> str:
 
 
 def _variable(name: str, words: Words) -> str:
+    """A variable in the short notation: a usual abbreviation such as t, or the user's label for it, or its name."""
     if words.ours(name) in _VARIABLES:
         return _VARIABLES[name]
     if words.label(name) or not name.isalpha():
@@ -91,18 +100,20 @@ def _variable(name: str, words: Words) -> str:
 def model_names(
     names: list[str], structures: Mapping[str, Mapping[str, Any]], words: Words
 ) -> tuple[list[str], list[str]]:
-    """What to call each model, and its notation where that says more.
+    """Two lists with a text for each of ``names``: what to call the model, and its notation if that is different.
 
-    A name that is made of formulas gives way to the notation, if that tells the models apart.
+    ``structures`` has the structure of every model of the set, by name. A name that is made of formulas gives way to
+    the notation, if that tells the models apart.
     """
     written = [notation(structures.get(name, {}), words) for name in names]
-    # Among such names, one that is only a variable's says no more.
+    # ``codes`` are the names that are made of formulas. A ``bare`` name is only that of a variable in the model, such
+    # as "time". It gives way too, if there are some codes and every other name is one or is bare.
     codes = [name for name, own in structures.items() if _is_code(name, own)]
     bare = [name for name, own in structures.items() if name in re.findall(r"\w+", " ".join(map(str, own.values())))]
     is_code = [name in codes or (bool(codes) and len({*codes, *bare}) == len(structures)) for name in names]
-    distinct = [notation(each, words) for each in structures.values()]
+    all_notations = [notation(each, words) for each in structures.values()]
     shown = [
-        own if code and own and distinct.count(own) == 1 else _typeset_name(name, words)
+        own if code and own and all_notations.count(own) == 1 else _typeset_name(name, words)
         for name, own, code in zip(names, written, is_code, strict=True)
     ]
     return shown, ["" if own == name else own for name, own in zip(shown, written, strict=True)]

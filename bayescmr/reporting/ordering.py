@@ -8,7 +8,7 @@ import pandas as pd
 
 
 def ordered_levels(levels: "pd.Series[Any]", others: pd.DataFrame) -> list[Any]:
-    """The distinct ``levels`` in their own order, given the ``others`` variables of the same rows.
+    """The distinct ``levels`` of a variable in their natural order. ``others`` has the other variables of those rows.
 
     Rows that agree in the others have their levels in order, but may lack some, as a study's first year lacks some
     ages. So the order is taken from the rows that have the most levels.

@@ -1,4 +1,8 @@
-"""Which rows of a result's tables the text of a report quotes. A table that is cut short keeps those."""
+"""Which rows of a result's tables the text of a report quotes. A table that is cut short keeps those.
+
+A table of estimates has the ``parameter``, then the *design* variables that tell its rows apart (such as time and sex),
+then the numbers, and a ``note`` with each row's status. A ``real`` is one parameter with its rows.
+"""
 
 from collections import Counter
 from collections.abc import Hashable
@@ -37,9 +41,10 @@ class Quotation(NamedTuple):
 
 
 def frames_of(result: Reported, brief: bool = False) -> dict[Part, pd.DataFrame]:
-    """The tables that a report has of a result.
+    """The tables that a report has of a result, by part. Those without rows are left out.
 
-    The ``means`` are over random effects, and ``own`` has the variables of the user's own PyMC model.
+    The ``means`` are over random effects, and ``own`` has the variables of the user's own PyMC model. ``brief`` tables
+    leave out those means, and the profile intervals that are slow to find.
     """
     frames: dict[Part, pd.DataFrame] = {"estimates": without_means(result, brief)}
     if not brief:
@@ -60,7 +65,11 @@ def _without_blank_variables(rows: pd.DataFrame, result: Reported) -> pd.DataFra
 
 
 def is_repeat(name: str, frame: pd.DataFrame) -> bool:
-    """Whether a parameter only repeats another, as c does where p stands for it in every model of an average."""
+    """Whether the parameter ``name`` only repeats another in this table.
+
+    That happens only to the recapture probability c, where p stands for it in every model of an average. It is known by
+    each of its lower limits being one of p's.
+    """
     if name != "c":
         return False
     of_c, of_p = (set(frame.loc[frame["parameter"] == each, "lower"].dropna().round(9)) for each in ("c", "p"))
@@ -84,6 +93,8 @@ def quotation(rows: pd.DataFrame, result: Reported, merges_alike: bool = True) -
     """What to quote of the ``rows`` of one parameter.
 
     With ``merges_alike``, one row stands for all if they hardly differ.
+
+    Otherwise each row is quoted if they are few, and else only the lowest and the highest.
     """
     name = rows["parameter"].iloc[0]
     centre, spread = value_columns(rows) or ("", "")
@@ -111,6 +122,7 @@ def _design_of(rows: pd.DataFrame, centre: str, result: Reported) -> pd.DataFram
     """The variables that say which of a parameter's ``rows`` is which. ``centre`` names the column of estimates."""
     table, _ = shared_levels(rows, rows["note"].tolist())
     design = table.loc[:, :centre].drop(columns=["parameter", centre])
+    # A model from a SURVIV input file has that file's names for its rows as "label". A sentence does not use them.
     if any(real.captions is not None for real in result.rows.reals):
         design = design.drop(columns="label", errors="ignore")
     design = design.dropna(axis=1, how="all")
@@ -135,6 +147,7 @@ def _quotable_rows(rows: pd.DataFrame, result: Reported, design: pd.DataFrame) -
         if moves.any():
             known = moves
             omits_staying = bool((rows["state"] == rows["to_state"]).any())
+    # Survival over a set ``period`` is cumulative too, but has a row for each start, and so no end to quote.
     has_period = any(real.period and real.name == name for real in result.derived_rows.reals)
     if quantity(name).is_cumulative and not has_period and known.sum() > rows["time"].nunique():
         known = known & (rows["time"] == rows["time"].iloc[-1])
@@ -142,7 +155,11 @@ def _quotable_rows(rows: pd.DataFrame, result: Reported, design: pd.DataFrame) -
 
 
 def quoted_terms(coefficients: pd.DataFrame, result: Reported) -> pd.DataFrame:
-    """The slopes, SDs and contrasts of two levels, if they are few. The levels of a larger factor are left out."""
+    """The rows of ``coefficients`` that the text quotes: the slopes, SDs and contrasts of two levels.
+
+    Intercepts, the levels of a larger factor, and terms that cannot be told from others (``absorbed_by``) are left out.
+    If more than eight remain, none is quoted.
+    """
     terms = [result.terms[key] for key in zip(coefficients["parameter"], coefficients["term"], strict=True)]
     # The coefficients of one term of a formula share their parameter and their factors.
     factors = [
@@ -159,12 +176,16 @@ def quoted_terms(coefficients: pd.DataFrame, result: Reported) -> pd.DataFrame:
 
 
 def _are_alike(values: pd.Series, spreads: pd.Series) -> bool:
+    """Whether the estimates differ by too little to matter, beside the smallest of their SEs or SDs."""
     gap = values.max() - values.min()
     return bool(gap < 1e-9 or gap < _ALIKE * spreads.min())
 
 
 def _telling(design: pd.DataFrame, values: pd.Series, kept: list[str]) -> pd.DataFrame:
-    """The ``design`` without the variables that make no difference to the values, unless they are to be ``kept``."""
+    """The ``design`` without the variables that make no difference to the ``values``, unless they are to be ``kept``.
+
+    A variable makes none if the rows that differ only in it all have the same value.
+    """
     for name in list(design):
         if name in kept or len(design.columns) == 1 or design[name].nunique() <= 1:
             continue

@@ -18,8 +18,9 @@ from .words import words_for
 def write_report(
     findings: Findings, path: FilePath, title: str | None, labels: Mapping[str, str] | None, add: Any = None
 ) -> None:
-    """Write a web page or a manuscript, as the suffix of ``path`` says. ``add`` has the user's own results by
-    heading.
+    """Write the ``findings`` of an analysis as a web page or a manuscript, as the suffix of ``path`` says.
+
+    ``labels`` has the user's own words for names, and ``add`` has the user's own results by heading.
     """
     path, described, words = Path(path), findings.best.description, words_for(findings, labels)
     title = str(title or described.data_title or f"{described.title} analysis")

@@ -44,11 +44,12 @@ def citing(text: str, references: Sequence[str]) -> str:
 
 
 def with_minus_signs(text: str) -> str:
+    """The text with a true minus sign for each hyphen that stands between a space and a digit."""
     return re.sub(r"(?<= )-(?=\d)", "\N{MINUS SIGN}", text)
 
 
 def spans(text: str) -> list[tuple[str, str]]:
-    """The style of each part, which is empty for ordinary text, and its characters."""
+    """The parts of a rich text in order, as pairs of a style and its characters. Ordinary text has the style ""."""
     # The split gives ordinary text, a span's mark and that span's characters in turn, and ends with ordinary text.
     parts = _SPAN.split(text)
     styles = [style for mark in parts[1::3] for style in ("", mark)] + [""]
@@ -79,4 +80,5 @@ def capitalised(text: str) -> str:
 
 
 def sentence(text: str) -> str:
+    """The text with a capital and a full stop."""
     return capitalised(text) if text.endswith(".") else capitalised(text) + "."

@@ -1,4 +1,13 @@
-"""The factors of formulas and the terms of coefficients, in words. They are read from their syntax trees."""
+"""The factors of formulas and the terms of coefficients, in words. They are read from their syntax trees.
+
+A *factor* is a variable or a function call in a formula. A ``Term`` says what a coefficient is of. Its ``kind`` is
+"coefficient" for a product of ``parts``, each a factor with perhaps a ``level``. Otherwise it is an "sd", a "cor" or a
+"rho" ``of`` some random effects, which vary ``by`` some variables or belong to a ``process`` (a time series or a
+smooth). A term that comes from no formula has only a ``caption``.
+
+``words`` puts names into the reader's words. ``words.ours(name)`` is the name if it has the package's meaning, and is
+empty if it is one of the user's covariates.
+"""
 
 import ast
 from collections.abc import Callable, Sequence
@@ -43,7 +52,7 @@ _CONDITIONS = {
 
 
 def factor_in_words(tree: ast.expr, words: Words) -> str:
-    """A factor of a formula, within a sentence."""
+    """A factor of a formula as words within a sentence, such as "standardised mass" or "whether age was above 2"."""
     tree = without_wrapper(tree)
     if known := condition_of(tree):
         return _with_step(known[0], words)
@@ -92,7 +101,10 @@ def parts_in_words(term: Term, words: Words) -> list[str]:
 
 
 def _effect_in_words(column: Term, words: Words) -> str:
-    """One of the effects that a level has. Where it is correlated with another parameter's, its own is named."""
+    """The words for one of the random effects that an SD or a correlation is of, such as "intercept" or "mass".
+
+    In a correlation between parameters, the effect is named with its own parameter's symbol.
+    """
     text = " × ".join(parts_in_words(column, words))
     if not column.parameter:
         return text
@@ -100,7 +112,10 @@ def _effect_in_words(column: Term, words: Words) -> str:
 
 
 def _spread_of_process(term: Term, words: Words) -> str:
-    """The SD or the autocorrelation of a time series or a smooth."""
+    """The words for the SD or the autocorrelation of a time series or a smooth.
+
+    Its separate series are named only if it ``is_named_in_full``, to tell it from another in the same formula.
+    """
     assert term.process is not None
     along = variable_in_words(term.process.along.tree, words)
     if term.process.series and term.process.is_named_in_full:
@@ -111,7 +126,10 @@ def _spread_of_process(term: Term, words: Words) -> str:
 
 
 def variable_in_words(tree: ast.expr, words: Words) -> str:
-    """What a series or a curve runs along. Here a number such as Time stands for no straight trend."""
+    """The words for the variable that a time series or a smooth runs along.
+
+    There ``Time`` is just "time", though as a factor it would be "a linear trend over time".
+    """
     match tree:
         case ast.Name(id=name) if words.ours(name) in (*TRENDS, "Age"):
             return name.lower()
@@ -135,7 +153,10 @@ def without_wrapper(tree: ast.expr) -> ast.expr:
 
 
 def condition_of(tree: ast.expr) -> tuple[str, str, str] | None:
-    """The three wordings of a comparison that has words of its own."""
+    """The wordings of a comparison that has words of its own, such as ``since_marking == 0``, or else ``None``.
+
+    They are three: for a sentence, for the name of a coefficient, and for the name of a model.
+    """
     match tree:
         case ast.Compare(
             left=ast.Name(id=name), ops=[sign], comparators=[ast.Constant(value=int() | float() as value)]
@@ -160,7 +181,10 @@ def as_text(tree: ast.expr, noun: Callable[[str], str]) -> str:
 
 
 def _transform(tree: ast.expr, words: Words, with_detail: bool = True) -> str:
-    """A usual function of one variable, within a sentence. It is empty for any other expression."""
+    """The words for a usual function of one variable, such as "the logarithm of mass". Any other gives no text.
+
+    ``with_detail`` adds where the last class of ``factor(min(age, 3))`` starts.
+    """
     match tree:
         case ast.Call(func=ast.Name(id=function), args=[ast.Name(id=name)], keywords=[]) if function in _FUNCTIONS:
             return _FUNCTIONS[function].format(words.noun(name))
@@ -202,4 +226,5 @@ def _part_in_words(part: TermPart, words: Words) -> str:
 
 
 def _with_step(text: str, words: Words) -> str:
+    """Fill the two gaps of a text such as "caught {} the previous {}", for sessions or for occasions."""
     return text.format("in" if words.step == "session" else "on", words.step)

@@ -28,6 +28,7 @@ _VARIABLES = {
     "event": "recorded code",
     "first": "first capture",
 }
+# A parameter whose meaning matches this takes "the" in a sentence.
 _COUNTABLE = "^(probability|number)|(probability|rate|size|exponent|proportion)( per session)?$"
 _SEXES = dict.fromkeys(("m", "male", "males", "♂"), "males") | dict.fromkeys(("f", "female", "females", "♀"), "females")
 _PLACES = {"mixture": "in class", "site": "at site", "session": "in session", "Session": "in session"}
@@ -63,7 +64,9 @@ def symbol(name: str) -> str:
 class Words:
     """The reader's words for the parameters, variables and levels of a result.
 
-    ``context`` is the result's, and may be empty. ``labels`` are the user's own words, by name.
+    ``labels`` are the user's own words, by name. ``context`` has facts of the result, and may be empty. Among them are
+    the names of the user's "covariates", the "meanings" of parameters, the names of the "states" by their codes, and
+    the variables that have a "single" level. ``quantity(name)`` gives a parameter's symbol and time scale.
     """
 
     context: Mapping[str, Any] = field(default_factory=dict)
@@ -71,6 +74,7 @@ class Words:
 
     @classmethod
     def checked(cls, context: Mapping[str, Any], labels: Any) -> "Words":
+        """The words for a ``context``, with the user's ``labels`` checked and cleared of control characters."""
         if labels is not None and not (
             isinstance(labels, Mapping) and all(isinstance(x, str) for x in labels.values())
         ):
@@ -79,6 +83,7 @@ class Words:
 
     @property
     def clock(self) -> str:
+        """What the study's times are called, such as "year", "occasion" or "time"."""
         return self.context.get("clock", "time")
 
     @property
@@ -93,7 +98,7 @@ class Words:
 
     @property
     def step(self) -> str:
-        """What ``since_capture`` counts."""
+        """The word for a step of the variable ``since_capture``: "session" in a robust design, or else "occasion"."""
         return "session" if self.context.get("has_sessions") else "occasion"
 
     @property
@@ -107,6 +112,7 @@ class Words:
 
     @cached_property
     def _meanings(self) -> dict[str, str]:
+        """The meaning of each parameter by name: the family's usual one, unless the result has its own."""
         declared = {name: each.meaning for name, each in quantities_in(self.context.get("family")).items()}
         return declared | self.context.get("meanings", {})
 
@@ -115,11 +121,18 @@ class Words:
         return {spelling(name): text for name, text in self.labels.items()}
 
     def ours(self, name: str) -> str:
-        """The name, unless it is one of the user's own variables, such as a site that is no recovery site."""
+        """The name if it has the package's meaning, or an empty text if it is one of the user's own variables.
+
+        A user's covariate may be called site, for example, and then is no recovery site.
+        """
         return "" if name in self.context.get("covariates", ()) else name
 
     def label(self, name: str) -> str:
-        """The user's words for a variable, however its name was spelt. Otherwise it is empty."""
+        """The user's words for a variable, or an empty text if there are none.
+
+        A covariate is found whatever its case and spacing. The package's own names must match exactly, since ``time``
+        and ``Time`` differ.
+        """
         is_own = quantity(name).symbol or name in _VARIABLES or name in ("time", "Time")
         if is_own:
             return self.labels.get(name, "")
@@ -134,7 +147,7 @@ class Words:
         return f"{self.meaning(name)} ({symbol(name)})" if quantity(name).symbol else self.meaning(name)
 
     def subject(self, name: str) -> str:
-        """A parameter within a sentence."""
+        """A parameter as the subject of a sentence, such as "survival" or "the capture probability"."""
         if name in self.labels:
             return self.labels[name]
         text = lowered(self.meaning(name))
@@ -159,6 +172,7 @@ class Words:
             return capitalised(self.labels.get("time") or self.clock)
         if self.ours(name) == "since_capture":
             return f"{self.step.capitalize()}s since capture"
+        # Underscores become spaces, and a unit at the end is put in brackets: body_mass_g is "Body mass (g)".
         *first, last = printable(_VARIABLES.get(self.ours(name), name)).removesuffix("_").split("_")
         text = " ".join([*first, f"({last})" if first and last in _UNITS else last])
         if self.unit and self.ours(name) in ("Age", "since_marking"):
@@ -173,7 +187,7 @@ class Words:
         return own or (self.variable(name) if is_capitalised_name else lowered(self.variable(name)))
 
     def noun(self, name: str) -> str:
-        """A variable within a sentence."""
+        """A variable within a sentence, without any unit in brackets."""
         if name in ("time", "Time") and "time" not in self.labels and self.clock != "year":
             return "time"
         if name == "animal" and name not in self.labels:
@@ -181,13 +195,14 @@ class Words:
         return re.sub(r"\s*\([^()]*\)$", "", self.within(name))
 
     def level(self, value: Any, variable: str | None = None) -> str:
+        """The words for one level of a variable: the user's label for it, a state's name, or else the value itself."""
         text, variable = printable(label_text(value)), variable and self.ours(variable)
         if variable in ("state", "to_state") and text not in self.labels:
             text = printable(self.context.get("states", {}).get(text, text))
         return _LEVELS.get((variable, text)) or (self.labels.get(text, text) if isinstance(value, str) else text)
 
     def with_unit(self, text: str, variable: str) -> str:
-        """Numbers, followed by the unit that ends the variable's words."""
+        """The ``text`` with any unit of the variable after it, as in "30 g", provided that the text is numbers."""
         found = re.search(r"\((\S+)\)$", self.variable(variable))
         return f"{text} {found[1]}" if found and re.fullmatch(r"(?:[-\d.,e]|\s|to|or)+", text) else text
 
@@ -302,7 +317,7 @@ def spelling(name: str) -> str:
 
 
 def _rounded(value: Any) -> Any:
-    """A covariate's value for a sentence. One with more digits than a measurement has, such as a mean, keeps four."""
+    """A covariate's value for a sentence. One with over six digits, such as a mean, is rounded to about four."""
     if not isinstance(value, float) or float(f"{value:.6g}") == value:
         return value
     return float(f"{value:.4g}") if abs(value) < 1000 else round(value, 0)
@@ -325,6 +340,7 @@ def _led(lead: str, levels: str) -> str:
 
 
 def _any_of(levels: str) -> str:
+    """A row's levels as they follow "was" in a sentence: "true", or "1, 2 or 3"."""
     return levels.lower() if levels in ("True", "False") else _listed(levels, "or")
 
 

@@ -1,4 +1,9 @@
-"""Text and tables in LaTeX. They need no package but booktabs, and compile with pdflatex, XeLaTeX and LuaLaTeX."""
+"""Text and tables in LaTeX. They need no package but booktabs, and compile with pdflatex, XeLaTeX and LuaLaTeX.
+
+*Rich text* is a string with marks for italics, indices and cross-references, which ``spans`` takes apart. Widths are in
+ems. A ``block`` is the columns of a table that fit across one page, each ``Fitted`` with its ``width`` and with whether
+it ``wraps``.
+"""
 
 import math
 import re
@@ -131,6 +136,7 @@ def latex_table(table: JournalTable, name: str = "") -> str:
         if table.title:
             label = rf"\label{{{label_of(name)}}}" if name else ""
             caption = rf"\caption{{{latex_text(table.title, breakable=True)}}}{label}"
+            # Each later part keeps the number of the first, and is left out of the list of tables.
             head = [r"\addtocounter{table}{-1}", r"\caption[]{Continued.}"] if number else [caption]
             body = [r"\begin{table}[!htbp]", r"\centering", *head, r"\smallskip", *body, r"\end{table}"]
             if (number + 1) % _MOST_WAITING == 0:
@@ -155,6 +161,7 @@ def _parts(table: JournalTable, size: str) -> list[list[str]]:
     if table.columns:
         blocks = fitted_blocks(table.columns, _ROOM[size])
         parts = [_tabular(block, rows) for block in blocks for rows in _pages(block, table.n_rows)]
+    # Long notes run on to further pages. Each note's page is reckoned from the length of all the notes up to it.
     ems_on_a_page = _LINES_ON_A_PAGE * _ROOM[r"\footnotesize"]
     notes_by_page: dict[int, list[str]] = {}
     ems = 0.0
@@ -186,7 +193,10 @@ def _pages(block: list[Fitted], n_rows: int) -> list[range]:
 
 
 def _tabular(block: list[Fitted], rows: range) -> list[str]:
-    """The lines of a ``tabular`` environment with these ``rows`` of the columns in ``block``."""
+    """The lines of a ``tabular`` environment with these ``rows`` of the columns in ``block``.
+
+    A cell that is too wide is wrapped in a box, which is aligned at its bottom in the header and at its top below.
+    """
 
     def cell(text: str, fitted: Fitted, place: str) -> str:
         if not fitted.wraps or text_width(text) <= fitted.width:

@@ -1,4 +1,8 @@
-"""A table's columns fitted to the width of a page. Widths are in ems, reckoned a little too large for a serif font."""
+"""A table's columns fitted to the width of a page. Widths are in ems, reckoned a little too large for a serif font.
+
+A *key* column says what a row is of, such as its year. A column that ``is_unbroken`` has cells that are never wrapped,
+and one that ``is_stacked`` may break each cell between the estimate and its interval.
+"""
 
 import unicodedata
 from typing import NamedTuple
@@ -36,10 +40,12 @@ class Fitted(NamedTuple):
 
 
 def text_width(text: str) -> float:
+    """The width in ems of a text on one line. Its marks of style take no room."""
     return sum(_character_width(character) for character in unstyled(text))
 
 
 def _character_width(character: str) -> float:
+    """The width of a character in ems. A letter with an accent is as wide as it is without."""
     base = unicodedata.normalize("NFD", character)[0]
     if base in _WIDTHS or unicodedata.combining(base):
         return _WIDTHS.get(base, 0)
@@ -95,7 +101,11 @@ def _widest(column: TextColumn) -> float:
 
 
 def _narrowest(column: TextColumn) -> float:
-    """The least width to which a column can be wrapped."""
+    """The least width to which a column can be wrapped.
+
+    Numbers are never wrapped, though their header can be. Words are wrapped at spaces, but to no less than
+    ``_NARROWEST``, and a word longer than ``LONGEST_WORD`` is broken.
+    """
     if column.is_stacked:
         parts = {*column.header.split(), *(part for cell in column.cells for part in cell.split(" "))}
         return min(_widest(column), max(map(text_width, parts)) + _SLACK)
@@ -111,10 +121,10 @@ def _narrowest(column: TextColumn) -> float:
 
 def _fitted(columns: list[TextColumn], room: float) -> list[Fitted]:
     """The columns with their widths. The room that is left over goes to each in proportion to what it lacks."""
-    least, most = [_narrowest(column) for column in columns], [_widest(column) for column in columns]
-    spare, lacking = room - sum(least) - GAP * (len(columns) - 1), sum(most) - sum(least)
+    narrowest, widest = [_narrowest(column) for column in columns], [_widest(column) for column in columns]
+    spare, lacking = room - sum(narrowest) - GAP * (len(columns) - 1), sum(widest) - sum(narrowest)
     share = min(1, max(spare, 0) / lacking) if lacking else 1
     return [
         Fitted(column, low + share * (high - low), share < 1 and high > low)
-        for column, low, high in zip(columns, least, most, strict=True)
+        for column, low, high in zip(columns, narrowest, widest, strict=True)
     ]

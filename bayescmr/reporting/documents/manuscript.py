@@ -1,4 +1,8 @@
-"""The methods and results of a manuscript, for Word or LaTeX."""
+"""The methods and results of a manuscript, for Word or LaTeX.
+
+``findings`` has the results of an analysis, best first. Its ``table`` compares the models of a set, and is ``None`` if
+there is only one model. ``words`` puts names into the reader's words.
+"""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,6 +27,7 @@ from .latex import label_of, latex_paragraph, latex_table, latex_text
 _MOST_FURTHER_ROWS = 40
 # A figure wider than this is scaled to LaTeX's line.
 _LINE_INCHES = 4.7
+# A page is cleared after this many tables.
 _MOST_WAITING = 8
 _CHECKS = "To check before submitting"
 _PREAMBLE = r"""\documentclass[11pt]{article}
@@ -36,9 +41,11 @@ _PREAMBLE = r"""\documentclass[11pt]{article}
 
 @dataclass(frozen=True)
 class Manuscript:
-    """The parts of a manuscript. Tables and figures are numbered in this order, and ``works`` are by citation.
+    """The parts of a manuscript. Tables and figures are numbered in the order of their lists.
 
-    ``added`` has the user's own headings within the results, each with its paragraphs.
+    ``methods`` and ``results`` are paragraphs. ``added`` has the user's own headings within the results, each with its
+    paragraphs. ``works`` has each full reference by its citation, such as "Link 2003". ``doubts`` are the warnings that
+    end the document, for the author to check.
     """
 
     title: str
@@ -54,8 +61,9 @@ class Manuscript:
     def of(
         cls, findings: Findings, words: Words, title: str, figure_format: str, additions: list[Addition]
     ) -> "Manuscript":
-        """Write the text, and draw the figures in ``figure_format``, such as "png". ``additions`` are the user's
-        own.
+        """Write the text, and draw the figures in ``figure_format``, such as "png".
+
+        ``additions`` are the user's own text, tables and figures, which follow ours.
         """
         figures = pictures(main_drawings(findings, words), figure_format)
         results = [on_fit(findings, words)]
@@ -64,6 +72,8 @@ class Manuscript:
         if is_set:
             results.append(on_selection(findings, words, f" ({reference('Table', 1)})"))
             tables.append(model_table(findings, words))
+        # A subject is a result whose estimates are presented, such as the best model or the average. Each gets its
+        # tables and a paragraph that cites them. Only the first paragraph cites the figures.
         for number, subject in enumerate(subjects(findings)):
             own = estimate_tables(subject.result, words, subject.whose)
             # A second set of long tables would bury the first.
@@ -116,7 +126,10 @@ class Manuscript:
         return document.to_bytes()
 
     def latex(self, path: Path) -> dict[Path, str | bytes]:
-        """The document, and the files beside it. It holds its references too, so that it compiles without BibTeX."""
+        """The content of each file by its path: the document at ``path``, and its figures and BibTeX file beside it.
+
+        The document holds its references too, so that it compiles without BibTeX.
+        """
         keys = {citation: key_of(citation) for citation in self.works}
         entries = [bibtex(citation, work) for citation, work in self.works.items()]
         files: dict[Path, str | bytes] = {beside_latex(path, "references", ".bib"): "\n".join(entries)}

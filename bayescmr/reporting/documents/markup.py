@@ -1,4 +1,7 @@
-"""Rich text and tables in HTML and Markdown, in which a user's text is only ever text."""
+"""Rich text and tables in HTML and Markdown, in which a user's text is only ever text.
+
+*Rich text* is a string with marks for italics and indices. ``spans`` takes it apart into pairs of a style and its text.
+"""
 
 import re
 from html import escape
@@ -16,6 +19,7 @@ def html_text(text: str) -> str:
 
 
 def markdown_text(text: str) -> str:
+    """Rich text in Markdown, with a backslash before each character that Markdown would take for markup."""
     tags = _TAGS | {ITALIC: "*%s*"}
     return "".join(tags.get(style, "%s") % _MARKDOWN.sub(r"\\\g<0>", part) for style, part in spans(text))
 
@@ -43,6 +47,7 @@ def html_table(table: JournalTable) -> str:
 
 
 def html_page(title: str, body: str) -> str:
+    """A whole web page around ``body``, which is HTML already. The ``title`` is rich text."""
     style = (
         "body{font-family:sans-serif}table{border-collapse:collapse;margin:1em 0}td,th{padding:.15em .6em}"
         "thead,tbody{border-block:1px solid}tfoot{font-size:smaller}"

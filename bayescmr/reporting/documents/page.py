@@ -22,6 +22,11 @@ _PIXELS_PER_INCH = 140
 
 
 def web_page(findings: Findings, words: Words, title: str, additions: list[Addition]) -> str:
+    """The text of the HTML file, from the template ``page.html``.
+
+    ``findings`` has the results of the analysis, ``words`` the reader's names for things, and ``additions`` the user's
+    own sections.
+    """
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )

@@ -1,4 +1,10 @@
-"""What the report as a web page says, section by section: the findings, the doubts, and then the detail."""
+"""What the report as a web page says, section by section: the findings, the doubts, and then the detail.
+
+``findings`` has the ``results`` of an analysis by name, best first. Its ``table`` compares the models of a set, and is
+``None`` if there is only one model. The ``shown`` results are given in full: the best of a set, or all those of one
+model. ``words`` puts names into the reader's words. A *doubt* is a warning for the author to check, and ``Facts`` are
+pairs of a label and a text.
+"""
 
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -52,6 +58,7 @@ class Section:
 def sections_of(findings: Findings, words: Words, additions: list[Addition]) -> list[Section]:
     """All the sections of the page in their order, with the user's ``additions`` after the findings."""
     doubts = doubts_on(findings)
+    # A doubt of any model may cite a work, which must then be among the references.
     others = [doubt for result in findings.results.values() for doubt in result.doubts]
     paragraphs, works = methods_of(findings, words, [*doubts, *others])
     sections = [_findings(findings, words)]
@@ -72,6 +79,7 @@ def sections_of(findings: Findings, words: Words, additions: list[Addition]) -> 
         if isinstance(result, PosteriorResult):
             title = _titled("Sampler and priors", name)
             sections.append(_diagnostics(result, findings.sensitivities.get(name), words, title))
+    # The other models of a set each get a short section, which is folded away.
     for name, result in list(findings.results.items())[len(findings.shown) :]:
         tables = [each.table for each in estimate_tables(result, words, "", brief=True)]
         title = name_of(findings, name, words)
@@ -113,11 +121,13 @@ def _titled(title: str, name: str) -> str:
 
 
 def _facts(result: Result) -> Facts:
+    """The labelled lines on a result: its family, its formulas, any priors, and how well it was fitted or sampled."""
     return [("Model", heading(result)), *result.description.model_facts, *prior_facts(result), *result_facts(result)]
 
 
 def _findings(findings: Findings, words: Words) -> Section:
     """The opening section: which model was best, and the estimates in words, figures and tables."""
+    # A subject is a result whose estimates are presented, and an exhibit is one of its tables.
     section, shown = Section("Findings"), subjects(findings)[: len(findings.shown)]
     if findings.table is not None:
         selection = on_selection(findings, words, f" ({reference('Table', 1)})")
@@ -131,6 +141,7 @@ def _findings(findings: Findings, words: Words) -> Section:
 
 
 def _verdict(findings: Findings, words: Words) -> Section:
+    """The section on goodness of fit, with the c-hat that the tests support and any sensitivity to the priors."""
     verdict, texts = verdict_of(findings), [on_fit(findings, words)]
     if not is_bayesian(findings):
         texts.append(f"The tests support a {C_HAT} of {verdict.c_hat:g}. {words.typeset(verdict.reason)}")
@@ -153,7 +164,10 @@ def _models(findings: Findings, words: Words) -> list[Section]:
 
 
 def _study(findings: Findings, words: Words) -> list[Section]:
-    """The sections on the data, and on the tests of assumptions that need no model."""
+    """The sections on the data, and on the tests of assumptions that need no model.
+
+    ``study.arrays`` has the m-arrays by their titles. ``study.tests`` is a table, or the reason why there is none.
+    """
     study, title = findings.study, "Tests of the assumptions"
     data = Section(
         "Data", [journal_table(frame, f"{name}.", words.labels) for name, frame in study.arrays.items()], study.facts

@@ -21,11 +21,15 @@ _LINE_HEIGHT = 15
 
 
 def csv_text(frame: pd.DataFrame) -> str:
+    """A table as CSV with every digit. Text that a spreadsheet would run as a formula is led by an apostrophe."""
     return delimited_text(_rows(frame, lambda text: as_text(printable(text)), float), ",")
 
 
 def workbook(frame: pd.DataFrame, tables: Sequence[JournalTable]) -> bytes:
-    """The content of an .xlsx file. Its first sheet is for programs, and keeps the names of the columns."""
+    """The content of an .xlsx file, with the ``frame`` on its first sheet and each of the ``tables`` on another.
+
+    The first sheet is for programs, and keeps the names of the columns.
+    """
     import openpyxl
 
     rows = _rows(frame, printable, str) or [("",)]
@@ -60,12 +64,14 @@ def _rows(frame: pd.DataFrame, text: Callable[[str], str], infinity: Callable[[f
 def _put(sheet: Any, row: int, column: int, value: Any) -> Any:
     """Write a value in a cell, and return the cell. Text is never taken for a formula."""
     cell = sheet.cell(row, column, None if isinstance(value, str) and not value else value)
+    # openpyxl takes "=A1" for a formula ("f") and "#N/A" for an error ("e"). Both are made strings ("s") again.
     if cell.data_type in ("f", "e"):
         cell.data_type = "s"
     return cell
 
 
 def _set_widths(sheet: Any, widths: Sequence[int]) -> None:
+    """Give the columns these ``widths`` in characters, and have the sheet printed one page wide."""
     from openpyxl.utils import get_column_letter
 
     for number, width in enumerate(widths, 1):
@@ -74,7 +80,10 @@ def _set_widths(sheet: Any, widths: Sequence[int]) -> None:
 
 
 def _fill_data(sheet: Any, frame: pd.DataFrame, rows: list[tuple[Any, ...]]) -> None:
-    """Write the ``rows`` with every digit, and have their numbers shown with the digits of a printout."""
+    """Write the ``rows`` with every digit, and have their numbers shown with the digits of a printout.
+
+    ``rows`` are the header and the values of ``frame``, which is formatted here only to count those digits.
+    """
     from openpyxl.styles import Alignment, Border, Font, Side
 
     shown, widths = {column.header: column for column in text_columns(frame)}, []
@@ -107,6 +116,7 @@ def _fill_table(sheet: Any, table: JournalTable) -> None:
             cell.alignment = alignment
             if row in (top, last):
                 cell.border = Border(top=rule if row == top else None, bottom=rule)
+    # The title and each note take a row that is merged across the table. These are pairs of a row and its text.
     merged = [(1, table.title)] if table.title else []
     merged += enumerate(table.notes, last + 1)
     for row, text in merged:

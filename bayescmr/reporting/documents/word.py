@@ -1,4 +1,8 @@
-"""Word documents (.docx): paragraphs, three-rule tables and figures, in styles that a manuscript can take over."""
+"""Word documents (.docx): paragraphs, three-rule tables and figures, in styles that a manuscript can take over.
+
+Texts are *rich text*: strings with marks for italics and indices, which ``spans`` takes apart. A ``block`` is the
+columns of a table that fit across one page, each ``Fitted`` with its ``width`` in ems.
+"""
 
 import io
 from typing import Any
@@ -42,6 +46,8 @@ _SPACING = {"Table Text": (1, 1), "Table Note": (2, 0), "Caption": (12, 4), "Hea
 
 
 class WordDocument:
+    """A document on A4 pages in a journal's plain style, to which paragraphs, tables and figures are added in turn."""
+
     def __init__(self, title: str = "") -> None:
         self._document = document = docx.Document()
         properties, page = document.core_properties, document.sections[0]
@@ -69,7 +75,10 @@ class WordDocument:
         return _write(self._document.add_paragraph(style=style), text)
 
     def table(self, table: JournalTable, name: str = "") -> None:
-        """Add a table. ``name``, such as "Table 2", starts its caption."""
+        """Add a table with its caption and notes. ``name``, such as "Table 2", starts the caption.
+
+        A table that is too wide gets type one point smaller, and if need be is split into blocks of columns.
+        """
         if table.title:
             self._caption(name, table.title).paragraph_format.keep_with_next = True
         room = _TEXT_WIDTH.pt - _PADDING * len(table.columns)
@@ -129,8 +138,10 @@ class WordDocument:
         for number in range(-1, n_rows):
             row = table.add_row()
             is_header = number < 0
+            # No row is split between pages, and the header is repeated on each page.
             properties = ["cantSplit", "tblHeader"] if is_header else ["cantSplit"]
             row._tr.get_or_add_trPr().extend(map(_element, properties))  # noqa: SLF001
+            # The three rules are above the header, below it, and below the last row.
             sides = ["top"] if is_header else []
             if is_header or number == n_rows - 1:
                 sides.append("bottom")
@@ -155,16 +166,18 @@ def _widths(block: list[Fitted], size: int) -> list[float]:
     Word breaks a number that does not fit. So numbers get their room first, if need be from the columns of words.
     """
     widths = np.array([(each.width + GAP) * size + _PADDING for each in block])
-    wanted = np.array([each.width * size * _WIDER_FONT for each in block])
+    # ``extra`` is what each column would need beyond that in the wider font. A column of words can wrap, and so may
+    # give up as much as half of its own ``extra`` to the numbers.
+    extra = np.array([each.width * size * _WIDER_FONT for each in block])
     is_number = np.array([each.column.numeric for each in block])
     is_words = np.array([not (each.column.numeric or each.column.is_unbroken) for each in block])
-    spare, from_words = max(_TEXT_WIDTH.pt - widths.sum(), 0), wanted * is_words / 2
-    for_numbers = min(wanted[is_number].sum(), spare + from_words.sum())
-    widths += _shared(for_numbers, wanted * is_number)
+    spare, from_words = max(_TEXT_WIDTH.pt - widths.sum(), 0), extra * is_words / 2
+    for_numbers = min(extra[is_number].sum(), spare + from_words.sum())
+    widths += _shared(for_numbers, extra * is_number)
     if for_numbers > spare:
         widths -= _shared(for_numbers - spare, from_words)
     else:
-        widths += _shared(min(spare - for_numbers, wanted[~is_number].sum()), wanted * ~is_number)
+        widths += _shared(min(spare - for_numbers, extra[~is_number].sum()), extra * ~is_number)
     return list(widths)
 
 
@@ -174,6 +187,7 @@ def _shared(total: float, claims: np.ndarray) -> np.ndarray:
 
 
 def _element(tag: str, **attributes: str) -> Any:
+    """An element of Word's XML, for what python-docx has no method for."""
     return OxmlElement(f"w:{tag}", {qn(f"w:{name}"): value for name, value in attributes.items()})
 
 

@@ -44,7 +44,10 @@ class JournalFigure(Figure):
 
 
 def plain(text: object, width: int = 44) -> str:
-    """Rich text, wrapped and written for matplotlib. A user's own text is never read as mathematics."""
+    """Rich text, wrapped to ``width`` characters and written for matplotlib.
+
+    Rich text has marks for italics and indices, which become mathematics. A user's own text is never read as that.
+    """
     text = str(text)
     # The marks of style take no room in a line.
     extra = len(text) - len(unstyled(text))
@@ -71,10 +74,10 @@ def _with_maths(line: str) -> str:
 
 
 def panels(count: int, ax: Any, size: tuple[float, float] = PANEL, across: int = 2) -> list[Axes]:
-    """``count`` axes to draw on: those that the user gave as ``ax``, or new ones of ``size`` inches, ``across`` to
-    a row.
+    """The ``count`` axes to draw on: those that the user gave as ``ax``, or else new ones.
 
-    A report gives a ``Figure`` of its own as ``ax``, so that pyplot keeps none.
+    New ones are each ``size`` inches, with ``across`` of them to a row. A report gives a ``Figure`` of its own as
+    ``ax``, so that pyplot keeps none.
     """
     if ax is not None and not isinstance(ax, Figure):
         given = list(np.ravel(ax))
@@ -101,7 +104,7 @@ def panels(count: int, ax: Any, size: tuple[float, float] = PANEL, across: int =
 
 
 def type_size(ax: Axes, share: float = SMALL_TYPE / TYPE) -> float:
-    """The size in points of text that goes with the labels of these axes, which may be the user's."""
+    """The size in points of text that is this ``share`` as large as the axes' labels, which may be the user's."""
     return share * ax.xaxis.label.get_fontproperties().get_size_in_points()
 
 
@@ -116,7 +119,7 @@ def label_ticks(axis: Any, labels: Sequence[object], most: int = 12) -> None:
 
 
 def legend(ax: Axes, entries: dict[str, Any]) -> None:
-    """Put a legend above the axes, where it hides nothing."""
+    """Put a legend above the axes, where it hides nothing. ``entries`` has matplotlib's handle for each label."""
     # matplotlib would skip a label that starts with an underscore.
     labels = [f" {plain(label)}" if label.startswith("_") else plain(label) for label in entries]
     if labels:

@@ -1,4 +1,9 @@
-"""Figures that check a model against its data: residuals, and the posterior predictive check."""
+"""Figures that check a model against its data: residuals, and the posterior predictive check.
+
+``cells`` is a table of ``observed`` and ``expected`` counts. Each row is one ``outcome`` of a ``cohort``, which is a
+group of animals that were released together and has a ``label``. Its ``kind`` is "pattern" if the outcome is a pattern
+of captures within a session of a robust design.
+"""
 
 from typing import Any
 
@@ -17,7 +22,10 @@ _MOST_WRITTEN = 20
 
 
 def plot_residuals(cells: pd.DataFrame, ax: Any, across: int = 2) -> list[Axes]:
-    """Pearson residuals in the layout of the m-array; for a robust design, then those within sessions."""
+    """Plot Pearson residuals in the layout of the m-array, and for a robust design also those within sessions.
+
+    ``ax`` has any axes to draw in, and new panels are placed ``across`` to a row.
+    """
     cells = cells.assign(residual=(cells["observed"] - cells["expected"]) / np.sqrt(cells["expected"]))
     within = cells["kind"] == "pattern"
     of_array, of_patterns = cells[~within], cells[within]
@@ -67,7 +75,11 @@ def _patterns(ax: Axes, cells: pd.DataFrame) -> None:
 
 
 def plot_predictive(check: Check, ax: Any) -> list[Axes]:
-    """Plot each draw's discrepancies. The Bayesian p-value is the share of the points above the line."""
+    """Plot, for each draw, the discrepancy of a replicate against that of the data.
+
+    ``check.discrepancies`` has those of the data and then those of the replicates. The Bayesian p-value is the share of
+    the points above the line.
+    """
     assert check.discrepancies is not None
     [axes] = panels(1, ax, (COLUMN, COLUMN))
     axes.plot(*check.discrepancies, "o", color=COLOURS[0], markersize=3, alpha=0.35, markeredgewidth=0)

@@ -15,8 +15,10 @@ _MOST_SHOWN = 60
 
 
 def plot_coefficients(result: Result, parameter: str | None, ax: Any, labels: Any) -> list[Axes]:
-    """Plot the slopes, differences and SDs. Intercepts are on another footing, and are shown only if there are no
-    others.
+    """Plot the slopes, differences and SDs of one ``parameter``, or of all, with their intervals.
+
+    Intercepts are on another footing, and are shown only if there are no others. ``ax`` has any axes to draw in, and
+    ``labels`` has the user's own words for names.
     """
     words, table = Words.checked(result.context, labels), result.coefficients
     known = list(table["parameter"].unique())
@@ -25,7 +27,9 @@ def plot_coefficients(result: Result, parameter: str | None, ax: Any, labels: An
     if parameter is not None:
         table = table[table["parameter"] == parameter]
     elif len(result.telling_coefficients):
+        # These are the coefficients that say more than the table of estimates does.
         table = result.telling_coefficients
+    # Each term's name is replaced by its record, which says what it is of.
     table = table.assign(term=[result.terms[key] for key in zip(table["parameter"], table["term"], strict=True)])
     effects = table[[not term.is_intercept for term in table["term"]]]
     if len(effects):

@@ -44,6 +44,7 @@ def plot_draws(
     Without a ``parameter``, the rows of all are candidates. ``labels`` has the user's words for names and levels.
     """
     words = Words.checked(posterior.context, labels)
+    # ``draws`` is (chain, draw, row) and ``prior`` is (draw, row). ``n_rows`` counts those that are not shown too.
     names, draws, prior, n_rows = worrying_draws(posterior, parameter, where, kind == "prior", most)
     axes = panels(len(names), ax, (COLUMN, 1.6) if len(names) > 1 else PANEL)
     for row, each in enumerate(axes):
@@ -64,6 +65,7 @@ def plot_draws(
 
 
 def _title(label: RowLabel | Coefficient, words: Words) -> str:
+    """A panel's title: a coefficient's term, a row such as "φ for males in 1983", or a constant parameter."""
     if isinstance(label, Coefficient):
         return f"{symbol(label.parameter)}: {term_in_words(label.term, words)}"
     return words.row(label) if label.levels else words.parameter(label.parameter)
@@ -98,6 +100,7 @@ def _against_prior(ax: Axes, prior: Floats, posterior: Floats) -> None:
     low, high = np.quantile(prior, [0.002, 0.998])
     low = min(max(low, posterior.min() - reach), posterior.min())
     high = max(min(high, posterior.max() + reach), posterior.max())
+    # The prior's density is scaled by all its draws, with those outside the range that is shown.
     counts, edges = np.histogram(prior, 12, (float(low), float(high)))
     histogram = np.histogram(posterior, 30, density=True)
     pale_in_eps(ax.stairs(*histogram, fill=True, color=COLOURS[0], alpha=0.75, label="Posterior"))

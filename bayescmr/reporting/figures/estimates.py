@@ -2,6 +2,12 @@
 
 A *series* is the rows that share a colour, such as those of one sex. Its ``look`` has its colour, marker and line.
 Tables gain the column ``_x``, a row's place on the axis. ``marks`` gathers the legend's entries for special markers.
+
+A ``Panel`` is one parameter: its ``name``, the variable ``x`` along the axis, and its ``points`` in each result by that
+result's name. Those ``Points`` have a ``table`` of estimates, whose column ``note`` has a record of each row's status,
+such as fixed or confounded. They also say whether they make a ``curve``, which covariates are ``held`` at one value,
+and which times are a ``forecast``. Beside a curve, ``own`` may have each time's own estimate. ``words`` puts names into
+the reader's words.
 """
 
 import math
@@ -50,9 +56,11 @@ def plot_estimates(
     labels: Any,
     is_for_paper: bool = False,
 ) -> list[Axes]:
-    """Plot the estimates of the results side by side, with a panel for each parameter.
+    """Plot the estimates of the results side by side, with a panel for each parameter or for the one that is named.
 
-    A paper leaves out the values of a posterior that the data do not determine.
+    ``x`` is the variable along the axis, ``ax`` has any axes to draw in, ``where`` selects rows, and ``labels`` has the
+    user's own words for names. A figure that ``is_for_paper`` leaves out the values of a posterior that the data do not
+    determine.
     """
     words = Words.checked(next(iter(results.values())).context, labels)
     shown = estimate_panels(results, parameter, x, where)
@@ -78,38 +86,42 @@ def _draw(ax: Axes, results: list[str], panel: Panel, words: Words, is_for_paper
     """Draw one parameter's panel, with its legend and labels. ``results`` are the names of those shown side by side."""
     x, shown = panel.x, panel.points
     tables, positions, is_ordered = _along(ax, len(results) > 1, panel, words)
-    apart = {label: _series_variables(table, shown[label], x) for label, table in tables.items()}
-    groups = _in_series(tables, apart, words)
-    series = list(dict.fromkeys(key for _, key, _ in groups))
-    is_smooth = is_ordered and all(_is_smooth(rows) and not shown[label].forecast for label, _, rows in groups)
+    series_variables = {result: _series_variables(table, shown[result], x) for result, table in tables.items()}
+    groups = _in_series(tables, series_variables, words)
+    series = list(dict.fromkeys(series_label for _, series_label, _ in groups))
+    # Curves are drawn as lines with bands. Otherwise the series are dots, set a little apart at each place.
+    is_smooth = is_ordered and all(_is_smooth(rows) and not shown[result].forecast for result, _, rows in groups)
     is_curve = is_smooth or any(each.curve for each in shown.values())
     step = np.diff(positions).min() if len(positions) > 1 else 1.0
     spacing = 0 if is_curve else step * min(_SPACING, _ROOM_AT_A_PLACE / len(groups))
-    entries: dict[str, Any] = {}
+    legend_entries: dict[str, Any] = {}
     marks: dict[str, Any] = {}
-    for number, (label, key, rows) in enumerate(groups):
+    for number, (result, series_label, rows) in enumerate(groups):
         # Colours tell the series apart, or the results if there is one series. Without an x, the axis does that.
-        which = results.index(label) if x is not None else 0
-        colour = series.index(key) if len(series) > 1 else which
-        look = _look(colour, max(len(series), 1), which)
+        result_number = results.index(result) if x is not None else 0
+        colour = series.index(series_label) if len(series) > 1 else result_number
+        look = _look(colour, max(len(series), 1), result_number)
         rows = rows.assign(_x=rows["_x"] + spacing * (number - (len(groups) - 1) / 2)).sort_values("_x")
-        rows = _without_confounded(ax, rows, look, shown[label].is_fit, marks)
+        rows = _without_confounded(ax, rows, look, shown[result].is_fit, marks)
         if is_for_paper:
             rows.loc[of_each(rows["note"], is_undetermined, bool), _NUMBERS] = np.nan
         handle = _curve(ax, rows, look) if is_curve else _dots(ax, rows, look, is_ordered, marks)
-        if (own := shown[label].own) is not None:
-            _own_estimates(ax, own[np.array(_series(own, apart[label], words)) == key], str(x), look)
+        if (own := shown[result].own) is not None:
+            _own_estimates(
+                ax, own[np.array(_series(own, series_variables[result], words)) == series_label], str(x), look
+            )
             marks[f"Each {words.noun('time')}"] = Line2D([], [], marker="o", color=GREY, linestyle="", markersize=3)
-        name = model_names([label], {}, words)[0][0] if len(results) > 1 and x is not None else ""
-        entries[", ".join(filter(None, [name, str(key)]))] = handle
-    forecast = [place for label, table in tables.items() for place in _forecast_places(table, shown[label], x)]
+        name = model_names([result], {}, words)[0][0] if len(results) > 1 and x is not None else ""
+        legend_entries[", ".join(filter(None, [name, str(series_label)]))] = handle
+    forecast = [place for result, table in tables.items() for place in _forecast_places(table, shown[result], x)]
     # A year that the study missed is predicted too, so each run of such times is shaded by itself.
     for is_forecast, run in groupby(positions, lambda place: place in forecast):
         if is_forecast and (times := list(run)):
             marks["Forecast"] = ax.axvspan(times[0] - step / 2, times[-1] + step / 2, color="0.92", zorder=0)
-    entries.pop("", None)
-    thinned = list(entries)[:: max(1, math.ceil(len(entries) / _MOST_IN_LEGEND))]
-    legend(ax, {key: entries[key] for key in thinned} | marks)
+    legend_entries.pop("", None)
+    # Of too many series, the legend names only some, evenly spaced.
+    thinned = list(legend_entries)[:: max(1, math.ceil(len(legend_entries) / _MOST_IN_LEGEND))]
+    legend(ax, {text: legend_entries[text] for text in thinned} | marks)
     _label_axes(ax, panel, len(positions), words)
     # A user's own table may not say what its intervals are, and several results may have different kinds.
     if len(results) == 1 and words.context:
@@ -140,6 +152,7 @@ def _on_marks(is_curve: bool, words: Words) -> str:
 
 
 def _label_axes(ax: Axes, panel: Panel, n_places: int, words: Words) -> None:
+    """Label both axes, and fit the range of y. ``n_places`` is the number of distinct places along x."""
     ax.set_xlabel(plain(_x_label(panel, n_places, words), 52))
     y_label = words.meaning(panel.name) + words.per_unit(panel.name)
     if quantity(panel.name).symbol:
@@ -150,6 +163,7 @@ def _label_axes(ax: Axes, panel: Panel, n_places: int, words: Words) -> None:
 
 
 def _forecast_places(table: pd.DataFrame, shown: Points, x: str | None) -> list[float]:
+    """The places along x of the rows whose times lie outside the study."""
     return table.loc[table[x].isin(list(shown.forecast)), "_x"].tolist() if shown.forecast else []
 
 
@@ -162,7 +176,7 @@ def _own_estimates(ax: Axes, rows: pd.DataFrame, x: str, look: dict[str, Any]) -
 
 
 def _x_label(panel: Panel, n_places: int, words: Words) -> str:
-    """The variable along x, and in brackets whose values these are and what is held."""
+    """The label of the x axis: its variable, and in brackets any held covariates and how random effects are taken."""
     x = panel.x
     remarks = []
     if x in ("time", "Time") and quantity(panel.name).is_of_interval and n_places > 1:
@@ -186,7 +200,11 @@ def _on_held(panel: Panel, words: Words) -> list[str]:
 
 
 def _on_effects(panel: Panel, words: Words) -> list[str]:
-    """A phrase for each way in which the rows take random effects, such as "median animal"."""
+    """A phrase for each way in which the rows take random effects, such as "median animal".
+
+    A note's ``over_effects`` say, for each ``grouping`` of random effects, what the row takes in place of a level's own
+    effect. That ``choice`` is one of the keys of ``_OVER_EFFECTS``.
+    """
     notes = dict.fromkeys(note for shown in panel.points.values() for note in shown.table["note"])
     of_animals = ["median animal"] if any(note.is_of_median_animal for note in notes) else []
     has_forecast = any(shown.forecast for shown in panel.points.values())
@@ -242,6 +260,7 @@ def _along(ax: Axes, several: bool, panel: Panel, words: Words) -> tuple[dict[st
         apart = {label: each.table.assign(_x=place) for place, (label, each) in enumerate(shown.items())}
         return apart, np.arange(len(shown)), False
 
+    # Numbers are placed at their values. Other levels are placed at 0, 1, 2 and so on, and label the ticks.
     levels = list(dict.fromkeys(level for column in found for level in column.tolist()))
     if x == "to_state":
         origins = (state for each in shown.values() for state in each.table.get("state", ()))
@@ -278,7 +297,10 @@ def _placed(table: pd.DataFrame, x: str | None, place: dict[Any, float]) -> pd.D
 
 
 def _series_variables(table: pd.DataFrame, shown: Points, x: str | None) -> list[str]:
-    """The variables that make series. One that x determines, as time does a flood, makes none."""
+    """The variables that split a table into series: those with more than one value at some place along x.
+
+    So a variable that x determines, as the year determines whether there was a flood, makes no series.
+    """
     names = [name for name in shown.variables if name != x]
     return [name for name in names if table.groupby("_x")[name].nunique(dropna=False).max() > 1]
 
@@ -319,6 +341,7 @@ def _look(number: int, count: int, result: int) -> dict[str, Any]:
 
 
 def _curve(ax: Axes, rows: pd.DataFrame, look: dict[str, Any]) -> Line2D:
+    """Plot a series as a line in the band of its intervals, and return its handle for the legend."""
     band(ax, rows["_x"], rows["lower"], rows["upper"], look["color"])
     return ax.plot(rows["_x"], rows["estimate"], color=look["color"], linestyle=look["linestyle"], linewidth=1.2)[0]
 

@@ -23,7 +23,11 @@ def lacking_in_usual_font(text: str) -> set[str]:
 
 
 def fallback_for(characters: Collection[str]) -> Fallback:
-    """Installed fonts that have the characters. That with most of them comes first, to keep a word in one font."""
+    """The installed fonts that have these characters.
+
+    They are chosen one by one, each time the font with most of the characters that are still lacking. That keeps a word
+    in one font.
+    """
     # The font of last resort has a box for every character.
     entries = [entry for entry in font_manager.fontManager.ttflist if "lastresort" not in _squeezed(entry.name)]
     # matplotlib logs a complaint when it is asked for a weight that a family lacks.

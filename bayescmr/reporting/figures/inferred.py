@@ -1,4 +1,9 @@
-"""What the gaps in each covariate probably held."""
+"""What the gaps in each covariate probably held.
+
+Each covariate has a ``table`` with the ``estimate`` for each gap. That of an individual covariate also has the animal's
+number of ``encounters``, and either an ``sd`` if it is a number, or a ``level`` of which the estimate is the
+probability. That of a time covariate has each time's ``place`` on the axis, and the measured values without an ``sd``.
+"""
 
 from typing import Any
 
@@ -43,6 +48,7 @@ def plot_inferred(result: Result, covariate: str | None, ax: Any, labels: Any) -
 
 
 def _draw_levels(axes: Axes, table: pd.DataFrame) -> None:
+    """Plot each animal's probability of each level against its number of encounters, with room above for the legend."""
     for number, (level, own) in enumerate(table.groupby("level", sort=False)):
         colour = COLOURS[number % len(COLOURS)]
         axes.scatter(own["encounters"], own["estimate"], 12, colour, alpha=0.6, label=plain(label_text(level)))
@@ -51,7 +57,7 @@ def _draw_levels(axes: Axes, table: pd.DataFrame) -> None:
 
 
 def _draw_numbers(axes: Axes, table: pd.DataFrame) -> None:
-    """Each distinct estimate with its SD. Those with the same number of encounters stand side by side."""
+    """Plot each distinct estimate with its SD. Those with the same number of encounters stand side by side."""
     table = table.drop_duplicates(["encounters", "estimate"]).sort_values("estimate")
     together = table.groupby("encounters")["estimate"]
     place = table["encounters"] + 0.6 * ((together.cumcount() + 0.5) / together.transform("size") - 0.5)
@@ -59,6 +65,7 @@ def _draw_numbers(axes: Axes, table: pd.DataFrame) -> None:
 
 
 def _draw_times(axes: Axes, table: pd.DataFrame, words: Words) -> None:
+    """Plot a time covariate's measured values in grey and its inferred ones with their SDs, with at most six ticks."""
     known, inferred = table[table["sd"].isna()], table[table["sd"].notna()]
     axes.plot(known["place"], known["estimate"], "o", color=GREY, markersize=3, label="Measured")
     _draw_inferred(axes, inferred["place"], inferred)

@@ -31,6 +31,7 @@ _KINDS = (
     "trace",
     "rank",
 )
+# These figures show counts, and so are of no one parameter.
 _OF_THE_DATA = "residuals", "predictive", "prior_predictive"
 
 

@@ -19,7 +19,12 @@ _BARS = (0.95, 1.2), (0.5, 4.5)
 
 
 def plot_prior_predictive(drawn: PriorCounts, ax: Any, words: Words) -> list[Axes]:
-    """Plot a panel for each kind of encounter. Animals that were never seen again are what the others leave."""
+    """Plot the observed counts over intervals of those under the priors, in a panel for each kind of encounter.
+
+    ``drawn.cells`` is a table with a row for each outcome of a release: its ``kind``, the ``time`` of the release, the
+    ``outcome`` with its ``outcome_time``, and the ``observed`` count. ``drawn.counts`` is ``(draw, cell)``. Animals
+    that were never seen again get no panel, since they are what the others leave.
+    """
     kinds = [(str(kind), cells) for kind, cells in drawn.cells.groupby("kind", sort=False) if kind != "never"]
     axes = panels(len(kinds), ax)
     for each, (kind, cells) in zip(axes, kinds, strict=True):
@@ -55,11 +60,11 @@ def _totals(cells: pd.DataFrame, counts: Floats) -> tuple[str, pd.Series, Floats
     """
     for by in "outcome_time", "outcome":
         which, labels = pd.factorize(cells[by])
-        gather = which[:, None] == np.arange(len(labels))
-        if (which >= 0).all() and np.ptp(counts @ gather, axis=0).any():
+        is_in_total = which[:, None] == np.arange(len(labels))
+        if (which >= 0).all() and np.ptp(counts @ is_in_total, axis=0).any():
             break
-    observed = pd.Series(cells["observed"].to_numpy() @ gather, labels)
+    observed = pd.Series(cells["observed"].to_numpy() @ is_in_total, labels)
     shown = np.arange(len(labels))
     if by == "outcome":
         shown = np.sort(np.argsort(-observed.to_numpy(), kind="stable")[:_MOST_OUTCOMES])
-    return by, observed.iloc[shown], counts @ gather[:, shown]
+    return by, observed.iloc[shown], counts @ is_in_total[:, shown]

@@ -20,6 +20,7 @@ from .fonts import fallback_for, lacking_in_usual_font
 FORMATS = (".pdf", ".svg", ".eps", ".png", ".tiff", ".tif")
 # In SVG text stays text, so that the reader's fonts supply the letters that matplotlib's lack.
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "bayescmr"}
+# The keywords that keep dates out of a file, so that the same figure always gives the same bytes.
 _UNDATED: dict[str, dict[str, Any]] = {
     "svg": {"metadata": dict.fromkeys(("Creator", "Date", "Format", "Type"))},
     "pdf": {"metadata": {"CreationDate": None}},
@@ -64,7 +65,7 @@ def rendered(draw: Callable[..., Any] | Figure, format: str) -> Picture:
 
 
 def _as_it_is(figure: Figure, format: str) -> Picture:
-    """A user's figure, with nothing cut off at its edges, and no taller than a page."""
+    """A user's finished figure as a file, with nothing cut off at its edges, and shrunk if need be to fit a page."""
     buffer, (width, height) = io.BytesIO(), figure.get_size_inches()
     shrinking = min(1.0, _TALLEST / height, _TALLEST / width)
     with DRAWING, matplotlib.style.context([_STYLE, {"pdf.fonttype": JournalFigure.font_type}]):
@@ -105,7 +106,10 @@ def _tiff(figure: JournalFigure) -> bytes:
 
 
 def pictures(drawings: Iterable[_Drawing], format: str) -> list[tuple[_Drawing, Picture]]:
-    """The drawings that can be drawn, with their pictures. A parameter may have too many matrices for a figure."""
+    """Each drawing with its picture in this ``format``.
+
+    One that cannot be drawn is left out, as when a parameter has too many matrices for a figure.
+    """
     found = []
     for drawing in drawings:
         try:

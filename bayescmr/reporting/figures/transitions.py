@@ -31,10 +31,12 @@ def plot_transitions(
     across: int = 2,
     is_for_paper: bool = False,
 ) -> list[Axes]:
-    """Plot a panel for each time or group that has a matrix of its own.
+    """Plot a panel for each time or group that has a matrix of its own, with ``across`` panels to a row.
 
-    A paper leaves out the values of a posterior that the data do not determine.
+    ``ax`` has any axes to draw in, ``where`` selects rows, and ``labels`` has the user's own words for names. A figure
+    that ``is_for_paper`` leaves out the values of a posterior that the data do not determine.
     """
+    # ``table`` has a row for each entry, from its "state" to its column ``to``. ``titles`` says which matrix it is in.
     name, to, table, titles = transition_table(result, parameter, where)
     if (count := titles.nunique()) > MOST_PANELS:
         raise ModelError(f"{name} has {count} matrices, too many for a figure. Choose some, as in {titles.iloc[0]}.")
@@ -47,6 +49,7 @@ def plot_transitions(
         _draw(each, rows, origins, ends, to, not result.has_draws, is_for_paper)
         label_ticks(each.xaxis, [words.level(end, to) for end in ends], 30)
         label_ticks(each.yaxis, [words.level(origin, "state") for origin in origins], 30)
+        # The columns that are not about a single entry say which time or group this matrix is of.
         levels = rows.drop(columns=[*CELL, to], errors="ignore").iloc[0].dropna().to_dict()
         each.set_title(plain(capitalised(words.place(levels))), fontsize=type_size(each, 1))
         if to == "to_state":
@@ -62,6 +65,9 @@ def _draw(
     """Draw one matrix from its ``rows`` of estimates, with the states ``origins`` down and the ``ends`` across.
 
     ``to`` names the column that has each row's end, such as "to_state".
+
+    Each entry shows its estimate above its interval. One that the data do not determine says "not estimable" instead,
+    if it is of a fit or the figure is for a paper.
     """
     matrix = np.full((len(origins), len(ends)), np.nan)
     for row in rows.to_dict("records"):

@@ -28,8 +28,10 @@ def plot_weight_table(table: pd.DataFrame, ax: Any) -> Axes:
     # The models with the largest weights of either kind are shown, in the table's order.
     largest_weight = table[list(names)].max(axis=1).to_numpy()
     shown = table.iloc[np.sort(np.argsort(-largest_weight, kind="stable")[:_MOST_MODELS])]
+    # The table's "structure" has each model's formulas, from which a short name such as φ(t) p(·) is made.
     models = model_names(list(map(str, shown.index)), table.attrs.get("structure", {}), Words())[0]
     labels = [plain(name, 30) for name in models]
+    # The figure's height in inches leaves each model room for its bars, or for the lines of its name.
     lines = max(len(names), *(label.count("\n") + 1 for label in labels))
     [axes] = panels(1, ax, (COLUMN, 0.7 + len(shown) * (0.06 + 0.13 * lines)))
     entries, height = {}, 0.75 / len(names)

@@ -1,4 +1,7 @@
-"""The labelled lines that head a printout: the priors, and how well the model was fitted or sampled."""
+"""The labelled lines that head a printout: the priors, and how well the model was fitted or sampled.
+
+``Facts`` are pairs of a label and a text. A result is a fit, a posterior, or an average over several models.
+"""
 
 import numpy as np
 import pandas as pd
@@ -78,12 +81,14 @@ def _fit_facts(fit: FitResult) -> Facts:
     multiple = ndtri((1 + level_in(fit.context)) / 2)
     scale = f"formed on {interval_scale([fit])}" if fit.interval_scale == "link" else f"estimate +/- {multiple:.3g} SE"
     facts += [*_quadrature_facts(fit), _intervals(fit, f"{scale}, from the {fit.information} information")]
+    # A model that was read from another program's output also has lines that compare the two maxima.
     return facts + fit.beside_other_program[0]
 
 
 def _sampler_facts(posterior: PosteriorResult) -> Facts:
     """The printout's lines on how a posterior was sampled, and how well its chains mixed."""
-    worst, least = posterior.worst_mixing
+    # These are the largest R-hat and the smallest bulk effective sample size.
+    r_hat, ess = posterior.worst_mixing
     record = posterior.sampling
     tuning = f"{record.tune:,} to tune, target_accept {record.target_accept:g}"
     runs = f"; run {record.runs}, as no earlier one converged" if record.runs > 1 else ""
@@ -96,8 +101,8 @@ def _sampler_facts(posterior: PosteriorResult) -> Facts:
         facts.append(("Seed", str(record.seed)))
     return [
         *facts,
-        ("R-hat", f"at most {worst:.3f}"),
-        ("Bulk ESS", f"at least {least:,.0f}"),
+        ("R-hat", f"at most {r_hat:.3f}"),
+        ("Bulk ESS", f"at least {ess:,.0f}"),
         ("Divergences", f"{record.divergences:,}"),
         *_quadrature_facts(posterior),
         _intervals(posterior, "equal-tailed"),
@@ -105,6 +110,7 @@ def _sampler_facts(posterior: PosteriorResult) -> Facts:
 
 
 def _quadrature_facts(result: Result) -> Facts:
+    """The line on the Gauss-Hermite quadrature, if any parameter has a random effect for each animal."""
     if not result.description.animal_effects:
         return []
     return [("Quadrature", f"{result.description.n_nodes} nodes for each animal's own effect")]

@@ -1,4 +1,8 @@
-"""The printout of a deck, which is an input file of program SURVIV, laid out as SURVIV's was."""
+"""The printout of a deck, which is an input file of program SURVIV, laid out as SURVIV's was.
+
+``deck_rows`` gives a record for each parameter: its ``number`` in the deck, a ``unique`` number that it shares with
+those that are set equal to it, its ``label``, and its row of ``estimates`` or else its fixed ``value``.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -42,6 +46,7 @@ def fit_lines(estimate: Estimate, fit: FitResult) -> Iterator[str]:
     """The lines on one fitted model. ``estimate`` is the deck's request for it, with the options for its printout."""
     # Parameters that are set equal share a ``unique`` number, which is negative for those that are fixed.
     listed = [row.unique for row in deck_rows(fit) if row.unique is not None]
+    # ``typical`` is the point of the maximum, with a coordinate for each parameter that was estimated.
     n_fixed, n_free = len({unique for unique in listed if unique < 0}), len(fit.typical)
     yield f"Number of parameters in model = {len(listed)}"
     yield f"Number of parameters set equal = {len(listed) - n_fixed - n_free}"
@@ -67,6 +72,7 @@ def fit_lines(estimate: Estimate, fit: FitResult) -> Iterator[str]:
     yield f"Pearson Chi-square (Degrees of freedom = {goodness.df}) {goodness.pearson:.3f}  {_tail(goodness.p_value)}"
     yield from _sentences(goodness.doubts)
     log_likelihood, how = -fit.neg2lnl / 2, "without"
+    # The deck asks for the log of each cohort's multinomial coefficient, ln n! - sum ln count!, to be included.
     if estimate.coefficients:
         observed = goodness.cells["observed"]
         sizes = observed.groupby(goodness.cells["cohort"]).sum()
@@ -77,6 +83,7 @@ def fit_lines(estimate: Estimate, fit: FitResult) -> Iterator[str]:
 
 
 def posterior_lines(name: str, posterior: PosteriorResult) -> Iterator[str]:
+    """The lines on one sampled model: the size of the sample, the table of parameters, the priors and any warnings."""
     run = posterior.sampling
     yield f"Posterior for model {name}: {run.chains} chains of {run.draws} draws, seed {run.seed}"
     yield ""
@@ -101,6 +108,7 @@ def comparison_lines(criteria: pd.DataFrame, tests: pd.DataFrame) -> Iterator[st
     if tests.empty:
         yield from ["No model is a special case of another.", ""]
         return
+    # Each distinct note on a test is given once below the table, and its rows refer to it by number.
     marks = {note: f"[{number}]" for number, note in enumerate(dict.fromkeys(filter(None, tests["note"])), 1)}
     yield f"{'General model':<{size}}{'Reduced model':<{size}}" + _fields("Chi-square", "df", "P")
     for test in tests.to_dict("records"):
@@ -116,11 +124,13 @@ def _limit_headers(result: Result) -> dict[str, str]:
 
 
 def _sentences(sentences: Sequence[str]) -> list[str]:
+    """The lines of these sentences, each wrapped by itself, and a blank line after them if there are any."""
     lines = [line for text in sentences for line in paragraph(text, _WIDTH).split("\n")]
     return [*lines, ""] if sentences else []
 
 
 def _fields(*cells: object) -> str:
+    """The cells side by side, each aligned right in a field of ``_FIELD`` characters."""
     return "".join(f" {cell:>{_FIELD - 1}}" for cell in cells)
 
 
@@ -131,7 +141,10 @@ def _function_value(fit: FitResult) -> str:
 
 
 def _fortran(value: float) -> str:
-    """A field with the value to six digits, as Fortran's G format shows it."""
+    """A field with the value to six digits, as Fortran's G format shows it.
+
+    From 0.1 up to 100,000 it is written plainly, and otherwise as in 0.123457E-01.
+    """
     if not np.isfinite(value):
         return _fields("-")
     mantissa, exponent = f"{abs(value):.5e}".split("e")
@@ -194,4 +207,5 @@ def _cells(table: pd.DataFrame, totals: pd.DataFrame) -> Iterator[str]:
 
 
 def _tail(p_value: float) -> str:
+    """A test's P-value in words. It is NaN where no test was possible."""
     return "no test" if np.isnan(p_value) else f"P = {p_value:.4f}"

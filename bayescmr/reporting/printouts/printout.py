@@ -1,4 +1,8 @@
-"""The printout of a result."""
+"""The printout of a result.
+
+``_model`` and ``_measures`` are pairs of a label and a text: on the data and the model, and on how well it was fitted.
+``_doubts`` are warnings, and a ``JournalTable`` is columns of text with a title and notes.
+"""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -47,16 +51,19 @@ class Printout:
         return self._html(self._short_tables())
 
     def _whole_tables(self) -> list[JournalTable]:
+        """The tables with all their rows, though without the profile intervals that are slow to find."""
         frames = weights(self._result) | shown_tables(self._result, brief=True)
         return [JournalTable(text_columns(frame), printable(title)) for title, frame in frames.items()]
 
     def _short_tables(self) -> list[JournalTable]:
+        """The tables cut to a screenful, each with a note on the rows that it leaves out."""
         tables = [JournalTable(text_columns(frame), title) for title, frame in weights(self._result).items()]
         for each in excerpts(self._result):
             tables.append(JournalTable(text_columns(each.rows), printable(each.title), _on_the_rest(each)))
         return tables
 
     def _html(self, tables: list[JournalTable]) -> str:
+        """The printout as a piece of HTML. Its classes keep Jupyter from typesetting what lies between dollar signs."""
         left = 'style="text-align:left"'
         facts = "".join(
             f"<tr><th {left}>{html_text(name)}</th><td {left}>{html_text(text)}</td></tr>"
@@ -88,9 +95,7 @@ class Printout:
         save_by_suffix(path, {**written, **pages})
 
     def _text(self, width: int, tables: list[JournalTable]) -> str:
-        """The printout as plain text of this ``width``: the model, its remarks and measures, the ``tables`` and the
-        doubts.
-        """
+        """The printout as plain text of this ``width``: the model, remarks, measures, ``tables`` and doubts."""
         size = max(len(name) for name, _ in self._model + self._measures) + 2
         model = [paragraph(text, width, printable(name).ljust(size)) for name, text in self._model]
         measures = [paragraph(text, width, printable(name).ljust(size)) for name, text in self._measures]
@@ -106,6 +111,7 @@ class Printout:
         return "\n\n".join("\n".join(block) for block in blocks if block)
 
     def _markdown(self) -> str:
+        """The whole printout in Markdown."""
         blocks = [f"## {markdown_text(self._heading)}\n"]
         facts = self._model + self._measures
         blocks.append("".join(f"- **{markdown_text(name)}:** {markdown_text(text)}\n" for name, text in facts))
@@ -117,7 +123,10 @@ class Printout:
 
 
 def _on_the_rest(excerpt: Excerpt) -> list[str]:
-    """The line below a table that was cut short, which says where the rest is."""
+    """The line below a table that was cut short, which says where the rest is.
+
+    ``left_out`` counts the missing rows by parameter, and ``attribute`` names the result's table that has them all.
+    """
     if not excerpt.left_out:
         return []
     counts = joined(f"{count:,} of {name}" for name, count in excerpt.left_out.items())

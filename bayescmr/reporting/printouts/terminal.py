@@ -31,8 +31,8 @@ def table_text(columns: list[TextColumn], title: str, width: int) -> str:
     marks: dict[str, str] = {}
     if notes is not None:
         room = max(width - _span(blocks[-1]) - len(_GAP), len("note"))
-        long = dict.fromkeys(note for note in notes.cells if _width(note) > room)
-        marks = {note: f"[{number}]" for number, note in enumerate(long, 1)}
+        too_long = dict.fromkeys(note for note in notes.cells if _width(note) > room)
+        marks = {note: f"[{number}]" for number, note in enumerate(too_long, 1)}
         blocks[-1].append(replace(notes, cells=[marks.get(note, note) for note in notes.cells]))
     lines = [paragraph(title, width)] if title else []
     lines.append("\n\n".join(map(_block, blocks)))

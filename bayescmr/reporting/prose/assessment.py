@@ -1,4 +1,9 @@
-"""The methods' paragraph on goodness of fit, on the choice among models, and on the software."""
+"""The methods' paragraph on goodness of fit, on the choice among models, and on the software.
+
+``findings`` has the ``results`` of an analysis by name, best first. Its ``table`` compares the models of a set, and is
+``None`` if there is only one model. Its ``verdict`` says which ``tests`` of fit were made and on which ``model``, and
+has the ``c_hat`` that they suggest with its ``source``. ``words`` puts names into the reader's words.
+"""
 
 from ...core.labels import printable
 from ...results.average import AverageResult
@@ -64,6 +69,7 @@ def _on_c_hat(findings: Findings, has_draws: bool) -> str:
         what = " to the posteriors" if findings.table is not None and "qaicc" in findings.table else ""
         return f"We made no adjustment{what} for overdispersion."
     source = "the contingency tests" if verdict.source == "histories" else "Pearson's test"
+    # The tests are named as its source only if the c-hat that was applied is the one that they suggest.
     origin = f", estimated from {source}" if abs(c_hat - verdict.c_hat) < SAME_C_HAT else ""
     which = " of the maximum likelihood estimates" if has_draws else ""
     return f"To allow for overdispersion, we multiplied the variances{which} by {C_HAT} = {c_hat:.4g}{origin}."
@@ -99,7 +105,11 @@ def _on_selection(findings: Findings, words: Words) -> list[str]:
 
 
 def _on_validation(findings: Findings, words: Words) -> list[str]:
-    """How the posteriors were scored, and what was left out for that."""
+    """The sentences on the cross-validation, or the WAIC, by which the posteriors of a set were compared.
+
+    ``unit`` is what one history is of, such as "animal". ``blocks`` names the times or the levels of a group that were
+    left out in turn, and is empty if animals were. ``refits`` says how often each model was sampled again.
+    """
     assert findings.table is not None
     kind, lead = cross_validation_in(findings.table), "We compared the posteriors by"
     unit, blocks = findings.best.description.unit, findings.table.attrs["blocks"]
@@ -132,7 +142,10 @@ def _on_validation(findings: Findings, words: Words) -> list[str]:
 
 
 def _held_out(findings: Findings, words: Words) -> str:
-    """The words for what each refit left out in a cross-validation by a group: one level, or a fold of several."""
+    """The words for what each refit left out in a cross-validation by a group: one level, or a fold of several.
+
+    ``findings.held_out`` names the group. The table's "unit" is that same name if its levels were left out one by one.
+    """
     assert findings.table is not None
     unit, n_blocks, group = findings.table.attrs["unit"], len(findings.table.attrs["blocks"]), findings.held_out
     kind = "levels" if unit == group else "random folds of the levels"
@@ -140,12 +153,11 @@ def _held_out(findings: Findings, words: Words) -> str:
 
 
 def _on_average(average: AverageResult) -> list[str]:
-    """The sentences on how the estimates were averaged over the models, and on what scales their intervals were
-    formed.
-    """
+    """The sentences on how the estimates were averaged over the models, and on the scales of their intervals."""
     if average.has_draws:
         return ["Averaged estimates come from the mixture of the posteriors with their stacking weights."]
     symbols_by_way: dict[str, list[str]] = {}
+    # A ``real`` is one parameter with its rows. It ``is_count`` if it is a number of animals.
     for real in (*average.rows.reals, *average.derived_rows.reals):
         if not real.fixed.all():
             way = "as log-normal" if real.is_count else f"on the {real.scale.name} scale"

@@ -1,4 +1,9 @@
-"""The methods' paragraph on how the parameters were estimated."""
+"""The methods' paragraph on how the parameters were estimated.
+
+``findings`` has the ``results`` of an analysis by name, of which the ``shown`` ones are given in full. Its ``table``
+compares the models of a set, and is ``None`` if there is only one model. ``for_each`` gathers the sentences on each
+result, and says to which models they apply. A posterior's ``sampling`` is the record of its sampler's settings and run.
+"""
 
 from collections.abc import Iterable
 from functools import partial
@@ -27,6 +32,7 @@ def on_estimation(findings: Findings, words: Words) -> list[str]:
     tables = [table for fit in fits for table in (fit.estimates_of((), brief=True), fit.brief_derived)]
     scale = interval_scale(each for each in findings.results.values() if isinstance(each, FitResult))
     sentences = for_each(findings, words, partial(_on_maximum, is_of_set=findings.table is not None, scale=scale))
+    # A row's note says where its interval comes from. These two kinds are for estimates on a boundary.
     intervals = {note.interval for table in tables for note in set(table["note"])}
     if intervals & {Interval.ONE_SIDED, Interval.AWAITED}:
         whose = "Estimates" if findings.table is None else "A single model's estimates"
@@ -60,6 +66,8 @@ def _on_maximum(fit: Result, is_of_set: bool, scale: str) -> list[str]:
         f"We estimated the parameters {how}, took standard errors from {source}, and formed {whose}"
         f"{100 * _level(fit):g}% confidence intervals (CI) {limits}."
     ]
+    # These are the derived numbers of animals. Where ``low`` is the number seen and not 0, the interval was formed on
+    # the part above it.
     counts = [real for real in fit.derived_rows.reals if real.is_count]
     for what, is_above_seen in ("the number that were missed", True), ("the whole number", False):
         if names := joined(symbol(real.name) for real in counts if bool(np.any(real.low)) == is_above_seen):
@@ -103,6 +111,7 @@ def _on_sampling(posteriors: list[PosteriorResult]) -> list[str]:
         sentences.append(_on_sampler(own))
     if any(record.runs > 1 for record in records):
         sentences.append("Earlier runs that had not converged served only to tune the sampler.")
+    # ``outside`` counts the iterations that were dropped, and ``stopped`` says why no further run was made.
     if any(record.outside for record in records):
         sentences.append("Iterations that put a probability outside [0, 1] were rejected.")
     sentences.append(_on_mixing(posteriors))

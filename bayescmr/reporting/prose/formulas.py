@@ -1,4 +1,10 @@
-"""What a formula says, in words."""
+"""What a formula says, in words.
+
+A ``Form`` is one parameter's formula taken apart. ``given`` is its text, or the number that fixes the parameter. Each
+of its fixed ``terms`` is a product of factors, and a factor is a variable or a function call with its syntax ``tree``.
+Its ``random`` terms are each ``(terms | by)``, or else a ``process``, which is a time series along a variable. Its
+``smooths`` are processes too. ``words`` puts names into the reader's words.
+"""
 
 from ...core.labels import label_text
 from ...results.description import Form
@@ -27,6 +33,8 @@ def in_words(form: Form, words: Words) -> str:
         (factor for term in form.terms for factor in term), key=lambda factor: is_clause(factor.tree, words)
     )
     factors = list(dict.fromkeys(factor_in_words(factor.tree, words) for factor in ordered))
+    # The cases are: no terms, one linear trend, main effects alone, one interaction alone, the full crossing of all the
+    # factors (which has 2^n - 1 terms), and any other mixture of effects and interactions.
     if not terms:
         fixed = ""
     elif [[factor.text for factor in term] for term in form.terms] in ([[name]] for name in TRENDS):
@@ -56,6 +64,7 @@ def in_words(form: Form, words: Words) -> str:
 
 
 def _process_in_words(term: RandomTerm, words: Words) -> str:
+    """A time series or a smooth as a predicate, such as "followed a random walk over time for each sex"."""
     assert term.process is not None
     text = _PROCESSES[term.process.kind].format(variable_in_words(term.process.along.tree, words))
     return f"{text} for each {joined(map(words.noun, term.series))}" if term.series else text

@@ -1,4 +1,8 @@
-"""Words for a parameter's mean over its random effects, and for the covariates that are held."""
+"""Words for a parameter's mean over its random effects, and for the covariates that are held.
+
+A ``MeanOverEffects`` has the ``groupings`` of the parameter's random terms, such as ``("time",)``, and the covariates
+that are ``held`` at their means. ``words`` puts names into the reader's words.
+"""
 
 from collections.abc import Mapping
 
@@ -27,7 +31,10 @@ def at_means(held: Mapping[str, float], words: Words) -> str:
 
 
 def on_means(findings: Findings, words: Words) -> list[str]:
-    """The methods' sentences on what the means are."""
+    """The methods' sentence on how the means over random effects were found, or none if no result has any.
+
+    It covers the results that the report shows in full, and the model average if there is one.
+    """
     averages = [] if isinstance(findings.average, str) else [findings.average]
     results = [*findings.shown.values(), *averages]
     # For each phrase such as "in the mean year", the symbols that it applies to, once each and in order.
@@ -53,6 +60,7 @@ def on_means(findings: Findings, words: Words) -> list[str]:
 
 
 def _is_of_years(mean: MeanOverEffects, words: Words) -> bool:
+    """Whether the only random effects are those of time, in a study whose times are years."""
     return mean.groupings in ([("time",)], [("session",)]) and words.noun("time") == "year"
 
 

@@ -1,4 +1,9 @@
-"""The methods' paragraph on the data and the models."""
+"""The methods' paragraph on the data and the models.
+
+``findings`` has the ``results`` of an analysis by name. Its ``table`` compares the models of a set, and is ``None`` if
+there is only one model. A result's ``description`` has what is to be said of its model, with each parameter's formula
+taken apart in ``forms``. ``words`` puts names into the reader's words.
+"""
 
 import re
 from collections.abc import Callable, Iterable
@@ -50,7 +55,10 @@ def _statement(text: str, words: Words) -> str:
 
 
 def for_each(findings: Findings, words: Words, sentences_of: Callable[[Result], Iterable[str]]) -> list[str]:
-    """Each distinct sentence once; in a set, with the models to which it applies unless it applies to all."""
+    """The sentences that ``sentences_of`` gives for any of the results, each only once.
+
+    In a set, a sentence that does not hold for all the models starts with those for which it does.
+    """
     owners: dict[str, list[str]] = {}
     for name, result in findings.results.items():
         for text in sentences_of(result):
@@ -74,12 +82,16 @@ def models_named(findings: Findings, names: list[str], words: Words) -> str:
 
 
 def in_sentence(name: str, notation: str) -> str:
-    """A model's name. One of the user's own, which has a ``notation`` beside it, is quoted."""
+    """A model's name within a sentence. It is put in quotation marks if it is the user's own.
+
+    Such a name is known by its having a separate ``notation``, such as φ(t) p(·).
+    """
     return f"“{name}”" if notation else name
 
 
 def _on_forms(described: list[Description], words: Words) -> list[str]:
     """Sentences on how each parameter was modelled. Parameters that were modelled alike share a sentence."""
+    # The parameters' names are grouped by their predicate, and by whether some of the models lack them.
     subjects: dict[tuple[str, bool], list[str]] = {}
     for name in dict.fromkeys(name for each in described for name in each.forms):
         forms = sorted((each.forms[name] for each in described if name in each.forms), key=_size)
@@ -105,7 +117,10 @@ def _on_given(described: Description, words: Words) -> list[str]:
 
 
 def _on_scalings(described: Description, words: Words) -> list[str]:
-    """Sentences that give the unit of each standardised covariate."""
+    """Sentences that give the unit of each standardised covariate.
+
+    Each of the ``scalings`` is one ``scale(expression)`` in a formula. It ``is_usual`` if it takes the mean and the SD.
+    """
     users: dict[str, list[str]] = {}
     for each in described.scalings:
         centre, spread = (with_minus_signs(f"{round(x, 12):z,.6g}") for x in (each.centre, each.spread))
@@ -158,7 +173,10 @@ def scale_of(parameters: Iterable[str], result: Reported) -> str:
 
 
 def interval_scale(fits: Iterable[FitResult]) -> str:
-    """The scale on which the intervals of these fits were formed. Some links borrow that of another."""
+    """The words for the scale on which the intervals of these fits were formed, such as "the link scale".
+
+    Some links borrow the scale of another for their intervals, and the words then say so.
+    """
     scales = {link: scale for fit in fits for link, scale in scales_by_link(fit).items()}
     if not (borrowed := {link: scale for link, scale in scales.items() if link != scale}):
         return "the link scale"
@@ -169,7 +187,10 @@ def interval_scale(fits: Iterable[FitResult]) -> str:
 
 
 def _overlap(one: Fixed, other: Fixed) -> bool:
-    """Whether two rules fix some of the same values of a parameter, and at different numbers."""
+    """Whether two rules fix some of the same values of a parameter, and at different numbers.
+
+    A rule's ``where`` has the levels that it selects, by variable. It holds at all levels of any other variable.
+    """
     shared = one.where.keys() & other.where.keys()
     meet = all({*map(label_text, one.where[name])} & {*map(label_text, other.where[name])} for name in shared)
     return one.parameter == other.parameter and one.value != other.value and meet
@@ -180,6 +201,7 @@ def _on_constraints(described: Description, words: Words) -> list[str]:
     sentences = []
     for rule in described.fixed:
         levels = {name: joined(words.level(each, name) for each in own) for name, own in rule.where.items()}
+        # ``place`` has its own words for recapture, but knows it only as "0" or "1".
         recapture = list(rule.where.get("recapture", []))
         if len(recapture) == 1:
             levels["recapture"] = label_text(recapture[0])

@@ -1,4 +1,12 @@
-"""The methods' sentences on the priors."""
+"""The methods' sentences on the priors.
+
+A ``PriorStatement`` is one ``prior``, which is ``None`` if it is flat, with the kind of thing that it is ``on``, such
+as "value", "coefficient" or the standardised "effects". It may be confined to some ``terms``, or to the row with some
+``levels``. One that ``is_rest`` is on whatever the earlier ones leave, and ``detail`` has any words that follow.
+
+``findings`` has the ``results`` of an analysis by name, best first. Its ``table`` is ``None`` unless they are a set of
+different models. ``words`` puts names into the reader's words.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -62,7 +70,11 @@ def sentences_on_priors(findings: Findings, words: Words) -> list[str]:
 
 
 def _on_models(findings: Findings, words: Words) -> list[str]:
-    """Sentences on the priors. The defaults follow the formula, so of a set only the best model's are given."""
+    """The sentences that list the priors of the models.
+
+    The default priors follow the formula, so in a set that has no others only the best model's are listed. If the user
+    stated any, and they differ between the models, all are listed.
+    """
     if not (with_priors := {name: result for name, result in findings.results.items() if result.priors}):
         return []
     (first, best), *others = with_priors.items()
@@ -122,6 +134,7 @@ def _texts(result: Result, words: Words) -> dict[str, list[str]]:
 
 def _order(statement: PriorStatement, words: Words) -> str:
     """The words that say what a Dirichlet's numbers are for, if it has several."""
+    # A Dirichlet has a number for each level of a variable, such as each destination.
     variable, levels = statement.outcomes
     if isinstance(statement.prior, Dirichlet) and np.size(statement.prior.alpha) > 1 and levels:
         return f" (in the order {', '.join(words.level(level, variable) for level in levels)})"
@@ -175,6 +188,10 @@ def _on_the_rest(statement: PriorStatement) -> str:
 
 
 def _terms(terms: tuple[Term, ...], words: Words) -> str:
+    """The words for the terms that a prior is on, such as "the intercept" or "the coefficients of mass and sex".
+
+    A term whose ``kind`` is not "coefficient" is an SD or a correlation, and needs no more words than its own.
+    """
     if not terms:
         return ""
     names = joined(lowered(term_in_words(term, words)) for term in terms)
@@ -186,17 +203,20 @@ def _terms(terms: tuple[Term, ...], words: Words) -> str:
 
 
 def _distribution(prior: Prior) -> str:
-    kind, numbers = DISTRIBUTIONS[prior.name], {key: _number(value) for key, value in prior.keywords.items()}
-    if prior.name in _FAMILIAR and numbers.keys() == kind.keywords.keys():
+    """A prior with its numbers, as in "Beta(2, 2)". One that is less familiar has the meaning of each number too."""
+    distribution, numbers = DISTRIBUTIONS[prior.name], {key: _number(value) for key, value in prior.keywords.items()}
+    if prior.name in _FAMILIAR and numbers.keys() == distribution.keywords.keys():
         return _FAMILIAR[prior.name].format(**numbers)
-    meanings = OTHER_KEYWORDS | {key: meaning for key, (meaning, _) in kind.keywords.items()}
+    # ``keywords`` has, for each usual keyword of the distribution, its meaning in words and its default.
+    meanings = OTHER_KEYWORDS | {key: meaning for key, (meaning, _) in distribution.keywords.items()}
     listed = ", ".join(f"{meanings[key]} {number}" for key, number in numbers.items())
     if prior.name == "Horseshoe":
-        return f"a {kind.words} (Piironen and Vehtari 2017; {listed})"
-    return f"{kind.words} ({listed})"
+        return f"a {distribution.words} (Piironen and Vehtari 2017; {listed})"
+    return f"{distribution.words} ({listed})"
 
 
 def _number(value: Any) -> str:
+    """A prior's number, or a tuple of them, as text with a true minus sign."""
     if isinstance(value, tuple):
         return ", ".join(map(_number, value))
     text = f"{value:,.0f}" if abs(value) >= 10_000 else f"{value:.4g}"

@@ -1,4 +1,12 @@
-"""The findings in sentences, for the head of a report and the results of a manuscript. All of it is rich text."""
+"""The findings in sentences, for the head of a report and the results of a manuscript. All of it is rich text.
+
+*Rich text* is a string with marks for italics and cross-references. ``words`` puts names into the reader's words. A
+result's tables come in *parts*: "estimates", "means" over random effects, "derived" parameters, the user's "own" PyMC
+variables, and "coefficients". ``quoted`` has the ``value`` and ``limits`` of each row of such a table as text.
+
+``findings`` has the ``results`` of an analysis by name. Its ``table`` is ``None`` unless they are a set of different
+models. Its ``sensitivities`` have a table for each posterior, with each estimate's sensitivity in the column "prior".
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -30,6 +38,7 @@ from .means import at_means, over_what
 from .models import models_named, scale_of
 
 _EVERY = {" per year": "annual", " per month": "monthly", " per week": "weekly", " per day": "daily"}
+# The meanings of these parameters are plural nouns.
 _PLURAL = "B", "B_total", "B_gross", "B_gross_total"
 
 
@@ -53,6 +62,7 @@ class Quoter:
         return f"{row['value']} ({kind}{row['limits']}{more})"
 
     def citing(self, text: str, references: Sequence[str]) -> str:
+        """The text, followed by those of the ``references`` that the paragraph has not yet cited."""
         new = [each for each in references if each not in self.cited]
         self.cited.update(new)
         return citing(text, new)
@@ -61,10 +71,10 @@ class Quoter:
 def on_estimates(
     result: Reported, words: Words, shown: Mapping[tuple[Part, str], Sequence[str]], lead: str = ""
 ) -> str:
-    """A sentence for each parameter, and for the slopes. ``lead`` starts the first.
+    """The paragraph on a result's estimates, with a sentence for each parameter and for the slopes.
 
-    ``shown`` has the parameters whose tables the reader has, by part and name, with the references to those tables
-    and to any figures.
+    ``shown`` has the parameters whose tables the reader has, by part and name, with the references to those tables and
+    to any figures. ``lead`` starts the first sentence, as "Under the best model" does.
     """
     words = Words(result.context, words.labels)
     frames, quoter = frames_of(result), Quoter(words)
@@ -92,6 +102,7 @@ def on_estimates(
             whom = f"the median {words.individual}, and not as a mean over the {words.individual}s"
             sentences.append(_given_for(of_median, whom))
             of_median.clear()
+    # A parameter that depends on individual covariates was quoted at their means, and a sentence says so.
     reals = [real for real in result.rows.reals if ("estimates", real.name) in shown]
     if names := [real.name for real in reals if individual_covariates(result, real)]:
         held = [_with_unit(words.subject(name), words.per_unit(name)) for name in names]
@@ -121,7 +132,7 @@ def on_zeros(result: Reported, names: Sequence[str], words: Words) -> list[str]:
 
 
 def _with_unit(subject: str, unit: str) -> str:
-    """A parameter with its unit of time, such as "daily survival"."""
+    """A parameter with its ``unit`` of time: "survival" and " per day" give "daily survival"."""
     article, noun = ("the ", subject[4:]) if subject.startswith("the ") else ("", subject)
     return f"{article}{_EVERY[unit]} {noun}" if unit in _EVERY else subject + unit
 
@@ -202,11 +213,13 @@ def _on_slopes(
 
 
 def _on_sign(chance_above_zero: float) -> str:
+    """The clause on a coefficient's more probable sign, which follows its interval within the brackets."""
     sign = "positive" if chance_above_zero >= 0.5 else "negative"
     return f"; {sign} with probability {share_of_draws(max(chance_above_zero, 1 - chance_above_zero))}"
 
 
 def _term(term: Term, words: Words) -> str:
+    """A coefficient as the subject of a sentence, such as "the coefficient of mass", "the trend" or "the intercept"."""
     text = " × ".join(parts_in_words(term, words))
     is_named = term.kind != "coefficient" or term.is_intercept or [x.factor.text for x in term.parts] == ["Time"]
     return f"the {text}" if is_named else f"the coefficient of {text}"
@@ -252,17 +265,18 @@ def on_priors(findings: Findings, words: Words) -> str:
 
 def _on_leaning(table: pd.DataFrame, result: Reported, words: Words) -> str:
     """The sentence that names a result's estimates that are sensitive to the priors, or no text if none is."""
-    if (leaning := table[table["prior"] >= THRESHOLD].sort_values("prior", ascending=False)).empty:
+    if (sensitive := table[table["prior"] >= THRESHOLD].sort_values("prior", ascending=False)).empty:
         return ""
-    design = leaning.drop(columns=["parameter", "term", "label", "prior", "likelihood", "note"], errors="ignore")
+    design = sensitive.drop(columns=["parameter", "term", "label", "prior", "likelihood", "note"], errors="ignore")
+    # The most sensitive are named: a coefficient by its term, and any other row by its levels, as "φ in 1983".
     names = [
         f"{_term(result.terms[row['parameter'], row['term']], words)} for {symbol(row['parameter'])}"
         if (row["parameter"], row.get("term")) in result.terms
         else f"{symbol(row['parameter'])} {words.place(design.loc[number].dropna().to_dict())}".strip()
-        for number, row in leaning.head(MOST_LISTED).iterrows()
+        for number, row in sensitive.head(MOST_LISTED).iterrows()
     ]
-    more = [f"{len(leaning) - len(names)} more"] if len(leaning) > len(names) else []
+    more = [f"{len(sensitive) - len(names)} more"] if len(sensitive) > len(names) else []
     return (
-        f"{len(leaning)} of the {len(table)} estimates {'was' if len(leaning) == 1 else 'were'} sensitive to the "
-        f"priors (power-scaling sensitivity up to {leaning['prior'].max():.2f}): {joined(names + more)}."
+        f"{len(sensitive)} of the {len(table)} estimates {'was' if len(sensitive) == 1 else 'were'} sensitive to the "
+        f"priors (power-scaling sensitivity up to {sensitive['prior'].max():.2f}): {joined(names + more)}."
     )

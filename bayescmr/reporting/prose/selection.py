@@ -1,4 +1,9 @@
-"""The results' paragraph on which models of a set were best."""
+"""The results' paragraph on which models of a set were best.
+
+``findings.table`` has a row for each model, best first. It has a ``stacking_weight`` if the models are posteriors, and
+is otherwise ranked by AICc. Its ``attrs`` have each model's formulas as "structure", and as "rivals" the models that
+the best is not clearly better than. A model's *notation* is a short name such as φ(t) p(·).
+"""
 
 import numpy as np
 import pandas as pd
@@ -51,7 +56,7 @@ def on_selection(findings: Findings, words: Words, see: str = "") -> str:
 
 
 def _gap(row: pd.Series) -> str:
-    """How far a model is from the best. One block of cross-validation gives no standard error."""
+    """How far a model is from the best, as ΔAICc or Δelpd. A cross-validation of one block has no standard error."""
     if "stacking_weight" not in row:
         return f"Δ{'Q' if 'qaicc' in row else ''}{AICC} = {row['delta']:.2f}"
     error = f", SE {row['se_diff']:.2f}" if np.isfinite(row["se_diff"]) else ""

@@ -1,4 +1,9 @@
-"""The methods' sentences on time series, smooths, and effects that are correlated between parameters."""
+"""The methods' sentences on time series, smooths, and effects that are correlated between parameters.
+
+``described.forms`` has each parameter's formula, with its ``random`` terms and ``smooths``. Such a term is grouped
+``by`` some variables, and may be a ``process``: "ar1", "rw" (a random walk) or a smooth, with a separate one for each
+level of its ``series``. Terms that have the same ``tie``, as the g in ``(1 |g| time)``, are correlated.
+"""
 
 from statistics import median_low
 
@@ -11,6 +16,7 @@ def on_structures(described: Description, words: Words) -> list[str]:
     """Sentences for the methods paragraph, on autoregressions, random walks, smooth curves and tied random effects."""
     terms = [term for form in described.forms.values() for term in (*form.random, *form.smooths)]
     kinds = {term.process.kind for term in terms if term.process}
+    # An autocorrelation or a walk's SD is per step. Where the intervals' ``lengths`` differ, a step is their median.
     step = "one interval"
     if len(set(described.lengths)) > 1:
         length = median_low(described.lengths)

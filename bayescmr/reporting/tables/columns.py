@@ -1,4 +1,8 @@
-"""The columns of any DataFrame in a journal's words: its headers, and the names of parameters, levels and models."""
+"""The columns of any DataFrame in a journal's words: its headers, and the names of parameters, levels and models.
+
+``words`` has those words, with the user's own ``labels``. ``words.ours(name)`` is the name if it has the package's
+meaning, and is empty if it is one of the user's covariates that happens to be called the same.
+"""
 
 import re
 from dataclasses import replace
@@ -83,6 +87,7 @@ def plain_columns(frame: pd.DataFrame, words: Words) -> list[TextColumn]:
     columns, is_labelled = [], "parameter" in frame
     for column in text_columns(frame, for_paper=True):
         cells, name = column.cells, column.header
+        # Levels, models, parameters and terms each have their own wording. Blank cells stay blank.
         if words.ours(name) == "recapture" and is_labelled:
             cells, column = [cell and words.level(cell, name) for cell in cells], replace(column, numeric=False)
         elif name in ("state", "to_state"):
@@ -106,7 +111,7 @@ def plain_columns(frame: pd.DataFrame, words: Words) -> list[TextColumn]:
 
 
 def _term(cell: Any, words: Words) -> str:
-    """A coefficient in words. It is empty for any other text."""
+    """The words for the coefficient that a cell names. They are empty if the package did not write that cell."""
     term = record_behind(cell, Term)
     return term_in_words(term, words) if term else ""
 

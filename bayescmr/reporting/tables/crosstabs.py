@@ -1,4 +1,9 @@
-"""A parameter that varies in two ways, laid out across the page: states by year, ages by year, or a matrix."""
+"""A parameter that varies in two ways, laid out across the page: states by year, ages by year, or a matrix.
+
+``frame`` is a table of estimates, and ``keys`` are its columns that say what each row is of. One of those goes
+``across`` the page and the others go ``down``. A *clock* is a variable of time. A ``Note`` is what is known of a row
+beside its numbers, and becomes a footnote. ``words`` puts names into the reader's words, with the user's ``labels``.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -52,6 +57,7 @@ def crosstabs(frame: pd.DataFrame, labels: Mapping[str, str]) -> dict[str, Journ
 
 def _crosstab(frame: pd.DataFrame, labels: Mapping[str, str]) -> JournalTable | None:
     """The estimates of one parameter with a column for each level of a variable, if any variable suits."""
+    # Intervals of different levels, such as 90% and 95%, would need a column to say so.
     if has_mixed_levels(frame):
         return None
     words = words_of_table(frame, labels)
@@ -67,6 +73,7 @@ def _crosstab(frame: pd.DataFrame, labels: Mapping[str, str]) -> JournalTable | 
     if is_matrix:
         # Each year, group or age then has a matrix of its own.
         down = down[[*down.columns.drop("state"), "state"]]
+    # ``row`` and ``column`` give each estimate's place in the grid.
     row, first_of_row = _in_order(keys, list(down))
     column, first_of_column = _in_order(keys, [across])
     n_columns = len(first_of_column)
@@ -74,6 +81,7 @@ def _crosstab(frame: pd.DataFrame, labels: Mapping[str, str]) -> JournalTable | 
     values = np.array(estimate_cells(frame, notes, words)[0], object)
     if n_columns > _ON_ONE_LINE:
         values[:] = [_with_whole_interval(value) for value in values]
+    # The footnotes are lettered in the order in which the grid is read, row by row.
     as_read = np.lexsort((column, row))
     marks, footnotes = lettered([without_fixed(notes[number]) for number in as_read], words)
     grid = np.full((len(first_of_row), n_columns), "", object)
@@ -98,7 +106,11 @@ def is_of_named_rows(frame: pd.DataFrame) -> bool:
 
 
 def _with_pooled_levels(frame: pd.DataFrame, notes: list[Note]) -> tuple[pd.DataFrame, list[Note]]:
-    """The table with one label for each class of pooled levels, though the early years lack its oldest ages."""
+    """The table and its notes, with the levels that a row stands for written in their variable's column.
+
+    A row may stand for several levels, such as all ages from 1 on. Such a class gets one label throughout, though the
+    early years lack its oldest ages, so that it makes a single column of the grid.
+    """
     noted = frame.assign(note=notes)
     centre, _ = value_columns(frame) or ("", "")
     before_estimates = frame.loc[:, :centre].columns[:-1]
@@ -111,11 +123,16 @@ def _with_pooled_levels(frame: pd.DataFrame, notes: list[Note]) -> tuple[pd.Data
 
 
 def _is_outcome(name: str, keys: pd.DataFrame, words: Words) -> bool:
+    """Whether the variable is what a state leads to, such as a destination, so that the two make a matrix."""
     return words.ours(name) in _OUTCOMES and "state" in keys
 
 
 def _variable_across(keys: pd.DataFrame, words: Words) -> str:
-    """The variable whose levels are to head the columns, or an empty text if none would make a good grid."""
+    """The variable whose levels are to head the columns, or an empty text if none would make a good grid.
+
+    A variable will do if it has few levels and would leave few blanks. The outcome of a matrix is taken first. Next is
+    the one with most levels that fits a page and is no clock, and otherwise the one with fewest levels.
+    """
     sizes = {}
     for name in keys:
         n_levels, n_rows = keys[name].nunique(), len(keys.drop(columns=name).astype(str).drop_duplicates())
@@ -155,9 +172,7 @@ def _with_whole_interval(cell: str) -> str:
 
 
 def _row_heads(down: pd.DataFrame, frame: pd.DataFrame, is_matrix: bool, words: Words) -> list[TextColumn]:
-    """The columns that say what each row of the grid is of. ``down`` has their levels, from the estimates in
-    ``frame``.
-    """
+    """The columns that say what each row of the grid is of. ``down`` has their levels, taken from ``frame``."""
     # With a column of parameters, the others are worded as design variables.
     named = down.assign(parameter=frame["parameter"].iloc[0]).reset_index(drop=True)
     named.attrs = frame.attrs
@@ -182,6 +197,7 @@ def _column_head(name: str, level: object, words: Words) -> str:
 
 
 def _on_cells(frame: pd.DataFrame, words: Words) -> str:
+    """The sentence below the grid that says what its cells hold."""
     if not words.context.get("posterior"):
         return f"Estimates, with {words.percent} confidence intervals in parentheses."
     if are_bare(frame).all():

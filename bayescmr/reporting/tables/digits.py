@@ -21,14 +21,22 @@ def value_columns(frame: pd.DataFrame) -> tuple[str, str] | None:
 
 
 def is_of_parameters(frame: pd.DataFrame) -> bool:
-    """Whether its rows are values of parameters, and no coefficients. A user's own variable can be called term."""
+    """Whether the table's rows are values of parameters, and not coefficients.
+
+    A table of coefficients has the column "term". A user's covariate can be called that too, but is then listed in the
+    table's ``attrs``, and its cells are not the names of coefficients that the package wrote.
+    """
     if "parameter" not in frame or "term" not in frame:
         return "parameter" in frame
     return "term" in frame.attrs.get("covariates", ()) and not all(record_behind(cell, Term) for cell in frame["term"])
 
 
 def decimals(frame: pd.DataFrame) -> np.ndarray:
-    """The decimals of each row: enough for two digits of its parameter's usual SE, and at least one of its own."""
+    """The number of decimals for each row of a table of estimates.
+
+    They are enough for two digits of the median SE of the row's parameter, and for one digit of the row's own SE. Where
+    there is no SE at all, a value gets two decimals, or none from 10 up.
+    """
     value, spread = (frame[name].to_numpy(float) for name in value_columns(frame) or ("", ""))
     # A row without an SE takes a quarter of its interval for one.
     spread = np.where(spread > 0, spread, np.abs(frame["upper"] - frame["lower"]).to_numpy(float) / 4)
@@ -44,8 +52,9 @@ def decimals(frame: pd.DataFrame) -> np.ndarray:
 
 
 def number(value: float, places: int) -> str:
-    """A number with so many decimal ``places``, or with a power of 10 if it is huge or tiny. NaN gives an empty
-    text.
+    """A number with so many decimal ``places``, or with a power of 10 if it is huge or tiny.
+
+    NaN gives an empty text.
     """
     value, places = float(value), int(places)
     if math.isnan(value):

@@ -45,7 +45,7 @@ def index_levels(frame: pd.DataFrame) -> int:
 
 
 def named_columns(frame: pd.DataFrame) -> list[tuple[str, pd.Series]]:
-    """The levels of the index that matter, then the columns."""
+    """The name and values of each column to show: any levels of the index that matter, and then the table's columns."""
     levels = [frame.index.get_level_values(level) for level in range(index_levels(frame))]
     columns = [("" if level.name is None else str(level.name), pd.Series(level)) for level in levels]
     for name, column in frame.items():
@@ -54,7 +54,10 @@ def named_columns(frame: pd.DataFrame) -> list[tuple[str, pd.Series]]:
 
 
 def text_columns(frame: pd.DataFrame, for_paper: bool = False) -> list[TextColumn]:
-    """A table's columns as text. Cells that do not apply are blank, and a column that applies to no row is left out."""
+    """A table's columns as text. Cells that do not apply are blank, and a column that applies to no row is left out.
+
+    ``for_paper`` gives test statistics and P-values one decimal less than a printout has.
+    """
     columns = named_columns(frame)
     names = [name for name, _ in columns]
     # The keys are the columns that say what a row is of. They end where the estimates start.
@@ -67,6 +70,7 @@ def text_columns(frame: pd.DataFrame, for_paper: bool = False) -> list[TextColum
         # Weight is also a usual name for a covariate, and a result's tables know which of their columns are such.
         if name in frame.attrs.get("covariates", ()) or (is_key and name not in _DECIMALS):
             return ""
+        # An Akaike weight is rounded as a stacking weight is, and an m-array's counts as expected counts are.
         if name == "weight" and "delta" in names:
             return "stacking_weight"
         return "expected" if before_release else name
@@ -146,6 +150,7 @@ def _before_release(frame: pd.DataFrame) -> dict[str, np.ndarray]:
     # A header is a time, or a time followed by a state. The arrays below are (row, column).
     times = np.array(headers if set(headers) & set(released) else [name.rpartition(" ")[0] for name in headers])
     is_at_release = times == np.array(released, str)[:, None]
+    # A column is up to the release if it, or any column to its right, is at the release.
     is_up_to_release = np.cumsum(is_at_release[:, ::-1], axis=1)[:, ::-1] > 0
     # A recovery can fall in the interval that starts with the release; a recapture cannot.
     is_blank = is_zero & is_up_to_release & (~is_at_release | is_zero[is_at_release].all())

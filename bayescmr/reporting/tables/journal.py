@@ -1,4 +1,10 @@
-"""A DataFrame as a journal would print it: words and symbols for headers, few digits, and notes as footnotes."""
+"""A DataFrame as a journal would print it: words and symbols for headers, few digits, and notes as footnotes.
+
+``words`` puts names into the reader's words, and its ``context`` has facts of the result, such as whether it is a
+"posterior". A ``Note`` is the record of what is known of a row beside its numbers: its ``status`` (fixed, on a
+boundary, confounded), where its ``interval`` comes from, and any levels that are ``pooled`` in it. *Rich text* is a
+string with marks for italics and indices.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -66,6 +72,7 @@ def journal_table(frame: pd.DataFrame, title: str = "", labels: Mapping[str, str
 
 
 def words_of_table(frame: pd.DataFrame, labels: Mapping[str, str] | None) -> Words:
+    """The words for a table, from the context that it carries and the user's ``labels``."""
     return Words.checked(_context(frame), labels)
 
 
@@ -77,11 +84,15 @@ def without_notes(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[Note]]:
 
 
 def without_fixed(note: Note) -> Note:
+    """The note without the status "fixed", which the row's own cell shows and which needs no footnote."""
     return replace(note, status=Status.ESTIMATED) if note.status is Status.FIXED else note
 
 
 def lettered(notes: Sequence[Note], words: Words) -> tuple[list[str], list[str]]:
-    """The mark that refers to each note, which is empty if the note says nothing; and the footnotes."""
+    """The superscript letter for each row's note, and the footnotes. Notes that read alike share a letter.
+
+    A note that says nothing has an empty text for its letter.
+    """
     texts = [_footnote(note, words) for note in notes]
     distinct = dict.fromkeys(text for text in texts if text)
     letters = {text: superscript(letter) for text, letter in zip(distinct, _letters(), strict=False)}
@@ -103,6 +114,8 @@ def _footnote(note: Note, words: Words) -> str:
         note = replace(note, confounding=note.confounding._replace(partners=()))
     if note.interval in _FOR_A_READER:
         note = replace(note, interval=Interval.USUAL).with_remark(_FOR_A_READER[note.interval])
+    # A posterior's estimate is not itself on the boundary, though the maximum is. In an average, ``shares`` has the
+    # weight of the models that give the row each status, with an ``outcome`` that a paper does not need.
     if note.status is Status.BOUNDARY and words.context.get("posterior") and not note.shares:
         note = replace(note, status=Status.ESTIMATED).with_remark("the likelihood is highest on a boundary")
     elif note.status is Status.BOUNDARY and not words.context.get("posterior"):
@@ -112,7 +125,10 @@ def _footnote(note: Note, words: Words) -> str:
 
 
 def shared_levels(frame: pd.DataFrame, notes: Sequence[Note]) -> tuple[pd.DataFrame, list[Note]]:
-    """The table and its notes, with the levels that a row stands for moved from its note to their variable's column."""
+    """The table and its notes, with the levels that a row stands for moved from its note to their variable's column.
+
+    A row for all of the ages 1 to 9 then shows "1 to 9" as its age, and needs no footnote.
+    """
     frame, kept = frame.copy(), []
     for row, note in enumerate(notes):
         if shown := [each for each in note.pooled if each.variable in frame]:
@@ -152,7 +168,11 @@ def _letters() -> Iterable[str]:
 
 
 def estimate_cells(frame: pd.DataFrame, notes: Sequence[Note], words: Words) -> tuple[list[str], list[str]]:
-    """Two texts for each row: its estimate with its interval, and its SE or SD. Returns them as two lists."""
+    """Two lists with a text for each row: its estimate with its interval, and its SE or SD.
+
+    A value that the data do not determine is a dash. A posterior's *bare* number, which has no spread or limits, is the
+    probability of a statement.
+    """
     centre, spread = value_columns(frame) or ("", "")
     is_posterior = bool(words.context.get("posterior"))
     values, errors = [], []
@@ -197,7 +217,11 @@ def _with_one_clock(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _estimates(frame: pd.DataFrame, notes: Sequence[Note], words: Words) -> tuple[list[TextColumn], int]:
-    """The columns for a table of estimates, and the number of the column that holds the estimates themselves."""
+    """The columns for a table of estimates, and the number of the column that holds the estimates themselves.
+
+    They are the keys that say which row is which, the estimate with its interval, the SE or SD, and any diagnostics of
+    sampling. If the intervals have different levels, such as 90% and 95%, a further column gives those.
+    """
     keys = [replace(each, key=True) for each in plain_columns(key_columns(_with_one_clock(frame), words), words)]
     values, errors = estimate_cells(frame, notes, words)
     is_posterior = bool(words.context.get("posterior"))

@@ -1,4 +1,8 @@
-"""The columns of a table of candidate models: those of the criterion that ranks them."""
+"""The columns of a table of candidate models: those of the criterion that ranks them.
+
+Such a table comes from ``compare``, and has each model's formulas in ``attrs["structure"]``. A model's *notation* is a
+short name such as φ(t) p(·), and ``words`` puts names into the reader's words.
+"""
 
 from dataclasses import replace
 
@@ -82,7 +86,10 @@ def _of_criterion(frame: pd.DataFrame) -> list[str]:
 
 
 def _with_structure(columns: list[TextColumn], written: list[str]) -> list[TextColumn]:
-    """The columns with each model's notation: beside its name, or after it if a page has no room for both."""
+    """The columns with each model's ``written`` notation added.
+
+    It gets a column of its own, or follows the name in the first column if a page has no room for another.
+    """
     names, *numbers = columns
     apart = [names, TextColumn("Structure", written, numeric=False, key=False), *numbers]
     if len(fitted_blocks(apart, NARROWEST_PAGE)) == 1:
@@ -92,7 +99,7 @@ def _with_structure(columns: list[TextColumn], written: list[str]) -> list[TextC
 
 
 def _key(frame: pd.DataFrame, criterion: str, names: str) -> list[str]:
-    """The note that explains the headers, and the marks in the models' ``names``."""
+    """The note that explains the headers, and any marks such as (·) in ``names``, the models' names run together."""
     meanings = {
         "n_parameters": f"{italic('K')}, number of estimable parameters",
         "delta": f"Δ{criterion}, difference from the best model",

@@ -104,6 +104,7 @@ def table_writers(
 
 
 def save_by_suffix(path: FilePath, writers: Writers) -> None:
+    """Write the file with the content that the function for its suffix makes. Any other suffix is refused."""
     suffix = Path(path).suffix.lower()
     if suffix not in writers:
         raise DataError(f"{path}: the name must end in a suffix that says the format. {choices(suffix, writers)}")
