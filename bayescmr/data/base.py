@@ -1,4 +1,13 @@
-"""What all capture data offer, whether they are histories or a published summary."""
+"""What all capture data offer, whether they are histories or a published summary.
+
+Both reduce to ``Statistics``, in which a *unit* is a distinct history or a cell of a summary, and ``counts`` has the
+animals in each. Its ``releases`` list every release with its unit, its ``time`` and ``state``, and the time (``end``)
+and ``outcome`` of the next encounter, which are ``NEVER`` if there is none. In a robust design, ``secondary`` has the
+number of occasions in each session, and a time is a session.
+
+``pool_rows`` numbers the distinct rows of some columns, and also gives the first row with each number. ``totals`` then
+sums counts by those numbers.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -21,7 +30,11 @@ _Data = TypeVar("_Data", bound="CaptureData")
 
 
 class DataKind(NamedTuple):
-    """What data are of. Any but captures are read in a ``format`` of their own, and have a ``model`` of their own."""
+    """A kind of data, such as known fates or visits to nests.
+
+    ``contents`` names the kind in messages. ``format`` is the value that ``read`` needs for it, and ``model`` the name
+    of the model that fits it. Both are empty for ordinary captures, which have many formats and models.
+    """
 
     format: str
     contents: str
@@ -32,7 +45,11 @@ CAPTURES = DataKind("", "captures", "")
 
 
 class CaptureData(Immutable, ABC):
-    """Capture data that a model can be fitted to."""
+    """Capture data that a model can be fitted to.
+
+    ``times`` are the labels of the occasions, ``states`` those of the live states, and ``sites`` those of the places of
+    dead recovery. Data without dead recoveries have no sites.
+    """
 
     title: str
     times: tuple[Label, ...]
@@ -61,7 +78,7 @@ class CaptureData(Immutable, ABC):
 
     @property
     def _subject(self) -> str:
-        """What was followed."""
+        """The noun for what was followed, for use in sentences."""
         return "animal"
 
     @property
@@ -93,11 +110,15 @@ class CaptureData(Immutable, ABC):
         return _release_table(m_array_statistics(self), by, dead=True)
 
     def session_patterns(self, secondary: Sequence[int] | None = None) -> pd.DataFrame:
-        """How many animals showed each pattern of captures within a session, by the session of their last capture."""
+        """How many animals showed each pattern of captures within a session, by the session of their last capture.
+
+        A pattern has 1 for caught, 0 for missed, and a dot where the animal was not at risk of capture.
+        """
         stats = m_array_statistics(self, secondary)
         patterns = stats.patterns
         if patterns is None or stats.secondary is None:
             raise DataError("Give the number of occasions in each session, such as secondary=[3, 3, 4].")
+        # ``caught`` is (pattern, occasion), with the codes 1, 0 and -1. Negated, it sorts captures before misses.
         cells, first = pool_rows([patterns.session, patterns.previous, *-patterns.caught.T], len(patterns.unit))
         sessions = patterns.session[first]
         return pd.DataFrame(
@@ -117,7 +138,11 @@ class CaptureData(Immutable, ABC):
 
 
 def _release_table(stats: Statistics, by: str | Sequence[str], dead: bool) -> pd.DataFrame:
-    """The m-array, or with ``dead`` the recovery array: a row per release time, state and group in ``by``."""
+    """The m-array, or with ``dead`` the recovery array: a row per release time, state and group in ``by``.
+
+    The columns are the number released, the number next met at each time and state (or in each interval and site), and
+    the number never met again, whether alive or dead.
+    """
     names = [by] if isinstance(by, str) else list(by)
     if unknown := [name for name in names if name not in stats.groups]:
         raise DataError(f"There is no group {unknown[0]!r}. The groups are: {list(stats.groups) or 'none'}.")
@@ -130,6 +155,7 @@ def _release_table(stats: Statistics, by: str | Sequence[str], dead: bool) -> pd
     if n_states > 1:
         index["state"] = _labels(stats.states, releases.state[first])
     by_group = {name: groups[name].to_numpy()[releases.unit[first]] for name in names}
+    # A group that has the name of one of the table's own columns gains an underscore.
     index = apart_from(by_group, [*index, "released", "never"]) | index
 
     # A release's outcome numbers the live states first, and then the sites of recovery.
@@ -189,7 +215,10 @@ def with_reading(data: _Data, reading: Mapping[str, Any]) -> _Data:
 
 
 def in_seasons_of(study: CaptureData, data: _Data) -> _Data:
-    """Give data that were just simulated the seasons of their ``study``, so that a dated table suits both."""
+    """Give data that were just simulated the ``season_start`` with which their ``study`` was read, if it had one.
+
+    That is the day of the year on which a season begins. A table of covariates by date then lines up with both.
+    """
     reading = study.reading
     return with_reading(data, {"season_start": reading["season_start"]}) if "season_start" in reading else data
 

@@ -10,9 +10,11 @@ from .histories import CaptureHistories
 
 
 def common_data(every: Sequence[CaptureHistories]) -> list[CaptureHistories]:
-    """For each of the data, the same animals with the covariates of all, wherever their rows can be matched.
+    """Each of the data, replaced where possible by one shared set that has the same animals and the covariates of all.
 
-    Models can be averaged, or compared animal by animal, only if they have the very same units.
+    Models can be averaged, or compared animal by animal, only if their data pool the animals in the very same way. The
+    shared set starts as the data with most covariates, and gains those of any others that have the same rows. Data
+    whose animals it does not hold are returned as they are.
     """
     whole = max(every, key=lambda data: (len(data.covariates.columns), len(data.counts)))
     for data in every:
@@ -24,6 +26,7 @@ def common_data(every: Sequence[CaptureHistories]) -> list[CaptureHistories]:
 
 
 def _have_same_rows(one: CaptureHistories, other: CaptureHistories) -> bool:
+    """Whether both list the same animals in the same order, with equal values of the covariates that they share."""
     shared = [name for name in one.covariates if name in other.covariates]
     return (
         one.histories == other.histories
@@ -45,7 +48,10 @@ def _holds(whole: CaptureHistories, part: CaptureHistories) -> bool:
 
 
 def _pooled(data: CaptureHistories, names: list[str]) -> pd.Series:
-    """The number of animals that have each history and each combination of these covariates."""
+    """The number of animals that have each history and each combination of these covariates.
+
+    Recoveries tell histories apart too, and so do losses on capture, whose counts are negative.
+    """
     keys = [
         data.histories,
         list(map(str, data.recoveries)),

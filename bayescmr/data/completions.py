@@ -1,4 +1,9 @@
-"""Animals with a gap in a covariate, each listed once for every value that the gap could hold."""
+"""Animals with a gap in a covariate, each listed once for every value that the gap could hold.
+
+Each such listing is a *completion*, and the likelihood sums over an animal's completions. The values tried for a gap
+are its *candidates*: the levels of a group, or the nodes of a rule that integrates over a number. A *unit* is a row of
+the sufficient statistics. A *recorded unit* is a distinct history with its covariates as the data have them.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -25,7 +30,7 @@ class Nodes:
 
     @property
     def places(self) -> Floats:
-        """The middle node, and then the others in pairs from the middle outwards."""
+        """Where the nodes lie, in SDs: 0, and then the others in pairs from the middle outwards."""
         return self.step * np.append(0, np.outer(np.arange(1, self.n_each_side + 1), [-1, 1]))
 
     @property
@@ -39,6 +44,7 @@ class Nodes:
         return replace(self, n_each_side=self.n_each_side + self.n_each_side // 4)
 
 
+# A model starts with these, which reach 6.4 SDs each way. It takes closer or wider ones if they prove too rough.
 FIRST_NODES = Nodes(step=0.4, n_each_side=16)
 
 
@@ -68,15 +74,17 @@ class Completions:
 
     @cached_property
     def n_recorded(self) -> int:
+        """The number of recorded units, which come before all the others."""
         return int(self.animal.max()) + 1
 
     @property
     def groups(self) -> list[str]:
-        """The names of the covariates that are groups."""
+        """The names of the covariates with gaps that are groups."""
         return list(map(str, self.filled.select_dtypes("category")))
 
     @property
     def numbers(self) -> list[str]:
+        """The names of the covariates with gaps that are numeric."""
         return [name for name in self.choice if name not in self.groups]
 
     def lacks(self, names: list[str]) -> Bools:
@@ -88,7 +96,10 @@ class Completions:
 
     @cached_property
     def kind(self) -> Ints:
-        """A number for each unit, equal where the same covariates have gaps and the others have the same values."""
+        """A number for each unit, from 0, for its pattern of gaps and known values.
+
+        Two units have the same number if each covariate in ``filled`` is a gap in both, or has the same value in both.
+        """
         keys = []
         for name, choice in self.choice.items():
             keys.append(np.where(choice == KNOWN, pd.factorize(self.filled[name])[0], KNOWN))
@@ -101,7 +112,11 @@ class Completions:
         return np.split(order, np.cumsum(np.bincount(self.animal))[:-1])
 
     def by_candidate(self, name: str, shares: Floats) -> Floats:
-        """The units' ``shares`` summed by level or node, as ``(recorded unit, candidate)``. A known value has all 0."""
+        """Sum the ``shares`` of each recorded unit's completions by the candidate that fills its gap in ``name``.
+
+        ``shares`` has a weight for each unit, such as the probability of that completion. The result is
+        ``(recorded unit, candidate)``, and its row is all 0 where the covariate is known.
+        """
         choice, size = self.choice[name], len(self.candidates[name])
         place = (self.animal * size + choice)[choice != KNOWN]
         return totals(place, shares[choice != KNOWN], self.n_recorded * size).reshape(-1, size)
@@ -111,14 +126,16 @@ class Completions:
         return (counts[: self.n_recorded] / np.bincount(self.animal))[self.animal]
 
     def drawn(self, counts: Floats, chances: Floats, rng: np.random.Generator | None) -> Floats:
-        """The counts, shared among the completions by their ``chances``: at random, or without ``rng`` as expected.
+        """The animals in each unit, once each recorded unit's ``counts`` are shared among its completions.
 
-        A fraction of an animal is always shared as expected.
+        ``chances`` has each completion's probability, up to a factor for each recorded unit. With ``rng`` the whole
+        animals are dealt out by a multinomial draw, and without it the result is the expected counts. A fraction of an
+        animal is always shared as expected.
         """
         chances = chances / totals(self.animal, chances)[self.animal]
         if rng is None:
             return counts[self.animal] * chances
-        whole = np.floor(counts + 1e-9)
+        whole = np.floor(counts + 1e-9)  # A count that rounding left just short of a whole number is taken as that.
         shared = (counts - whole).clip(min=0)[self.animal] * chances
         for units in self._by_number_of_ways:
             shared[units] += rng.multinomial(whole[units[:, 0]].astype(np.int64), chances[units])
@@ -126,6 +143,9 @@ class Completions:
 
     @cached_property
     def _by_number_of_ways(self) -> list[Ints]:
-        """Tables of units as ``(recorded unit, completion)``, one for each number of completions."""
+        """Tables of units as ``(recorded unit, completion)``, one for each number of completions.
+
+        The rows of a table are equally long, so one call can make the multinomial draws for all of them.
+        """
         sizes = np.bincount(self.animal)
         return [np.array([self.by_animal[unit] for unit in np.flatnonzero(sizes == size)]) for size in np.unique(sizes)]

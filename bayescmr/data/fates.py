@@ -1,4 +1,9 @@
-"""Known fates: for each interval, whether an animal was watched, and whether it died."""
+"""Known fates: for each interval, whether an animal was watched, and whether it died.
+
+An array of *fates* is ``(row, interval)``, with the codes ``UNWATCHED``, ``SURVIVED`` and ``DIED``. The base class
+``CaptureHistories`` stores them as captures: ``_captures`` is 1 at the start of each interval in which the animal was
+watched, with a column of 0 for the end of the study, and ``_lost`` marks the rows that died.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -106,7 +111,7 @@ class FateHistories(CaptureHistories):
 
     @property
     def histories(self) -> list[str]:
-        """The pairs of each row."""
+        """Each row's history as text, with a pair of digits for each interval."""
         return as_pairs(self._fates)
 
     @property
@@ -116,33 +121,44 @@ class FateHistories(CaptureHistories):
 
     @property
     def n_lost(self) -> float:
+        """The number of animals lost on capture, which is 0: what the base class holds as losses are deaths here."""
         return 0
 
     @property
     def _fates(self) -> Ints:
+        """The fates as ``(row, interval)``. An animal that died did so in the last interval in which it was watched."""
         watched = self._captures[:, :-1]
-        return watched + (watched & self._lost[:, None] & (np.cumsum(watched[:, ::-1], axis=1)[:, ::-1] == 1))
+        n_watched_from_here = np.cumsum(watched[:, ::-1], axis=1)[:, ::-1]
+        died = watched & self._lost[:, None] & (n_watched_from_here == 1)
+        # Both are 0 or 1, so their sum is UNWATCHED, SURVIVED or DIED.
+        return watched + died
 
     @property
     def _extent(self) -> str:
         return counted(self.n_occasions - 1, "interval")
 
     def _reduce(self, secondary: tuple[int, ...] | None) -> Statistics:
-        """The statistics, with a release for each interval in which an animal was watched.
+        """The sufficient statistics, with a release for each interval in which an animal was watched.
 
-        Known fates have no sessions, so ``secondary``, the number of occasions in each, must be ``None``.
+        A survivor counts as recaptured at the end of the interval, and an animal that died as never seen again. Known
+        fates have no sessions, so ``secondary``, the number of occasions in each, must be ``None``.
         """
         if secondary is not None:
             raise DataError("Known fates have no sessions. Leave out secondary.")
+        # The statistics have a ``unit`` for each distinct history, and ``_distinct`` is the first row of each.
         stats, fates = super()._reduce(None), self._fates[self._distinct]
         unit, time = np.nonzero(fates)
         died = fates[unit, time] == DIED
         assert stats.cohort is not None
+        # The saturated model has a binomial for each group, time of entry and interval, whose two cells are the
+        # survivors and the dead. ``pool_rows`` numbers the distinct rows of its columns, and gives the first of each.
         cohort = pool_rows([*(key[unit] for key in sort_keys(stats.groups)), stats.cohort[unit], time], len(unit))[0]
         cell, first = pool_rows([cohort, died], len(unit))
         return replace(
             stats,
-            releases=Releases(unit, time, 0 * time, np.where(died, NEVER, time + 1), np.where(died, NEVER, 0)),
+            releases=Releases(
+                unit, time, state=0 * time, end=np.where(died, NEVER, time + 1), outcome=np.where(died, NEVER, 0)
+            ),
             lost=np.zeros(len(fates), bool),
             history_maximum=multinomial_maximum(totals(cell, stats.counts[unit]), cohort[first]),
             origin=Origin(self._places, self._distinct, _digits(self._fates), self.states, self.times),
@@ -156,6 +172,7 @@ def as_pairs(fates: Ints) -> list[str]:
 
 
 def _digits(fates: Ints) -> Ints:
+    """The fates as the digits of MARK's pairs, ``(row, 2 * interval)``: whether watched, and then whether it died."""
     return np.stack([fates != UNWATCHED, fates == DIED], axis=2).reshape(len(fates), -1).astype(np.int8)
 
 
@@ -167,12 +184,14 @@ def _checked_fates(histories: Sequence[str], counts: Floats, where: check.Where)
             f"{where(0)}: known fates have two characters for each interval, but these histories have "
             f"{codes.shape[1]}. Restore any leading zeros, or read them as captures."
         )
+    # Read each row's bytes two at a time. A pair that matches none of the three gets the fate 0, and is refused below.
     pairs = np.ascontiguousarray(codes).view("S2")
     fates = (pairs[..., None] == _PAIRS).argmax(axis=2)
-    odd, dead = _PAIRS[fates] != pairs, fates == DIED
+    is_invalid, dead = _PAIRS[fates] != pairs, fates == DIED
+    is_after_death = dead.cumsum(axis=1) > dead
     for wrong, problem in (
-        (odd.any(axis=1), "has a pair that is not 10 (survived), 11 (died) or 00 (not watched). Correct it."),
-        ((fates * (dead.cumsum(axis=1) > dead)).any(axis=1), "goes on after a death. Write 00 from there on."),
+        (is_invalid.any(axis=1), "has a pair that is not 10 (survived), 11 (died) or 00 (not watched). Correct it."),
+        ((fates * is_after_death).any(axis=1), "goes on after a death. Write 00 from there on."),
         (~fates.any(axis=1) & (counts != 0), "is never watched. Remove the row."),
         (counts < 0, "has a negative count. Make it positive: an animal that is censored has 00 from there on."),
     ):

@@ -1,4 +1,8 @@
-"""Groups that a file gives by position: count columns, stacked blocks, letters, or a file each."""
+"""Groups that a file gives by position: count columns, stacked blocks, letters, or a file each.
+
+Such a file only numbers its groups. The user's ``groups`` say what they are, by giving each variable's level in each.
+For a file with four groups that might be ``{"sex": ["M", "M", "F", "F"], "colony": ["A", "B", "A", "B"]}``.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
@@ -24,7 +28,12 @@ def group_labels(groups: Groups | None) -> dict[str, list[Label]]:
 
 
 def labels_for(groups: Groups | None, default: Sequence[Label], what: str, place: str) -> dict[str, list[Label]]:
-    """A level of each variable for each of a file's groups, which are called ``default`` unless declared."""
+    """Each variable's level in each of a file's groups, checked against the number of groups that the file has.
+
+    ``default`` has a name for each of the file's groups. If the user gave no ``groups`` and there are several, these
+    become the levels of a variable called ``group``. For the message, ``what`` says what holds the groups, such as
+    "count columns", and ``place`` names the file.
+    """
     labels = group_labels(groups) or ({"group": list(default)} if len(default) > 1 else {})
     for name, levels in labels.items():
         if len(levels) != len(default):
@@ -37,7 +46,10 @@ def labels_for(groups: Groups | None, default: Sequence[Label], what: str, place
 
 
 def group_columns(labels: Mapping[str, Sequence[Label]], position: Ints) -> dict[str, Any]:
-    """A categorical column per variable, for rows in the groups at ``position``."""
+    """A categorical column for each variable in ``labels``, with its levels in order of first mention.
+
+    ``position`` has, for each row of data, the number of the file's group that it is in, from 0.
+    """
     columns = {}
     for name, levels in labels.items():
         order = {level: code for code, level in enumerate(dict.fromkeys(levels))}
@@ -52,7 +64,10 @@ def group_levels(covariates: pd.DataFrame) -> dict[str, list[Label]]:
 
 
 def stack_counts(counts: Floats) -> tuple[Ints, Ints]:
-    """The row and group of each count of a ``(row, group)`` table that is not 0. An empty row stays, to be checked."""
+    """The row and the group of each count that is not 0, in a ``(row, group)`` table.
+
+    A row whose counts are all 0 is listed once, in the first group, so that its history is still checked.
+    """
     filled = counts != 0
     filled[:, 0] |= ~filled.any(axis=1)
     row, group = np.nonzero(filled)

@@ -1,4 +1,21 @@
-"""Capture histories: who was caught when, in which state, and what became of them."""
+"""Capture histories: who was caught when, in which state, and what became of them.
+
+A *row* is one history as it was given, with its count. Equal rows are pooled into a *unit* of the sufficient
+statistics. The *reading* is a dict that records how the data were read, and what was done to them since. It notes
+whether a choice of animals depended on the *built-in variables* ``cohort`` and ``captures``, since animals that were
+chosen for their own captures are no random sample.
+
+``CaptureHistories`` keeps these private attributes, in which ``NEVER`` stands for no recovery:
+
+Attributes:
+    _captures: ``(row, occasion)``, with 0 for not seen, a state's number from 1, or -1 for no sampling.
+    _counts, _lost: each row's number of animals, which is positive, and whether they were lost on capture.
+    _recovered, _site: the positions, from 0, of the interval and site of each row's dead recovery.
+    _unit: the unit of each row.
+    _distinct, _distinct_counts: the first row of each unit, and its number of animals.
+    _places: names each row in messages, as by its file and line.
+    _reduced: the statistics that have been computed, by the sizes of their sessions.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
@@ -24,7 +41,7 @@ from .reduction import Codes, history_statistics
 from .statistics import NEVER, Statistics
 from .timing import session_intervals
 
-# The arguments that the other kinds of histories take too.
+# The arguments that the constructors of known fates, nests and histories with resightings take too.
 _OF_EVERY_KIND = ("histories", "counts", "covariates", "times", "intervals", "title", "where")
 
 
@@ -88,17 +105,22 @@ class CaptureHistories(FrameConstructors):
         self._pool_rows()
         self._reduced: dict[tuple[int, ...] | None, Statistics] = {}
         self._places = rows.places
-        # Data that are restored, simulated or derived from others state their states, and so are not doubted again.
+        # Data that are restored, simulated or derived from others state their states, and so get no warning again.
         if states is None:
             self._warn_of_codes(where, ldld, timed=times is not None or intervals is not None)
 
     def _pool_rows(self, *more: Ints) -> None:
-        """Find the distinct rows, which ``more`` keys may tell apart too."""
+        """Pool equal rows into units. A subclass gives ``more`` columns, a value per row, that must be equal too."""
         keys = [*sort_keys(self._covariates), *self._captures.T, self._recovered, self._site, self._lost, *more]
         self._unit, self._distinct = pool_rows(keys, len(self._counts))
         self._distinct_counts = frozen(totals(self._unit, self._counts))
 
     def _warn_of_codes(self, where: check.Where, ldld: bool, timed: bool) -> None:
+        """Warn if the histories look as if they were written in another coding than the one that they were read in.
+
+        A state may stand for "unknown", live-dead pairs may be known fates, and live captures may be pairs. ``ldld``
+        says that they were read as pairs, and ``timed`` that the user gave times or intervals.
+        """
         signs.warn_of_unknown_state(self._captures, self.states, self._places if isinstance(where, Places) else where)
         captures, counts = self._captures[self._distinct], self._distinct_counts
         if ldld:
@@ -126,7 +148,7 @@ class CaptureHistories(FrameConstructors):
 
     @property
     def histories(self) -> list[str]:
-        """The live captures of each row."""
+        """Each row's live captures as text, with a character for each occasion."""
         return as_text(self._captures, self.states)
 
     @property
@@ -191,13 +213,16 @@ class CaptureHistories(FrameConstructors):
         variables = {str(name): column for name, column in covariates.items()}
         if spelt("cohort", variables) is None:
             times = self._statistics(self.secondary).times if self.secondary else self.times
-            time = np.repeat(np.arange(len(times)), self.secondary or 1)[(self._captures > 0).argmax(axis=1)]
+            # In a robust design the cohort is the session of first capture, and otherwise the occasion.
+            time_of_occasion = np.repeat(np.arange(len(times)), self.secondary or 1)
+            time = time_of_occasion[(self._captures > 0).argmax(axis=1)]
             variables["cohort"] = pd.Series(pd.Categorical.from_codes(time, pd.Index(times)))
         if spelt("captures", variables) is None:
             variables["captures"] = pd.Series((self._captures > 0).sum(axis=1), dtype=float)
         return variables
 
     def _with_rows(self, keep: Bools) -> Self:
+        """New data with only the rows where ``keep`` is true. A group loses the levels that no longer occur."""
         rows, parts, groups = np.flatnonzero(keep), arguments_of(self), self.groups
         for name in "histories", "counts", "recoveries":
             parts[name] = None if parts[name] is None else [parts[name][row] for row in rows]
@@ -216,6 +241,7 @@ class CaptureHistories(FrameConstructors):
         """The same animals with covariates or groups renamed, such as ``data.rename(age="age_class")``."""
         self._require_covariates(names)
         data = self._remade(arguments_of(self) | {"covariates": self._covariates.rename(columns=names)})
+        # The record of which built-in variables a covariate was computed from moves to its new name.
         sources = self._reading.get("assigned_from", {})
         moved: dict[str, list[str]] = {old: [] for old in names}
         moved |= {new: sources.get(old, []) for old, new in names.items()}
@@ -224,11 +250,13 @@ class CaptureHistories(FrameConstructors):
     def merge_sessions(self, secondary: Sequence[int] | None = None) -> Self:
         """A robust design as ordinary histories, with one occasion per session: caught in it or not."""
         stats = self._statistics(check.checked_secondary(secondary or self.secondary, self.n_occasions))
-        edges = np.cumsum([0, *(stats.secondary or ())])[:-1]
-        starts = steps_between(self.times, stats.secondary)[0]
-        if stats.intervals is None and are_uneven(starts) and not are_uneven(steps_between(stats.times)[0]):
+        first_occasions = np.cumsum([0, *(stats.secondary or ())])[:-1]
+        # The occasions' labels, such as dates, may show uneven spacing that the sessions' own labels do not.
+        spacing = steps_between(self.times, stats.secondary)[0]
+        if stats.intervals is None and are_uneven(spacing) and not are_uneven(steps_between(stats.times)[0]):
             warn("The sessions start at uneven times, which the merged data do not record. Give a model its intervals.")
-        merged = as_text(np.maximum.reduceat(self._captures, edges, axis=1), self.states)
+        # A session takes its highest code: a capture outranks a miss, which outranks no sampling.
+        merged = as_text(np.maximum.reduceat(self._captures, first_occasions, axis=1), self.states)
         layout: dict[str, Any] = {
             "times": stats.times,
             "intervals": stats.intervals,
@@ -262,9 +290,10 @@ class CaptureHistories(FrameConstructors):
         return self._reduced[key]
 
     def _reduce(self, secondary: tuple[int, ...] | None) -> Statistics:
-        """The statistics of the distinct histories.
+        """Compute the sufficient statistics of the units, which ``_statistics`` then keeps.
 
-        ``secondary`` has the number of occasions in each session, if any.
+        ``secondary`` has the number of occasions in each session, if any. Sessions other than the data's own are
+        labelled 1, 2, 3 and so on.
         """
         rows, times = self._distinct, self.times
         if secondary is not None:
@@ -283,6 +312,7 @@ class CaptureHistories(FrameConstructors):
 
 
 def codes_of(data: CaptureHistories) -> Codes:
+    """The arrays that hold every row's captures, its loss on capture, and the interval and site of its recovery."""
     return Codes(data._captures, data._lost, data._recovered, data._site)  # noqa: SLF001
 
 
@@ -307,6 +337,7 @@ def history_labels(data: CaptureHistories) -> list[str]:
     for label, count, recovery in zip(data.histories, data.counts.tolist(), data.recoveries, strict=True):
         if count < 0:
             label += " lost"
+        # Barker's histories show a death in their own text, so it is not said again.
         if recovery and not data._shows_deaths:  # noqa: SLF001
             interval, site = recovery
             label += f" recovered {interval} at {site}"

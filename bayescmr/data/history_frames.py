@@ -1,4 +1,8 @@
-"""The constructors that make capture histories from a DataFrame."""
+"""The constructors that make capture histories from a DataFrame.
+
+Their keywords mean what they do in ``bayescmr.read``, which documents each. ``read_frame`` does the work: it reads the
+frame in the layout that it is given, ``"table"`` for a row per history or ``"captures"`` for a row per capture.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, Self

@@ -1,4 +1,8 @@
-"""The arguments of ``CaptureHistories``, checked and turned into arrays with a row for each history."""
+"""The arguments of ``CaptureHistories``, checked and turned into arrays with a row for each history.
+
+``where`` turns a row's position into its place for a message, such as a file and line. ``ROWS`` is the one that says
+only "row 1", "row 2" and so on, for data that come from no file.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -56,7 +60,13 @@ def checked_rows(
     intervals: Sequence[float] | None,
     where: check.Where,
 ) -> HistoryRows:
-    """The rows that the arguments of ``CaptureHistories`` describe. The first fault raises a ``DataError``."""
+    """The rows that the arguments of ``CaptureHistories`` describe. The first fault raises a ``DataError``.
+
+    A negative count is a loss on capture, and a row whose count is 0 is checked and then dropped. ``ldld`` says that
+    the histories are live-dead pairs; otherwise ``recoveries`` may give each row's ``(interval, site)``. ``states`` and
+    ``sites`` declare the labels in order. ``times`` labels the occasions, ``secondary`` and ``sessions`` give the sizes
+    and labels of a robust design's sessions, and ``intervals`` the time from each to the next.
+    """
     histories = _as_list_of_histories(histories)
     signed = check.checked_counts(counts, len(histories), where)
     codes, recovered, site, found_sites = _with_recoveries(check.characters(histories, where), ldld, recoveries, where)
@@ -70,7 +80,9 @@ def checked_rows(
     with _placed(where):
         timing = checked_timing(captures.shape[1], times, secondary, sessions, intervals, bool(site_labels))
 
+    # A recovery does not stand if the animal was caught alive after it.
     stands = check.consistent_recoveries(captures, recovered, signed, where)
+    # This table takes a state's number among those found to its number among the labels. Its last entry keeps -1 as -1.
     renumber = np.array([0, *(state_labels.index(state) + 1 for state in found_states), UNSAMPLED], np.int8)
     keep = signed != 0
     table = check.checked_covariates(covariates, len(histories), where)
@@ -104,9 +116,15 @@ def _as_list_of_histories(histories: Sequence[str]) -> list[str]:
 def _with_recoveries(
     codes: Ints, ldld: bool, recoveries: Sequence[tuple[int, Label] | None] | None, where: check.Where
 ) -> tuple[Ints, Ints, Array, tuple[str, ...]]:
-    """The characters of the live occasions; each row's interval and site of recovery; and the sites that occur.
+    """Separate the live captures from the dead recoveries.
 
-    The recoveries are in the ``codes`` if those are live-dead pairs. A row without one has ``NEVER`` and ``""``.
+    ``codes`` has the ASCII codes of the histories, as ``(row, character)``. With ``ldld`` they are live-dead pairs,
+    and hold the recoveries themselves.
+
+    Returns:
+        The ASCII codes of the live occasions; each row's interval of recovery, from 0, or ``NEVER``; each row's site as
+            a label, or ``""``; and the sites that occur. Data that could hold recoveries but have none get the one site
+            "1".
     """
     if ldld and recoveries is not None:
         raise DataError("Recoveries are given twice. Use either ldld=True or recoveries, not both.")
@@ -116,6 +134,7 @@ def _with_recoveries(
     if recoveries is None:
         return codes, np.full(len(codes), NEVER), np.full(len(codes), ""), ()
     recovered, site = check.checked_recoveries(recoveries, codes.shape, where)
+    # Shorter labels come first, so that site 2 comes before site 10.
     sites = tuple(sorted(set(site.tolist()) - {""}, key=lambda label: (len(label), label)))
     return codes, recovered, site, sites or ("1",)
 
@@ -158,6 +177,10 @@ def _placed(where: check.Where) -> Iterator[None]:
 
 
 def _ordered(found: Any, declared: Sequence[Label] | None, what: str, place: str) -> tuple[str, ...]:
+    """The labels of the states or sites, as ``what`` says: those ``declared`` by the user, or else those ``found``.
+
+    The declared labels must be distinct, and include all that were found in the data.
+    """
     if declared is None:
         return tuple(found)
     labels = tuple(map(str, declared))

@@ -10,6 +10,7 @@ UNSAMPLED = -1
 
 
 def as_text(captures: Ints, states: Sequence[str]) -> list[str]:
-    """A string for each row of captures."""
+    """A string for each row of ``captures``, which is ``(row, occasion)``. ``states`` has each state's character."""
+    # The codes index a table of bytes, in which -1 picks the dot at the end. Each row's bytes then make one string.
     letters = np.frombuffer("".join(["0", *states, "."]).encode(), np.uint8)[captures]
     return np.ascontiguousarray(letters).view(f"S{captures.shape[1]}").ravel().astype(str).tolist()

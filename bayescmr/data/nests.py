@@ -1,4 +1,9 @@
-"""Nests that are visited now and then, so that a failure is known only to lie between two visits."""
+"""Nests that are visited now and then, so that a failure is known only to lie between two visits.
+
+An array of *visits* has a row for each nest and a column for each day, with the codes ``ALIVE`` (1), ``FAILED`` (2), 0
+for no visit, and ``UNSAMPLED`` (-1) where it is not known whether there was one. A *unit* is a distinct history with
+its covariates.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -32,21 +37,21 @@ class Spans(NamedTuple):
 
     @classmethod
     def of(cls, visits: Ints) -> "Spans":
-        """From the codes of the visits, as ``(nest, day)``."""
+        """The spans of the nests with these ``visits``, which are ``(nest, day)``."""
         backwards, last = visits[:, ::-1], visits.shape[1] - 1
         return cls(
-            (visits == ALIVE).argmax(axis=1),
-            last - (backwards == ALIVE).argmax(axis=1),
-            last - (backwards > 0).argmax(axis=1),
-            np.asarray((visits == FAILED).any(axis=1)),
+            found=(visits == ALIVE).argmax(axis=1),
+            last_alive=last - (backwards == ALIVE).argmax(axis=1),
+            last_checked=last - (backwards > 0).argmax(axis=1),
+            failed=np.asarray((visits == FAILED).any(axis=1)),
         )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class NestStatistics(Statistics):
-    """A release is a day that a nest is known to have survived, or else the days within which it failed.
+    """The sufficient statistics of nests, with each unit's ``visits`` as ``(unit, day)``.
 
-    ``visits`` is ``(unit, day)``: ``ALIVE``, ``FAILED``, 0 without a visit, and ``UNSAMPLED`` where that is not known.
+    A release is a day that a nest is known to have survived, or else the days within which it failed.
     """
 
     visits: Ints
@@ -57,9 +62,14 @@ class NestStatistics(Statistics):
 
     @property
     def step_name(self) -> str:
+        """The word "day" if every interval has length 1 or no lengths were given, and otherwise no word."""
         return "day" if all(length == 1 for length in self.intervals or ()) else ""
 
     def followed_until(self, at_occasion: bool) -> Ints:
+        """The position of the day on which each unit was last checked, where its last interval ends.
+
+        For captures, ``at_occasion`` asks for a limit on occasions in place of intervals. It changes nothing here.
+        """
         return self.spans.last_checked
 
 
@@ -99,6 +109,7 @@ class NestHistories(CaptureHistories):
         timing: dict[str, Any] = {"times": times, "intervals": intervals, "title": title, "where": where}
         # To the methods of all histories, a nest is caught where it is found alive.
         super().__init__(as_text(1 * (visits == ALIVE), ["1"]), signed, covariates=covariates, states=["1"], **timing)
+        # The base class drops rows whose count is 0, and pools equal rows. They must agree in all their visits too.
         self._visits = frozen(visits[signed != 0])
         self._pool_rows(*self._visits.T)
 
@@ -138,15 +149,17 @@ class NestHistories(CaptureHistories):
 
     @property
     def histories(self) -> list[str]:
-        """The visits of each row."""
+        """Each row's visits as text, with a character for each day."""
         return as_text(self._visits, CHARACTERS)
 
     @property
     def _subject(self) -> str:
+        """The noun for what was followed. It is "animal" where the reader found that the file's tags are of animals."""
         return str(self._reading.get("subject", "nest"))
 
     @property
     def _extent(self) -> str:
+        """How long the study was, such as "62 days", or "12 times" if its intervals are not days."""
         return f"{self.n_occasions} {self._statistics().step_name or 'time'}s"
 
     def _reduce(self, secondary: tuple[int, ...] | None) -> Statistics:
@@ -156,8 +169,10 @@ class NestHistories(CaptureHistories):
         """
         if secondary is not None:
             raise DataError("Visits to nests have no sessions. Leave out secondary.")
-        visits = self._visits[self._distinct]
+        visits = self._visits[self._distinct]  # ``_distinct`` has the first row of each unit.
         spans, day = Spans.of(visits), np.arange(self.n_occasions)
+        # A nest is released on each day from its finding to the eve of its last day alive, and is met on the next.
+        # One that failed is released on that last day too. That release ends at the last check, with no outcome.
         unit, time = np.nonzero((day >= spans.found[:, None]) & (day < (spans.last_alive + spans.failed)[:, None]))
         failed = time == spans.last_alive[unit]
         end = np.where(failed, spans.last_checked[unit], time + 1)
@@ -167,7 +182,7 @@ class NestHistories(CaptureHistories):
             intervals=self.intervals,
             counts=self._distinct_counts,
             covariates=self._covariates.iloc[self._distinct].reset_index(drop=True),
-            releases=Releases(unit, time, 0 * time, end, np.where(failed, NEVER, 0)),
+            releases=Releases(unit, time, state=0 * time, end=end, outcome=np.where(failed, NEVER, 0)),
             cohort=spans.found,
             first_state=0 * spans.found,
             lost=np.zeros(len(visits), bool),
@@ -180,7 +195,10 @@ class NestHistories(CaptureHistories):
 
 
 def nests_of_days(days: NestDays, n_days: int = 0, **keywords: Any) -> NestHistories:
-    """The nests that are given as in MARK, over at least ``n_days``. The ``keywords`` are those of the constructor."""
+    """Nest histories from the form that MARK keeps: each nest's days found, last alive and last checked, and its fate.
+
+    The study lasts at least ``n_days``. The ``keywords`` are those of ``NestHistories``.
+    """
     return NestHistories(visit_histories(days, n_days, keywords.get("where", ROWS)), **keywords)
 
 

@@ -1,4 +1,13 @@
-"""From histories to their sufficient statistics: releases, within-session patterns and the saturated likelihood."""
+"""From histories to their sufficient statistics: releases, within-session patterns and the saturated likelihood.
+
+``captures`` is ``(history, occasion)``, with 0 for not seen, a state's number from 1, or ``UNSAMPLED`` (-1) for a dot.
+``lost`` marks the histories that end in a loss on capture. In the statistics a distinct history is called a *unit*, and
+times, states and sites count from 0, with ``NEVER`` for none.
+
+``pool_rows`` numbers the distinct rows of some columns, and also gives the first row with each number. ``totals`` sums
+counts by such numbers, and ``multinomial_maximum`` is the sum of n log(n / N) over cells, where N is the total of the
+cell's multinomial.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -15,7 +24,7 @@ from .statistics import NEVER, Patterns, Releases, Statistics
 
 
 class Codes(NamedTuple):
-    """Each row of histories as numbers: ``captures`` as in ``history_text``, and a recovery's interval and site."""
+    """Histories as numbers. ``recovered`` and ``site`` are the interval and site of each one's dead recovery."""
 
     captures: Ints
     lost: Bools
@@ -34,8 +43,13 @@ def history_statistics(
     secondary: tuple[int, ...] | None,
     intervals: tuple[float, ...] | None,
 ) -> Statistics:
-    """The statistics of distinct histories. With ``secondary``, the ``times`` and ``intervals`` are the sessions'."""
+    """The sufficient statistics of distinct histories, each with its count and its row of ``covariates``.
+
+    ``origin`` has the labels of the states, and names a history in messages. ``secondary`` has the number of occasions
+    in each session of a robust design. With it, the ``times`` and ``intervals`` are those of the sessions.
+    """
     captures, lost, recovered, site = codes
+    # ``seen`` is (history, time): the captures by occasion, or in a robust design by session.
     seen, patterns, states = captures, None, tuple(origin.states)
     if secondary is not None:
         if sites:
@@ -51,6 +65,7 @@ def history_statistics(
     # In the saturated model, a cohort shares its groups, its time and state of marking, and its dots.
     design = [*sort_keys(covariates.select_dtypes("category")), cohort, first_state]
     cohorts = pool_rows([*design, *unsampled.T[unsampled.any(axis=0)]], len(counts))[0]
+    # The outcomes of a release number the live states first, and then the sites of recovery.
     fate = np.where(site == NEVER, NEVER, len(states) + site)
     return Statistics(
         kind="histories",
@@ -89,7 +104,12 @@ def last_capture(captures: Array) -> Ints:
 
 
 def split_into_releases(captures: Ints, lost: Bools, recovered: Ints, fate: Ints, has_recoveries: bool) -> Releases:
-    """Cut histories at each capture. ``recovered`` and ``fate`` are the end and outcome of each one's last release."""
+    """Cut the histories at each live capture, into releases that each run to the animal's next encounter.
+
+    A release's ``end`` and ``outcome`` are the time and state of the next capture. For a history's last release they
+    are its ``recovered`` and ``fate``: the interval and the outcome's code of a dead recovery, or ``NEVER``. A loss on
+    capture makes no release. Nor does a capture at the last time, unless the study ``has_recoveries``.
+    """
     unit, time = np.nonzero(captures > 0)
     state = captures[unit, time].astype(np.int64) - 1
     # The captures are in order within each history, so a release ends at the next entry, unless it is the last.
@@ -103,9 +123,17 @@ def split_into_releases(captures: Ints, lost: Bools, recovered: Ints, fate: Ints
 
 
 def gather_sessions(captures: Ints, lost: Bools, secondary: Sequence[int]) -> tuple[Ints, Patterns]:
-    """Each history by session, with the state of any capture in it, and the patterns within those sessions."""
+    """Group the occasions of a robust design into sessions, of which ``secondary`` has the sizes.
+
+    Returns:
+        The histories as ``(history, session)``, with the code of the state where there was any capture, and otherwise
+            0; and a pattern for each session in which a history has a capture. A pattern has 1 for caught, 0 for
+            missed, and -1 where the animal was not at risk: at a dot, after its loss, or past the end of a short
+            session.
+    """
     after_loss = lost[:, None] & (np.arange(captures.shape[1]) > last_capture(captures)[:, None])
     captures = np.where(after_loss, UNSAMPLED, captures)
+    # ``blocks`` is (history, session, occasion within it), padded to the longest session.
     blocks = np.full((len(captures), len(secondary), max(secondary)), UNSAMPLED, np.int8)
     for position, block in enumerate(np.split(captures, np.cumsum(secondary)[:-1], axis=1)):
         blocks[:, position, : block.shape[1]] = block
@@ -115,14 +143,20 @@ def gather_sessions(captures: Ints, lost: Bools, secondary: Sequence[int]) -> tu
     is_first_of_history = np.append(True, unit[1:] != unit[:-1])
     previous = np.where(is_first_of_history, NEVER, np.roll(session, 1))
     return seen, Patterns(
-        unit, session, previous, blocks[unit, session].clip(max=1), seen[unit, session].astype(np.int64) - 1
+        unit,
+        session,
+        previous,
+        caught=blocks[unit, session].clip(max=1),
+        state=seen[unit, session].astype(np.int64) - 1,
     )
 
 
 def history_maximum(captures: Ints, fate: Sequence[Ints], lost: Bools, counts: Floats, cohort: Ints) -> float:
-    """The log likelihood with a free probability for each history in each cohort.
+    """The log likelihood of the saturated model, in which each history's probability is its share of its cohort.
 
-    Models condition on losses, so the part that describes which animals were removed is taken out again.
+    ``cohort`` numbers the multinomial that each history belongs to. ``fate`` has any further columns that tell
+    histories apart, such as the interval and site of recovery. Models condition on losses on capture, so the part of
+    the likelihood that describes which animals were removed is taken out again.
     """
     history, first = pool_rows([cohort, *captures.T, *fate, lost], len(counts))
     counts, cohort, captures, lost = totals(history, counts), cohort[first], captures[first], lost[first]

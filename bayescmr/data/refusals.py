@@ -1,4 +1,8 @@
-"""Ways to read a file, and the refusal that offers them."""
+"""Ways to read a file, and the errors that offer them when a file is ambiguous or faulty.
+
+A ``Refusal`` carries the readings that might settle its problem. The reader tries each of them, and then raises a
+``RefusalWithCalls``, whose message shows the calls that gave data.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -50,7 +54,10 @@ class RefusalWithCalls(DataError):
 
 
 def warn_or_refuse(doubt: Refusal, refused: bool) -> None:
-    """Raise a doubt if it is to be ``refused``. Where a sound file could look the same, it is only a warning."""
+    """Raise ``doubt``, a suspected problem with a file, if ``refused`` is true. Otherwise warn of it.
+
+    Callers choose the warning where a sound file could look the same.
+    """
     if refused:
         raise doubt
     warn(str(doubt))
@@ -68,5 +75,8 @@ def without_rows(numbers: Sequence[int]) -> Reading:
 
 
 def without_part(part: str, header: str) -> Reading:
-    """The reading in which a column does not play the part that its header suggests."""
+    """The reading in which the column ``header`` is not taken to have the role that its name suggests.
+
+    ``part`` is that role, as a key of the keyword ``columns``: ``"lost"``, ``"dead"`` or ``"seen"``.
+    """
     return Reading(f"where {header!r} does not say which animals were {part}", {"columns": {part: None}})

@@ -1,4 +1,10 @@
-"""Histories with resightings between the occasions, beside recaptures and dead recoveries."""
+"""Histories with resightings between the occasions, beside recaptures and dead recoveries.
+
+These are the data of Barker's model. A *period* runs from one occasion to the next, and one more follows the last. An
+array of *reports* has a column for each period, with ``FOUND_DEAD``, ``RESIGHTED`` or 0 for neither. An array of
+*captures* has one for each occasion, with 1, 0, or ``UNSAMPLED`` for a dot. A *unit* is a distinct history with its
+covariates.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
@@ -27,16 +33,24 @@ _DIGITS = ("1", "2")
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class BarkerStatistics(Statistics):
-    """The releases are cut at the captures alone. ``reports`` is ``(unit, period)``: 0, or what was reported."""
+    """The sufficient statistics of the captures and deaths, with each unit's ``reports`` as ``(unit, period)``.
+
+    A resighting neither ends a release nor starts one, so only the reports show it.
+    """
 
     reports: Ints
 
     @cached_property
     def encounters(self) -> Ints:
+        """The number of each unit's encounters after marking: its recaptures, and its periods with a report."""
         return (self.captures > 0).sum(axis=1) - 1 + (self.reports > 0).sum(axis=1)
 
     @property
     def _tables(self) -> list[tuple[Ints, list[Ints]]]:
+        """The tables from which the data's fingerprint is made, with one more that lists the resightings.
+
+        Each is a pair: the unit of every row, and a list of columns.
+        """
         unit, period = np.nonzero(self.reports == RESIGHTED)
         return [*super()._tables, (unit, [period])]
 
@@ -74,8 +88,10 @@ class BarkerHistories(CaptureHistories):
         if intervals is not None:
             check.checked_intervals(intervals, [reports.shape[1] - 1, reports.shape[1]], DataError)
         timing: dict[str, Any] = {"times": times, "intervals": intervals, "title": title, "where": where}
+        # Without their resightings the histories are ordinary live-dead pairs, which the base class takes.
         pairs = [history.replace("2", "0") for history in histories]
         super().__init__(pairs, signed, covariates=covariates, ldld=True, states=["1"], **timing)
+        # It drops rows whose count is 0, and pools equal rows. They must agree in their reports too.
         self._reports = frozen(reports[signed != 0])
         self._pool_rows(*self._reports.T)
 
@@ -94,7 +110,7 @@ class BarkerHistories(CaptureHistories):
 
     @property
     def histories(self) -> list[str]:
-        """The pairs of each row."""
+        """Each row's history as text, with a pair of characters for each occasion and the period after it."""
         return as_barker_pairs(self._captures, self._reports)
 
     @property
@@ -102,11 +118,16 @@ class BarkerHistories(CaptureHistories):
         return f"{super()._extent}, resightings"
 
     def _reduce(self, secondary: tuple[int, ...] | None) -> Statistics:
-        """The statistics of the captures and the reports between them. The saturated model covers both."""
-        stats, rows = super()._reduce(secondary), self._distinct
+        """The sufficient statistics of the captures, with the reports added.
+
+        The saturated log likelihood (``history_maximum``) and the histories that messages quote (``origin``) are made
+        again, so that they include the resightings. Any sessions in ``secondary`` are refused by the base class.
+        """
+        stats, rows = super()._reduce(secondary), self._distinct  # These rows are the first of each unit.
         assert stats.cohort is not None and stats.lost is not None
         # A dot before marking must not tell two equal histories apart.
         captures = np.where(np.arange(self.n_occasions) < stats.cohort[:, None], 0, self._captures[rows])
+        # The saturated model has a multinomial for each distinct set of groups, time of marking and dots.
         cohorts = pool_rows([*sort_keys(stats.groups), stats.cohort, *(captures == UNSAMPLED).T], len(rows))[0]
         stats = replace(
             stats,
@@ -125,11 +146,15 @@ def as_barker_pairs(captures: Ints, reports: Ints) -> list[str]:
 
 
 def _interleaved(captures: Ints, reports: Ints) -> Ints:
+    """One array in the order of a history's characters: each occasion's capture, and then the report after it."""
     return np.stack([captures, reports], axis=2).reshape(len(captures), -1).astype(np.int8)
 
 
 def _checked_reports(histories: Sequence[str], counts: Floats, where: check.Where) -> Ints:
-    """The second digit of each pair, as ``(row, period)``."""
+    """The second digit of each pair, as ``(row, period)``. A history that breaks the rules of the coding is refused.
+
+    ``counts`` are negative for losses on capture, and ``where`` names a faulty row in the message.
+    """
     codes = check.characters(histories, where)
     if codes.shape[1] % 2 or not codes.size:
         raise DataError(
@@ -138,6 +163,7 @@ def _checked_reports(histories: Sequence[str], counts: Floats, where: check.Wher
         )
     digits = codes - ord("0")
     first, second = digits[:, ::2], digits[:, 1::2]
+    # These two and ``last_met`` go by characters, so an even position is a capture and an odd one a report.
     is_met = digits > 0
     is_dead = _interleaved(0 * first, second == FOUND_DEAD) > 0
     is_marked = np.cumsum(first == 1, axis=1) > 0

@@ -1,7 +1,12 @@
 """Choosing some of the animals, and the record of what the choice depended on.
 
-Animals that were chosen for their own captures are no random sample of those that could be caught. So the ``reading``
-of the data keeps, under ``filtered_on``, which of the histories' built-in variables any filter has used.
+Animals that were chosen for their own captures are no random sample of those that could be caught. An expression can
+read two *built-in variables* that come from the histories: ``captures``, their number, and ``cohort``, the time of the
+first. So the data's ``reading``, a dict that records how they were read and changed, keeps these keys:
+
+- ``filter``: the condition of each filter, with the number of animals that it kept.
+- ``filtered_on``: the built-in variables that any choice has used, and ``MASK`` if one was made by True and False.
+- ``assigned_from``: by covariate, the built-in variables from which ``assign`` computed it.
 """
 
 from collections.abc import Iterable, Mapping
@@ -35,7 +40,10 @@ def rows_in_groups(covariates: pd.DataFrame, levels: Mapping[str, Any]) -> Bools
 
 
 def checked_mask(mask: Any, n_rows: int) -> Bools:
-    """True or False for each row. A Series whose index numbers the rows is put in that order."""
+    """The user's mask as an array, if it is True or False for each row and keeps at least one.
+
+    A Series whose index numbers the rows is put in that order.
+    """
     if isinstance(mask, pd.Series) and set(mask.index) == set(range(n_rows)):
         mask = mask.sort_index()
     values = list(mask) if np.iterable(mask) and not isinstance(mask, Mapping | set | bytes) else [mask]
@@ -54,7 +62,10 @@ def checked_mask(mask: Any, n_rows: int) -> Bools:
 
 
 def mask_condition(reading: Mapping[str, Any]) -> str:
-    """The words that follow "the condition" for a mask, which differ from those of any earlier mask."""
+    """A name under which to record a filter by a mask, which has no text of its own.
+
+    It is worded to follow "the condition" in a sentence, and is numbered if an earlier mask has the plain name.
+    """
     condition, number = "given by a mask", 1
     while condition in reading.get("filter", {}):
         number += 1
@@ -63,7 +74,11 @@ def mask_condition(reading: Mapping[str, Any]) -> str:
 
 
 def built_in_behind(names: Iterable[str], covariates: Iterable[Any], reading: Mapping[str, Any]) -> list[str]:
-    """The built-in variables that these names stand for, or that they were assigned from."""
+    """The built-in variables on which an expression depends, if it reads the variables in ``names``.
+
+    A name that is one of the data's ``covariates`` brings those that it was assigned from. Any other may be a built-in
+    variable itself. ``spelt`` finds a name among others, in any letter case.
+    """
     own, found = list(covariates), set()
     for name in names:
         if (covariate := spelt(name, own)) is not None:
@@ -74,13 +89,16 @@ def built_in_behind(names: Iterable[str], covariates: Iterable[Any], reading: Ma
 
 
 def with_filtered_on(reading: Mapping[str, Any], variables: Iterable[str]) -> dict[str, Any]:
-    """The reading after a choice of animals that used these built-in variables."""
+    """A copy of the reading that also records a choice of animals by these built-in variables."""
     used = sorted({*reading.get("filtered_on", ()), *variables})
     return {**reading, "filtered_on": used} if used else dict(reading)
 
 
 def with_assigned_from(reading: Mapping[str, Any], sources: Mapping[str, list[str]]) -> dict[str, Any]:
-    """The reading with the built-in variables from which each of these covariates now comes."""
+    """A copy of the reading, updated with the built-in variables from which each covariate in ``sources`` now comes.
+
+    An empty list removes a covariate's entry, and the key ``assigned_from`` goes when it has none left.
+    """
     merged = {name: used for name, used in {**reading.get("assigned_from", {}), **sources}.items() if used}
     rest = {key: value for key, value in reading.items() if key != "assigned_from"}
     return rest | {"assigned_from": merged} if merged else rest

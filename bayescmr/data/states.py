@@ -8,6 +8,11 @@ UNKNOWN = {"unknown", "unk", "uncertain", "undetermined", "indeterminate", "unsu
 
 
 def means_unknown(name: str, among_words: bool) -> bool:
+    """Whether a state of this name probably stands for an animal whose state was not known.
+
+    MARK writes ``u`` for that. A capital ``U`` may well be a place, so it counts only ``among_words``: where the file's
+    states had names of their own, which the reader replaced by letters.
+    """
     return name.casefold() in UNKNOWN or name == "u" or (name == "U" and among_words)
 
 

@@ -1,6 +1,11 @@
 """The sufficient statistics that every kind of data reduces to, and that every model starts from.
 
-Times, states and sites are positions counted from 0. In a robust design a time is a session.
+Times, states and sites are positions counted from 0. In a robust design a time is a session. A *unit* is a set of
+animals with the same record: a distinct history with its covariates, or a cell of a published summary. A *dot* in a
+history is an occasion without sampling.
+
+``pool_rows`` numbers the distinct rows of some columns, and also gives the first row with each number. ``totals`` then
+sums counts by those numbers.
 """
 
 import hashlib
@@ -32,8 +37,9 @@ class Outset(Enum):
 class Releases:
     """Each release, and what was next seen of the animal. Arrays are ``(release,)``.
 
-    ``outcome`` is a state for a live capture at time ``end``, ``len(states) + site`` for a recovery in the interval
-    that starts at ``end``, or ``NEVER``, when ``end`` is ``NEVER`` too.
+    The animals of ``unit`` were let go at ``time``, in ``state``. ``outcome`` is a state for a live capture at time
+    ``end``, ``len(states) + site`` for a recovery in the interval that starts at ``end``, or ``NEVER``, when ``end`` is
+    ``NEVER`` too.
     """
 
     unit: Ints
@@ -64,17 +70,30 @@ class Patterns:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Statistics:
-    """Releases and patterns, each belonging to a unit: a distinct history, or a cell of a published summary.
+    """The data as releases and patterns, each of which belongs to a unit.
 
-    ``counts``, ``cohort``, ``first_state`` and the rows of ``covariates`` are ``(unit,)``; ``unsampled`` is
-    ``(unit, occasion)`` over secondary occasions. Categorical covariates are the groups. ``kind`` says how much is
-    known: whole ``"histories"``; only ``"releases"`` and their next encounters, so no cohorts; or per-cohort
-    ``"totals"``, where the releases are just one arrangement that has those totals. Only histories have an ``origin``.
-    ``doubts`` are on what a model has had to assume about them. With ``known_fates``, each release is one interval in
-    which an animal was watched. ``unsampled`` is ``None`` if every dot comes before its animal's marking, where a
-    likelihood has no use for it, but ``dots`` has them even then. With ``completions``, an animal that has a gap in a
-    covariate is in several units, of which only the first has its count. Whether an animal's group is known may follow
-    from its captures, so the groups that are ``pooled`` make no cohorts.
+    Attributes:
+        kind: how much is known. There are whole ``"histories"``; or only ``"releases"`` and their next encounters, so
+            no cohorts; or per-cohort ``"totals"``, where the releases are just one arrangement that has those totals.
+        times, states, sites: the labels of the times, the live states and the sites of dead recovery.
+        secondary: the number of occasions in each session of a robust design, which alone has ``patterns``.
+        intervals: the length of the interval that follows each time, if it is known.
+        counts: the number of animals in each unit.
+        covariates: a row for each unit. The categorical columns are the groups.
+        cohort, first_state: the time and state of each unit's marking.
+        dots: ``(unit, occasion)``, over secondary occasions, true at each dot. It is ``None`` if there are none.
+        unsampled: the same, but also ``None`` if every dot comes before its animal's marking, where a likelihood has no
+            use for it.
+        lost: whether each unit was lost on its last capture.
+        history_maximum: the log likelihood of the saturated model, where whole histories give it.
+        origin: leads from a unit back to its place in the user's file. Only histories have one.
+        doubts: cautions for the user about what a model has had to assume, such as the lengths of the intervals.
+        known_fates: whether each release is one interval in which an animal was watched.
+        outset: the moment from which the model describes each animal.
+        completions: the ways to fill the gaps in covariates, where a model sums over them. An animal with a gap is then
+            in several units, of which only the first has its count.
+        pooled: the groups that do not divide the animals into separate cohorts. Whether an animal's group is known may
+            follow from its captures, so those with blanks can be set aside here.
     """
 
     kind: Literal["histories", "releases", "totals"]
@@ -118,12 +137,15 @@ class Statistics:
         return tuple(name for name in map(str, self.groups) if len(self.gaps[name]))
 
     def with_blanks_pooled(self) -> "Statistics":
-        """The statistics in which no group with blanks makes cohorts, since a blank is no level."""
+        """The same statistics, in which a group that is blank for some animals does not divide them into cohorts.
+
+        A blank is no true level, and whether an animal has one may follow from how often it was caught.
+        """
         return replace(self, pooled=self.groups_with_blanks) if self.groups_with_blanks else self
 
     @cached_property
     def cohort_groups(self) -> pd.DataFrame:
-        """The ``groups`` whose animals are counted apart."""
+        """The columns of ``groups`` that divide the animals into separate cohorts, which are all but the ``pooled``."""
         return self.groups.drop(columns=list(self.pooled)) if self.pooled else self.groups
 
     @cached_property
@@ -134,12 +156,12 @@ class Statistics:
 
     @cached_property
     def group(self) -> Ints:
-        """The number of each unit's combination of groups."""
+        """For each unit, a number from 0 for its combination of levels of the ``cohort_groups``."""
         return pool_rows(sort_keys(self.cohort_groups), len(self.counts))[0]
 
     @cached_property
     def captures(self) -> Ints:
-        """``(unit, time)``, for histories: 1 + the state of each live capture, and otherwise 0."""
+        """The histories, rebuilt from the releases as ``(unit, time)``: 1 + the state of a live capture, or 0."""
         assert self.cohort is not None and self.first_state is not None
         releases, codes = self.releases, np.zeros((len(self.counts), len(self.times)), np.int8)
         live = (releases.outcome != NEVER) & (releases.outcome < len(self.states))
@@ -149,7 +171,7 @@ class Statistics:
 
     @cached_property
     def last_capture(self) -> Ints:
-        """``(unit,)``, for histories: the time of the last live capture."""
+        """The time of each unit's last live capture. Only histories have this."""
         assert self.cohort is not None
         releases, last = self.releases, np.array(self.cohort)
         live = (releases.outcome != NEVER) & (releases.outcome < len(self.states))
@@ -158,24 +180,31 @@ class Statistics:
 
     @cached_property
     def encounters(self) -> Ints:
-        """``(unit,)``: the encounters after marking, live or dead. For known fates, the intervals survived."""
+        """The number of each unit's encounters after marking, live or dead. For known fates, intervals survived."""
         return np.bincount(self.releases.unit[self.releases.outcome != NEVER], minlength=len(self.counts))
 
     @property
     def step_name(self) -> str:
-        """What every interval is, such as ``"day"``, if the kind of data settles that."""
+        """A word for one interval, such as ``"day"`` for nests. It is empty unless the kind of data settles that."""
         return ""
 
     @property
     def followed_from(self) -> Ints:
-        """``(unit,)``, for histories: the first time that a model describes."""
+        """For each history, the first time that a model describes: that of its marking, or else the study's first."""
         assert self.cohort is not None
         return np.zeros_like(self.cohort) if self.outset is Outset.STUDY else self.cohort
 
     def followed_until(self, at_occasion: bool) -> Ints:
-        """``(unit,)``, for histories: the first interval, or occasion, that comes after a loss or a known death."""
+        """For each history, the first interval that a model need not describe, or the first such occasion.
+
+        ``at_occasion`` asks for the occasion. Either is the number of times, unless the history ends sooner: by a dead
+        recovery, by a loss on capture, or for known fates when the animal is last watched. The occasion of a loss is
+        still described, but not the interval after it. A loss does not end a history that is followed from the start of
+        the study.
+        """
         releases, end = self.releases, np.full(len(self.counts), len(self.times))
         if self.known_fates:
+            # A unit's releases are in order of time, so its last one is written last.
             end[releases.unit] = releases.time + 1
         elif self.lost is not None and self.outset is not Outset.STUDY:
             end[self.lost] = self.last_capture[self.lost] + at_occasion
@@ -184,24 +213,32 @@ class Statistics:
         return end
 
     def animal(self, units: Ints) -> str:
-        """One of these units, for a message."""
+        """Words for one of these units in a message: the place and history of the first, or else just "an animal"."""
         return self.origin.describe(units) if self.origin else "an animal"
 
     @cached_property
     def effective_sample_size(self) -> float:
-        """Releases that an encounter can still follow; in a robust design, all captures less losses."""
+        """The sample size n of AICc: the number of releases that an encounter can still follow.
+
+        In a robust design it is the number of captures on all occasions, less the losses on capture.
+        """
         if self.patterns is not None:
             captures = (self.patterns.caught == 1).sum(axis=1) @ self.counts[self.patterns.unit]
             return float(captures - (0 if self.lost is None else self.counts[self.lost].sum()))
         weights = self.counts[self.releases.unit]
         if self.unsampled is not None and not self.sites:
+            # Without dead recoveries, nothing can follow a release that has only dots after it.
             last_sampled = len(self.times) - 1 - (~self.unsampled[:, ::-1]).argmax(axis=1)
             weights = weights[self.releases.time < last_sampled[self.releases.unit]]
         return float(weights.sum())
 
     @cached_property
     def saturated_log_likelihood(self) -> float:
-        """The origin of the deviance: a free probability for every history, or for every cell of a summary."""
+        """The log likelihood of the saturated model, from which the deviance is measured.
+
+        That model gives every history, or every cell of a summary, a probability of its own. Totals per cohort do not
+        determine it, and give NaN.
+        """
         if self.history_maximum is not None:
             return self.history_maximum
         if self.kind == "totals":
@@ -213,14 +250,22 @@ class Statistics:
         return total
 
     def _maximum(self, unit: Ints, cohort: list[Ints], cell: list[Ints]) -> float:
-        """The log likelihood with a free probability for each ``cell`` within each group and ``cohort``."""
+        """The greatest log likelihood of a table of releases or patterns: the sum of n log(n / N) over its cells.
+
+        ``unit`` has the unit of each row, and ``cohort`` and ``cell`` are lists of columns. Rows that agree in their
+        group and in ``cohort`` make one multinomial of N animals. Those that also agree in ``cell`` make a cell of n.
+        """
         cohort = [self.group[unit], *cohort]
         cells, first = pool_rows([*cohort, *cell], len(unit))
         return multinomial_maximum(totals(cells, self.counts[unit]), pool_rows(cohort, len(unit))[0][first])
 
     @property
     def _tables(self) -> list[tuple[Ints, list[Ints]]]:
-        """The tables that a likelihood reads, each as the unit of its rows and as its columns."""
+        """The tables that a likelihood reads, from which ``fingerprint`` is made.
+
+        Each is a pair: the unit of every row, and a list of columns. They hold the releases, any patterns, and the
+        times of marking if the model describes those.
+        """
         releases, patterns = self.releases, self.patterns
         tables = [(releases.unit, [releases.time, releases.state, releases.end, releases.outcome])]
         if patterns is not None:
@@ -231,7 +276,10 @@ class Statistics:
 
     @cached_property
     def fingerprint(self) -> str:
-        """Equal for data whose likelihoods can be compared: the same pooled m-array and within-session patterns."""
+        """A hash that is equal for data whose likelihoods can be compared.
+
+        It covers the m-array and the other ``_tables``, with their counts pooled over groups and covariates.
+        """
         digest = hashlib.sha256()
         for unit, columns in self._tables:
             cells, first = pool_rows(columns, len(unit))

@@ -1,4 +1,10 @@
-"""Data of which only a summary survives: published m-arrays, and the counts in the old programs' files."""
+"""Data of which only a summary survives: published m-arrays, and the counts in the old programs' files.
+
+A summary holds ``Statistics``, in which a *unit* is one cell of the summary, and ``counts`` has the animals in each.
+Its ``releases`` give the ``time`` and ``state`` of a unit's release, and the time (``end``) and ``outcome`` of its next
+encounter. An outcome is a live state, a site of recovery numbered after the states, or ``NEVER``. A robust design also
+has ``patterns`` of captures within a session, each with the ``previous`` session of capture.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -52,6 +58,7 @@ class Summary(CaptureData):
         return sum(self.secondary) if self.secondary else len(self.times)
 
     def _statistics(self, secondary: Sequence[int] | None = None) -> Statistics:
+        """The statistics that are held. A summary cannot be regrouped, so ``secondary`` must be its own sessions."""
         if (None if secondary is None else tuple(secondary)) != self.secondary:
             held = f"the sessions {list(self.secondary)}" if self.secondary else "no captures within sessions"
             raise DataError(f"These data are a summary that holds {held}. Any other layout needs the histories.")
@@ -90,6 +97,7 @@ class MArray(Summary):
         if len({tuple(array.shape for array in group_arrays) for group_arrays in arrays}) != 1:
             raise DataError("The groups' m-arrays differ in size. Give every group the same occasions.")
         released, live, dead = (np.stack(parts) for parts in zip(*arrays, strict=True))
+        # The new axes are those of the one state, and of the one site of recovery.
         statistics = release_statistics(
             released[:, :, None],
             live[:, :, None, :, None],
@@ -136,8 +144,10 @@ def release_statistics(
 ) -> Statistics:
     """Statistics with a unit for each non-empty cell of an m-array and its recovery array.
 
-    ``released`` is ``(group, time, state)``, ``live`` is ``(group, time, state, time, state)`` and ``dead`` is
-    ``(group, time, state, interval, site)``. ``groups`` gives each variable's level for each group.
+    ``released`` is ``(group, time, state)``. ``live`` counts the next captures as
+    ``(group, time, state, time, state)``, and ``dead`` the recoveries as ``(group, time, state, interval, site)``; the
+    first three axes of each are those of the release. ``groups`` gives each variable's level for each group, and
+    ``place`` names the input in messages.
     """
     labels = checked_labels(times, released.shape[1], "times")
     events = live if dead is None else np.concatenate([live, dead], axis=4)
@@ -145,8 +155,9 @@ def release_statistics(
     _refuse_more_than_released(released, met_again, groups, labels, states, place)
     never = released - met_again
     if dead is None:
-        never[:, -1] = 0
+        never[:, -1] = 0  # Nothing can follow a release at the last time, so it says nothing.
     # The cells of animals that were met again come first. Those of the others have no end and no outcome.
+    # A remainder below 1e-12 of the release is rounding error, and gets no cell.
     seen, unseen = np.nonzero(events), np.nonzero(never > 1e-12 * released)
     missing = np.full(len(unseen[0]), NEVER)
     group, time, state, end, outcome = map(np.concatenate, zip(seen, (*unseen, missing, missing), strict=True))
@@ -169,7 +180,12 @@ def release_statistics(
 
 
 def _one_group(level: Any, *arguments: Any) -> tuple[Floats, Floats, Floats]:
-    """One group's releases, recaptures and recoveries, checked and padded with zeros to all the occasions."""
+    """One group's releases as ``(time,)``, and its recaptures and recoveries as ``(release, time)``.
+
+    ``arguments`` are the releases, recaptures and recoveries that ``MArray`` was given. They are mappings from which
+    ``level`` picks the group, unless it is ``None``. The arrays are checked, and padded with zeros to all the
+    occasions.
+    """
     if level is not None:
         if not all(given is None or (isinstance(given, Mapping) and level in given) for given in arguments):
             raise DataError(f"Group {level!r} has releases but no m-array. Give each argument the same groups.")
@@ -178,6 +194,7 @@ def _one_group(level: Any, *arguments: Any) -> tuple[Floats, Floats, Floats]:
     released = _numbers(releases, "releases")
     dead_rows = [] if recoveries is None else _rows(recoveries, "recoveries")
     live_rows = [] if recaptures is None else _rows(recaptures, "recaptures")
+    # The first row has a recovery count for every occasion, or a recapture count for every one but the first.
     n_times = max(len(dead_rows[0]) if dead_rows else 0, len(live_rows[0]) + 1 if live_rows else 0)
     check_limit("occasions", n_times, "m-array")
     n_rows = max(len(dead_rows), len(live_rows))
@@ -192,6 +209,7 @@ def _one_group(level: Any, *arguments: Any) -> tuple[Floats, Floats, Floats]:
 
 
 def _rows(table: Any, what: str) -> list[Floats]:
+    """The rows of a user's table, which may differ in length, as arrays of counts. ``what`` names it in messages."""
     if isinstance(table, str | Mapping) or not np.iterable(table):
         raise DataError(f"{what} is {table!r}. Give a list of rows, one per release occasion.")
     rows = table.to_numpy() if isinstance(table, pd.DataFrame) else table
@@ -209,7 +227,11 @@ def _numbers(values: Any, what: str) -> Floats:
 
 
 def _square(rows: list[Floats], n_times: int, lag: int, what: str) -> Floats:
-    """The rows as ``(release, time)``. Counts start ``lag`` after a release: 1 for recaptures, 0 for recoveries."""
+    """The rows of an m-array or recovery array as a square ``(release, time)``, with zeros before each release.
+
+    A row has the counts that follow its release, alone or after zeros that make it as long as the first row. They start
+    ``lag`` after the release: 1 for recaptures, 0 for recoveries. ``what`` names the table in messages.
+    """
     square, width = np.zeros((n_times, n_times)), n_times - lag
     for time, row in enumerate(rows):
         n_later = width - time

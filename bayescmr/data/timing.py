@@ -1,4 +1,7 @@
-"""The occasions, sessions and intervals of a study, in each of the ways that users state them."""
+"""The occasions, sessions and intervals of a study, in each of the ways that users state them.
+
+A robust design gathers its occasions into *sessions*, and ``secondary`` has the number of occasions in each.
+"""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -11,6 +14,11 @@ from .validation import as_list, checked_intervals, checked_labels, checked_seco
 
 
 class Timing(NamedTuple):
+    """When a study took place. ``times`` labels the occasions, and ``sessions`` any sessions.
+
+    ``intervals`` has the time from each occasion, or session, to the next. It is ``None`` if the user gave none.
+    """
+
     times: tuple[Label, ...]
     secondary: tuple[int, ...] | None
     sessions: tuple[Label, ...] | None
@@ -30,6 +38,7 @@ def checked_timing(
         secondary = checked_secondary(secondary, n_occasions)
         if labels is not None and sessions is None and len(secondary) < n_occasions:
             distinct = list(dict.fromkeys(labels))
+            # Labels of the sessions are moved to ``sessions``, and the occasions are then numbered from 1.
             if len(distinct) == len(secondary) and labels in (distinct, _repeated(distinct, secondary)):
                 labels, sessions = None, distinct
             elif not len(distinct) == len(labels) == n_occasions:
@@ -44,6 +53,7 @@ def checked_timing(
             "history, or give ldld=True if these are live-dead pairs."
         )
     n_times = len(secondary) if secondary else n_occasions
+    # With dead recoveries, the period after the last occasion may have a length too.
     sizes = [n_times - 1, n_times] if has_recoveries else [n_times - 1]
     return Timing(
         checked_labels(labels, n_occasions, "times"),
@@ -54,9 +64,11 @@ def checked_timing(
 
 
 def split_intervals(n_occasions: int, secondary: Any, intervals: Any, error: type[ValueError]) -> tuple[Any, Any]:
-    """``secondary`` and the intervals between sessions, where an interval of 0 joins two occasions, as in MARK.
+    """Find the sessions that ``intervals`` imply, where an interval of 0 joins two occasions, as in MARK.
 
-    Intervals without a 0 are returned as they are.
+    Returns the number of occasions in each session, and the intervals between the sessions. If the user gave
+    ``secondary`` too and it disagrees, an ``error`` of the given class is raised. Intervals that have no 0, or are not
+    valid, are returned with ``secondary`` as they are, for the caller to check.
     """
     try:
         intervals = list(intervals) if np.iterable(intervals) and not isinstance(intervals, str) else intervals
@@ -82,7 +94,8 @@ def session_intervals(
 ) -> tuple[float, ...] | None:
     """The time from the start of each of the ``wanted`` sessions to that of the next, or ``None`` if it is not known.
 
-    ``intervals`` lie between the data's ``own`` sessions, or between their occasions if they have no sessions.
+    ``own`` and ``wanted`` have the number of occasions in each session, or are ``None`` for no sessions. ``intervals``
+    lie between the data's ``own`` sessions, or between their occasions if they have no sessions.
     """
     if intervals is None or wanted == own:
         return intervals

@@ -1,4 +1,8 @@
-"""The checks at the door of ``CaptureHistories``. ``where`` turns a row's position into its place for a message."""
+"""The checks on the arguments of ``CaptureHistories``, most of which also convert what they check.
+
+``where`` turns a row's position into its place for a message, such as a file and line. ``what`` is the name of the
+keyword that is being checked, and ``error`` the class of exception to raise. A negative count is a loss on capture.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
@@ -22,7 +26,12 @@ Where: TypeAlias = Callable[[int], str]
 
 
 def refuse(wrong: Bools, where: Where, problem: Callable[[int], str], readings: Sequence[Reading] = ()) -> None:
-    """Raise a ``DataError`` about the first row that is ``wrong``. ``readings`` are those that may settle it."""
+    """If any row is ``wrong``, raise a ``Refusal`` (a ``DataError``) about the first, with the number of the others.
+
+    ``problem`` gives the words for a row, from its position. ``readings`` are other ways to read the file, which the
+    reader will try and offer. Where the rows' numbers in the file are known, the error carries those of all the wrong
+    rows, so that the reader can offer to skip them.
+    """
     if not wrong.any():
         return
     row, others = int(wrong.argmax()), int(wrong.sum()) - 1
@@ -34,7 +43,10 @@ def refuse(wrong: Bools, where: Where, problem: Callable[[int], str], readings: 
 
 
 def characters(histories: Sequence[str], where: Where) -> Ints:
-    """The histories' character codes as a ``(row, position)`` matrix."""
+    """The histories' ASCII codes as a ``(row, position)`` matrix.
+
+    The histories must be text of one length, made of letters, digits and dots.
+    """
     refuse(
         np.array([not isinstance(history, str) for history in histories]),
         where,
@@ -67,7 +79,10 @@ def characters(histories: Sequence[str], where: Where) -> Ints:
 
 
 def number_codes(codes: Ints) -> tuple[Ints, tuple[str, ...]]:
-    """Character codes as 0, ``UNSAMPLED`` or 1 + a position among the labels that are returned with them."""
+    """Turn ASCII codes into the numbers of states or sites. Returns those numbers, and the labels that occur.
+
+    The character 0 becomes 0, and a dot ``UNSAMPLED``. Any other becomes its place among the sorted labels, from 1.
+    """
     present = np.zeros(128, bool)
     present[codes.ravel()] = True
     labels = tuple(chr(code) for code in np.flatnonzero(present) if chr(code) not in "0.")
@@ -78,7 +93,13 @@ def number_codes(codes: Ints) -> tuple[Ints, tuple[str, ...]]:
 
 
 def split_pairs(codes: Ints, where: Where) -> tuple[Ints, Ints, Ints, tuple[str, ...]]:
-    """Live-dead pairs as the live characters, each row's recovery interval and site, and the sites' labels."""
+    """Split the ASCII codes of live-dead pairs, ``(row, character)``, into live captures and dead recoveries.
+
+    Returns:
+        The ASCII codes of the live halves, as ``(row, occasion)``; each row's interval of recovery; its site, as a
+            position among the labels; and the labels of the sites. Positions count from 0, and are ``NEVER`` (-1) for a
+            row that has no recovery. If no row has one, the only label is "1".
+    """
     if codes.shape[1] % 2:
         raise DataError(
             f"{where(0)}: live-dead histories have two characters per occasion, but these have {codes.shape[1]}. "
@@ -111,6 +132,7 @@ def checked_counts(counts: Any, n_rows: int, where: Where) -> Floats:
         raise DataError(f"There are {n_rows} histories but {given.size} counts. Give one count per history.")
     numbers = np.asarray(pd.to_numeric(given, errors="coerce"), float)
     refuse(
+        # This catches NaN too. Not far above 1e15, floats no longer hold every whole number.
         ~(np.abs(numbers) < 1e15),
         where,
         lambda row: f"the count {str(given[row])!r} is not a number of animals. Correct it, or write 0 for none.",
@@ -131,6 +153,7 @@ def checked_covariates(covariates: Mapping[str, Any] | pd.DataFrame | None, n_ro
             raise DataError(f"Two covariates are named {name!r}. Rename one.")
         if len(column) != n_rows:
             raise DataError(f"Covariate {name!r} has {len(column)} values for {n_rows} histories. Give one for each.")
+        # The kinds are those of signed and unsigned integers, floats and booleans.
         numeric = column.dtype.kind in "iufb" or _holds_numbers(str(name), column, where)
         column = pd.Series(column.to_numpy(float, na_value=np.nan)) if numeric else column.astype(pd.CategoricalDtype())
         if numeric:
@@ -153,17 +176,19 @@ def _holds_numbers(name: str, column: pd.Series, where: Where) -> bool:
         codes, distinct = pd.factorize(column)
     except TypeError:
         raise DataError(f"Covariate {name!r} holds lists or other objects. Give one value for each history.") from None
-    real = np.array([isinstance(value, Real | Decimal | np.bool_) for value in distinct], bool)
-    if real.all():
+    is_number = np.array([isinstance(value, Real | Decimal | np.bool_) for value in distinct], bool)
+    if is_number.all():
         return True
+    # The column is a group, and the rest only decides on the warning. ``numbers`` has what each distinct value reads
+    # as, or NaN. ``known`` indexes those for each row that has a value, so a mean over it is a share of the rows.
     texts = pd.Series([str(value).replace(",", ".") for value in distinct], dtype=object)
     numbers, known = pd.to_numeric(texts, errors="coerce").to_numpy(float), codes[codes >= 0]
     finite = np.isfinite(numbers)
-    is_mostly_numbers = real[known].mean() > 0.5
+    is_mostly_numbers = is_number[known].mean() > 0.5
     # Whole numbers that are written as text may well be labels, but decimals hardly are.
     is_mostly_decimals_as_text = finite[known].mean() > 0.5 and (numbers[finite] % 1).any()
     if is_mostly_numbers or is_mostly_decimals_as_text:
-        is_text = ~real if finite.all() else ~finite
+        is_text = ~is_number if finite.all() else ~finite
         text = int(is_text.argmax())
         warn(
             f"{where(int((codes == text).argmax()))}: covariate {name!r} is the text {str(distinct[text])!r}, so it "
@@ -173,7 +198,7 @@ def _holds_numbers(name: str, column: pd.Series, where: Where) -> bool:
 
 
 def as_list(values: Any, what: str) -> list[Any]:
-    """A keyword's values, in order."""
+    """A keyword's values as a list. Text, a set, a mapping or a single value is refused, as it is no ordered list."""
     if isinstance(values, str | bytes | set | Mapping) or not np.iterable(values):
         raise DataError(f"{what} must be given as a list, not as {values!r}.")
     return list(values)
@@ -205,7 +230,7 @@ def checked_intervals(intervals: Any, sizes: Sequence[int], error: type[ValueErr
 
 
 def checked_secondary(secondary: Any, n_occasions: int, error: type[ValueError] = DataError) -> tuple[int, ...]:
-    """The number of occasions in each session."""
+    """The number of occasions in each session of a robust design, if two or more sessions hold all the occasions."""
     try:
         sizes = tuple(int(size) for size in secondary)
         whole = not isinstance(secondary, str) and sizes == tuple(secondary)
@@ -221,7 +246,12 @@ def checked_secondary(secondary: Any, n_occasions: int, error: type[ValueError] 
 
 
 def consistent_recoveries(captures: Ints, recovered: Ints, counts: Floats, where: Where) -> Bools:
-    """Which recoveries stand. As in CNVMSRCV, one that precedes a live capture is dropped, with a warning."""
+    """For each row, whether it has a dead recovery that its captures allow.
+
+    ``captures`` is ``(row, occasion)``, positive at a live capture, and ``recovered`` has each row's interval of
+    recovery, or ``NEVER``. A recovery before a live capture is dropped with a warning; CNVMSRCV, the converter for the
+    program MSSRVRCV, drops it too. A recovery of an animal that was lost on capture is refused.
+    """
     found = (recovered != NEVER) & (counts != 0)
     early = found & (recovered < last_capture(captures))
     if early.any():
@@ -239,7 +269,11 @@ def consistent_recoveries(captures: Ints, recovered: Ints, counts: Floats, where
 
 
 def checked_recoveries(recoveries: Sequence[Any], shape: tuple[int, ...], where: Where) -> tuple[Ints, Array]:
-    """``(interval, site)`` pairs, counted from 1 and ``None`` for no recovery, as positions and site labels."""
+    """Each row's interval of recovery as a position from 0, or ``NEVER``; and its site as a label, or ``""``.
+
+    ``recoveries`` has for each row ``None`` or ``(interval, site)``, with intervals counted from 1. ``shape`` is the
+    number of rows and the number of occasions.
+    """
     if len(recoveries) != shape[0]:
         raise DataError(f"There are {shape[0]} histories but {len(recoveries)} recoveries. Use None for no recovery.")
     intervals = set(range(1, shape[1] + 1))

@@ -16,9 +16,9 @@ CHARACTERS = ("1", "2")
 
 
 class NestDays(NamedTuple):
-    """Each nest's days, counted from 1, and its ``fate``: 0 for a success and 1 for a failure.
+    """For each nest, the days on which it was found, last seen alive and last checked, counted from 1.
 
-    ``name`` gives what to call the nest in a row, for messages.
+    Its ``fate`` is 0 for a success and 1 for a failure. ``name`` gives what to call the nest in a row, for messages.
     """
 
     found: Floats
@@ -29,7 +29,11 @@ class NestDays(NamedTuple):
 
 
 def visit_histories(days: NestDays, n_days: int, where: Where) -> list[str]:
-    """The histories of these nests, over at least ``n_days``. Any visits between their days are not known."""
+    """Each nest's history as text, with a character for each day of a study that lasts at least ``n_days``.
+
+    It has 1 on the days found and last alive, and dots between them, since any visits there are not known. A nest that
+    failed has 2 on the day last checked. All other days are 0. ``where`` names a row in messages.
+    """
     _check_days(days, where)
     check_limit("occasions", days.last_checked.max(), where(int(days.last_checked.argmax())))
     found, last_alive, last_checked = (each.astype(np.int64) - 1 for each in days[:3])  # type: ignore[attr-defined]
