@@ -20,6 +20,7 @@ def check_count(name: str, value: Any, least: int = 1) -> None:
 
 
 def check_choice(name: str, value: Any, valid: Sequence[str]) -> str:
+    """The value of the keyword ``name`` as text, if it is ``valid``. Otherwise the error lists the choices."""
     if value not in valid:
         raise ModelError(f"{name}={value!r} is not known. {choices(value, valid)}")
     return str(value)
@@ -34,6 +35,7 @@ def checked_seed(seed: Any) -> int:
 
 
 def checked_c_hat(c_hat: Any) -> float:
+    """The overdispersion factor c-hat as a float, if it is a number that is 1 or more."""
     if not is_number(c_hat) or c_hat < 1:
         raise ModelError(f"c_hat={c_hat!r}: give a number that is 1 or more. An estimate below 1 is taken as 1.")
     return float(c_hat)

@@ -12,17 +12,20 @@ Ints: TypeAlias = NDArray[np.signedinteger[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
 Array: TypeAlias = NDArray[Any]
 
-# These keep the keys of ``pool_rows`` within 64 bits.
+# These keep the keys of ``pool_rows`` within 64 bits: the most values that a key may take, and the widest range of
+# whole numbers that serve as their own codes.
 _MOST_KEYS = 2**62
 _WIDEST_WITHOUT_SORTING = 2**31
 
 
 def pool_rows(columns: Iterable[Array], n_rows: int) -> tuple[Ints, Ints]:
-    """Number the distinct rows of ``columns`` in sorted order.
+    """Number the distinct rows of a table from 0, in sorted order. Each of ``columns`` has ``n_rows`` values.
 
-    Returns each row's number, and for each number the first row that has it.
+    Returns each row's number, and for each number the first row that has it. The one column ``[7, 3, 7]`` gives
+    ``[1, 0, 1]`` and ``[1, 0]``.
     """
-    # A row's key has a digit for each column so far, and is below n_keys.
+    # A row's key is one integer below n_keys, with a digit for each column so far. The base of a digit is the number of
+    # its column's codes. Before the keys would overflow, they are renumbered to leave out those that no row has.
     key = np.zeros(n_rows, np.int64)
     n_keys = 1
     if n_rows <= 1:
@@ -45,7 +48,11 @@ def pool_rows(columns: Iterable[Array], n_rows: int) -> tuple[Ints, Ints]:
 
 
 def _as_codes(column: Array) -> tuple[Array | None, int]:
-    """Codes from 0 that sort as the column does, and their bound. A constant column of whole numbers needs none."""
+    """Integer codes from 0 that sort as the column does, and a number that they are all below.
+
+    Whole numbers are only shifted, which spares a sort. If they are all equal they tell no rows apart, and the codes
+    are ``None``.
+    """
     if column.dtype.kind in "iub":
         least = int(column.min())
         width = int(column.max()) - least + 1
@@ -77,12 +84,16 @@ def sort_keys(frame: pd.DataFrame) -> list[Array]:
 
 
 def totals(index: Ints, weights: Floats, size: int = 0) -> Floats:
-    """The sum of ``weights`` for each value of ``index``."""
+    """For each of 0, 1, 2, ..., the sum of the ``weights`` whose ``index`` is that. It gives at least ``size`` sums."""
     return np.bincount(index, weights, size).astype(float, copy=False)
 
 
 def multinomial_maximum(counts: Floats, cohort: Ints) -> float:
-    """The greatest log likelihood of cells with these counts, one multinomial per value of ``cohort``."""
+    """The greatest log likelihood of multinomial cells with these counts: the sum of n log(n / N).
+
+    ``cohort`` has, for each cell, the number of its multinomial, whose total is N. The multinomial coefficients are
+    left out.
+    """
     seen = counts > 0
     return float(counts[seen] @ np.log(counts[seen] / totals(cohort, counts)[cohort[seen]]))
 

@@ -15,7 +15,11 @@ FilePath: TypeAlias = str | os.PathLike[str]
 
 @contextmanager
 def replacing(path: FilePath) -> Iterator[Path]:
-    """A scratch file with the same suffix, which takes the place of ``path`` if the block ends without an error."""
+    """Yield the path of a scratch file to write, which takes the place of ``path`` if the block ends without an error.
+
+    It is in the same folder, so that the swap is one atomic rename, and it has the same suffix and any old file's
+    permissions. A failure to write is raised as a ``DataError``.
+    """
     try:
         target = Path(path).expanduser().resolve()
         if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):

@@ -21,11 +21,16 @@ _SECONDS = 0.5
 # A cluster does not say how many workers it has. It gets this many batches at once, and more as more workers answer.
 _AT_FIRST = 64
 
+# In a worker process, the list that collects the warnings of the batch in hand.
 _heard: ContextVar[list[BayescmrWarning] | None] = ContextVar("heard", default=None)
 
 
 class _Batch(NamedTuple):
-    """What a worker returns for one batch. If it ran out of time, ``results`` are those of the first items only."""
+    """What a worker returns for one batch. If it ran out of time, ``results`` are those of the first items only.
+
+    ``warned`` has the package's warnings that the caller must repeat, and ``seconds`` the time that the batch took.
+    ``worker`` is the machine, process and thread that ran it.
+    """
 
     results: list[Any]
     warned: list[BayescmrWarning]
@@ -63,6 +68,8 @@ class _Dealer:
         running: the items of each batch that has been sent.
         errors: what each failed batch raised, by its first item.
         batch_size: the number of items that should take about ``_SECONDS``.
+        workers: the machine, process and thread of each worker that has answered.
+        answered: the batches that have ended, in that order, and are still to be taken in.
     """
 
     def __init__(
@@ -83,6 +90,7 @@ class _Dealer:
     def submit(self) -> None:
         """Send batches until the executor has enough. Items that come after one that failed are dropped."""
         # A pool cannot cancel what it has queued for its workers, so it gets no more than they can start.
+        # A cluster gets four batches for each worker that has answered, which keeps them busy and finds any others.
         room = getattr(self.executor, "_max_workers", None) or max(_AT_FIRST, 4 * len(self.workers))
         first_failed = min(self.errors, default=len(self.items))
         while self.waiting and len(self.running) < room:
@@ -104,7 +112,10 @@ class _Dealer:
         return all(min(positions) > min(self.errors) for positions in self.running.values())
 
     def await_one(self) -> None:
-        """Take in the next batch that ends, or return after a moment: on Windows, Ctrl-C does not end a wait."""
+        """Wait for the next batch to end, and take in its results or its error. Its speed sets the next batches' size.
+
+        It returns after a moment if none ends, since on Windows Ctrl-C does not end a wait.
+        """
         try:
             future = self.answered.get(timeout=0.2)
         except Empty:
@@ -138,6 +149,7 @@ class _Dealer:
 
 
 def _process() -> tuple[str, int]:
+    """The machine's name and the process's id, which together tell this process from any other."""
     return platform.node(), os.getpid()
 
 
@@ -166,7 +178,10 @@ def _run(function: Callable[[Any], Any], items: list[Any], caller: tuple[str, in
 
 @cache
 def _listen() -> None:
-    """In a worker process, whose output nobody may see, collect for the caller those of our warnings that it shows."""
+    """Make a worker process divert the package's warnings into ``_heard`` while a batch runs, in place of showing them.
+
+    Nobody may see a worker's output, so the caller repeats them. The cache makes this happen once in each process.
+    """
     usual = warnings.showwarning
 
     def show(message: Warning | str, *rest: Any, **keywords: Any) -> None:

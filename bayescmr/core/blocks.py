@@ -16,13 +16,20 @@ _first_draw: ContextVar[int] = ContextVar("first_draw", default=0)
 
 
 def blocks(size: int, width: int, most: int | None = None) -> list[slice]:
-    """Cut ``size`` items, of ``width`` numbers each, into one or more blocks of at ``most`` so many numbers."""
+    """Slices that cut ``size`` items, of ``width`` numbers each, into blocks of at most ``most`` numbers.
+
+    ``most`` is ``BLOCK`` by default. A block has at least one item, however wide, and no items give one empty slice.
+    """
     step = max(1, (most or BLOCK) // max(width, 1))
     return [slice(start, min(start + step, size)) for start in range(0, max(size, 1), step)]
 
 
 def in_blocks(function: Callable[[Floats], Floats], points: Floats, width: int, label: str = "Draws") -> Floats:
-    """``function(points)`` as ``(point, row)``, for a function that holds ``width`` numbers for each point."""
+    """Compute ``function(points)`` a block of points at a time, under a progress bar with this ``label``.
+
+    ``points`` has a row for each draw of the parameters, and ``function`` returns a row of results for each point that
+    it is given. ``width`` is how many numbers it holds in memory for one point, which sets the size of a block.
+    """
     parts = blocks(len(points), width)
     if len(parts) == 1:
         return function(points)
@@ -39,7 +46,7 @@ def in_blocks(function: Callable[[Floats], Floats], points: Floats, width: int, 
 
 @contextmanager
 def from_draw(number: int) -> Iterator[None]:
-    """Within this, the points that functions are given start at the draw with this number."""
+    """Within this block, ``first_draw`` gives ``number``: the position among all draws of the first one in hand."""
     token = _first_draw.set(number)
     try:
         yield

@@ -17,7 +17,8 @@ ABSENT = -1
 class Column:
     """A variable whose values over the rows are ``levels[codes]``.
 
-    A code of ``ABSENT`` means that the variable does not apply to the row.
+    A code of ``ABSENT`` means that the variable does not apply to the row. A ``factor`` is a categorical variable, and
+    any other is a number. The ``levels`` are numbers, or Python objects if any of them is text.
     """
 
     codes: Ints
@@ -26,12 +27,16 @@ class Column:
 
     @classmethod
     def of_labels(cls, labels: Sequence[Any], codes: Ints) -> "Column":
-        """A factor, whose levels can be used in arithmetic if all of them are numbers."""
+        """A factor with the levels ``labels``, in which ``codes`` gives each row's position.
+
+        The levels can be used in arithmetic if all of them are numbers.
+        """
         numeric = not any(isinstance(label, str) for label in labels)
         return cls(codes, np.array(labels, float if numeric else object), factor=True)
 
     @classmethod
     def of_values(cls, values: Array, factor: bool = False) -> "Column":
+        """The column with these values in its rows. Its levels are the distinct values, sorted."""
         levels, codes = np.unique(values, return_inverse=True)
         return cls(codes.reshape(np.shape(values)), levels, factor)
 
@@ -48,6 +53,7 @@ class Column:
         known = ~np.isnan(values)
         codes = np.full(values.shape, ABSENT, np.int32)
         levels, codes[known] = np.unique(values[known], return_inverse=True)
+        # Even a column with no value needs one level, for ``levels[codes]`` to work.
         return cls(codes, levels if len(levels) else np.zeros(1), factor=False)
 
     def __getitem__(self, rows: Any) -> "Column":
@@ -55,13 +61,17 @@ class Column:
 
     @property
     def values(self) -> Array:
+        """The value in each row. Where the code is ``ABSENT`` this is the last level, which means nothing."""
         return self.levels[self.codes]
 
     def text(self, code: int) -> str:
         return label_text(self.levels[code])
 
     def matching(self, wanted: Any) -> Bools:
-        """Which levels equal ``wanted``, where 1, 1.0 and "1" are the same."""
+        """Which levels equal ``wanted``, where 1, 1.0 and "1" are the same.
+
+        Among numeric levels, the nearest one matches if it is within rounding of ``wanted``.
+        """
         if self.levels.dtype == object:
             return np.array([label_text(level) == label_text(wanted) for level in self.levels])
         try:
@@ -77,7 +87,9 @@ class Column:
         """The values for a printed table: whole numbers as such, and missing where absent."""
         absent = self.codes == ABSENT
         if self.levels.dtype == object:
+            # The code ABSENT is -1, and so picks the None at the end.
             return pd.Series(np.array([*self.levels, None], object)[self.codes], dtype=object)
+        # Far above 1e15 every float is whole, and may be too large for an integer.
         if (self.levels == np.round(self.levels)).all() and (np.abs(self.levels) < 1e15).all():
             return pd.Series(pd.arrays.IntegerArray(self.values.astype(np.int64), absent))
         return pd.Series(np.where(absent, np.nan, self.values))

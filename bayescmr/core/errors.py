@@ -39,6 +39,7 @@ def warn(message: str, category: type[BayescmrWarning] = DataWarning) -> None:
     """Issue a warning that points at the user's own line, however deep in the package it arises."""
     if issubclass(category, _withheld.get()):
         return
+    # Climb the stack to the first frame outside the package.
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith("bayescmr."):
         frame, level = frame.f_back, level + 1
@@ -60,7 +61,7 @@ def withholding(*categories: type[BayescmrWarning]) -> Iterator[None]:
 
 @contextmanager
 def about(place: str) -> Iterator[None]:
-    """Put the ``place`` before the message of any of our errors."""
+    """Put ``place``, such as a file's name, before the message of a ``DataError`` or ``ModelError`` from the block."""
     try:
         yield
     except (DataError, ModelError) as error:

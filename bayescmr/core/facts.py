@@ -2,4 +2,5 @@
 
 from typing import TypeAlias
 
+# Each line is a label and its text.
 Facts: TypeAlias = list[tuple[str, str]]

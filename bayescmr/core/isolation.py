@@ -21,11 +21,16 @@ from threadpoolctl import ThreadpoolController
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Class = TypeVar("_Class", bound=type)
 
+# The categories made by the ``ignoring`` blocks that this thread is now inside.
 _blocks: ContextVar[tuple[type, ...]] = ContextVar("blocks", default=())
 
 
 class _InBlock(type):
-    """A category of warnings that has its members only in the thread that is inside its block."""
+    """The metaclass of the stand-in category with which ``ignoring`` confines a warnings filter to one thread.
+
+    Python applies a filter if ``issubclass(category of the warning, category of the filter)``. For a class of this
+    type, that holds only if the warning is of its ``categories``, and the thread that warns is inside its block.
+    """
 
     categories: tuple[type[Warning], ...]
 
@@ -36,7 +41,9 @@ class _InBlock(type):
 @contextmanager
 def ignoring(*categories: type[Warning], message: str = "", module: str = "") -> Iterator[None]:
     """Ignore these warnings in this thread alone. ``message`` and ``module`` are as in ``warnings.filterwarnings``."""
+    # All threads share the list of filters, so the entry gets a new category that matches in this thread alone.
     block = _InBlock("Ignored", (Warning,), {"categories": categories})
+    # The parts of an entry are its action, message, category, module and line, where 0 is any line.
     entry = ("ignore", re.compile(message, re.I), block, re.compile(module), 0)
     filters = cast(Any, warnings.filters)
     token = _blocks.set((*_blocks.get(), block))
@@ -86,7 +93,10 @@ _ONE_THREAD = _OneThread()
 
 
 def behind_compiled_code(error: BaseException | None) -> BaseException | None:
-    """The error itself, or what it stands for: compiled code reports Ctrl-C as the cause of a ``SystemError``."""
+    """The error itself, or for a ``SystemError`` the error that caused it, which is ``None`` if there was none.
+
+    Compiled code reports Ctrl-C as a ``SystemError`` whose cause is the ``KeyboardInterrupt``.
+    """
     while isinstance(error, SystemError):
         error = error.__cause__
     return error

@@ -17,6 +17,7 @@ def checked_level(level: Any) -> float:
 
 def tails(level: float) -> list[float]:
     """The shares of a distribution that lie below the two ends of an equal-tailed interval."""
+    # Rounding gives 0.025 for a level of 0.95, where the subtraction alone gives 0.025000000000000022.
     return [round((1 - level) / 2, 15), round((1 + level) / 2, 15)]
 
 
@@ -26,5 +27,8 @@ def normal_quantile(level: float) -> float:
 
 
 def profile_drop(level: float) -> float:
-    """How far the log likelihood falls at the ends of a profile interval, such as 1.92."""
+    """How far the log likelihood falls at the ends of a profile interval, such as 1.92.
+
+    That is half the quantile of chi-square with one degree of freedom, which is the square of the normal quantile.
+    """
     return normal_quantile(level) ** 2 / 2

@@ -44,11 +44,13 @@ def usable_memory() -> int:
 def _limits_of_control_groups() -> list[int]:
     """The memory limits of the process's Linux control groups and all above them, in either version of cgroups."""
     try:
+        # Each line is "id:controllers:path", and the path leads from the root of the groups to this process's own.
         own = [Path(line.split(":", 2)[2].lstrip("/")) for line in _OWN_GROUPS.read_text("utf-8").splitlines()]
     except OSError:
         return []
     limits = []
     for group in {above for each in own for above in (each, *each.parents)}:
+        # Version 2 keeps a limit in the first of these files, and version 1 in the second.
         for path in _GROUPS / group / "memory.max", _GROUPS / "memory" / group / "memory.limit_in_bytes":
             with suppress(OSError, ValueError):  # A group without a limit has no such file, or one that says "max".
                 limits.append(int(path.read_text("utf-8")))

@@ -5,7 +5,8 @@ from typing import TypeVar
 
 _Column = TypeVar("_Column")
 
-# No formula can use a variable with one of these names, but a group that has one still tells derived rows apart.
+# No formula can use a variable with one of these names, but a group that has one still labels the tables of
+# derived parameters.
 RESULT_COLUMNS = ("parameter", "estimate", "se", "lower", "upper", "note", "mean", "sd", "r_hat", "ess_bulk")
 
 

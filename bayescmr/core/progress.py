@@ -45,7 +45,11 @@ class Progress:
 
 @contextmanager
 def _drawn(progress: Progress, stays: bool, delay: float) -> Iterator[None]:
-    """Draw the ``progress`` from a thread of its own, so that its clock goes on through a long step."""
+    """Draw the ``progress`` from a thread of its own, so that its clock goes on through a long step.
+
+    The bar appears after ``delay`` seconds, unless the block has ended by then. If it ``stays``, it is left on the
+    screen at the end.
+    """
     has_ended = Event()
 
     def draw() -> None:
@@ -74,6 +78,7 @@ def _drawn(progress: Progress, stays: bool, delay: float) -> Iterator[None]:
         thread.join()
 
 
+# The innermost work that is going on in this thread. While there is any, new work draws no bar of its own.
 _current: ContextVar[Progress | None] = ContextVar("progress", default=None)
 
 
@@ -81,10 +86,11 @@ _current: ContextVar[Progress | None] = ContextVar("progress", default=None)
 def progress_bar(
     label: str, total: int | None = None, shown: bool | None = None, *, stays: bool = False, delay: float | None = None
 ) -> Iterator[Progress]:
-    """The progress of work that has ``total`` steps, or an unknown number.
+    """Yield the ``Progress`` of work that has ``total`` steps, or an unknown number. The caller advances it.
 
     ``shown`` is the user's ``progress=``, and false silences the work inside too. Without it, the bar is shown in a
-    terminal or a notebook alone. It is taken away at the end, unless it ``stays``.
+    terminal or a notebook alone. It appears after ``delay`` seconds, and is taken away at the end unless it ``stays``.
+    Work inside other work gets no bar, and is named on the outer one's.
     """
     outer, progress = _current.get(), Progress(label, total)
     if outer is None and shown is None and not is_watched():
@@ -92,6 +98,7 @@ def progress_bar(
         yield progress
         return
     with ExitStack() as stack:
+        # The callbacks undo these settings when the block ends.
         stack.callback(_current.reset, _current.set(progress))
         if outer is not None:
             stack.callback(setattr, outer, "inside", None)
@@ -136,6 +143,7 @@ def tracked(items: Collection[_Item], label: str, shown: bool | None = None) -> 
 @contextmanager
 def silence(wanted: bool = True) -> Iterator[None]:
     """If ``wanted``, no work in this block shows its progress."""
+    # Work in the block takes itself to be inside this blank progress, which nothing draws.
     token = _current.set(Progress() if wanted else _current.get())
     try:
         yield

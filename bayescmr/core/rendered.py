@@ -1,7 +1,8 @@
 """The records from which the texts in users' tables were made.
 
-A user's table holds plain strings, so that it can be stored and exported like any other. However they select, sort and
-join its rows, ``Table`` can look up here what a cell means, and never has to parse it.
+A *record* is an object, such as the note on an estimate or the term of a coefficient, whose ``str`` is a cell's text. A
+user's table holds plain strings, so that it can be stored and exported like any other. However they select, sort and
+join its rows, the class ``Table`` that formats it can look up here what a cell means, and never has to parse it.
 """
 
 from typing import Any, TypeVar
@@ -14,8 +15,9 @@ _RECORDS: dict[tuple[type, str], Any] = {}
 
 
 def rendered(record: object) -> str:
-    """The text of a record, which ``record_behind`` will know."""
+    """The text of a record. The record is remembered, so that ``record_behind`` can find it from that text."""
     key = type(record), str(record)
+    # A dict keeps the order of insertion, so taking the key out first makes it the newest.
     _RECORDS.pop(key, None)
     _RECORDS[key] = record
     if len(_RECORDS) > _MOST_KEPT:

@@ -1,4 +1,7 @@
-"""Independent tasks, run here or on an executor, and what is kept of them if the run is stopped."""
+"""Independent tasks, run here or on an executor, and what is kept of them if the run is stopped.
+
+A run is *stopped* when something outside its tasks ends it: Ctrl-C, a cancellation, or the death of a worker.
+"""
 
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -29,7 +32,10 @@ _whole_only: ContextVar[bool] = ContextVar("whole_only", default=False)
 
 @dataclass(frozen=True)
 class Finished(Generic[_Result]):
-    """The ``results`` of a run of tasks, by position and in order. Some are missing only if there was a ``stop``."""
+    """The ``results`` of a run of tasks, by position and in order.
+
+    ``stop`` is the exception that stopped the run early, if one did. Only then are some results missing.
+    """
 
     results: dict[int, _Result]
     stop: BaseException | None = None
@@ -62,12 +68,13 @@ def run_tasks(
     label: str,
     results: dict[int, _Result] | None = None,
 ) -> Finished[_Result]:
-    """Apply ``function`` to every item, here or on the executor.
+    """Apply ``function`` to every item, in this process or on the executor.
 
-    Ctrl-C or a failed executor ends the run with what has finished, if anything has. The caller must then warn.
+    Ctrl-C or a failed executor ends the run with what has finished, and the caller must then warn. The stop is raised
+    instead if nothing has finished, if it is a second Ctrl-C, or within ``whole_only``.
 
-    The progress bar appears only if the work takes a while. A caller that gives an empty ``results`` finds there
-    what had finished, by position, even if the run raises an error.
+    With ``progress``, a bar with this ``label`` appears if the work takes a while. A caller that gives an empty
+    ``results`` finds there what had finished, by position, even if the run raises an error.
     """
     done = {} if results is None else results
     task = partial(_whole, function)
@@ -103,11 +110,16 @@ def whole_only() -> Iterator[None]:
 
 
 def is_interrupt(error: BaseException) -> bool:
+    """Whether the error is Ctrl-C, even in the ``SystemError`` that compiled code wraps it in."""
     return isinstance(_stop_in(error), KeyboardInterrupt)
 
 
 def must_stop(error: BaseException) -> bool:
-    """Whether work that has a part of its result must raise this error all the same, by the rules of ``run_tasks``."""
+    """Whether work that could return a part of its result must raise this error all the same.
+
+    As in ``run_tasks``, Ctrl-C must be raised within ``whole_only``, or if it closely follows another. So must whatever
+    else is no ordinary ``Exception``, such as ``SystemExit``.
+    """
     if isinstance(stop := _stop_in(error), KeyboardInterrupt):
         return _whole_only.get() or _is_second(stop)
     return not isinstance(error, Exception)
@@ -115,6 +127,7 @@ def must_stop(error: BaseException) -> bool:
 
 def task_seeds(seed: int | None, count: int) -> list[int]:
     """A seed for each task, fixed in advance, so that results do not depend on how the tasks are spread."""
+    # Dropping one bit leaves seeds that fit in a signed 64-bit integer.
     return (np.random.SeedSequence(seed).generate_state(count, np.uint64) >> np.uint64(1)).tolist()
 
 
@@ -132,7 +145,7 @@ def _silent(task: Callable[[_Item], _Result], item: _Item) -> _Result:
 
 
 def _stop_in(error: BaseException | None) -> BaseException | None:
-    """Whatever stopped the run from outside, unless it failed by an error of its own."""
+    """The Ctrl-C, cancellation or executor's failure that this error stands for, or ``None`` for a task's own error."""
     error = behind_compiled_code(error)
     # Dask raises KilledWorker for a task that it has seen several workers die of.
     is_outside = isinstance(error, KeyboardInterrupt | BrokenExecutor | CancelledError)
