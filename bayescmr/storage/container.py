@@ -1,4 +1,8 @@
-"""The container of a saved result: NetCDF-4 groups, a format version, and checksums."""
+"""The container of a saved result: NetCDF-4 groups, a format version, and checksums.
+
+The group ``bayescmr`` holds all that loading needs: the contents as JSON, stored as an array of bytes, and the numeric
+arrays that the JSON names. The file ends in a *seal*: a fixed marker, and then the SHA-256 digest of the NetCDF bytes.
+"""
 
 import hashlib
 import io
@@ -18,8 +22,10 @@ from .encoding import decode, encode
 
 FORMAT, VERSION = "bayescmr result", 3
 _GROUP, _SPECIFICATION = "bayescmr", "specification"
+# Every HDF5 file, and so every NetCDF-4 file, starts with these bytes.
 _HDF5 = b"\x89HDF\r\n\x1a\n"
-# HDF5 ignores what follows its end. A digest there catches damage before the library, which can hang on it, looks.
+# HDF5 ignores what follows its end, so the seal can stand there. It is checked first, since the HDF5 library can hang
+# on a damaged file. These are the seal's marker, and the number of hexadecimal digits in its digest.
 _SEAL, _DIGEST = b"bayescmr sha256:", 64
 # An array of more bytes than this is compressed.
 _SMALL_ARRAY = 4096
@@ -27,6 +33,7 @@ _SMALL_ARRAY = 4096
 
 def write_contents(path: FilePath, contents: Mapping[str, Any], groups: Mapping[str, xr.Dataset]) -> None:
     """Write a result's ``contents`` to a NetCDF file, beside ``groups`` that are there for other programs to read."""
+    # ``encode`` moves every numeric array into ``arrays``, and leaves its name in the JSON.
     arrays: dict[str, Array] = {}
     text = json.dumps(encode(contents, arrays, "array"), separators=(",", ":"))
     arrays[_SPECIFICATION] = np.frombuffer(text.encode(), np.uint8)
@@ -98,6 +105,7 @@ def _foreign(path: FilePath) -> DataError:
 
 
 def _checksum(arrays: Mapping[str, Array]) -> str:
+    """The SHA-256 of the arrays' names, types, sizes and values, which is the same in any order and on any machine."""
     digest = hashlib.sha256()
     for name, values in sorted(arrays.items()):
         digest.update(f"{name} {values.dtype.name} {values.size};".encode())

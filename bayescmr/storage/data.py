@@ -11,6 +11,7 @@ from ..data.resightings import BarkerHistories
 from ..data.statistics import Patterns, Releases, Statistics
 from ..data.summaries import MArray, Summary
 
+# The kinds of histories that have a class of their own, by the name under which they are saved.
 _OWN_KINDS: dict[str, type[CaptureHistories]] = {
     "known fates": FateHistories,
     "nests": NestHistories,
@@ -19,7 +20,12 @@ _OWN_KINDS: dict[str, type[CaptureHistories]] = {
 
 
 def data_contents(data: CaptureData) -> dict[str, Any]:
-    """The data as plain values and arrays, by the keys of the saved format."""
+    """The data as plain values and arrays, by the keys of the saved format.
+
+    Histories are saved as the arguments of their constructor. A summary, such as a published m-array, has no histories,
+    so its sufficient statistics are saved field by field. ``reading`` is the record of how the data were read, and
+    ``kind`` tells ``restored_data`` which class to make.
+    """
     shared: dict[str, Any] = {"title": data.title, "reading": data.reading, "times": data.times, "states": data.states}
     shared |= {"sites": data.sites, "secondary": data.secondary}
     if isinstance(data, CaptureHistories):
@@ -60,6 +66,11 @@ def data_contents(data: CaptureData) -> dict[str, Any]:
 
 
 def _pattern_contents(patterns: Patterns) -> dict[str, Any]:
+    """A robust design's patterns of captures within sessions, as arrays with a row for each pattern.
+
+    They give its cell of the summary (``unit``), its session, the ``previous`` session of capture, and on which
+    occasions it was ``caught``.
+    """
     return {
         "unit": patterns.unit,
         "session": patterns.session,

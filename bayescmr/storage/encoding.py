@@ -1,4 +1,8 @@
-"""Data and arguments as JSON beside plain arrays. Decoding builds only the types that are listed here."""
+"""Data and arguments as JSON beside plain arrays. Decoding builds only the types that are listed here.
+
+What JSON has no type for becomes an object with a single key, its *tag*, such as ``{"tuple": [1, 2]}``. A mapping is
+tagged too, as a list of pairs, since its keys need not be text.
+"""
 
 from collections.abc import Mapping
 from numbers import Real
@@ -20,6 +24,7 @@ _PRIORS = {
     "HalfNormal": ("sigma",),
     "LKJ": ("eta",),
 }
+# NumPy's letters for booleans, signed and unsigned integers, and floats. Its letter for text is U.
 _NUMERIC = "biuf"
 
 
@@ -47,6 +52,7 @@ def encode(value: Any, arrays: dict[str, Array], name: str) -> Any:
         return {"dict": pairs}
     if isinstance(value, pd.DataFrame):
         return {"frame": [len(value), encode(dict(value.items()), arrays, name)]}
+    # A Series keeps its index only if that is more than 0, 1, 2, ...
     if isinstance(value, pd.Series) and value.index.tolist() != list(range(len(value))):
         return {"series": each([value.array, value.index])}
     if isinstance(value, pd.Series):
@@ -70,6 +76,7 @@ def _array(array: Array, arrays: dict[str, Array], name: str) -> Any:
     """Encode an array. Its numbers go into ``arrays``, and the result has their name there, their type and shape."""
     if array.dtype.kind not in _NUMERIC:
         return encode(array.tolist(), arrays, name)
+    # The count makes the name unique. An empty array is not stored, and NetCDF has no booleans, so those become bytes.
     stored = f"{name}_{len(arrays)}" if array.size else None
     if stored:
         arrays[stored] = array.ravel().astype(np.int8 if array.dtype == bool else array.dtype.newbyteorder("="))
@@ -108,4 +115,5 @@ def decode(value: Any, arrays: Mapping[str, Array]) -> Any:
 
 
 def _bare(column: Any) -> Any:
+    """A column without any index of its own, so that a DataFrame takes its values by position."""
     return column.array if isinstance(column, pd.Series) else column

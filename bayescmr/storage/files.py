@@ -1,4 +1,8 @@
-"""Saving a result, and loading it."""
+"""Saving a result, and loading it.
+
+A result's *contents* are the dict of plain values and arrays from which it can be made again. They include a *witness*:
+numbers such as -2 ln L and the estimates, which the restored result must give too.
+"""
 
 import os
 from pathlib import Path
@@ -22,12 +26,17 @@ from .version_1 import from_version_1
 from .version_2 import from_version_2
 from .witness import differences, stored_table
 
+# The name of the dimension along the rows of the table of estimates.
 _ROW = "estimates_row"
 _TABLE_SUFFIXES = (".csv", ".xlsx", ".md", ".tex", ".txt", ".html", ".docx")
 
 
 def save_result(result: Result | AverageResult, path: FilePath) -> None:
-    """Write a result to a NetCDF file, with its table of estimates and any draws in groups that other programs read."""
+    """Write a result to a NetCDF file, with its table of estimates and any draws in groups that other programs read.
+
+    Draws are costly to make again. So if the tables of a result with draws cannot be made, as for lack of memory, the
+    draws are saved without them, with a warning.
+    """
     if Path(path).suffix.lower() in _TABLE_SUFFIXES:
         raise DataError(
             f"{path}: save() writes NetCDF, for load(). End the name in .nc; or for a table use "
@@ -58,6 +67,7 @@ def save_draws(result: Result | AverageResult, path: FilePath) -> None:
 
 
 def _save_with_tables(result: Result | AverageResult, path: FilePath) -> None:
+    """Write the result, with groups for other programs: the estimates, and for a posterior those of ArviZ."""
     groups = dict(result.groups) if isinstance(result, PosteriorResult) else {}
     groups["estimates"] = _as_dataset(stored_table(result))
     if isinstance(result, FitResult):
@@ -66,6 +76,10 @@ def _save_with_tables(result: Result | AverageResult, path: FilePath) -> None:
 
 
 def _contents(result: Result | AverageResult, with_table: bool) -> dict[str, Any]:
+    """The contents of a result, or of an average with its weights and each of its models.
+
+    ``with_table`` says whether the witness includes the estimates, which takes computing their table.
+    """
     if not isinstance(result, AverageResult):
         return contents_of(result, with_table)
     members = [{"name": name, "result": contents_of(member, with_table)} for name, member in result.named.items()]
@@ -96,6 +110,7 @@ def _restored(path: FilePath, contents: dict[str, Any], version: int) -> Result:
             contents = from_version_1(contents)
         if version <= 2:
             contents = from_version_2(contents)
+        # A result whose internal coordinates have changed since it was saved is allowed wider tolerances.
         result, same_coordinates = result_of(contents)
         if not (wrong := differences(result, contents["witness"], same_coordinates)):
             return result
@@ -117,5 +132,6 @@ def _as_dataset(table: pd.DataFrame) -> xr.Dataset:
             values = column.to_numpy(float, na_value=np.nan)
         else:
             values = np.array(["" if pd.isna(cell) else printable(label_text(cell)) for cell in column], str)
+        # A name in NetCDF cannot hold a slash. One that is taken already gains an underscore.
         columns[free_name(printable(name).replace("/", "_"), [*columns, _ROW])] = (_ROW, values)
     return xr.Dataset(columns)

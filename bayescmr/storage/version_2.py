@@ -1,4 +1,9 @@
-"""The migration from version 2, in which a 0 or 1 inside a formula's brackets acted only there."""
+"""The migration from version 2, in which a 0 or 1 inside a formula's brackets acted only there.
+
+So ``~(x - 1)`` had an intercept then, and has none now. A parsed ``Formula`` has ``terms``, each a tuple of the factors
+that it multiplies, with the empty tuple for the intercept. It also has ``offsets``, and ``random`` terms, each with its
+own ``terms`` and the variables that it is grouped ``by``. A factor's ``source`` is its text as typed.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -14,14 +19,15 @@ from .schema import family_of
 def from_version_2(old: Mapping[str, Any]) -> dict[str, Any]:
     """Convert the contents of a version 2 file to version 3.
 
-    A formula that would now be read otherwise is written out as it was meant.
+    A formula that would now be read otherwise is written out as it was meant. If more than the order of its terms would
+    differ, the text that was typed is kept too, under ``reworded``.
     """
     keywords = dict(old["keywords"])
     reworded = {}
     for name, keyword in family_of(old).declared().items():
         if keyword.kind != "formula" or not isinstance(typed := keywords.get(name), str):
             continue
-        meant = parse_formula(typed, True, expanded_as_in_version_2)
+        meant = parse_formula(typed, has_animal_column=True, algebra=expanded_as_in_version_2)
         now = _as_read_now(typed)
         if now != meant:
             keywords[name] = _written_out(meant)
@@ -31,9 +37,10 @@ def from_version_2(old: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _with_filtered_on(data: Mapping[str, Any]) -> Mapping[str, Any]:
-    """The saved data, with a record of whether a filter used the cohort.
+    """The saved data, with a record in their ``reading`` of whether a filter chose animals by their cohort.
 
-    Version 2 kept only the text of each filter. Of the built-in variables, it could use cohort alone.
+    Version 2 kept only the text of each filter. Of the variables that come from the histories, it could use ``cohort``
+    alone. A covariate of the user's that has that name does not count.
     """
     reading = data["reading"]
     names = [name for condition in reading.get("filter", {}) for name in names_in(condition)]
@@ -43,8 +50,9 @@ def _with_filtered_on(data: Mapping[str, Any]) -> Mapping[str, Any]:
 
 
 def _as_read_now(typed: str) -> Formula | None:
+    """The formula as this version parses it, or ``None`` if this version refuses it."""
     try:
-        return parse_formula(typed, True)
+        return parse_formula(typed, has_animal_column=True)
     except ModelError:
         return None
 
@@ -64,5 +72,6 @@ def _written_out(formula: Formula) -> str:
 
 
 def _sum_of(terms: Sequence[Sequence[Factor]]) -> str:
+    """The terms as text, led by 1 or 0 for whether they have an intercept, such as ``1 + sex + sex:time``."""
     products = [":".join(factor.source for factor in term) for term in terms if term]
     return " + ".join(["1" if () in terms else "0", *products])

@@ -1,4 +1,9 @@
-"""Numbers that a saved result carries, and that the restored one must give again."""
+"""Numbers that a saved result carries, and that the restored one must give again.
+
+Together they are its *witness*. A result's ``kernel`` is its compiled likelihood, which takes a point in the *free
+coordinates* that the optimiser and the sampler move in. Those may change between releases, and a saved result is then
+converted to the new ones.
+"""
 
 from collections.abc import Mapping
 
@@ -15,29 +20,36 @@ from ..results.result import Result
 _TOLERANCES = {"neg2lnl": 1e-8, "prior": 1e-8, "estimates": 1e-8, "spreads": 1e-4}
 # A result restored in other coordinates gets more room, since its curvature and any maximum at a limit are found again.
 _CONVERTED = {"neg2lnl": 1e-8, "estimates": 1e-5, "spreads": 1e-3}
-# A standard error above its estimate comes from a nearly flat ridge, whose curvature differences give to few digits.
+# A standard error above its estimate comes from a nearly flat ridge. Finite differences give the curvature of that to
+# few digits, so it gets this relative tolerance.
 _ON_A_RIDGE = 0.05
 
 
 def stored_table(result: Reported) -> pd.DataFrame:
-    """The table of estimates that a saved file holds, both for other programs and to check the result against."""
+    """The table of estimates that a saved file holds, both for other programs and to check the result against.
+
+    It has the real parameters, such as survival and capture. With draws, individual covariates are at their means. For
+    a fit, the slow profile intervals are left out.
+    """
     return shown_estimates(result) if result.has_draws else result.estimates_of(result.rows.reals, brief=True)
 
 
 def witness(result: Result, with_table: bool = True) -> dict[str, Floats]:
-    """The numbers by which a restored result is checked.
+    """The numbers by which a restored result is checked, by name.
 
-    They depend on the data, on the model, on its priors and on the meaning of every coefficient. Those of the
-    table of estimates are left out of a file that has the draws alone.
+    ``neg2lnl`` and ``prior`` are -2 ln L and the log prior at a few points. ``estimates`` and ``spreads`` are the
+    columns of the table of estimates: estimate and SE, or mean and SD. They come only ``with_table``, since a file may
+    have the draws alone. Together they depend on the data, the model, its priors and the meaning of every coefficient.
     """
     kernel = result.kernel
-    # A posterior is checked at the last draw of each chain.
+    # A posterior is checked at the last draw of each chain, and at any maximum that it holds; a fit at its maximum.
     points = np.array(result.free[:, -1] if isinstance(result, PosteriorResult) else [result.typical])
     neg2lnl = [-2 * kernel.evaluate(free)[0] for free in points]
     if isinstance(result, PosteriorResult) and result.maximum is not None:
         neg2lnl.append(-2 * result.maximum.log_likelihood)
     numbers = {
         "neg2lnl": np.array(neg2lnl),
+        # ``add_prior`` returns the log prior. The zeros receive its gradient, which is not needed.
         "prior": np.array([kernel.add_prior(free, np.zeros(len(free))) for free in points if result.uses_priors]),
     }
     if not with_table:
@@ -47,11 +59,15 @@ def witness(result: Result, with_table: bool = True) -> dict[str, Floats]:
 
 
 def differences(result: Result, saved: Mapping[str, Floats], same_coordinates: bool) -> list[str]:
-    """Which of the saved numbers the result fails to give, with its rows in any order."""
+    """The names of the parts of the ``saved`` witness that the restored result fails to give, if there are any.
+
+    ``same_coordinates`` says that the result needed no conversion, and so is held to the tighter tolerances.
+    """
     found = witness(result, with_table="estimates" in saved or not result.has_draws)
     tolerances = _TOLERANCES if same_coordinates else _CONVERTED
 
     def agree(name: str, own: Ints, other: Ints) -> bool:
+        """Whether the new numbers, taken in the order ``own``, are close to the saved ones in the order ``other``."""
         a, b = found[name][own], saved[name][other]
         is_close = np.isclose(a, b, rtol=tolerances[name], atol=tolerances[name] / 10, equal_nan=True)
         # Rounding can tip a row at the very edge between having a standard error and having none.
@@ -62,6 +78,7 @@ def differences(result: Result, saved: Mapping[str, Floats], same_coordinates: b
         return bool(is_close.all())
 
     def is_reproduced(name: str) -> bool:
+        """Whether the numbers agree as they stand or once sorted, since a release may order a table's rows anew."""
         if found[name].shape != saved[name].shape:
             return False
         rows = np.arange(len(found[name]))
