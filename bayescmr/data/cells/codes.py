@@ -3,6 +3,8 @@
 ``captures`` is ``(history, character)``: 0 where the animal was not seen, the number of its state from 1 where it was,
 and negative for a dot. ``where`` gives the place of a row for a message. In *live-dead pairs* each interval has two
 characters: one for a live capture, and one for a death.
+
+``counts`` has the number of animals with each history, and ``states`` the character of each state.
 """
 
 import math
@@ -38,7 +40,10 @@ def refuse_header(histories: Sequence[str], captures: Ints, states: Sequence[str
 
 
 def yes_or_no(codes: set[str]) -> dict[str, str]:
-    """What the letters stand for, if a table has Y and N, or T and F, in place of 1 and 0."""
+    """What the letters stand for, if a table has Y and N, or T and F, in place of 1 and 0.
+
+    The result maps each letter among the ``codes`` to "1" or "0". For any other codes it is empty.
+    """
     letters = {code.upper() for code in codes} - {"", "-", "."}
     if letters in ({"Y", "N"}, {"T", "F"}):
         meanings = {code: "1" if code in "YyTt" else "0" for code in sorted(codes) if code.isalpha()}
@@ -75,6 +80,7 @@ def warn_of_pairs(captures: Ints, counts: Floats, timed: bool, place: str) -> No
         return
     if timed and not dead_columns.any():
         return
+    # With one interval, known fates are all 10 or 11.
     if captures.shape[1] == 2:
         one_cohort = captures[:, 0].all() and set(captures[:, 1].tolist()) == {0, 1} and captures.max() == 1
         alike = bool(one_cohort and counts.sum() >= _FEW and not timed)
@@ -92,6 +98,10 @@ def _are_pairs(seen: Bools, counts: Floats) -> bool:
 
     Live histories would often show both. A few mistyped records must not hide that, so the breaches are weighed against
     the number to be expected.
+
+    ``seen`` is ``(history, character)``. A *breach* is an animal that is first seen in a dead column, or seen again
+    after one. Live histories would put about half of the later markings in those columns, and animals would return from
+    them as often as from the others.
     """
     width = seen.shape[1]
     caught = np.array([counts[column].sum() for column in seen.T])
@@ -109,8 +119,9 @@ def _are_pairs(seen: Bools, counts: Floats) -> bool:
     if not breaches.any() and counts.sum() >= _FEW and marked[2:].any() and caught[1::2].any():
         return True
     # Known fates have few deaths, and recoveries alone have no recaptures, so either column may be nearly empty.
-    live, dead, late = again[::2].sum(), again[1::2].sum(), again[3::2].sum()
-    mean = expected.sum() + (max(live - 2 * dead, 0) + max(late - 4 * live, 0)) / 2
+    # Live histories would share their recaptures about evenly, so a large excess in either counts as evidence too.
+    live, dead, late_dead = again[::2].sum(), again[1::2].sum(), again[3::2].sum()
+    mean = expected.sum() + (max(live - 2 * dead, 0) + max(late_dead - 4 * live, 0)) / 2
     # This is roughly minus the log of the Poisson chance that live histories would have so few breaches.
     surprise = mean - breaches.sum() * (1 + math.log1p(mean / max(breaches.sum(), 1)))
     return bool(surprise > _LEAST_SURPRISE)
@@ -126,6 +137,7 @@ def warn_of_known_fates(captures: Ints, recovered: Ints, counts: Floats, place: 
     # Count the occasions between each animal's first and last captures, and those of them on which it was missed.
     between = counts @ (last - first - 1).clip(min=0)
     missed = counts @ (last - first + 1 - seen.sum(axis=1))
+    # These animals died after the interval in which they were marked, and so could have been missed before it.
     late_deaths = counts[recovered > first].sum()
     # Even with p = 0.9, one in 30 such animals would most likely have been missed.
     telling = late_deaths >= 3 and between + late_deaths >= 30

@@ -1,4 +1,8 @@
-"""A table's column, cleaned once per distinct value."""
+"""A table's column, cleaned once per distinct value.
+
+A column keeps each distinct value once, and a row's *code* is the index of its value among them. So a mask of the
+distinct values becomes a mask of the rows as ``mask[codes]``.
+"""
 
 import datetime
 import re
@@ -47,6 +51,9 @@ class InputColumn:
     """A column as its distinct ``values`` (text or numbers), which of those are ``blank``, and each row's code.
 
     ``ordered`` holds the levels of a column that came as a pandas categorical.
+
+    ``where`` names a row's place in the file, for messages. ``decimal`` is the decimal mark, if that is known.
+    ``position`` counts the table's columns from 0. ``date_system`` is a workbook's: 1900 or 1904.
     """
 
     header: str
@@ -130,9 +137,10 @@ class InputColumn:
 
     @cached_property
     def outlines(self) -> tuple[Ints, Array]:
-        """Each distinct value's number among the outlines, and those: the texts with 9 for every digit.
+        """The *outlines* of the distinct values, which are their texts with 9 for every digit.
 
-        A million tags such as A1075 and A1076 have only a few outlines, so a test of their spelling is quick on these.
+        Returns the index of each value's outline, and the distinct outlines. A million tags such as A1075 and A1076
+        have only a few outlines, so a test of their spelling is quick on these.
         """
         return pd.factorize(np.array([text.translate(_DIGITS_AS_NINES) for text in self.texts.tolist()], object))
 
@@ -161,12 +169,16 @@ class InputColumn:
         refuse(wrong[self.codes] & rows, self.where, lambda row: problem(self.texts[self.codes[row]][:80]), readings)
 
     def filled(self, rows: Bools | bool = True) -> Self:
-        """The column itself, if each of ``rows`` has a value."""
+        """The column itself, after checking that each of ``rows`` has a value. A blank is refused."""
         self.refuse(self.blank, lambda _: not_a_number(f"column {self.header!r}", None), rows)
         return self
 
     def counts(self) -> Floats:
-        """Each row's count. Counts are seldom fractions, so 1.500 alone is not taken for one."""
+        """The number in each row, which must have one.
+
+        Counts are seldom fractions, so 1.500 is refused as unclear unless the decimal mark is given or the column shows
+        it.
+        """
         numbers = replace(self, decimal=self.decimal or EITHER).numbers
         self.refuse(np.isnan(numbers), lambda text: not_a_number(f"column {self.header!r}", text))
         return numbers[self.codes]
@@ -237,7 +249,7 @@ class InputColumn:
         return replace(self, values=values)
 
     def twins(self) -> str:
-        """A doubt about values that differ only in case, spaces or the like, or ``""`` if there are none."""
+        """A warning's text about values that differ only in case, spaces or the like, or ``""`` if there are none."""
         texts = self.texts[~self.blank]
         keys = list(map(folded, texts))
         if len(set(keys)) == len(set(texts)):

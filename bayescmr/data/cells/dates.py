@@ -1,4 +1,9 @@
-"""Dates as people and spreadsheets spell them. The order of day and month is never guessed."""
+"""Dates as people and spreadsheets spell them. The order of day and month is never guessed.
+
+A column keeps each distinct value once, in ``texts``, and a value's *code* is its index there. A *serial* is a
+spreadsheet's count of days since its epoch. A ``Reading`` is one way to read the file, which a ``Refusal`` offers to
+the user: its meaning in words, and the keywords that ask for it.
+"""
 
 import contextlib
 import datetime
@@ -83,6 +88,7 @@ def is_date(text: str) -> bool:
 
 
 def without_clock(text: str) -> str:
+    """The text without any time of day at its end, such as 14:30 or T14:30:00Z."""
     return _CLOCK.sub("", text) if ":" in text else text
 
 
@@ -126,6 +132,7 @@ def _day_comes_first(triples: Mapping[str, Triple], codes: Mapping[str, int], co
             "Write all dates one way, best like 2021-06-30.",
             _ORDERS,
         )
+    # A date such as 05/05/2024 is the same in either order.
     open_ended = [text for text, (one, other, _) in triples.items() if one != other]
     if open_ended and not days and not months:
         raise Refusal(
@@ -135,8 +142,8 @@ def _day_comes_first(triples: Mapping[str, Triple], codes: Mapping[str, int], co
         )
     if year_first:
         # Years span a narrower range than days do, so a wide range in the last number suggests that it is the day.
-        first, _, last = np.ptp(np.array(list(triples.values())), axis=0)
-        if first <= last:
+        range_of_first, _, range_of_last = np.ptp(np.array(list(triples.values())), axis=0)
+        if range_of_first <= range_of_last:
             raise Refusal(
                 f"{shown(next(iter(triples)))} could have the year first or last.",
                 orders,

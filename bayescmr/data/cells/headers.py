@@ -1,4 +1,9 @@
-"""What a column's header says about it, whatever its case, spacing and punctuation."""
+"""What a column's header says about it, whatever its case, spacing and punctuation.
+
+A header's *role*, or part, is what its column is for, such as "tag" or "count". A *marker* is the prefix, such as
+``H:`` or ``$COV:``, by which U-CARE's format gives the role. A *series* is a set of headers that differ only in a
+number or a month, as those of occasions do.
+"""
 
 import re
 from collections import defaultdict
@@ -83,7 +88,10 @@ def role(header: str) -> str | None:
 
 
 def event_time(header: str) -> str | None:
-    """``"date"`` or ``"year"`` for a header such as "ringing date": the time, in a table of one kind of event."""
+    """Whether a header such as "ringing date" names the ``"date"`` or the ``"year"`` of an event, or ``None``.
+
+    In a table of that one kind of event, such a column gives the time of each row.
+    """
     found = _EVENT_TIME.fullmatch(key(header))
     return (found[1] or found[2]) if found else None
 
@@ -114,7 +122,7 @@ def is_measure(header: str) -> bool:
 
 
 def pattern(header: str) -> str:
-    """A header's key, with one 0 for its date or for each number."""
+    """What the headers of a series share: the ``key``, with 0 for each number or month. Both y2001 and Y_2 give y0."""
     return re.sub(r"\d+", "0", key(MONTH.sub("0", header.casefold())))
 
 
@@ -130,7 +138,7 @@ def series(headers: Sequence[str]) -> list[list[int]]:
 
 
 def occasion_series(headers: Sequence[str]) -> list[list[int]]:
-    """The series in a row that could name occasions, as opposed to numbers that are data."""
+    """The positions of each series among a row's cells that could name occasions, and is not an animal's values."""
     return [members for members in series(headers) if _names_occasions([headers[k] for k in members], headers)]
 
 

@@ -1,4 +1,7 @@
-"""Numbers as people write them: with a decimal point or comma, and perhaps with thousands marked."""
+"""Numbers as people write them: with a decimal point or comma, and perhaps with thousands marked.
+
+For messages, ``what`` names the column, and ``where`` gives the place in the file of a value, from its index.
+"""
 
 import re
 from collections.abc import Sequence
@@ -83,7 +86,7 @@ def to_numbers(values: Sequence[Any] | Array, what: str, where: Where, decimal: 
 
 
 def _recorded(values: Sequence[Any] | Array, numbers: Floats, decimal: str) -> Floats:
-    """The numbers, with their decimal mark on record if it made a difference."""
+    """Return the ``numbers`` read from ``values``, and note the mark in ``data.reading`` if any value has one."""
     texts = compress(values, ~np.isnan(numbers))
     if any(isinstance(text, str) and ("." in text or "," in text) for text in texts):
         record_decimal(decimal)
@@ -91,12 +94,14 @@ def _recorded(values: Sequence[Any] | Array, numbers: Floats, decimal: str) -> F
 
 
 def _read(values: Sequence[Any] | Array, decimal: str) -> Floats:
+    """The values as numbers with this ``decimal`` mark, and NaN for any that is no finite number."""
     numbers = np.array([_number(value, decimal) for value in values], float)
     return np.where(np.isfinite(numbers), numbers, np.nan)
 
 
 def _number(value: Any, decimal: str) -> float:
     """One value as a number with this ``decimal`` mark, or NaN if it is none."""
+    # A Python integer may be too large for a float.
     if not isinstance(value, str):
         return float(value) if abs(value) < 1e300 else np.nan
     if decimal == "." and _PLAIN.fullmatch(value):

@@ -1,4 +1,7 @@
-"""Histories that a spreadsheet took for numbers."""
+"""Histories that a spreadsheet took for numbers.
+
+``where`` gives the place of a row for a message. Histories are *ragged* if their lengths differ.
+"""
 
 import re
 

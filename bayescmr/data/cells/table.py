@@ -26,8 +26,11 @@ class InputTable:
 
     Unless it is ``headed``, the columns are called by their numbers. ``date_system`` is a workbook's: 1900 or 1904.
     ``prefix`` leads the names of its parts in ``columns``, for messages.
+
+    ``place`` names the table in messages, and ``where`` its rows. ``decimal`` is the decimal mark, if that is known.
     """
 
+    # A table that is joined to the main one has "resighting_" or "recovery_" here.
     prefix = ""
 
     def __init__(
@@ -48,12 +51,17 @@ class InputTable:
         self.frame, self.place, self.decimal = frame, place, decimal
         self.where, self.headed, self._date_system = where, headed, date_system
         self.headers = [str(plain_cell(header)) for header in frame.columns]
+        # The positions of the columns that have not been used or ignored yet.
         self.free = list(range(len(self.headers)))
+        # By part, the positions of the columns that the user named. An empty list says that no column plays it.
         self.chosen: dict[str, list[int]] = {}
         self._columns: dict[int, InputColumn] = {}
         self._titles = [name if headed and name else f"column {k}" for k, name in enumerate(self.headers, 1)]
+        # By part, the positions of the columns that were used for it.
         self._parts: dict[str, list[int]] = {}
+        # For each added column, the positions of those that it was made from.
         self._sources: dict[int, Sequence[int]] = {}
+        # For each column that was set aside, the reason.
         self._ignored: dict[int, str] = {}
         for position, header in enumerate(self.headers):
             if (fault := cell_fault(header)) and (frame.iloc[:, position] != "").any():
@@ -90,7 +98,10 @@ class InputTable:
             self._columns[position] = replace(self._columns[position], header=header)
 
     def recode(self, position: int, values: list[Any]) -> None:
-        """Give a column other distinct values. A blank that gets a value is blank no more."""
+        """Give a column other distinct values. A blank that gets a value is blank no more.
+
+        ``values`` has an entry for each of the column's distinct values, in their order.
+        """
         column = self.column(position)
         same = np.array([new == old for new, old in zip(values, column.values, strict=True)])
         if not same.all():
@@ -156,6 +167,7 @@ class InputTable:
         return position
 
     def _is_number(self, name: Any) -> bool:
+        """Whether a name is a whole number that could count this table's columns from 1."""
         return isinstance(name, int | np.integer) and not isinstance(name, bool) and 1 <= int(name) <= len(self.headers)
 
     def _claim_all(self, names: list[Any]) -> list[int]:
@@ -207,7 +219,10 @@ class InputTable:
         return [position for position in self.free if headers.role(self.headers[position]) == role]
 
     def take(self, part: str) -> InputColumn | None:
-        """The column for a part: the user's choice, or the one with a usual name."""
+        """The column for a part: the user's choice, or the one with a usual name.
+
+        It is ``None`` if there is no such column. Several are refused, with the keywords that would choose each.
+        """
         found = self.chosen[part] if part in self.chosen else self.named(part)
         if len(found) > 1:
             names = [self.headers[position] for position in found]
@@ -237,7 +252,7 @@ class InputTable:
         self._ignored |= dict.fromkeys(positions, reason)
 
     def record_columns(self) -> None:
-        """Put on record what became of every column."""
+        """Note in ``data.reading`` which part each column played, or why it was ignored."""
         used = {position for positions in self._parts.values() for position in positions}
         record(
             columns={part: [self._titles[k] for k in known] for part, known in self._parts.items() if known},

@@ -1,4 +1,8 @@
-"""What the labels of occasions say about their order and spacing."""
+"""What the labels of occasions say about their order and spacing.
+
+A *scale* is one way to read the labels, which gives each a *place* on an axis of time. A label's *fields* are its runs
+of digits.
+"""
 
 import datetime
 import re
@@ -32,9 +36,10 @@ _LEAP_YEAR = 2000
 
 @dataclass(frozen=True)
 class LabelScale:
-    """One way to read labels as ``places`` in time, which start again after a ``cycle`` if they have one.
+    """One way to read labels as ``places`` in time, which start again after a ``cycle`` unless that is 0.
 
-    Of a ``"length"`` the user chose the unit. A ``"count"`` is a number among words, and a ``"rank"`` has no spacing.
+    The ``kind`` is ``"length"`` for plain numbers, which are in the user's own unit of time; ``"count"`` for a number
+    among words, as in visit3; ``"date"`` for days, months or seasons; and ``"rank"`` if only the order is known.
     """
 
     places: Floats
@@ -94,7 +99,7 @@ def scales(labels: Sequence[Label]) -> list[LabelScale]:
 
 
 def _ranks(fields: list[list[str]]) -> LabelScale:
-    """The order of labels by the several numbers in each, as in s1_d2, or pandas' 2018.9 and 2018.10."""
+    """The scale that ranks labels by the several numbers in each, as in s1_d2, or pandas' 2018.9 and 2018.10."""
     keys = [tuple(map(int, own)) for own in fields]
     # Labels such as d2_s1 have the larger unit last, which shows in their being sorted from the right.
     backwards = [key[::-1] for key in keys]
@@ -157,6 +162,8 @@ def steps_between(labels: Sequence[Label], secondary: Sequence[int] | None = Non
     """The steps between labels, or between the starts of their sessions, and whether the user chose their unit.
 
     There are none if the labels do not tell. Of several ways to read them, the most even one counts.
+
+    ``secondary`` has the number of occasions in each session of a robust design.
     """
     found = [scale for scale in scales(labels) if scale.kind != "rank" and scale.in_order and scale.steps.all()]
     if len(labels) < 2 or not found:
@@ -184,6 +191,8 @@ def _counts(texts: list[str], digits: list[str]) -> list[LabelScale]:
     """The scales for labels with one number each.
 
     The first takes the numbers as they stand. A second lets them start again, as 11, 12, 1 and 98, 99, 00 do.
+
+    ``digits`` has the number in each of the ``texts``, as it is written.
     """
     numbers = np.array(digits, float)
     found, top = [LabelScale(numbers, "count")], numbers.max(initial=0)

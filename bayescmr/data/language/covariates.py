@@ -1,4 +1,9 @@
-"""An expression over the covariates of each row of histories, for ``filter`` and ``assign``."""
+"""An expression over the covariates of each row of histories, for ``filter`` and ``assign``.
+
+``table`` has the covariates and groups by name, ``counts`` the number of animals in each row, and ``places`` each row's
+place in the file. A result is a ``Column``, whose ``values`` are ``levels[codes]``. A condition gives a factor with the
+levels ``TRUTHS``, which are "False" and "True". ``BLANK`` is the level of a group that is not known.
+"""
 
 import ast
 from collections.abc import Iterable, Iterator, Mapping
@@ -76,6 +81,7 @@ def _about(place: str) -> Iterator[None]:
 
 
 def _parsed(text: Any) -> ast.expr:
+    """The syntax tree of the expression in ``text``."""
     if not isinstance(text, str):
         raise ModelError(f"give the expression as text. {_EXAMPLE}")
     check_limit("characters in a formula", len(text), "it is too long", ModelError)
@@ -95,11 +101,13 @@ def _evaluated(text: Any, table: Mapping[str, pd.Series], counts: Floats) -> tup
             raise ModelError(f"there is no covariate or group {name!r}. {choices(name, table)} Text goes in quotes.")
         values = table[own]
         columns[name] = Column.of_series(values) if values.dtype == "category" else Column.of_values(values.to_numpy())
+    # Whichever variables a transform asks for, it learns from all the rows.
     scope = Scope(columns, len(counts), learn([tree], lambda _: (columns, counts)))
     return evaluate(tree, scope), unknown(tree, scope)
 
 
 def _is_gap(value: Any) -> bool:
+    """Whether a value is a missing number or a blank group."""
     return bool(pd.isna(value) or value == BLANK)
 
 

@@ -1,4 +1,9 @@
-"""The arithmetic inside a formula's function calls. Its syntax tree is interpreted here, and never run as Python."""
+"""The arithmetic inside a formula's function calls. Its syntax tree is interpreted here, and never run as Python.
+
+A variable or a result is a ``Column``, whose ``values`` over the rows are ``levels[codes]``. A *transform*, such as
+``scale`` or ``bs``, is a function whose settings are first *learnt* from data, as the mean and SD of ``scale`` are.
+``BLANK`` is the level of a group that is not known, and ``ABSENT`` the code of a row that has no level.
+"""
 
 import ast
 from collections.abc import Callable, Iterable, Mapping
@@ -19,6 +24,7 @@ from .transforms import TRANSFORMS, Classes, Polynomial, Scale, Spline, Transfor
 Sample: TypeAlias = Callable[[list[str]], tuple[Mapping[str, Column], Floats]]
 TRUTHS = "False", "True"
 
+# Each function's number of arguments, and what computes it.
 _FUNCTIONS: dict[str, tuple[int, Callable[..., Array]]] = {
     "log": (1, np.log),
     "log10": (1, np.log10),
@@ -70,7 +76,10 @@ def variables_of(node: ast.expr) -> list[str]:
 
 
 def _parts(node: ast.expr) -> list[ast.expr]:
-    """The expressions that this one is computed from."""
+    """The expressions that this one is computed from.
+
+    Syntax that is not allowed raises ``ModelError``, as does a call with the wrong arguments.
+    """
     parts: list[ast.expr]
     match node:
         case ast.Name() | ast.Constant(value=int() | float() | str()):
@@ -106,7 +115,10 @@ def _parts(node: ast.expr) -> list[ast.expr]:
 
 
 def learn(trees: Iterable[ast.expr], sample: Sample) -> dict[str, Transform]:
-    """Every transform in the expressions, learnt from a ``sample`` of the variables that it reads."""
+    """Every transform in the expressions, learnt from a ``sample`` of the variables that it reads.
+
+    The result has each under the text of its call. Inner calls are learnt first, since outer ones need their values.
+    """
     learnt: dict[str, Transform] = {}
 
     def visit(node: ast.expr) -> None:
@@ -131,7 +143,8 @@ def _learnt_call(name: str, call: ast.Call, sample: Sample, inner: Mapping[str, 
     values, codes = np.unique(_finite(argument, scope)[is_known], return_inverse=True)
     if not len(values):
         raise ModelError(f"{text}: there are no values. Leave it out.")
-    # Fractional counts may add up to less than one for each value.
+    # Fractional counts may add up to less than one for each value. They are then scaled up, since an SD or a quantile
+    # needs a total weight above 1.
     inflation = max(1.0, len(values) / float(counts[is_known].sum()))
     weights = totals(codes, counts[is_known]) * inflation
     kind, _ = TRANSFORMS[name]
@@ -170,7 +183,9 @@ def evaluate_basis(node: ast.expr, scope: Scope) -> dict[str | None, Column]:
         return {None: evaluate(node, scope)}
     inner = Column.of_values(_finite(node.args[0], scope))
     with np.errstate(all="ignore"):
+        # The basis is computed once for each distinct value, as (value, column).
         table = basis(inner.levels)
+    # A sum is finite only if all of its columns are.
     _checked(table.sum(axis=1)[inner.codes], node, scope)
     return {str(number): Column(inner.codes, levels, factor=False) for number, levels in enumerate(table.T, 1)}
 
@@ -182,13 +197,17 @@ def beyond_splines(trees: Iterable[ast.expr], scope: Scope) -> Bools:
         spline = scope.learnt.get(ast.unparse(node))
         if isinstance(node, ast.Call) and isinstance(spline, Spline | PenalisedSpline):
             values = _finite(node.args[0], scope)
+            # A value at an end of the range may miss it by rounding.
             slack = 1e-9 * (spline.high - spline.low)
             beyond |= (values < spline.low - slack) | (values > spline.high + slack)
     return beyond
 
 
 def unknown(node: ast.expr, scope: Scope) -> Bools:
-    """The rows whose result hangs on a NaN or a blank group. As in R, false and anything is false."""
+    """Which rows have a result that depends on a NaN or a blank group.
+
+    As in R, a missing input does not matter where the rest settles the result: ``FALSE & NA`` is false.
+    """
     if isinstance(node, ast.Name):
         column = scope.columns[node.id]
         return (column.levels == BLANK)[column.codes] if column.levels.dtype == object else np.isnan(column.values)
@@ -282,6 +301,7 @@ def _value(node: ast.expr, scope: Scope) -> Any:
         case ast.Constant(value=str(text)):
             return np.array(text, object)
         case ast.Constant(value=int(number) | float(number)):
+            # A longer integer would overflow a float.
             return np.float64(min(number, 1e308))
         case ast.Call(func=ast.Name(id="cut")):
             return _classes(node, scope).values
@@ -294,6 +314,7 @@ def _value(node: ast.expr, scope: Scope) -> Any:
         case ast.Call(func=ast.Name(id="ifelse"), args=[condition, yes, no]):
             return np.where(apply(np.asarray, condition) != 0, _value(yes, scope), _value(no, scope))
         case ast.Call(func=ast.Name(id=name), args=parts):
+            # I, C and factor leave the values of their argument as they are.
             return apply(_FUNCTIONS[name][1], *parts) if name in _FUNCTIONS else _value(parts[0], scope)
         case ast.BinOp():
             return apply(_ARITHMETIC[type(node.op)], node.left, node.right)

@@ -22,6 +22,9 @@ class PenalisedSpline:
     The penalty leaves straight lines free. The rest of the curve has the coefficients ``wiggles @ u``, where the
     penalty makes u independent and normal. Over the data, that rest is uncorrelated with x, and has the mean 0 and
     the expected mean square var(u). So the SD of u is the curve's typical distance from its line, in any unit of x.
+
+    ``size`` is the number of B-splines, ``low`` and ``high`` are the range of the data, and ``wiggles`` is
+    ``(B-spline, component)``.
     """
 
     size: int
@@ -37,13 +40,18 @@ class PenalisedSpline:
         if len(values) < 3:
             raise ModelError(f"a curve needs 3 distinct values, but there are {len(values)}. Use the variable alone.")
         size = int(k)
+        # With the identity for its wiggles, a spline gives the B-splines themselves.
         plain = cls(size, float(values[0]), float(values[-1]), np.eye(size))
         differences = np.diff(np.eye(size), 2, axis=0)
         penalties, vectors = np.linalg.eigh(differences.T @ differences)
+        # The first two eigenvectors have no penalty: they are the straight lines. The others are scaled to a penalty of
+        # 1 each.
         wiggles = signed(vectors[:, 2:]) / np.sqrt(penalties[2:])
         # Coefficients that lie on a straight line give a straight line.
         lines = np.column_stack([np.ones(size), np.arange(size)])
         splines = np.sqrt(weights / weights.sum())[:, None] * plain(values)
+        # Take from each component its weighted least-squares line over the data. The mean square of them all is then
+        # scaled to 1.
         wiggles -= lines @ np.linalg.lstsq(splines @ lines, splines @ wiggles)[0]
         return replace(plain, wiggles=wiggles / np.linalg.norm(splines @ wiggles))
 
@@ -51,7 +59,10 @@ class PenalisedSpline:
         """For each value, the first of the four B-splines that are above 0 there, and their heights.
 
         Beyond the knots, the curve goes on in a straight line.
+
+        The first is ``(value,)``, and the heights are ``(value, 4)``.
         """
+        # A span lies between two knots, and a value's place is its distance from the first knot, in spans.
         n_spans = self.size - 3
         places = ((values - self.low) / (self.high - self.low) + _MARGIN) / (1 + 2 * _MARGIN) * n_spans
         inside = places.clip(0, n_spans)
@@ -70,5 +81,9 @@ class PenalisedSpline:
 
 
 def signed(vectors: Floats) -> Floats:
-    """Eigenvectors with signs that are the same on every machine: those of their products with an irregular vector."""
+    """The eigenvectors in the columns of ``vectors``, with signs that are the same on every machine.
+
+    LAPACK may give either sign. Each is turned so that its product with the fixed vector cos(k²) is positive. That
+    vector has no symmetry, so the product is hardly ever near 0.
+    """
     return vectors * np.sign(np.cos(np.arange(len(vectors)) ** 2) @ vectors)

@@ -16,10 +16,12 @@ _TRUTHS = {"TRUE": "True", "FALSE": "False", "True": "True", "False": "False"}
 
 
 def tokens_of(text: str) -> list[str]:
+    """The names, numbers, quoted texts and operators of an expression, in order."""
     return _TOKEN.findall(text)
 
 
 def is_name(token: str) -> bool:
+    """Whether a token is a name, either plain or in backquotes."""
     return (token[0] == "`" and len(token) > 2) or token[0].isidentifier()
 
 

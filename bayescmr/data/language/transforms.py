@@ -1,6 +1,9 @@
 """Functions that depend on the data they first meet, and remember it: ``scale``, ``poly``, ``bs``, ``cut`` and ``s``.
 
 Each is learnt from distinct, increasing ``values`` with the ``weights`` of their occurrences.
+
+The class method ``learnt`` makes a transform from those and from the user's settings, in which every number is a float.
+Calling the transform then applies it to any values.
 """
 
 import ast
@@ -18,6 +21,7 @@ from ...core.errors import ModelError, choices
 from ...core.labels import label_text, listed
 from .penalised import PenalisedSpline
 
+# These are the limits on a polynomial's degree and on a spline's number of columns.
 _MOST_DEGREES, _MOST_COLUMNS = 20, 100
 
 
@@ -53,7 +57,11 @@ class Scale:
 
 @dataclass(frozen=True, eq=False)
 class Polynomial:
-    """``poly(x, degree)``: columns that are orthonormal over the data, as in R. Without ``mix``, plain powers."""
+    """``poly(x, degree)``: columns that are orthonormal over the data, as in R. Without ``mix``, plain powers.
+
+    ``low`` and ``high`` are the range of the data. ``mix`` is ``(degree + 1, degree)``, and turns the Chebyshev
+    polynomials on that range into the columns. Those are used because high powers are nearly collinear.
+    """
 
     degree: int
     low: float
@@ -81,6 +89,7 @@ class Polynomial:
         return cls(size, low, high, mix[:, 1:])
 
     def __call__(self, values: Floats) -> Floats:
+        """The polynomial's columns at these values, as ``(value, column)``."""
         if self.mix is None:
             return values[:, None] ** np.arange(1, self.degree + 1)
         return (
@@ -125,8 +134,10 @@ class Spline:
         return cls(power, low, high, inner)
 
     def __call__(self, values: Floats) -> Floats:
+        """The B-splines at these values, as ``(value, column)``."""
         from scipy.interpolate import BSpline
 
+        # The two ends are repeated as knots. Each column of the identity picks one B-spline, and the first is dropped.
         knots = np.pad([self.low, *self.knots, self.high], self.degree, mode="edge")
         return BSpline(knots, np.eye(len(knots) - self.degree - 1)[:, 1:], self.degree)(values)
 
@@ -163,13 +174,16 @@ class Classes:
         return cls(starts, names)
 
     def __call__(self, values: Floats) -> Ints:
-        """Each value's class, or ``ABSENT`` below the first. Five intervals of 1 / 12 are not less than 5 / 12."""
+        """The index of each value's class, or ``ABSENT`` for NaN or a value below the first.
+
+        The breaks are lowered by a rounding error, so that a sum of five intervals of 1 / 12 reaches a break at 5 / 12.
+        """
         starts = self.breaks - 1e-12 * np.abs(self.breaks)
         return np.where(np.isnan(values), ABSENT, np.searchsorted(starts, values, side="right") - 1)
 
     @property
     def examples(self) -> Floats:
-        """A value in each class."""
+        """A value in each class: its start, or for a first class that starts at -Inf, a number below the next break."""
         return np.where(np.isfinite(self.breaks), self.breaks, self.breaks[1] - 1 - abs(self.breaks[1]))
 
     def __str__(self) -> str:
@@ -177,6 +191,7 @@ class Classes:
 
 
 Transform: TypeAlias = Scale | Polynomial | Spline | Classes | PenalisedSpline
+# By the name of its function, each transform's class and the names of its settings, in order.
 TRANSFORMS: dict[str, tuple[type[Transform], tuple[str, ...]]] = {
     "scale": (Scale, ("center", "scale")),
     "poly": (Polynomial, ("degree", "raw")),
@@ -187,7 +202,7 @@ TRANSFORMS: dict[str, tuple[type[Transform], tuple[str, ...]]] = {
 
 
 def settings_of(name: str, call: ast.Call) -> dict[str, Any]:
-    """The arguments after the first, by name. They are constants."""
+    """The settings in a ``call`` of the transform ``name``: its arguments after the first, as constants by name."""
     valid = TRANSFORMS[name][1]
     if not 1 <= len(call.args) <= len(valid) + 1:
         raise ModelError(f"{name}() takes a variable, and then {', '.join(valid)}.")
@@ -227,6 +242,7 @@ def _whole(name: str, value: Any, least: int, most: int) -> int:
 
 
 def _increasing(name: str, given: Any) -> Floats:
+    """The setting ``name``, ``given`` as a number or a list, as an array. It is refused unless its numbers rise."""
     numbers = given if isinstance(given, list) else [given]
     if not all(isinstance(x, float) and not math.isnan(x) for x in numbers) or sorted(set(numbers)) != numbers:
         raise ModelError(f"{name} must be increasing numbers, such as c(0, 1, 3).")
@@ -234,7 +250,12 @@ def _increasing(name: str, given: Any) -> Floats:
 
 
 def _quantiles(values: Floats, weights: Floats, shares: Floats) -> Floats:
-    """R's default quantile of the repeated values: the mean of the sorted values over a window one occurrence wide."""
+    """The quantiles at ``shares`` of the ``values``, each repeated by its weight, as R gives them by default (type 7).
+
+    Lay the n sorted observations side by side, each one unit wide. R's interpolation between neighbours is then the
+    mean height over a window of width 1 that starts at ``share * (n - 1)``. This form allows fractional weights.
+    """
+    # These are the edges between the values, and the area up to each edge, above the least value.
     ends = np.append(0, np.cumsum(weights))
     sums = np.append(0, np.cumsum(weights * (values - values[0])))
     start = shares * (ends[-1] - 1)

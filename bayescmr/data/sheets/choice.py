@@ -2,6 +2,10 @@
 
 A reading is a set of keywords. So a refusal can try each, answer any further refusal in the same way, and print only
 the calls that did give data.
+
+A ``Reading`` has its ``meaning`` in words, its ``keywords``, any ``objection`` that speaks against it, and whether it
+is ``assumable``, which means that it may be taken unasked. A ``Refusal`` is an error that offers ``readings``.
+``attempt`` is the function that reads the sheet with some keywords.
 """
 
 import os
@@ -20,11 +24,15 @@ from ..refusals import Reading, Refusal, RefusalWithCalls
 from . import evidence
 
 _Data = TypeVar("_Data", bound=CaptureData)
+# A refusal tries no more readings than the first number, and offers no more than the second.
 MOST_TRIALS, _MOST_CALLS = 40, 6
 
 
 def choose(readings: Sequence[Reading], problem: str, remedy: str = "") -> Reading:
-    """The one reading that nothing speaks against, if it may be assumed. Otherwise the ``problem`` is raised."""
+    """The one reading that nothing speaks against, if it may be assumed. Otherwise the ``problem`` is raised.
+
+    The refusal offers all the readings, those without an objection first.
+    """
     credible = [reading for reading in readings if not reading.objection]
     if len(credible) == 1 and credible[0].assumable:
         return credible[0]
@@ -37,7 +45,11 @@ def read_or_refuse(
     call: Callable[[dict[str, Any]], str],
     most_trials: int = MOST_TRIALS,
 ) -> _Data:
-    """What ``attempt`` makes of the user's keywords. ``call`` writes the Python call that has some keywords."""
+    """The data that ``attempt`` reads with the user's ``keywords``, with the record of how they were read.
+
+    If the sheet is refused, up to ``most_trials`` of the readings on offer are tried, and the error lists those that
+    gave data. ``call`` writes the Python call that has some keywords, for that list.
+    """
     try:
         with recording() as reading:
             return with_reading(attempt(keywords), reading)
@@ -100,10 +112,15 @@ def _working(
     keywords: Mapping[str, Any],
     most_trials: int,
 ) -> tuple[list[Reading], str]:
-    """The readings that give data, completed where they meet another refusal; and what stopped the first to fail."""
+    """Try the ``readings`` on top of the user's ``keywords``, to find those that give data.
+
+    A reading that meets another refusal is combined with each reading of that one, and tried again. Returns those that
+    worked, and a sentence on what stopped the first to fail, or ``""``.
+    """
     waiting, obstacle = deque(readings), ""
     tried: list[Mapping[str, Any]] = []
     working: list[Reading] = []
+    # These are the readings that are tried again with months as occasions. Their failures are not reported.
     retimed: list[Reading] = []
     while waiting and len(tried) < most_trials and len(working) < _MOST_CALLS:
         reading = waiting.popleft()
@@ -132,10 +149,12 @@ def _working(
 
 
 def _names_tag_or_time(reading: Reading) -> bool:
+    """Whether a reading chooses the column of tags or that of times."""
     return bool({"time", "tag"} & set(reading.keywords.get("columns", ())))
 
 
 def _both(first: Reading, second: Reading) -> Reading:
+    """The reading that does what both of these do. Its meaning speaks of skipped rows without listing them again."""
     keywords = merged(first.keywords, second.keywords)
     meaning = first.meaning
     if "skip" not in second.keywords:

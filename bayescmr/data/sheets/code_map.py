@@ -1,4 +1,9 @@
-"""The keyword ``codes``: what the user says that a sheet's own codes and words mean."""
+"""The keyword ``codes``: what the user says that a sheet's own codes and words mean.
+
+Here a *code* is the text of a cell, such as "3" or "Predation".
+
+A column's ``values`` and ``texts`` have an entry for each distinct value.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -42,15 +47,20 @@ class CodeMap:
         }
         self.used_date_formats: dict[str, str] = {}
         given = {key: it for key, it in given.items() if str(key) not in self.date_formats}
+        # The shared codes hold in every column. A column's own are kept under its name, and outrank them.
         self._shared = {_code(key): _meaning(key, it) for key, it in given.items() if not isinstance(it, Mapping)}
         self._own = {str(key): CodeMap(it) for key, it in given.items() if isinstance(it, Mapping)}
+        # These are the codes that some cell was found to hold.
         self._used: dict[str, str] = {}
 
     def __bool__(self) -> bool:
         return bool(self._shared or self._own)
 
     def meaning(self, text: str) -> str | None:
-        """What a cell was said to mean. The case of a word makes no difference, but that of a single letter does."""
+        """What a cell was said to mean. The case of a word makes no difference, but that of a single letter does.
+
+        It is ``None`` for a code that the user did not give. Any other is noted as used.
+        """
         code = _code(text)
         if code not in self._shared and len(code) > 1:
             code = next((known for known in self._shared if known.casefold() == code.casefold()), code)
@@ -67,6 +77,7 @@ class CodeMap:
         if not self:
             return
         own = {table.position(name): codes for name, codes in self._own.items()}
+        # This has the first column in which each shared code was met.
         found_in: dict[str, InputColumn] = {}
         for position in dict.fromkeys(positions):
             column, values = table.column(position), []
@@ -74,6 +85,7 @@ class CodeMap:
                 meaning = own[position].meaning(text) if position in own else None
                 if meaning is None and (meaning := self.meaning(text)) is not None:
                     _refuse_shared(text, meaning, found_in.setdefault(_code(text), column), column)
+                # A meaning of one character is a state.
                 if meaning is not None and (meaning if len(meaning) > 1 else "state") not in allowed:
                     raise DataError(f"{table.place}: {text!r} cannot mean {meaning!r} here. {choices('', allowed)}")
                 values.append(value if meaning is None else meaning)
@@ -100,6 +112,10 @@ def codes_for(column: InputColumn, meanings: Mapping[str, str]) -> dict[str, Any
 
 
 def _refuse_shared(text: str, meaning: str, first: InputColumn, second: InputColumn) -> None:
+    """Refuse a short code that was given for no column in particular, if it is met in two.
+
+    A 1 may well mean one thing in the ``first`` column and another in the ``second``.
+    """
     if first.position != second.position and not _is_word(_code(text)):
         example = {first.header: {_code(text): meaning}}
         raise DataError(
@@ -109,6 +125,7 @@ def _refuse_shared(text: str, meaning: str, first: InputColumn, second: InputCol
 
 
 def _is_word(code: str) -> bool:
+    """Whether a code is a word, which means the same in any column, and not a number or one or two characters."""
     return len(code) > 2 and not code.lstrip("-").isdigit()
 
 
@@ -122,6 +139,10 @@ def _code(cell: Any) -> str:
 
 
 def _meaning(code: Any, given: Any) -> str:
+    """The standard form of the meaning that the user has ``given`` for a ``code``. One that is not known is refused.
+
+    It is a value of ``MEANINGS``, or the letter or digit of a state.
+    """
     text = str(plain_cell(given))
     if text in _CHARACTERS:
         return _CHARACTERS[text]

@@ -1,4 +1,15 @@
-"""Which columns of a table of histories say how many animals each row stands for."""
+"""Which columns of a table of histories say how many animals each row stands for.
+
+``histories`` has the history in each row. A negative count stands for animals that were lost on capture. A ``Variable``
+is a column that would be kept as a covariate or a group: it is ``declared`` if the user named it, and its ``levels``
+are ``None`` if it may be numeric, and empty for a group whose levels are still to be found.
+
+A column's ``numbers`` and ``blank`` have an entry for each distinct value, and its ``codes`` give each row's index into
+those. A column is *free* until it is used or ignored. ``table.chosen`` has the positions of the columns that the user
+named for each part, such as the tag. ``table.named(part)`` has those of the free columns with a usual header for it. A
+``Reading`` is one way to read the sheet, in words and as keywords, and a ``Refusal`` is an error that offers some. To
+*doubt* is to warn, or on strong evidence to refuse.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -17,11 +28,15 @@ from .covariates import Variable
 
 
 def count_column(table: InputTable, histories: list[str], tagged: bool) -> list[InputColumn]:
-    """The column of counts, unless it counts each animal's captures or recaptures, and not animals."""
+    """The column of counts, unless it counts each animal's captures or recaptures, and not animals.
+
+    The list has that one column, or is empty. ``tagged`` says that the table has a column of tags.
+    """
     column = table.take("count")
     if column is None:
         return []
     counts = column.counts()
+    # There is no doubt if the user or U-CARE's marker names the column, or if every count is 1.
     if "count" in table.chosen or headers.split_marker(column.header)[0] or (np.abs(counts) == 1).all():
         return [column]
     check_false_counts(column, counts)
@@ -38,6 +53,7 @@ def count_column(table: InputTable, histories: list[str], tagged: bool) -> list[
                 f"out, and each row is one animal. If it does count animals, give {remedy}."
             )
             return []
+    # A row with a tag is seldom several animals, and hardly ever twenty.
     if (vague and counts.max() > 1) or (tagged and counts.min() >= 20):
         warn(
             f"{table.place}: each row has a tag, but column {column.header!r} was taken as its number of animals. "
@@ -49,6 +65,7 @@ def count_column(table: InputTable, histories: list[str], tagged: bool) -> list[
 def check_false_counts(column: InputColumn, counts: Array) -> None:
     """Doubt counts that number the rows, or that lie close together as radio frequencies do, in MHz or in kHz."""
     steps = np.diff(np.sort(counts))
+    # Wildlife transmitters work between about 27 and 470 MHz, and those of one study lie in a narrow band.
     in_megahertz = 27 <= counts.min() <= 470 and (counts != np.round(counts)).mean() > 0.5
     close = len(counts) >= 2 and counts.max() < 1.2 * counts.min()
     if len(counts) >= 5 and (steps == 1).all():
@@ -72,7 +89,10 @@ def check_false_counts(column: InputColumn, counts: Array) -> None:
 
 
 def group_counts(table: InputTable, labels: Mapping[str, Sequence[Label]]) -> list[InputColumn]:
-    """The count column of each group: named for its level, or else the columns named as counts, in order."""
+    """The count column of each group: named for its level, or else the columns named as counts, in order.
+
+    ``labels`` has, by grouping variable, the level that each count column stands for.
+    """
     name, levels = next(iter(labels.items()))
     positions = [table.position(level) for level in levels]
     found = [position for position in dict.fromkeys(positions) if position is not None]
@@ -83,6 +103,7 @@ def group_counts(table: InputTable, labels: Mapping[str, Sequence[Label]]) -> li
             f"{table.place}: there is no column {name!r}, nor a count column for each of {list(levels)}. "
             f"The columns are {table.headers[:30]}."
         )
+    # This refuses labels that do not match the columns in number.
     labels_for(labels, found, "count columns", table.place)
     return table.use(found, "count")
 
@@ -93,7 +114,10 @@ def refuse_possible_counts(
     """Refuse a table in which a column that was not named as the count could well be one.
 
     Whole numbers beside histories that never repeat are more likely counts than a covariate.
+
+    ``kept`` has the values of the covariates and groups, by name.
     """
+    # Several names in ``groups`` may have been meant as the labels of count columns.
     several_groups = sum(variable.declared and variable.levels == [] for variable in variables) > 1
     numbers = [
         variable
@@ -111,6 +135,7 @@ def refuse_possible_counts(
         return
     suspects = [column.header for column in columns]
     losses = [(column.numbers < 0)[column.codes] for column in columns]
+    # A table of counts has one row for each history, group and sign of the count.
     keys: list[Array] = [np.unique(histories, return_inverse=True)[1], *losses, *groups]
     never_repeat = len(pool_rows(keys, len(histories))[1]) == len(histories)
     if not (never_repeat or any(map(headers.may_be_count, suspects))):
@@ -129,17 +154,21 @@ def _would_repeat(histories: list[str], groups: Sequence[Array]) -> bool:
     """Whether several pairs of rows would be alike by chance, in history and groups, if each row were one animal."""
     n_rows = len(histories)
     characters = np.array(histories, "S").view(np.uint8).reshape(n_rows, -1)
+    # The chance that two rows are alike is a product over the occasions and groups, taken as independent.
     chance = 1.0
     for values in [*characters.T, *groups]:
         chance *= float(((np.unique(values, return_counts=True)[1] / n_rows) ** 2).sum())
+    # At least three of all the pairs of rows must be expected to be alike.
     return n_rows >= 10 and chance * n_rows * (n_rows - 1) / 2 >= 3
 
 
 def _starts_low(column: InputColumn) -> bool:
+    """Whether the least number is as small as counts of rare histories are: at most 3, or a fifth of the greatest."""
     numbers = np.abs(column.numbers[~column.blank])
     return bool(numbers.min() <= max(3, numbers.max() / 5))
 
 
 def _whole_counts(column: InputColumn) -> bool:
+    """Whether a column holds only whole numbers, of which some are above 1."""
     numbers = column.numbers[~column.blank]
     return bool((numbers == np.round(numbers)).all() and numbers.max() > 1)

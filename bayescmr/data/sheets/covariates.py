@@ -1,4 +1,12 @@
-"""Groups and individual covariates from the columns of a table that play no other part."""
+"""Groups and individual covariates from the columns of a table that play no other part.
+
+A variable is *declared* if the user named it in ``groups`` or ``covariates``. ``animal`` numbers the animal of each row
+from 0, and ``first`` has the row of each animal's marking. A column's ``ordered`` holds its levels, if it came as a
+pandas categorical.
+
+A column's ``values``, ``texts``, ``numbers``, ``blank`` and ``holds(words)`` have an entry for each distinct value, and
+its ``codes`` give each row's index into those. A column is *free* until it is used or ignored.
+"""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -18,6 +26,7 @@ from ..groups import Groups, group_labels
 from ..origin import record
 from ..validation import Where, as_list, refuse
 
+# Columns with these roles are never covariates. The values are the reasons that go on record.
 _ASIDE = {"tag": "tags", "notes": "notes"}
 _CHANGES_IN_AN_ANIMAL = (
     "{0!r} differs between the captures of an animal. Give covariates=[{0!r}] to use its value at marking, or "
@@ -62,7 +71,10 @@ class _Doubts:
 def declared_variables(
     table: InputTable, groups: Groups | None, covariates: Sequence[str]
 ) -> tuple[list[Variable], dict[str, list[Label]]]:
-    """The columns that the user named, and the variables of ``groups`` that are not columns."""
+    """The variables that the user named, and apart from them the levels of any groups that are not columns.
+
+    The latter, by name, can only label the count columns of a table of histories.
+    """
     if isinstance(groups, Mapping):
         labels = group_labels(groups)
         positional = {name: levels for name, levels in labels.items() if table.position(name) is None}
@@ -74,11 +86,15 @@ def declared_variables(
 
 
 def all_variables(table: InputTable, declared: Sequence[Variable]) -> list[Variable]:
-    """The declared columns and the free ones, less those that are empty, unnamed, tags or notes."""
+    """The ``declared`` variables and one for each free column, in the table's order.
+
+    A free column is set aside if it is empty, unnamed or unreadable, or if it holds tags, notes or row names.
+    """
     variables, doubts = list(declared), _Doubts()
     for position in list(table.free):
         header = table.headers[position]
-        if reason := "no header" if headers.is_unnamed(header) else _ASIDE.get(headers.role(header) or ""):
+        reason = "no header" if headers.is_unnamed(header) else _ASIDE.get(headers.role(header) or "")
+        if reason:
             table.ignore([position], reason)
             continue
         try:
@@ -117,6 +133,8 @@ def covariate_table(
     A declared column keeps its blanks. Any other with a blank is left out, with a warning unless some were declared.
     But numbered columns such as mass1 and mass2 are one covariate that changes, which is blank where it is not needed.
     ``on_change`` is what to say of a column that differs within an animal, with a place for its header.
+
+    The result has, by name, an array ``(animal,)`` for each covariate and a categorical for each group.
     """
     columns: dict[str, Any] = {}
     doubts = _Doubts()
@@ -127,7 +145,8 @@ def covariate_table(
             raise DataError(f"{variable.column.where(0)}: two columns are named {variable.name!r}. Rename one.")
         values, levels = _values(variable, doubts)
         column = variable.column
-        kept, faults = _per_animal(variable, values, animal, first, levels is None and stems.count(stem) > 1, on_change)
+        is_one_of_a_series = levels is None and stems.count(stem) > 1
+        kept, faults = _per_animal(variable, values, animal, first, is_one_of_a_series, on_change)
         try:
             for fault in faults:
                 refuse(fault.wrong, fault.where, fault.problem)
@@ -164,7 +183,12 @@ def _identifies(codes: Array) -> bool:
 
 
 def _values(variable: Variable, doubts: _Doubts) -> tuple[Array, list[Label] | None]:
-    """Each distinct cell as a number or as a position among the levels that come with it; NaN if it is neither."""
+    """A number for each distinct value of a variable's column, and the levels if it is a group.
+
+    A column that is mostly numbers, or all true and false, is a covariate: it gives those numbers, and ``None`` for the
+    levels. Any other is a group, and gives each value's position among the levels. NaN stands for a blank, or for text
+    among numbers. Spellings that may be one level are added to ``doubts``.
+    """
     column = variable.column
     if variable.levels is None and not column.ordered:
         column = column.without_unit()
@@ -180,8 +204,10 @@ def _values(variable: Variable, doubts: _Doubts) -> tuple[Array, list[Label] | N
             if twins := column.twins():
                 doubts.add("twins", column.header, twins)
         texts = set(column.texts[~column.blank])
+        # Levels that are all plain whole numbers are sorted as numbers, so that 10 comes after 9.
         whole = all(re.fullmatch(r"-?(0|[1-9][0-9]{0,14})", text) and text != "-0" for text in texts)
         levels = [*sorted(map(int, texts))] if whole else [*sorted(texts)]
+    # A cell matches a level exactly, or else but for case.
     codes = {str(level).casefold(): code for code, level in enumerate(levels)}
     codes |= {str(level): code for code, level in enumerate(levels)}
     values = np.array([codes.get(text, codes.get(text.casefold(), np.nan)) for text in column.texts], float)
@@ -190,20 +216,29 @@ def _values(variable: Variable, doubts: _Doubts) -> tuple[Array, list[Label] | N
             np.isnan(values) & ~column.blank,
             lambda text: f"{variable.name} is {text!r}, which groups does not list. {choices(text, levels)}",
         )
-    return values if variable.levels or column.ordered else np.where(column.blank, np.nan, values), levels
+    if variable.levels or column.ordered:
+        # Levels that were given may include a word, such as NA, that is otherwise a blank.
+        return values, levels
+    return np.where(column.blank, np.nan, values), levels
 
 
 def _per_animal(
     variable: Variable, distinct: Array, animal: Ints, first: Ints, may_lack: bool, on_change: str
 ) -> tuple[Array, list[_Fault]]:
-    """Each animal's value at marking, and the faults to look for before it is used."""
+    """Each animal's value at marking, and the faults to look for before it is used.
+
+    ``distinct`` has a number, or NaN, for each distinct value of the column. An animal whose value never changes may
+    have it on any of its rows. With ``may_lack``, an animal without a value is no fault. ``on_change`` is the message
+    for a value that differs within an animal.
+    """
     column, name = variable.column, variable.name
     values = distinct[column.codes]
     known = ~np.isnan(values)
-    some = np.full(len(first), np.nan)
-    some[animal[known]] = values[known]
-    some = np.where(known[first], values[first], some)
-    changed = known & (values != some[animal])
+    # Take each animal's value from its row of marking, or else from any row that has one.
+    of_animal = np.full(len(first), np.nan)
+    of_animal[animal[known]] = values[known]
+    of_animal = np.where(known[first], values[first], of_animal)
+    changed = known & (values != of_animal[animal])
     varies = np.bincount(animal[changed], minlength=len(first)) > 0
     if variable.declared and varies.any():
         record(at_marking={name: f"{varies.sum():,} animals changed"})
@@ -224,13 +259,13 @@ def _per_animal(
     )
     is_unknown_at_marking = varies & ~known[first]
     if variable.declared and known.any():
-        return np.where(is_unknown_at_marking, np.nan, some), [not_numbers]
+        return np.where(is_unknown_at_marking, np.nan, of_animal), [not_numbers]
     keyword = "covariates" if variable.levels is None else "groups"
     remedy = f"Fill it in, or give {keyword}=[{name!r}] to keep it with its blanks." if known.any() else "Fill it in."
     lacking = _Fault(
         "lacking",
-        (np.isnan(some) & (not may_lack)) | is_unknown_at_marking,
+        (np.isnan(of_animal) & (not may_lack)) | is_unknown_at_marking,
         lambda position: column.where(int(first[position])),
         lambda _: f"covariate {name!r} has no value. {remedy}",
     )
-    return some, [not_numbers, changing, lacking]
+    return of_animal, [not_numbers, changing, lacking]

@@ -1,7 +1,13 @@
 """The second step of reading a sheet: what speaks against a reading.
 
-A reading must explain each column that looks like a tag, a date or a fate, and its histories must be credible. Each
-function gives its objection as a clause, or ``""`` if it has none.
+A *reading* is one way to take the sheet. It must explain each column that looks like a tag, a date or a fate, and its
+histories must be credible. Each ``against_`` function gives its objection as a clause, or ``""`` if it has none.
+
+``letters`` are the ASCII codes of the histories' characters, ``(row, occasion)``, and a ``code`` is one of them. Any
+above that of "0" is a capture. The thresholds are rules of thumb, which leave room for a few mistyped records.
+
+A column's ``values``, ``texts`` and ``blank`` have an entry for each distinct value, and its ``codes`` give each row's
+index into those.
 """
 
 from collections.abc import Sequence
@@ -28,6 +34,7 @@ def recapture_share(tag: InputColumn, time: InputColumn | None = None) -> float:
     if not rows.any():
         return 0.0
     codes = tag.codes[rows]
+    # Count the rows, or the distinct pairs of a tag and a time. Each animal's first is no recapture.
     meetings = len(codes) if time is None else len(pool_rows([codes, time.codes[rows]], len(codes))[1])
     return (meetings - np.count_nonzero(np.bincount(codes))) / len(codes)
 
@@ -39,6 +46,7 @@ def against_row_per_animal(
 
     ``series`` are the columns that would be the occasions, if there are any.
     """
+    # Without a series, the caller has found a column of whole histories.
     sure = not series or _are_histories(series)
     for tag in tags:
         # Beside sound histories, only a column that is called a tag is evidence.
@@ -70,7 +78,11 @@ def against_row_per_capture(
 
 
 def _are_histories(series: Sequence[InputColumn]) -> bool:
-    """Whether the rows of a series hold a capture, as those of marked animals must, where that is more than chance."""
+    """Whether a series of columns could be occasions, judged by how many rows have a capture in them.
+
+    Every marked animal has one. Half of the rows will do if the headers speak of times. Otherwise nearly all are
+    needed, in at least four columns.
+    """
     caught = np.zeros(len(series[0].codes), bool)
     for column in series:
         empty = [occasion_code(text) == "0" or text.lower() in MISSING for text in column.texts]
@@ -106,6 +118,7 @@ def against_time(time: InputColumn, tag: InputColumn) -> str:
 
 def against_data(data: CaptureData) -> str:
     """The objection to the data that a reading gave: among many marked animals, none is met again."""
+    # The outcome of a release is NEVER if the animal was neither recaptured nor recovered after it.
     if data.n_animals >= FEW_ROWS and (statistics_of(data, by_occasion=True).releases.outcome == NEVER).all():
         return "no animal is then met again"
     return ""
@@ -115,6 +128,8 @@ def against_deaths(died: Bools, exits: Floats) -> str:
     """The objection to taking the rows in ``died`` for deaths: too many of them end at the very last time.
 
     It is the survivors that are watched until the study ends, while deaths are spread over it.
+
+    ``exits`` has the time at which each row's animal was last watched.
     """
     if died.all() or not died.any():
         return ""
@@ -126,18 +141,26 @@ def against_deaths(died: Bools, exits: Floats) -> str:
 
 
 def final_codes(column: InputColumn, tag: InputColumn, final: Bools) -> Bools:
-    """The rows with a code that, like death, ends the record of an animal more often than chance explains."""
+    """Which rows have a value that, like death, ends an animal's record more often than chance explains.
+
+    ``final`` marks the rows of each animal's last occasion. A column that never changes for an animal, or that has over
+    30 values, has no such rows.
+    """
     if recapture_share(tag, column) == 0 or len(column.values) > 30:
         return np.zeros(len(final), bool)
-    rows, last = (np.bincount(column.codes[chosen], minlength=len(column.values)) for chosen in (slice(None), final))
-    return (~column.blank & (rows == last) & (final.mean() ** rows < 0.05))[column.codes]
+    n_rows = np.bincount(column.codes, minlength=len(column.values))
+    n_final = np.bincount(column.codes[final], minlength=len(column.values))
+    chance_of_all_final = final.mean() ** n_rows
+    return (~column.blank & (n_rows == n_final) & (chance_of_all_final < 0.05))[column.codes]
 
 
 def chance_of_ending(column: InputColumn, tag: InputColumn, final: Bools, early: Bools, joined: bool) -> Floats:
     """For each distinct value that is only on ``final`` rows, the probability of that by chance; for others, NaN.
 
-    Only ``early`` rows could have been followed by another. A column that never changes for an animal tells nothing,
-    unless it is in a ``joined`` table that has one row for each.
+    ``final`` marks the rows of each animal's last occasion, and ``early`` those before the study's last, which alone
+    could have been followed by another. The probability is the share of early rows that are final, to the power of the
+    value's number of early rows. A column that never changes for an animal tells nothing, unless it is in a ``joined``
+    table, such as one of resightings, that has one row for each.
     """
     n_values = len(column.values)
     n_animals = len(np.unique(tag.codes))
@@ -155,6 +178,7 @@ def against_codes(letters: Array) -> str:
     ``letters`` are the characters of the histories, ``(row, occasion)``.
     """
     seen = (letters != _NOT_SEEN) & (letters != _UNSAMPLED)
+    # These are the sampled occasions after each animal's first capture.
     later = (np.cumsum(seen, axis=1, dtype=np.int16) > seen) & (letters != _UNSAMPLED)
     if later.sum() >= _FEW_CELLS and seen[later].all():
         return "no marked animal is ever missed"
@@ -175,11 +199,14 @@ def could_mean_dead(letters: Array, code: int, unseen: int = _NOT_SEEN, chance: 
     """Whether ``code`` could mean dead: it is only in rows with a capture, and no capture ever follows it.
 
     If the animals were alive, the probability that none is caught again must be at most ``chance``.
+
+    ``unseen`` is a further character to take as not seen.
     """
     own = letters == code
     other = ~own & (letters != _NOT_SEEN) & (letters != _UNSAMPLED) & (letters != unseen)
     if _followed(own, other).any() or not other.any(axis=1)[own.any(axis=1)].all():
         return False
+    # This is the share of the captures before the last occasion that are followed by another.
     return_rate = _followed(other, other)[:, :-1].sum() / max(other[:, :-1].sum(), 1)
     return bool((1 - return_rate) ** own[:, :-1].any(axis=1).sum() <= chance)
 
@@ -209,6 +236,8 @@ def could_count_captures(letters: Array, in_columns: bool) -> bool:
         return False
     if (steps < 0).sum() < (steps > 0).sum() / 2:
         return False
+    # Fidelity is how much more often a digit repeats the animal's last one than chance would have it. Animals tend to
+    # stay in their states, so states have much of it, and numbers of captures have little.
     fidelity, rarest = (steps == 0).mean() - (shares**2).sum(), shares[-1] / shares.max()
     if len(shares) >= 3 and rarest <= 0.25 and fidelity < 0.15:
         return True
@@ -216,6 +245,6 @@ def could_count_captures(letters: Array, in_columns: bool) -> bool:
 
 
 def _followed(cells: Bools, by: Bools) -> Bools:
-    """Those of ``cells`` that have one of ``by`` later in their row."""
+    """Which true ``cells`` have a true cell of ``by`` later in their row. Both are ``(row, occasion)``."""
     last = np.where(by.any(axis=1), by.shape[1] - 1 - by[:, ::-1].argmax(axis=1), -1)
     return cells & (np.arange(by.shape[1]) < last[:, None])

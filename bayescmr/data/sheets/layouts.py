@@ -1,4 +1,14 @@
-"""The first step of reading a sheet: the layouts that it allows, each with the evidence against it."""
+"""The first step of reading a sheet: the layouts that it allows, each with the evidence against it.
+
+A *layout* says what a row stands for: an animal or a history (``"table"``), one capture (``"captures"``), or a *spell*
+in which an animal was watched, with its entry, exit and fate (``"known_fate"``). A *series* is a set of columns with
+like headers, such as y2001 and y2002, and it is *coded* if its cells are mostly single characters.
+
+A column's ``texts`` and ``blank`` have an entry for each distinct value. A column is *free* until it is used or
+ignored, and ``looks.readable`` lists the free ones that hold data. ``table.named(part)`` has the positions of the free
+columns with a usual header for a part. A ``Reading`` is one way to read the sheet, in words and as keywords, and a
+``Refusal`` is an error that offers some.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -15,6 +25,7 @@ from .histories.occasion_columns import coded_series, holds_histories
 from .tags.tag_columns import tag_candidates
 from .times.time_columns import TIME_ROLES, time_candidates
 
+# These keywords are for a row per capture.
 _JOINS = {"season_start", "states_from", "resightings", "recoveries"}
 
 
@@ -66,7 +77,10 @@ def _has_a_column_per_year(table: InputTable) -> bool:
 
 
 def _proposed(table: InputTable, keywords: Mapping[str, Any]) -> list[Reading]:
-    """The layouts that the table's columns allow, each with the objection to it, if there is one."""
+    """The layouts that the table's columns allow, each with the objection to it, if there is one.
+
+    The third argument of a ``Reading`` says that it may be taken unasked.
+    """
     if not table.headed:
         return []
     # Histories may be written as a series of columns, one for each occasion, or as strings in one column.

@@ -1,4 +1,10 @@
-"""What a column looks like, by its header and its cells: tags, dates, years, or one of a series of occasions."""
+"""What a column looks like, by its header and its cells: tags, dates, years, or one of a series of occasions.
+
+The shares that the tests ask for are rules of thumb, which leave room for a few mistyped cells.
+
+A column's ``values`` and ``blank`` have an entry for each distinct value, and its ``codes`` give each row's index into
+those. A column is *free* until it is used or ignored.
+"""
 
 import re
 
@@ -9,6 +15,7 @@ from ..cells.columns import InputColumn
 from ..cells.dates import is_date
 from ..cells.table import InputTable
 
+# A column is judged by this many of its distinct values.
 _SAMPLE = 200
 _MARKS = {"tag", "ring", "band", "pit", "pittag", "individual", "indiv", "ind", "animal", "transponder", "rfid", "chip"}
 _MARKS |= {"microchip", "collar", "eartag", "toeclip"}
@@ -68,8 +75,10 @@ def names_a_calendar_unit(header: str) -> bool:
 def could_be_tags(column: InputColumn) -> bool:
     """Whether the cells are labels, of which there are many for the number of rows."""
     texts = _sample(column)
+    # Decimal fractions and times of day are no tags.
     if _share(texts, r"-?\d+[.,]0*[1-9]\d*|\d\d?:\d\d(:\d\d)?") > 0.1 or holds_dates(column) or holds_years(column):
         return False
+    # Tags grow in number with the rows, and the levels of a group do not. The square root lies between the two.
     return bool((~column.blank).sum() >= max(0.8 * np.sqrt(filled(column).sum()), 2))
 
 
@@ -85,6 +94,7 @@ def dates_every_row(column: InputColumn) -> bool:
 
 
 def holds_years(column: InputColumn) -> bool:
+    """Whether nearly all the distinct values are years. More than 100 of them are more likely tags."""
     texts = _sample(column)
     return _share(texts, r"(19|20)\d\d") > 0.9 and len(texts) <= 100
 
@@ -107,8 +117,10 @@ def filled(column: InputColumn) -> np.ndarray:
 
 
 def _sample(column: InputColumn) -> list[str]:
+    """The first distinct values that are not blank, as text that is cut short enough to be tested quickly."""
     return [str(column.values[code])[:80] for code in np.flatnonzero(~column.blank)[:_SAMPLE]]
 
 
 def _share(texts: list[str], pattern: str) -> float:
+    """The share of the texts that match a regular expression in full."""
     return sum(bool(re.fullmatch(pattern, text)) for text in texts) / max(len(texts), 1)

@@ -1,4 +1,9 @@
-"""Reading a sheet of any layout, with the user's keywords, into capture histories or known fates."""
+"""Reading a sheet of any layout, with the user's keywords, into capture histories or known fates.
+
+A *layout* is the kind of sheet, and is one of the keys of ``_KEYWORDS``. ``make`` is the constructor of the data.
+
+A ``Reading`` is one way to read the sheet, in words and as keywords, and a ``Refusal`` is an error that offers some.
+"""
 
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
@@ -24,6 +29,7 @@ from .tags.spellings import join_spellings
 from .tags.tag_columns import check_untagged
 
 _Data = TypeVar("_Data", bound=CaptureData)
+# A refusal offers to skip the faulty rows only if they are no more than this many, and than half of all.
 _MOST_SKIPPED = 200
 _SHARED = "groups covariates columns times intervals codes untagged"
 _KEYWORDS = {
@@ -49,7 +55,10 @@ _METHODS = {
 def read_sheet(
     make: Callable[..., _Data], table: InputTable, layout: str, keywords: Mapping[str, Any], load: Loader | None = None
 ) -> _Data:
-    """The data in a sheet of a known layout. Where a few of its rows are refused, it offers to skip them."""
+    """The data in a sheet of a known layout. Where a few of its rows are refused, it offers to skip them.
+
+    ``load`` reads any further files that the keywords name, such as one of recoveries.
+    """
     if idle := [name for name in keywords if name not in _KEYWORDS[layout].split()]:
         problem = f"{table.place}: {idle[0]}= does not apply to {_NAMES[layout]}."
         if idle[0] == "repeated_tags":
@@ -74,6 +83,7 @@ def read_sheet(
             table = turned(table)
         return make(**history_arguments(table, **(keywords if table.headed else named_by_position(table, keywords))))
     except Refusal as refusal:
+        # The prefix names the table of the faulty rows, and only those of the main table can be skipped.
         if refusal.prefix == prefix and 0 < len(refusal.rows) <= min(_MOST_SKIPPED, n_rows / 2):
             refusal.readings.append(without_rows([int(number) for number in refusal.rows]))
         raise
@@ -83,6 +93,7 @@ def read_frame(make: Callable[..., _Data], frame: Any, layout: str, keywords: Ma
     """The data in a DataFrame, or a refusal with the calls that would read it."""
 
     def attempt(given: dict[str, Any]) -> _Data:
+        # A refusal may offer another layout. Only these two give the same class of data.
         if (other := given.get("format", layout)) != layout and {other, layout} != {"table", "captures"}:
             raise DataError(f"For {_NAMES[other]}, use {_METHODS[other]}.")
         table = InputTable(frame, decimal=given.get("decimal"))
@@ -110,6 +121,7 @@ def stated(keywords: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _row_numbers(skip: Any) -> list[int]:
+    """The keyword ``skip``, which is one number or several, as a list of row numbers that count from 1."""
     numbers = [skip] if isinstance(skip, int | float | np.number) else as_list(skip, "skip")
     if not all(isinstance(k, int | float | np.number) and float(k) >= 1 and float(k).is_integer() for k in numbers):
         raise DataError(f"skip={skip!r}: give the numbers of the lines or rows as messages give them, counted from 1.")

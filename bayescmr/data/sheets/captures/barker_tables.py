@@ -1,4 +1,11 @@
-"""Barker's histories from a table of pairs, or from tables of captures, resightings and recoveries."""
+"""Barker's histories from a table of pairs, or from tables of captures, resightings and recoveries.
+
+A history has a *pair* of characters for each occasion. The first is 1 for a capture. The second tells of the period
+after it: 1 for found dead, 2 for resighted alive, and otherwise 0.
+
+A column is *free* until it is used or ignored. ``table.named(part)`` has the positions of the free columns with a usual
+header for a part.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -13,7 +20,11 @@ _OF_CAPTURES = ("period", "dayfirst", "season_start", "recoveries")
 
 
 def barker_arguments(table: InputTable, load: Loader | None, keywords: Mapping[str, Any]) -> dict[str, Any]:
-    """The arguments of ``BarkerHistories``."""
+    """The arguments of ``BarkerHistories``, from a table and the user's ``keywords``.
+
+    With ``resightings`` the table has a row per capture, and ``load`` reads the other files. Otherwise it has a column
+    of histories in pairs.
+    """
     if "resightings" in keywords:
         if "pad_to" in keywords:
             raise DataError(f"{table.place}: pad_to= does not apply to a row per capture. Leave it out.")
@@ -31,7 +42,11 @@ def barker_arguments(table: InputTable, load: Loader | None, keywords: Mapping[s
 
 
 def _of_tables(parts: Mapping[str, Any], place: str) -> dict[str, Any]:
-    """The arguments with each animal's captures and reports as pairs. A death outranks a resighting in its period."""
+    """The arguments with each animal's captures and reports as pairs. A death outranks a resighting in its period.
+
+    ``parts`` come from ``capture_arguments``. Their ``histories`` hold the captures alone, ``resighted`` is
+    ``(animal, period)``, a recovery is its period (from 1) and its site, and a negative count marks a loss on capture.
+    """
     if parts["secondary"] or len(parts["states"]) > 1:
         raise DataError(
             f"{place}: Barker's model has no sessions and no states. Name the one column of times, and leave any "

@@ -1,4 +1,10 @@
-"""Evidence that the tags or years of a table of captures are not what they were read as."""
+"""Evidence that the tags or years of a table of captures are not what they were read as.
+
+A column's ``values``, ``texts``, ``numbers`` and ``holds(words)`` have an entry for each distinct value, and its
+``codes`` give each row's index into those. ``table.chosen`` has the positions of the columns that the user named for
+each part, such as the tag. A ``Reading`` is one way to read the sheet, in words and as keywords, and a ``Refusal`` is
+an error that offers some. To *doubt* is to warn, or on strong evidence to refuse.
+"""
 
 import contextlib
 
@@ -24,7 +30,9 @@ _NOT_KNOWN = {"u", "unk", "unknown", "j", "juv", "juvenile", "i", "imm", "immatu
 def check_shared_tags(table: InputTable, tag: InputColumn, others: list[InputColumn], occasion: Ints) -> None:
     """Doubt tags that belong to two species, sexes or colours, or that are often in two places at once.
 
-    They may be numbered within each.
+    They may be numbered within each. ``others`` are the columns to compare with the tags, and ``occasion`` numbers the
+    occasion of each row. A few such tags may be slips, more get a warning, and very many a refusal. The limits are
+    rules of thumb, and are higher for what is often misjudged.
     """
     if "tag" in table.chosen:
         return
@@ -81,7 +89,11 @@ def _n_shared(tag: InputColumn, column: InputColumn, rows: Bools, occasion: Ints
 
 
 def warn_of_contrary_dates(table: InputTable, year: InputColumn, live: Bools, dayfirst: bool | None) -> None:
-    """Warn if the years that time the captures do not follow the dates, wherever one year is cut from the next."""
+    """Warn if the years that time the captures do not follow the dates, wherever one year is cut from the next.
+
+    ``live`` marks the rows to compare. A year need not be that of its date, since it may name a season that runs over
+    New Year.
+    """
     if "time" in table.chosen or not looks.holds_years(year):
         return
     for position, header in enumerate(table.headers):
@@ -98,6 +110,7 @@ def warn_of_contrary_dates(table: InputTable, year: InputColumn, live: Bools, da
             if (days.astype("datetime64[Y]").astype(np.int64)[date.codes] + 1970 == written).all():
                 continue
             # Within one field season, a date lies less than a year from any other.
+            # Up to a constant, the offset is the day's place within the year that was written beside it.
             offset = days.astype(np.int64)[date.codes] - 365.25 * written
             if np.ptp(offset) > 364:
                 warn(

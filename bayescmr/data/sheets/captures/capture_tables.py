@@ -1,4 +1,21 @@
-"""Histories from a table with a row per capture."""
+"""Histories from a table with a row per capture.
+
+``captures`` is ``(animal, occasion)``, with the ASCII code of the state in which the animal was caught, or 0. A
+``Variable`` is a column to keep as a covariate or a group. ``without_deaths`` are readings to offer when a death makes
+no sense, in which its column does not mark deaths.
+
+``study.rows`` has the rows of all the tables, with masks such as ``live`` and ``dead``. ``study.animal`` and
+``study.timeline.occasion`` number each row's animal and occasion from 0. ``timeline.moment`` is a row's time as a whole
+number, in days if it has a date. ``study.sources`` are the tables, the main one first, each with its own ``rows`` and
+their ``positions`` among the study's. ``source.pick`` takes one table's part of an array over the study's rows.
+``rows.stated`` is any column that says who was seen.
+
+A column's ``texts``, ``blank`` and ``holds(words)`` have an entry for each distinct value, and its ``codes`` give each
+row's index into those. A column is *free* until it is used or ignored, and ``looks.readable`` lists the free ones that
+hold data. ``table.chosen`` has the positions of the columns that the user named for each part, such as the tag.
+``table.named(part)`` has those of the free columns with a usual header for it. A ``Reading`` is one way to read the
+sheet, in words and as keywords. To *doubt* is to warn, or on strong evidence to refuse.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -142,6 +159,7 @@ def _is_marked(study: StudyRows) -> Bools:
 
 
 def _refuse_unmarked_deaths(study: StudyRows, without_deaths: Sequence[Reading]) -> None:
+    """Refuse the recovery of an animal that has no live capture, or one from before the first occasion."""
     refuse(
         study.rows.dead & (~_is_marked(study)[study.animal] | (study.timeline.occasion < 0)),
         study.rows.time.where,
@@ -169,7 +187,10 @@ def _with_later_deaths(study: StudyRows) -> list[Reading]:
 
 
 def _checked_captures(study: StudyRows, codes: CodeMap, measured: bool) -> Array:
-    """The character of each capture, ``(animal, occasion)``, or 0. ``measured`` states were cut from a measurement."""
+    """The character of each capture, ``(animal, occasion)``, or 0. ``measured`` states were cut from a measurement.
+
+    A loss on capture before the animal's last capture is refused, and states that may mean something else are doubted.
+    """
     rows, animal, place = study.rows, study.animal, study.sources[0].table.place
     check_limit("cells in a table", (int(animal.max()) + 1) * len(study.timeline.times), place)
     captures = _captures(rows, rows.live, animal, study.timeline, measured)
@@ -192,6 +213,7 @@ def _check_unused_columns(study: StudyRows, captures: Array) -> None:
     """Doubt the columns, in any table of live animals, that may hold deaths or the true tags but were not used."""
     occasion = study.timeline.occasion
     counted_alive = study.rows.live & ~study.rows.lost
+    # The final rows are those of each animal's last capture, and the early ones those before the study's last occasion.
     final = last_capture(captures)[study.animal] == occasion
     early = occasion < len(study.timeline.times) - 1
     for source in study.sources:
@@ -213,7 +235,11 @@ def _check_unused_columns(study: StudyRows, captures: Array) -> None:
 
 
 def _warn_of_occasions(study: StudyRows, captures: Array, listed: bool, given: Mapping[str, Any]) -> None:
-    """Warn of sessions that are unevenly spaced, and of empty occasions unless the user has ``listed`` them."""
+    """Warn of sessions that are unevenly spaced, and of empty occasions unless the user has ``listed`` them.
+
+    ``timeline.uneven`` has the days between the sessions, if those differ much. ``given`` are the user's other
+    keywords.
+    """
     timeline, place = study.timeline, study.sources[0].table.place
     if timeline.uneven and "intervals" not in given:
         taken = f"{timeline.intervals} apart" if timeline.intervals else "evenly spaced"
@@ -254,7 +280,10 @@ def _animals(
 
 
 def _first_and_last_rows(study: StudyRows) -> tuple[Ints, Ints]:
-    """Each animal's first and last row in the main table, in order of time but with its live captures first."""
+    """Each animal's first and last row in the main table, in order of time but with its live captures first.
+
+    Both are ``(animal,)``. The first is that of its marking, and the last that of any recovery.
+    """
     own = study.sources[0].positions
     animal, timeline = study.animal[own], study.timeline
     order = np.lexsort((timeline.moment[own], timeline.occasion[own], ~study.rows.live[own], animal))
@@ -263,11 +292,17 @@ def _first_and_last_rows(study: StudyRows) -> tuple[Ints, Ints]:
 
 
 def _captures(rows: Encounters, live: Bools, animal: Ints, timeline: Timeline, measured: bool) -> Array:
-    """Each animal's character on each occasion, or 0. Of several measurements on an occasion, the first counts."""
+    """Each animal's character on each occasion, or 0. Of several measurements on an occasion, the first counts.
+
+    The result is ``(animal, occasion)``. ``live`` and ``animal`` have an entry for each of the ``rows``. If the states
+    were ``measured``, which is to say cut from a measurement, two on one occasion get a warning. Otherwise they are
+    refused.
+    """
     letters, occasion, where = state_letters(rows.state, live), timeline.occasion, rows.time.where
     captures = np.zeros((animal.max() + 1, len(timeline.times)), np.uint8)
     known = np.flatnonzero(live & (letters > 0))
     if measured:
+        # Sort by time, with the unknown state u last, and keep the first row of each animal and occasion.
         known = known[np.lexsort((timeline.moment[known], letters[known] == ord("u")))]
         known = known[np.unique(animal[known] * len(timeline.times) + occasion[known], return_index=True)[1]]
     captures[animal[known], occasion[known]] = letters[known]
@@ -298,7 +333,10 @@ def _captures(rows: Encounters, live: Bools, animal: Ints, timeline: Timeline, m
 
 
 def _recoveries(study: StudyRows, without_deaths: Sequence[Reading]) -> dict[int, tuple[int, str]]:
-    """By animal, the interval and site of its recovery. An animal that dies twice is refused."""
+    """By animal, the interval and site of its recovery. An animal that dies twice is refused.
+
+    The intervals count from 1. The site is "1" unless a column gives it. Rows that repeat a recovery count once.
+    """
     site, dead = study.rows.site, study.rows.dead
     animal, occasion = study.animal, study.timeline.occasion
     rows = np.flatnonzero(dead)
@@ -306,6 +344,7 @@ def _recoveries(study: StudyRows, without_deaths: Sequence[Reading]) -> dict[int
         sites = np.full(len(rows), "1", object)
     else:
         sites = site.filled(dead).texts[site.codes[rows]]
+    # This keeps the first row of each distinct recovery, sorted by animal.
     distinct = pool_rows([animal[rows], occasion[rows], pd.factorize(sites)[0]], len(rows))[1]
     rows, sites = rows[distinct], sites[distinct]
     second_deaths = rows[1:][np.diff(animal[rows]) == 0]

@@ -1,4 +1,14 @@
-"""The rows of a table of captures: which animal, when, in what state, and whether alive."""
+"""The rows of a table of captures: which animal, when, in what state, and whether alive.
+
+``calendar`` has the user's keywords on times, and ``codes`` the meanings that the user gave to cells.
+
+A column's ``texts``, ``numbers``, ``blank`` and ``holds(words)`` have an entry for each distinct value, and its
+``codes`` give each row's index into those. A column is *free* until it is used or ignored. ``table.chosen`` has the
+positions of the columns that the user named for each part, such as the tag. ``table.named(part)`` has those of the free
+columns with a usual header for it. ``table.prefix`` is "resighting_" or "recovery_" in a table that is joined to the
+main one, and otherwise empty. A ``Reading`` is one way to read the sheet, in words and as keywords, and a ``Refusal``
+is an error that offers some.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -64,7 +74,11 @@ def encounters_in(
     kind: Kind = "captures",
     joined: bool = False,
 ) -> Encounters:
-    """The encounters in a table whose columns have been chosen. A ``joined`` table is one of several."""
+    """The encounters in a table whose columns have been chosen. A ``joined`` table is one of several.
+
+    ``states_from`` and ``untagged`` are the user's keywords: the first cuts states from a measurement, and the second
+    says what to do with rows that have no tag. ``kind`` says what the table lists.
+    """
     if kind != "captures" and untagged is None:
         # A placeholder matches no marking, and is reported with the other rows that match none.
         untagged = "keep"
@@ -96,7 +110,10 @@ def encounters_in(
 
 
 def _refuse_untimed(table: InputTable, tag: InputColumn, time: InputColumn, joined: bool) -> None:
-    """Refuse rows without a time. Beside a time of marking, they may be the animals that were never seen again."""
+    """Refuse rows without a time. Beside a time of marking, they may be the animals that were never seen again.
+
+    A table that is not ``joined`` to others is then offered each column that could hold the times of marking.
+    """
     untimed = ~looks.filled(time)
     if untimed.any() and not joined:
         readings = [
@@ -152,6 +169,7 @@ def _seen(table: InputTable, column: InputColumn, dead: Bools, alone: bool) -> B
         as_seen = {"columns": {f"{table.prefix}seen": table.title(column.position)}}
         instead.insert(0, Reading(f"where only the rows with a date in {column.header!r} are captures", as_seen))
     seen = column.flags(SEEN | {"alive"}, NOT_SEEN | {"absent"}, instead)
+    # A blank is unclear, and is refused, unless the user named a column that never says no.
     if alone and (not named or column.holds(NO | NOT_SEEN).any()):
         column.filled(~dead)
     return seen

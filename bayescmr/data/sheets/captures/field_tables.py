@@ -1,4 +1,14 @@
-"""Tables of resightings and recoveries, matched by tag to the table of markings."""
+"""Tables of resightings and recoveries, matched by tag to the table of markings.
+
+The *markings* are the main table. ``Encounters`` are a table's rows, with their ``tag`` and ``time`` columns.
+``columns`` is the user's keyword, in which a plain part such as "time" holds for every table, and one such as
+"recovery_time" for that kind alone.
+
+A column's ``values``, ``texts`` and ``blank`` have an entry for each distinct value, and its ``codes`` give each row's
+index into those. A column is *free* until it is used or ignored. ``table.chosen`` has the positions of the columns that
+the user named for each part, such as the tag. ``table.named(part)`` has those of the free columns with a usual header
+for it.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -36,7 +46,11 @@ Loader = Callable[[Any, list[object]], InputTable]
 
 @dataclass(frozen=True)
 class FieldTable:
-    """A table's ``rows``, and the row of the markings with each one's tag, or -1. ``name`` is its key on record."""
+    """A table of resightings or recoveries, with the encounters in its ``rows``.
+
+    ``match`` has, for each row, a row of the markings with the same tag, or -1. ``name`` is the table's key in
+    ``data.reading``.
+    """
 
     name: str
     kind: Kind
@@ -58,7 +72,8 @@ def field_tables(
 ) -> list[FieldTable]:
     """The tables of resightings and recoveries, each matched by tag to the markings.
 
-    Each of ``sources`` is a DataFrame, something to ``load``, or a list of them.
+    Each of ``sources`` is a DataFrame, something to ``load``, or a list of them. ``marked`` are the encounters in the
+    table ``markings``. The other arguments are the user's keywords, which hold for every table.
     """
     found = []
     for kind, given in sources.items():
@@ -114,11 +129,15 @@ def _refuse_absent_columns(tables: Sequence[InputTable], columns: Mapping[str, A
 
 
 def _has_columns(table: InputTable, names: Any) -> bool:
+    """Whether the table has the column of this name, or every one in a list of names."""
     return all(table.position(name) is not None for name in (names if isinstance(names, list | tuple) else [names]))
 
 
 def marking_columns(columns: Any, sources: Mapping[Kind, Any], table: InputTable) -> Any:
-    """``columns`` without the parts that belong to the other tables."""
+    """``columns`` without the parts that belong to the other tables.
+
+    What is left is for the main ``table``. A part for a kind of table that is not among the ``sources`` is refused.
+    """
     if not isinstance(columns, Mapping):
         return columns
     for kind, prefix in PREFIXES.items():
@@ -136,7 +155,11 @@ def marking_columns(columns: Any, sources: Mapping[Kind, Any], table: InputTable
 
 
 def _key(markings: InputTable, tag: InputColumn, other: InputColumn, declared: bool) -> InputColumn:
-    """The markings' column for another table's tags: one of the same name, such as a colour code, or else the tag."""
+    """The column of the ``markings`` in which to look up ``other``, which holds another table's tags.
+
+    It is one of the same name, such as a colour code, or else their ``tag``. A shared name "id" may only number the
+    rows, so it counts only if the user ``declared`` it.
+    """
     position = markings.position(other.header) if markings.headed else None
     if position in (None, tag.position) or (other.header.casefold() == "id" and not declared):
         return tag
@@ -155,10 +178,13 @@ def _key(markings: InputTable, tag: InputColumn, other: InputColumn, declared: b
 def _matches(other: InputColumn, key: InputColumn, tag: InputColumn, aliases: Mapping[str, str]) -> Ints:
     """For each of the other table's rows, a row of the markings with the same key, or -1.
 
-    ``aliases`` has the key under which each replaced tag goes.
+    ``other`` holds that table's tags, which are looked up in the markings' column ``key``. ``tag`` tells the marked
+    animals apart, and a key that two of them share is refused. ``aliases`` has the key under which each replaced tag
+    goes.
     """
     rows = np.flatnonzero(~key.blank[key.codes])
     pairs = pd.DataFrame({"key": key.texts[key.codes[rows]], "tag": tag.texts[tag.codes[rows]]}, rows).drop_duplicates()
+    # This has each key's first row: in reverse order, the earliest is written last.
     first = dict(zip(pairs["key"].tolist()[::-1], pairs.index.tolist()[::-1], strict=True))
     first |= {alias: first[kept] for alias, kept in aliases.items()}
     # Where the markings tell no tags apart by case, spaces or leading zeros, those are only ways of typing.

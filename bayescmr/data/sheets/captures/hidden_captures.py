@@ -1,4 +1,19 @@
-"""Evidence that the rows with a no under a header such as "captured" are encounters of another kind, and no misses."""
+"""Evidence that the rows with a no under a header such as "captured" are encounters of another kind, and no misses.
+
+The *flag* is that column of yes and no, and a *miss* is a row that says an animal was not seen.
+
+``study.rows`` has the rows of all the tables, with masks such as ``live`` and ``dead``. ``study.animal`` and
+``study.timeline.occasion`` number each row's animal and occasion from 0. ``study.sources`` are the tables, the main one
+first, each with its own ``rows`` and their ``positions`` among the study's. ``source.pick`` takes one table's part of
+an array over the study's rows. ``rows.stated`` is any column that says who was seen.
+
+A column's ``values``, ``numbers`` and ``holds(words)`` have an entry for each distinct value, and its ``codes`` give
+each row's index into those. A column is *free* until it is used or ignored, and ``looks.readable`` lists the free ones
+that hold data. ``table.chosen`` has the positions of the columns that the user named for each part, such as the tag.
+``table.prefix`` is "resighting_" or "recovery_" in a table that is joined to the main one, and otherwise empty. A
+``Reading`` is one way to read the sheet, in words and as keywords, and a ``Refusal`` is an error that offers some. To
+*doubt* is to warn, or on strong evidence to refuse.
+"""
 
 import re
 
@@ -44,7 +59,8 @@ def check_hidden_captures(study: StudyRows) -> None:
 
 
 def _n_gaps(study: StudyRows) -> int:
-    """How often an animal has no row on an occasion between its first and its last, although others have."""
+    """How often an animal has no row on an occasion between its first and its last, although others have one."""
+    # Number only the occasions that have rows.
     step = np.unique(study.timeline.occasion, return_inverse=True)[1]
     spans = pd.Series(step).groupby(study.animal).agg(["min", "max", "nunique"])
     return int((spans["max"] - spans["min"] + 1 - spans["nunique"]).sum())
@@ -62,6 +78,7 @@ def _refuse_other_encounters(
     met = column.holds(YES if is_flag else _MET)[column.codes]
     if not (met & missed).any():
         return
+    # The column changes if some animal has rows of both kinds.
     changes = len(pool_rows([tag.codes, met.astype(int)], len(met))[1]) > len(tag.values)
     # A "recapture" beside captures and misses alike only says that the animal was marked before.
     marked_before = complete and met[missed].all() and met[~missed].any()

@@ -1,4 +1,12 @@
-"""One list of encounters from several tables, and a report of each row that does not fit the markings."""
+"""One list of encounters from several tables, and a report of each row that does not fit the markings.
+
+``Encounters`` have the columns ``tag``, ``time``, ``state`` and ``site``, any ``session``, and masks of the rows that
+are ``live`` captures, ``dead`` recoveries and ``lost`` on capture. The *markings* are those of the main table. Each of
+the ``others`` is a table of resightings or recoveries, whose ``match`` has a row of the markings for each of its
+``rows``, or -1. ``in_markings`` marks the main table's rows among those of all the tables.
+
+A column's ``texts`` has an entry for each distinct value, and its ``codes`` give each row's index into those.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -28,9 +36,11 @@ _REPORTS = {
 def joined(
     markings: Encounters, others: Sequence[FieldTable], calendar: Calendar, resightings_apart: bool
 ) -> tuple[Encounters, Ints, Bools]:
-    """All the markings' rows, then those of the others that agree with them; and each row's animal.
+    """The rows of the markings, followed by those of the other tables that agree with them.
 
-    Last comes which rows of the tables, one below another, those are.
+    Returns those encounters; the animal of each, numbered from 0; and a mask over the rows of all the tables, one below
+    another, of those that were kept. With ``resightings_apart``, as in Barker's model, a sighting on the day of a
+    capture is left out too.
     """
     parts = [markings, *(other.rows for other in others)]
     own = markings.animal
@@ -76,11 +86,13 @@ def _faults(rows: Encounters, animal: Ints, in_markings: Bools, calendar: Calend
 
     def least(values: Floats, among: Bools) -> Floats:
         """For each row, the least of its animal's values among some rows, or infinity."""
+        # The extra last entry serves the animal -1.
         found = np.full(animal.max() + 2, np.inf)
         np.minimum.at(found, animal[among], values[among])
         return found[animal]
 
     in_hand = in_markings & rows.live
+    # These are the times of each animal's first and last captures in the main table.
     marking, last_in_hand = least(start, in_hand), -least(-start, in_hand)
     faults = {
         "unmatched": np.isinf(marking),
@@ -95,12 +107,16 @@ def _faults(rows: Encounters, animal: Ints, in_markings: Bools, calendar: Calend
 def _on_a_capture(rows: Encounters, animal: Ints, in_markings: Bools) -> Bools:
     """The live rows that have the date of one of their animal's captures, as where a table lists every encounter."""
     day = np.unique(rows.time.texts, return_inverse=True)[1][rows.time.codes]
+    # Number the distinct pairs of an animal and a day.
     place, _ = pool_rows([animal + 1, day], len(animal))
     return rows.live & _dated(rows.time)[rows.time.codes] & np.isin(place, place[in_markings & rows.live])
 
 
 def _stacked(parts: Sequence[Encounters], columns: Sequence[InputColumn | None]) -> InputColumn | None:
-    """A column from each of the tables, one below another. It is blank for a table that lacks it."""
+    """The ``columns``, one from each table in ``parts``, one below another.
+
+    The rows of a table that lacks its column are blank. If all lack it, the result is ``None``.
+    """
     like = next(filter(None, columns), None)
     if like is None:
         return None
@@ -129,7 +145,11 @@ def _report(other: FieldTable, name: str, rows: Ints) -> None:
 def _times(
     parts: Sequence[Encounters], others: Sequence[FieldTable], calendar: Calendar
 ) -> tuple[InputColumn, InputColumn | str | float | None]:
-    """All the times, with each table's dates read in its own way and written alike; and the sessions."""
+    """The times of all the tables in one column, and their sessions: one column too, or else the markings' rule.
+
+    Each table's dates are read in its own way, and written as ISO dates. ``parts`` has the encounters of the markings,
+    and then those of the ``others``.
+    """
     columns = []
     for part, other in zip(parts, [None, *others], strict=True):
         if isinstance(part.session, InputColumn) != isinstance(parts[0].session, InputColumn):
@@ -156,11 +176,16 @@ def _times(
 
 
 def _dated(time: InputColumn) -> Bools:
+    """Which distinct values are ISO dates, such as 2021-06-30, and not years, numbers or labels."""
     return np.array([len(text) == 10 and text[4] == text[7] == "-" and text[:4].isdecimal() for text in time.texts])
 
 
 def _spans(time: InputColumn, session: InputColumn | str | float | None, calendar: Calendar) -> tuple[Floats, Floats]:
-    """The earliest and the latest moment that each row's time can mean."""
+    """The earliest and the latest moment that each row's time can mean.
+
+    If any row has a date, these are days from 1970, and a year spans its whole season. Otherwise the two are equal, and
+    only put the rows in order.
+    """
     dated = _dated(time)
     if not dated.any():
         if calendar.lists(time):
@@ -169,8 +194,10 @@ def _spans(time: InputColumn, session: InputColumn | str | float | None, calenda
         else:
             moments = numbered_times(time, calendar.labels).astype(float)[time.codes]
         if isinstance(session, InputColumn) and is_numbered(session):
+            # Each session's occasions come after all of those in the session before.
             moments += numbered_times(session, None)[session.codes] * (moments.max() + 1)
         return moments, moments
+    # Each value is read both as a date and as a year, with 1970 as a filler where it is not one.
     days, years = np.where(dated, time.texts, "1970").astype("datetime64[D]"), np.where(dated, "1970", time.texts)
     first, after = (calendar.seasons.first_days(years.astype(float) + later) for later in (0, 1))
     start, end = (

@@ -1,4 +1,11 @@
-"""A column that gives, on each row of captures, the time at which the animal was marked."""
+"""A column that gives, on each row of captures, the time at which the animal was marked.
+
+``rows`` has the columns ``tag`` and ``time``, and masks of the rows that are ``live`` captures, ``dead`` recoveries and
+``lost`` on capture. The markings are added as further rows, after the table's own. Over all of these, ``animal``
+numbers each row's animal from 0, and ``moment`` is its time as a whole number.
+
+``table.chosen`` has the positions of the columns that the user named for each part, such as the tag.
+"""
 
 import contextlib
 from dataclasses import replace
@@ -22,13 +29,17 @@ from .encounters import Encounters
 
 
 def with_markings(table: InputTable, rows: Encounters, calendar: Calendar) -> tuple[Encounters, Ints]:
-    """The table's rows, then a capture for each time in the column that the user named; and each row's animal."""
+    """The table's rows followed by a live capture for each marking, and the animal of each of those rows.
+
+    The times of marking are in the column that the user named as ``marked``.
+    """
     marked = table.use(table.chosen["marked"], "marked")[0]
     if rows.state or isinstance(rows.session, InputColumn):
         raise DataError(
             f"{table.place}: column {marked.header!r} does not tell the state or session of a marking. Give each "
             "marking a row of its own."
         )
+    # Take one row for each distinct pair of an animal and a time of marking.
     added = np.flatnonzero(looks.filled(marked))
     added = added[pool_rows([rows.animal[added], marked.codes[added]], len(added))[1]] if len(added) else added
     # A row without a time is an animal that was never seen again, and stands for its marking.
@@ -36,7 +47,9 @@ def with_markings(table: InputTable, rows: Encounters, calendar: Calendar) -> tu
     rows.time.filled(~looks.filled(marked) | rows.dead)
     own, untimed = np.flatnonzero(timed), np.flatnonzero(~timed)
     parts = [column.take(at) for column, at in ((rows.time, own), (marked, np.append(untimed, added))) if len(at)]
+    # The parts hold the timed rows, the untimed and the added. This order puts the table's own back as they were.
     order = np.append(np.argsort(np.append(own, untimed)), len(table) + np.arange(len(added)))
+    # If one column has years and the other dates, both become years.
     if len({is_numbered(part) for part in parts}) > 1:
         parts = [replace(part, values=years_of(part, calendar).tolist()) for part in parts]
     yes, no = np.ones(len(added), bool), np.zeros(len(added), bool)

@@ -1,4 +1,20 @@
-"""Evidence that some rows of a table of captures only say that an animal was looked for, and not that it was seen."""
+"""Evidence that some rows of a table of captures only say that an animal was looked for, and not that it was seen.
+
+Such a row is a *miss*. A *grid* is a table with a row for every animal on every occasion, seen or not.
+
+``study.rows`` has the rows of all the tables, with masks such as ``live`` and ``dead``. ``study.animal`` and
+``study.timeline.occasion`` number each row's animal and occasion from 0. ``timeline.moment`` is a row's time as a whole
+number, in days if it has a date. ``study.sources`` are the tables, the main one first, each with its own ``rows`` and
+their ``positions`` among the study's. ``source.pick`` takes one table's part of an array over the study's rows.
+``rows.stated`` is any column that says who was seen.
+
+A column's ``values``, ``texts``, ``blank`` and ``holds(words)`` have an entry for each distinct value, and its
+``codes`` give each row's index into those. A column is *free* until it is used or ignored, and ``looks.readable`` lists
+the free ones that hold data. ``table.chosen`` has the positions of the columns that the user named for each part, such
+as the tag. ``table.prefix`` is "resighting_" or "recovery_" in a table that is joined to the main one, and otherwise
+empty. A ``Reading`` is one way to read the sheet, in words and as keywords, and a ``Refusal`` is an error that offers
+some. To *doubt* is to warn, or on strong evidence to refuse.
+"""
 
 import re
 
@@ -29,6 +45,7 @@ def check_missed_rows(study: StudyRows) -> None:
         _check_seen(main, main.rows.stated, missed[main.positions], study.timeline.moment[main.positions])
     of_the_living = [source for source in study.sources if source.kind != "recoveries"]
     unsettled = [source for source in of_the_living if not source.rows.stated and "seen" not in source.table.chosen]
+    # This holds if no row was already read as a miss.
     all_count = all((rows.live | rows.dead).all() for rows in [study.rows, *(each.rows for each in of_the_living)])
     if all_count and len(unsettled) == len(of_the_living) and _doubt_grid(study, unsettled):
         return
@@ -37,11 +54,16 @@ def check_missed_rows(study: StudyRows) -> None:
 
 
 def _doubt_grid(study: StudyRows, sources: list[SourceTable]) -> bool:
-    """Doubt a study in which hardly any marked animal is ever missed, and return whether that was so."""
+    """Doubt a study in which hardly any marked animal is ever missed, and return whether that was so.
+
+    The table may then be a grid. ``sources`` are the tables in which to look for a column that says who was seen.
+    """
     live = study.rows.live
+    # Number only the occasions with a capture, and find each animal's first, last and number of those.
     step = np.unique(study.timeline.occasion[live], return_inverse=True)[1]
     spans = pd.Series(step).groupby(study.animal[live]).agg(["min", "max", "nunique"])
     n_recaptures = (spans["nunique"] - 1).sum()
+    # Between an animal's first and last captures, count the occasions on which it was caught, and then missed.
     n_between = (spans["nunique"] - 2).clip(lower=0).sum()
     n_gaps = (spans["max"] - spans["min"] + 1 - spans["nunique"]).sum()
     to_the_end = bool((spans["max"] == step.max()).all())
@@ -74,14 +96,17 @@ def _doubt_grid(study: StudyRows, sources: list[SourceTable]) -> bool:
 
 
 def _says_no(column: InputColumn) -> Bools:
+    """Which distinct values say no, or not seen."""
     return column.holds(NO | NOT_SEEN | {"absent"})
 
 
 def _says_yes(column: InputColumn) -> Bools:
+    """Which distinct values say yes, or seen."""
     return column.holds(YES | SEEN)
 
 
 def _changes_for_an_animal(cells: Bools, tag: InputColumn) -> bool:
+    """Whether some animal has both true and false among ``cells``, which has an entry for each row."""
     return len(pool_rows([tag.codes, cells.astype(int)], len(cells))[1]) > len(tag.values)
 
 
@@ -109,6 +134,7 @@ def _split_in_two(study: StudyRows, source: SourceTable, to_the_end: bool) -> li
     for column in looks.readable(source.table):
         if headers.is_group(column.header):
             continue
+        # Each half is one guess at which rows are the captures.
         if len(column.values) == 2 and not column.blank.any():
             halves = [column.codes == 0, column.codes == 1]
         else:
@@ -135,7 +161,10 @@ def _as_seen(source: SourceTable, column: InputColumn) -> list[Reading]:
 
 
 def _check_unused_misses(study: StudyRows, source: SourceTable) -> None:
-    """Doubt a column that says "not found", or no under a header such as "resighted", but never at a marking."""
+    """Doubt a column that says "not found", or no under a header such as "resighted", but never at a marking.
+
+    It is refused if it holds nothing but yes and no, and has five or more misses. Fewer are weak evidence.
+    """
     occasion = pd.Series(study.timeline.occasion)
     at_marking = (occasion == occasion.groupby(study.animal).transform("min")).to_numpy()
     counted_seen = source.pick(study.rows.live, left_out=False)
@@ -160,7 +189,10 @@ def _check_unused_misses(study: StudyRows, source: SourceTable) -> None:
 
 
 def _check_seen(source: SourceTable, seen: InputColumn, missed: Bools, moment: Ints) -> None:
-    """Doubt a column that says no on just the first row of each animal, as one that means "seen before" does."""
+    """Doubt a column that says no on just the first row of each animal, as one that means "seen before" does.
+
+    ``missed`` marks the rows of the table in which it says no, and ``moment`` puts them in order of time.
+    """
     table, tag = source.table, source.rows.tag
     if "seen" in table.chosen or len(tag.values) < 3 or missed.sum() != len(tag.values):
         return

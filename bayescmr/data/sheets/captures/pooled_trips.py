@@ -1,4 +1,14 @@
-"""Evidence that the years which were taken as occasions each hold several separate trips."""
+"""Evidence that the years which were taken as occasions each hold several separate trips.
+
+A *trip* is a stretch of days with captures and without a long pause.
+
+``study.rows`` has the rows of all the tables, with masks such as ``live`` and ``dead``. ``study.animal`` and
+``study.timeline.occasion`` number each row's animal and occasion from 0. ``timeline.moment`` is a row's time as a whole
+number, in days if it has a date. ``study.sources`` are the tables, the main one first, each with its own ``rows`` and
+their ``positions`` among the study's.
+
+``table.chosen`` has the positions of the columns that the user named for each part, such as the tag.
+"""
 
 import numpy as np
 import pandas as pd
@@ -15,6 +25,7 @@ from .study_rows import StudyRows
 _PAUSE, _PAUSE_IN_MONTHS = 14, 31
 # Fewer captures than these are strays, and no trip.
 _LEAST_IN_A_TRIP = 5
+# A warning needs at least this many merged captures, and this share of them all.
 _FEW_MERGED, _SMALL_SHARE = 3, 0.02
 
 
@@ -27,6 +38,7 @@ def warn_of_pooled_trips(study: StudyRows, calendar: Calendar) -> None:
     rows = rows[study.rows.live].dropna().sort_values("day")
     if rows.empty:
         return
+    # A date that was given without a day is the first of its month.
     only_months = bool((pd.to_datetime(rows["day"], unit="D").dt.day == 1).all())
     rows["trip"] = (rows["day"].diff() > (_PAUSE_IN_MONTHS if only_months else _PAUSE)).cumsum()
     # A trip over New Year belongs to the year in which it began.
@@ -64,7 +76,10 @@ def _days(study: StudyRows, calendar: Calendar) -> Floats:
 
 
 def _are_separate(trips: pd.DataFrame) -> bool:
-    """Whether a year has several trips, which are usually shorter than the pauses between them."""
+    """Whether a year has several trips, which are usually shorter than the pauses between them.
+
+    ``trips`` has the ``start`` and ``end`` of each, in days and in order of time.
+    """
     if len(trips) < 2:
         return False
     start, end = trips["start"].to_numpy(), trips["end"].to_numpy()

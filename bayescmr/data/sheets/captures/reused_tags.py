@@ -1,4 +1,15 @@
-"""Tags that were put on more than one animal, as a column that says "new" at every marking can show."""
+"""Tags that were put on more than one animal, as a column that says "new" at every marking can show.
+
+``animal`` and ``occasion`` number those of each row from 0. A *marking* is a row at which a tag was put on.
+
+``study.animal`` and ``study.timeline.occasion`` do so for the rows of all the tables. ``study.sources`` are the tables,
+the main one first, each with its own ``rows`` and their ``positions`` among the study's.
+
+A column's ``values``, ``texts``, ``blank`` and ``holds(words)`` have an entry for each distinct value, and its
+``codes`` give each row's index into those. A column is *free* until it is used or ignored. A ``Reading`` is one way to
+read the sheet, in words and as keywords, and a ``Refusal`` is an error that offers some. To *doubt* is to warn, or on
+strong evidence to refuse.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -40,6 +51,7 @@ def with_reused_tags(study: StudyRows, repeated_tags: Any) -> StudyRows:
     positions = dict.fromkeys([*main.table.free, *main.table.used_as("fate")])
     columns = [main.table.column(position) for position in positions if main.table.is_readable(position)]
     found = [(column, rows) for column in columns if (rows := _markings(column, animal, is_later)).any()]
+    # This holds if no rows were added, from other tables or from a column with the times of marking.
     stands_alone = len(study.animal) == len(main.table)
     if repeated_tags == "separate" and not (found and stands_alone):
         raise DataError(
@@ -70,10 +82,12 @@ def _markings(column: InputColumn, animal: Ints, is_later: Bools) -> Bools:
     after their tag's first occasion.
     """
     none = np.zeros(len(animal), bool)
+    # A column of codes has only a few values.
     if not 2 <= len(column.values) <= 12:
         return none
     spelling, spellings = pd.factorize(np.where(column.blank, "", [text.casefold() for text in column.texts]))
     code = spelling[column.codes]
+    # For each spelling, count the animals that have it on their first occasion.
     n_begin_with = np.array([len(np.unique(animal[(code == each) & ~is_later])) for each in range(len(spellings))])
     # An animal may be marked and caught again on its first occasion, so a word for that is passed over.
     n_begin_with[[text in _AGAIN | LIVE_ENCOUNTERS for text in spellings]] = 0
@@ -92,15 +106,20 @@ def _markings(column: InputColumn, animal: Ints, is_later: Bools) -> Bools:
 
 def _one_for_each_marking(animal: Ints, occasion: Ints, markings: Bools) -> Ints:
     """The animal of each row, numbered from 0, if a tag passes to another on each occasion on which it is marked."""
+    # A meeting is a distinct pair of a tag and an occasion, and its example is its first row.
     meeting, example = pool_rows([animal, occasion], len(animal))
     is_marking = np.bincount(meeting, weights=markings) > 0
     meetings = pd.DataFrame({"animal": animal[example], "occasion": occasion[example], "is_marking": is_marking})
+    # The number of times that a tag has been put on so far tells its animals apart.
     n_markings = meetings.sort_values("occasion").groupby("animal")["is_marking"].cumsum().sort_index().to_numpy()
     return pool_rows([animal, n_markings[meeting]], len(animal))[0]
 
 
 def _doubt(study: StudyRows, column: InputColumn, marked_again: Bools, can_separate: bool) -> None:
-    """Doubt the rows that are ``marked_again``. They are refused if they are many, and say so in plain words."""
+    """Doubt the rows that are ``marked_again``. They are refused if they are many, and say so in plain words.
+
+    ``column`` is the one that calls them markings. ``can_separate`` says that ``repeated_tags='separate'`` would work.
+    """
     tag, row = study.sources[0].rows.tag, int(marked_again.argmax())
     n_tags = len(np.unique(tag.codes[marked_again]))
     problem = (

@@ -1,10 +1,19 @@
-"""The states in a table of captures: their letters, rows that are no capture, and states cut from a measurement."""
+"""The states in a table of captures: their letters, rows that are no capture, and states cut from a measurement.
+
+``live`` marks the rows that are live captures. ``animal`` and ``occasion`` number those of each row.
+
+A column's ``texts``, ``numbers``, ``blank`` and ``holds(words)`` have an entry for each distinct value, and its
+``codes`` give each row's index into those. ``table.chosen`` has the positions of the columns that the user named for
+each part, such as the tag. A ``Reading`` is one way to read the sheet, in words and as keywords, and a ``Refusal`` is
+an error that offers some.
+"""
 
 import re
 import string
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -23,7 +32,11 @@ from ..code_map import codes_for
 def state_column(
     table: InputTable, states_from: Mapping[str, Sequence[float]], live: Bools, required: bool
 ) -> InputColumn | None:
-    """The class of each row's measurement: A below the first cut, B from there to the next, and so on."""
+    """The class of each row's measurement: A below the first cut, B from there to the next, and so on.
+
+    ``states_from`` has one column's name and its cuts. A ``u`` stays as the unknown state. A table without that column
+    gives ``None``, unless it is ``required``.
+    """
     name, cuts = _checked_cuts(states_from)
     if table.chosen.get("state"):
         raise DataError(f"{table.place}: states_from and columns both give the states. Leave out one of them.")
@@ -31,14 +44,16 @@ def state_column(
         return None
     column = table.use([table.claim(name)], "state")[0]
     numbers, unknown = column.numbers, column.holds({"u"})
-    code = np.array([bool(re.fullmatch(r"-9{2,}([.,]0+)?", text)) for text in column.texts])
+    # -99 and -999 are usual codes for a missing value.
+    is_missing_code = np.array([bool(re.fullmatch(r"-9{2,}([.,]0+)?", text)) for text in column.texts])
     column.refuse(
-        (np.isnan(numbers) & ~column.blank & ~unknown) | code,
+        (np.isnan(numbers) & ~column.blank & ~unknown) | is_missing_code,
         lambda text: f"{name} is {text!r}, which is not a measurement. Write a plain number, or u if it is unknown.",
         live,
     )
     edges = [label_text(cut) for cut in cuts.tolist()]
-    names = [f"{name} < {edges[0]}", *map(f"{{}} <= {name} < {{}}".format, edges, edges[1:]), f"{name} >= {edges[-1]}"]
+    between = [f"{low} <= {name} < {high}" for low, high in pairwise(edges)]
+    names = [f"{name} < {edges[0]}", *between, f"{name} >= {edges[-1]}"]
     record(states=dict(zip(string.ascii_uppercase, names, strict=False)))
     letters = np.array(list(string.ascii_uppercase))[np.searchsorted(cuts, numbers, "right")]
     values = np.where(unknown, "u", np.where(np.isnan(numbers), "", letters))
@@ -46,6 +61,7 @@ def state_column(
 
 
 def _checked_cuts(states_from: object) -> tuple[str, Floats]:
+    """The column's name and the rising cuts in the keyword ``states_from``. Anything else is refused."""
     if isinstance(states_from, Mapping) and len(states_from) == 1:
         ((name, given),) = states_from.items()
         with suppress(TypeError, ValueError, OverflowError):
@@ -59,7 +75,11 @@ def _checked_cuts(states_from: object) -> tuple[str, Floats]:
 
 
 def zeros_not_seen(state: InputColumn, live: Bools, animal: Ints, occasion: Ints) -> Bools:
-    """The rows whose state 0 means not seen. Among numbers, if missed animals have no row, it is a state."""
+    """Which rows have a state 0 that means not seen.
+
+    Among states that are words or letters, it always does. Among numbers it does only if the table lists each animal on
+    every occasion to the end. If missed animals have no row, 0 is a state. A table between the two is refused.
+    """
     zero = live & state.holds({"0", "0.0"})[state.codes]
     others = set(state.texts[np.unique(state.codes[live & ~zero])]) - set(state.texts[state.blank])
     if not zero.any() or not others:
@@ -68,10 +88,12 @@ def zeros_not_seen(state: InputColumn, live: Bools, animal: Ints, occasion: Ints
     if all(text[:1].isdigit() for text in others):
         step = np.unique(occasion, return_inverse=True)[1]
         rows = pool_rows([animal, step], len(step))[1]
+        # With the rows sorted by animal and occasion, a hole is an occasion that is skipped between two of an animal's.
         holes = np.diff(step[rows])[np.diff(animal[rows]) == 0] > 1
         if len(holes) and holes.mean() > 0.02:
             warn(f"{place}: the state 0 was read as a capture. If it means not seen, remove those rows.")
             return np.zeros(len(live), bool)
+        # Nearly every animal's last row must be on the last occasion, or be no live capture.
         ends = rows[np.append(np.diff(animal[rows]) > 0, True)]
         if ((step[ends] == step.max()) | ~live[ends]).mean() < 0.9:
             letter = next(letter for letter in "ZYXWV" if letter not in others)
@@ -85,7 +107,11 @@ def zeros_not_seen(state: InputColumn, live: Bools, animal: Ints, occasion: Ints
 
 
 def state_letters(state: InputColumn | None, live: Bools) -> Array:
-    """Each live row's character in its history, or 0 if it has no state."""
+    """The ASCII code of each row's character in its history, or 0 if it has no state.
+
+    Without a column of states, every row has "1". States that are not single characters take their initials, or else A,
+    B, C and so on, with a warning.
+    """
     if state is None:
         return np.full(len(live), ord("1"), np.uint8)
     state = state.unified()
@@ -114,4 +140,5 @@ def _is_unknown(letter: str, names: list[str]) -> bool:
 
 
 def _usable(letters: list[str]) -> bool:
+    """Whether these can name the states in a history: all different, and each a letter or a digit from 1 to 9."""
     return len(set(letters)) == len(letters) and set(letters) <= set(string.ascii_letters + "123456789")

@@ -1,4 +1,10 @@
-"""The encounters of a whole study, from all of its tables, each with its animal and its occasion."""
+"""The encounters of a whole study, from all of its tables, each with its animal and its occasion.
+
+``Encounters`` are rows, with their columns of tags and times, and masks of those that are ``live`` captures and
+``dead`` recoveries. A ``Timeline`` has the study's occasions, and the ``occasion`` of each row.
+
+``table.chosen`` has the positions of the columns that the user named for each part, such as the tag.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -30,7 +36,10 @@ class SourceTable:
     positions: Ints
 
     def pick(self, values: Array, left_out: bool | int) -> Array:
-        """Of ``values`` for the study's rows, those for this table's. Any that is not among them gets ``left_out``."""
+        """The entries of ``values``, which has one for each of the study's rows, that belong to this table's rows.
+
+        A row of the table that was left out of the study gets the value ``left_out``.
+        """
         return np.where(self.positions == LEFT_OUT, left_out, values[self.positions])
 
 
@@ -74,6 +83,7 @@ def study_rows(
         rows, animal = with_markings(table, own, calendar)
     elif others:
         rows, animal, kept = joined(own, others, calendar, resightings_apart)
+        # Over the rows of all the tables, one below another, this is each one's position among those that were kept.
         positions = np.where(kept, np.cumsum(kept) - 1, LEFT_OUT)
         start = len(table)
         for other in others:
@@ -90,6 +100,7 @@ def study_rows(
     timeline = find_timeline(rows.time, rows.session, rows.dead | resighted, calendar, table.place, rows.as_losses)
     if has_marking_column:
         check_markings(table, rows, animal, timeline.moment)
+    # If no column says who was seen, a state 0 may say so.
     if rows.state and not rows.stated:
         rows = replace(rows, live=rows.live & ~zeros_not_seen(rows.state, rows.live, animal, timeline.occasion))
     return StudyRows(rows, animal, timeline, sources, resighted)

@@ -1,4 +1,14 @@
-"""Which rows of a table of captures are deaths, losses on capture, or no capture at all."""
+"""Which rows of a table of captures are deaths, losses on capture, or no capture at all.
+
+``flagged`` is a column that says yes or no to death. The ``worded`` columns are those of the fate and the state, which
+may tell of a death in words. ``DEAD``, ``LOST``, ``ALIVE`` and the like are sets of such words.
+
+A column's ``values``, ``texts``, ``blank`` and ``holds(words)`` have an entry for each distinct value, and its
+``codes`` give each row's index into those. A column is *free* until it is used or ignored. ``table.chosen`` has the
+positions of the columns that the user named for each part, such as the tag. ``table.named(part)`` has those of the free
+columns with a usual header for it. A ``Reading`` is one way to read the sheet, in words and as keywords, and a
+``Refusal`` is an error that offers some.
+"""
 
 from dataclasses import dataclass
 
@@ -42,6 +52,7 @@ def row_fates(table: InputTable, codes: CodeMap, recoveries: bool) -> RowFates:
     In a table of ``recoveries`` an animal is dead unless its row says otherwise.
     """
     parts = {part: table.chosen.get(part, table.named(part)) for part in ("dead", "lost", "fate", "state", "seen")}
+    # Keep the columns as they were written, before the user's codes are replaced by their meanings.
     written = {k: table.column(k) for part in ("dead", "fate", "state") for k in parts[part]}
     codes.recode(table, [k for each in parts.values() for k in each], ("alive", "dead", "lost", "not seen", "state"))
     flagged = table.take("dead")
@@ -55,6 +66,7 @@ def row_fates(table: InputTable, codes: CodeMap, recoveries: bool) -> RowFates:
     if "dead" in table.chosen:
         worded = [column for column in worded if column.position in table.chosen.get("fate", ())]
     dead, lost = _recoveries(table, flagged, worded) if recoveries else _captures(table, flagged, worded)
+    # Find the codes that would turn the deaths into losses: the values that are only ever on dead rows.
     keywords: dict[str, object] = {}
     for column in [*worded, *([flagged] if flagged else [])]:
         own = written[column.position]
@@ -65,14 +77,21 @@ def row_fates(table: InputTable, codes: CodeMap, recoveries: bool) -> RowFates:
 
 
 def _says_something(column: InputColumn, recoveries: bool) -> bool:
-    """Whether a column such as status is about life and death. It may as well be about breeding."""
+    """Whether a column such as status is about life and death. It may as well be about breeding.
+
+    ``recoveries`` says that the table is one of dead animals, in which it is the living that stand out.
+    """
     if recoveries:
         return bool(column.holds(NOT_SEEN).any() or _mentions_life(column).any())
     return bool(column.holds(DEAD | LOST | NOT_SEEN).any() or any(map(speaks_of_death, column.texts)))
 
 
 def _flags(column: InputColumn, no: set[str]) -> Bools:
-    """The rows that a column of yes and no marks as dead. Under a header such as "alive", those are the noes."""
+    """The rows that a column of yes and no marks as dead. Under a header such as "alive", those are the noes.
+
+    ``no`` has further words that mean not dead. Any other value is refused, as is a header under which a yes could mean
+    either.
+    """
     meanings = yes_means(column.header)
     yes, negative = column.holds(YES), column.holds(NO)
     if len(meanings) > 1 and (yes | negative).any():
@@ -147,6 +166,7 @@ def _recoveries(table: InputTable, flagged: InputColumn | None, worded: list[Inp
 
 
 def _mentions_life(column: InputColumn) -> Bools:
+    """Which distinct values say that the animal was alive."""
     return np.array([speaks_of_life(text) for text in column.texts])
 
 
@@ -162,7 +182,9 @@ def _refuse_unclear(column: InputColumn, unclear: Bools, what: str) -> None:
     readings = []
     for meaning, words in _OUTCOMES.items():
         # Of several codes that say nothing, each may be the one.
-        for own in [deadly] if meaning == "alive" or any(map(suggests_death, deadly)) else [[it] for it in deadly[:4]]:
+        are_taken_together = meaning == "alive" or any(map(suggests_death, deadly))
+        candidates = [deadly] if are_taken_together else [[text] for text in deadly[:4]]
+        for own in candidates:
             meanings = dict.fromkeys(texts, "alive") | dict.fromkeys(own, meaning)
             readings.append(Reading(f"with {', '.join(map(repr, own[:8]))} as {words}", codes_for(column, meanings)))
     row = int(unclear[column.codes].argmax())

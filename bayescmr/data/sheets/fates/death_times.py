@@ -1,4 +1,10 @@
-"""A column of times of death, which is blank for the living, in a table of known fates."""
+"""A column of times of death, which is blank for the living, in a table of known fates.
+
+A column's ``texts``, ``numbers``, ``blank`` and ``holds(words)`` have an entry for each distinct value, and its
+``codes`` give each row's index into those. ``table.chosen`` has the positions of the columns that the user named for
+each part, such as the tag. A ``Reading`` is one way to read the sheet, in words and as keywords, and a ``Refusal`` is
+an error that offers some.
+"""
 
 from collections.abc import Sequence
 
@@ -20,7 +26,11 @@ _UNKNOWN = {"?", "unknown", "unk"}
 
 
 def split_deaths(table: InputTable, alive_until: Sequence[int], codes: CodeMap) -> None:
-    """Turn the times of death, and the column at which each animal was last known alive, into the exit and the fate."""
+    """Add columns for the exit and the fate to a table that has times of death, and choose them for those parts.
+
+    The exit is the time of death, or for the living the time in the column at ``alive_until``, which has one position
+    or none.
+    """
     if table.chosen.get("fate"):
         raise DataError(f"{table.place}: columns names both a fate and a time of death. Leave out one.")
     position = table.chosen["death"][0]
@@ -55,7 +65,10 @@ def split_deaths(table: InputTable, alive_until: Sequence[int], codes: CodeMap) 
 
 
 def check_times_of_death(table: InputTable, exit_: InputColumn, dayfirst: bool | None) -> None:
-    """Refuse a time that cannot be read, under its own column's name, and an animal that is alive after its death."""
+    """Refuse a time that cannot be read, under its own column's name, and an animal that is alive after its death.
+
+    ``exit_`` is the column that ``split_deaths`` made from the times of death and those last known alive.
+    """
     death, last = table.sources(exit_.position)
     both = InputColumn.stacked([death, last], death)
     numbers = [column.numbers[column.codes] for column in (death, last)]
@@ -74,5 +87,6 @@ def check_times_of_death(table: InputTable, exit_: InputColumn, dayfirst: bool |
 
 
 def _refuse_unread(column: InputColumn) -> None:
+    """Refuse any value that is neither a date nor a number."""
     unread = np.array([not is_date(text) for text in column.texts]) & np.isnan(column.numbers)
     column.refuse(unread, lambda text: f"column {column.header!r} is {text!r}, which is no date or time. Correct it.")

@@ -1,4 +1,15 @@
-"""The columns of a table of known fates: which they are, and which animals they say died."""
+"""The columns of a table of known fates: which they are, and which animals they say died.
+
+Each row is a *spell* in which an animal was watched, from its *entry* to its *exit*, and its *fate* says whether it was
+then dead. ``found`` has, for each of these three parts, the positions of the columns that are known to play it.
+``yes_means(header)`` lists what a 1 can stand for under a header: "dead", "alive", or both.
+
+A column's ``values``, ``texts``, ``blank`` and ``holds(words)`` have an entry for each distinct value, and its
+``codes`` give each row's index into those. A column is *free* until it is used or ignored, and ``looks.readable`` lists
+the free ones that hold data. ``table.chosen`` has the positions of the columns that the user named for each part, such
+as the tag. A ``Reading`` is one way to read the sheet, in words and as keywords, and a ``Refusal`` is an error that
+offers some.
+"""
 
 import re
 from collections.abc import Mapping
@@ -53,7 +64,10 @@ def may_have_spells(table: InputTable) -> bool:
 
 
 def spell_columns(table: InputTable, codes: CodeMap) -> list[InputColumn]:
-    """The columns of the entry, the exit and the fate, in that order."""
+    """The columns of the entry, the exit and the fate, in that order.
+
+    Unless each part has just one column, the table is refused, with the readings that its cells allow.
+    """
     if table.chosen.get("death"):
         split_deaths(table, table.chosen.get("exit", _named(table, "exit")), codes)
     found = {part: table.chosen.get(part) or _named(table, part) for part in NAMES}
@@ -74,7 +88,10 @@ def spell_columns(table: InputTable, codes: CodeMap) -> list[InputColumn]:
 
 
 def _entry_at_zero(table: InputTable, exits: list[int]) -> int:
-    """The position of a new column in which every animal enters at time 0."""
+    """The position of a new column in which every animal enters at time 0.
+
+    ``exits`` has the positions of the columns of exits, which must then be durations and not dates.
+    """
     for column in map(table.column, exits):
         if looks.holds_dates(column):
             raise DataError(f"{table.place}: column {column.header!r} holds dates, so the entries need dates too.")
@@ -115,6 +132,7 @@ def _with_dates_of_death(table: InputTable) -> list[Reading]:
         return []
     others = [*table.chosen.get("entry", ()), *table.chosen.get("exit", ()), *others]
     readings = []
+    # Try the first few other dates as the entry, and as the last time alive if there are two.
     for positions in permutations(others[:3], min(len(others), 2)):
         if len(positions) == 2 and _runs_backwards(table, *positions):
             continue
@@ -141,6 +159,7 @@ def _proposed(table: InputTable, found: Mapping[str, list[int]]) -> list[Reading
     columns = looks.readable(table)
     dates = [column for column in columns if looks.holds_dates(column) and headers.event(column.header) != "birth"]
     times = [column.position for column in sorted(dates, key=lambda column: -looks.filled(column).sum())]
+    # Without two columns of dates, whole numbers may be the times.
     if len(times) < 2:
         unnamed = [column for column in columns if headers.role(column.header) in (None, "occasion")]
         plain = [column for column in unnamed if not headers.is_measure(column.header)]
@@ -161,6 +180,7 @@ def _proposed(table: InputTable, found: Mapping[str, list[int]]) -> list[Reading
 
 
 def _could_be_fates(column: InputColumn) -> bool:
+    """Whether a column could hold fates: it has few values, and speaks of death or is all yes and no."""
     if len(column.values) > 30 or headers.is_group(column.header):
         return False
     if suggests_death(column.header) and not looks.holds_dates(column):
@@ -173,7 +193,12 @@ def _could_be_fates(column: InputColumn) -> bool:
 def spells_ending_in_death(
     table: InputTable, fate: InputColumn, exits: Floats, open_ended: Bools, codes: CodeMap
 ) -> Bools:
-    """Which rows end in a death. An ``open_ended`` row has no exit, and needs no fate."""
+    """Which rows end in a death. An ``open_ended`` row has no exit, and needs no fate.
+
+    ``exits`` has the time at which each row ends. Words such as "dead" are taken as they stand. A yes or 1 may mark the
+    deaths or the survivors, so both are weighed against the header, the exits and the other columns. If that does not
+    settle it, the table is refused.
+    """
     codes.recode(table, [fate.position], ("alive", "dead", "lost"))
     column = table.column(fate.position)
     dead, yes, no = column.holds(_DEAD), column.holds(YES), column.holds(NO)
@@ -188,6 +213,7 @@ def spells_ending_in_death(
         _refuse_unknown(column, unknown, yes | no)
     if not (yes | no).any():
         return dead[column.codes]
+    # The first reading takes a yes for a death, and the second for a survivor. Each outcome has that reading's deaths.
     readings, outcomes, doubt = [], [], ""
     for meaning, other in ("dead", "alive"), ("alive", "dead"):
         meanings = dict.fromkeys(column.texts[yes], meaning) | dict.fromkeys(column.texts[no], other)
@@ -215,7 +241,10 @@ def spells_ending_in_death(
 
 
 def _is_plainly_of_deaths(header: str, ones: Bools) -> bool:
-    """Whether a 1 under this header is surely a death. Under "fate" it usually is, but less surely if most have one."""
+    """Whether a 1 under this header is surely a death. ``ones`` marks the rows that have a 1.
+
+    Under "fate" it usually is, but less surely if most of many rows have one.
+    """
     words = set(headers.words(header))
     most_have_one = len(ones) >= evidence.FEW_ROWS and ones.mean() > 0.5
     return suggests_death(header) or "event" in words or ("fate" in words and not most_have_one)
@@ -247,6 +276,7 @@ def _deaths_told(column: InputColumn) -> Bools:
         if len(meanings) > 1 or not (names_a_fate(column.header) or meanings == ["alive"]):
             return np.zeros(len(column.codes), bool)
         return column.holds(YES if meanings == ["dead"] else NO)[column.codes]
+    # Under a header such as "death cause", any text that does not speak of life tells of a death.
     otherwise = "dead" if headers.event(column.header) == "death" else "alive"
     dead = np.array([len(text) > 1 and _suggested(text, otherwise) == "dead" for text in column.texts])
     if otherwise == "alive" and not (
@@ -257,13 +287,18 @@ def _deaths_told(column: InputColumn) -> Bools:
 
 
 def _refuse_unknown(column: InputColumn, unknown: Bools, flags: Bools) -> None:
-    """Offer the meanings that the words suggest, and both meanings for those that suggest none."""
+    """Refuse a column of fates that has ``unknown`` values, and offer the meanings that they could have.
+
+    A word is offered with the meaning that it suggests, or with both if it suggests none. ``flags`` marks the values
+    that are a yes or a no. Both masks are over the distinct values.
+    """
     texts = column.texts[unknown].tolist()
     if any(text.isdecimal() for text in texts):
         # Beside a 2, a 1 is no longer a yes. R's survival package writes 1 for alive and 2 for dead.
         numbers = sorted(text for text in column.texts[unknown | flags] if text.isdecimal())
-        cuts = [(numbers[:k], numbers[k:]) for k in range(len(numbers) - 1, 0, -1)]
-        splits = [*cuts[-1:], *(([*numbers[:k], *numbers[k + 1 :]], [numbers[k]]) for k in range(len(numbers)))]
+        # A split is the numbers for alive and those for dead. First all but the lowest are deaths, and then each alone.
+        splits = [(numbers[:1], numbers[1:])] if len(numbers) > 1 else []
+        splits += [([*numbers[:k], *numbers[k + 1 :]], [numbers[k]]) for k in range(len(numbers))]
         maps = [dict.fromkeys(alive, "alive") | dict.fromkeys(dead, "dead") for alive, dead in splits]
     else:
         maps = [{text: _suggested(text, otherwise) for text in texts} for otherwise in ("alive", "dead")]
@@ -288,6 +323,10 @@ def _refuse_unknown(column: InputColumn, unknown: Bools, flags: Bools) -> None:
 
 
 def _suggested(text: str, otherwise: str) -> str:
+    """The meaning that a text suggests, "dead" or "alive", or ``otherwise`` if it suggests neither.
+
+    A denial such as "not dead" is turned round. The letter C stands for censored, and so for alive.
+    """
     if denied := re.fullmatch(r"(?:no|not|non)[ _-]+(alive|living|surviv\w*|dead|death|died|mort\w*)", text.casefold()):
         return "alive" if suggests_death(denied[1]) else "dead"
     if suggests_death(text) or text in ("d", "D"):
@@ -296,6 +335,7 @@ def _suggested(text: str, otherwise: str) -> str:
 
 
 def _in_words(meanings: Mapping[str, str]) -> str:
+    """The meanings of some codes as a clause, such as "'1' is dead, a blank is alive"."""
     return ", ".join(f"{repr(text) if text else 'a blank'} is {meaning}" for text, meaning in meanings.items())
 
 

@@ -1,4 +1,13 @@
-"""Known fates from a table of when each animal was first watched, when it was last, and whether it was then dead."""
+"""Known fates from a table of when each animal was first watched, when it was last, and whether it was then dead.
+
+Each row is a *spell* of watching one animal. ``spells`` has each row's ``start`` and ``end``, the ``grid`` of times
+between the intervals, their ``dates`` if the table has any, and the ``finish`` after which nothing counts. ``died``
+marks the rows that end in a death. An animal that leaves alive is *censored*.
+
+A column is *free* until it is used or ignored. ``table.chosen`` has the positions of the columns that the user named
+for each part, such as the tag. ``table.named(part)`` has those of the free columns with a usual header for it. A
+``Reading`` is one way to read the sheet, in words and as keywords, and a ``Refusal`` is an error that offers some.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -45,6 +54,7 @@ def fate_arguments(
 ) -> dict[str, Any]:
     """The arguments of ``FateHistories``. Rows with one tag are spells of one animal."""
     named = columns if isinstance(columns, Mapping) else {}
+    # The table may already hold histories, as a pair of digits for each interval.
     if "history" in named or (table.named("history") and not named.keys() & NAMES.keys()):
         if study_end is not None:
             raise DataError(f"{table.place}: study_end= is for a table of entries and exits. Leave it out.")
@@ -116,8 +126,13 @@ def _animals(
     count: InputColumn | None,
     variables: Sequence[Variable],
 ) -> dict[str, Any]:
-    """The histories, counts, covariates and places of the animals. Rows with one tag are one animal."""
+    """The histories, counts, covariates and places of the animals. Rows with one tag are one animal.
+
+    They are arguments of ``FateHistories``. An animal that was censored within an interval has several weighted rows,
+    and one that was never watched has a count of 0.
+    """
     check_limit("cells in a table", len(table) * len(spells.grid), table.place)
+    # This numbers the animal of each row, and gives the first row of each animal.
     animal, example = pool_rows([tag.filled().codes if tag else np.arange(len(table))], len(table))
     digits, shares = _pairs(spells, died, animal)
     watched, where = digits[..., 0] + shares, table.where.take(example)
@@ -143,6 +158,7 @@ def _animals(
 
 
 def _refuse_unwatched(table: InputTable, spells: SpellTimes) -> None:
+    """Refuse a table in which no spell includes the start of an interval, and offer shorter periods."""
     periods = periods_that_keep(spells, spells.end > spells.start) if (spells.end > spells.start).any() else []
     raise Refusal(
         f"{table.place}: no animal was watched at the start of any interval, since each entered and left within one "
@@ -176,6 +192,8 @@ def _pairs(spells: SpellTimes, died: Bools, animal: Ints) -> tuple[Ints, Floats]
     """
     grid, end = spells.grid, np.minimum(spells.end, spells.finish)
     interval = np.arange(len(grid) - 1)
+    # A spell counts from the first interval that starts within it, through that of its death or else its last whole
+    # one.
     first = np.searchsorted(grid, spells.start)
     after_last = np.where(died, np.searchsorted(grid, end), np.searchsorted(grid, end, "right") - 1)
     watched = (interval >= first[:, None]) & (interval < after_last[:, None])
@@ -183,6 +201,7 @@ def _pairs(spells: SpellTimes, died: Bools, animal: Ints) -> tuple[Ints, Floats]
     digits = np.zeros((animal.max() + 1, len(interval), 2), np.int64)
     np.add.at(digits, animal, np.stack([watched, dies], axis=2))
 
+    # These spells end alive part of the way through an interval whose start they saw.
     censored = np.flatnonzero(~died & (first <= after_last) & (after_last < len(interval)) & (end > grid[after_last]))
     within = after_last[censored]
     shares = np.zeros(digits.shape[:2])
@@ -201,14 +220,22 @@ def _timing(spells: SpellTimes, intervals: Sequence[float] | None) -> dict[str, 
 def _in_parts(digits: Ints, shares: Floats) -> tuple[Ints, Ints, Floats]:
     """The histories split into weighted rows, so that a share of an interval survived adds that share of ln phi.
 
-    Returns each row's animal, digits and weight. To drop the intervals in which animals were censored, but not those in
-    which they died, would make survival too low.
+    ``digits`` is ``(animal, interval, 2)``, for watched and died, and ``shares`` is ``(animal, interval)``. An animal
+    that was censored 0.3 of the way through an interval becomes a row of weight 0.3 that survives that interval, and a
+    row of weight 0.7 that is not watched in it. To drop such intervals, but not those with a death, would make survival
+    too low.
+
+    Returns each row's animal, its digits as ``(row, interval, 2)``, and its weight. An animal's weights add up to 1.
     """
     animal, interval = np.nonzero(shares)
+    # Each animal has a row at the level 1, and one at the level of each of its shares.
     owner = np.append(np.arange(len(digits)), animal)
     level = np.append(np.ones(len(digits)), shares[animal, interval])
     order = np.lexsort((level, owner))
     owner, level = owner[order], level[order]
     parts = digits[owner]
+    # A row survives each interval whose share reaches its level, and its weight is the rise from the level below.
     parts[..., 0] += shares[owner] >= level[:, None]
-    return owner, parts, level - np.where(np.diff(owner, prepend=-1), 0, np.roll(level, 1))
+    is_first_of_animal = np.diff(owner, prepend=-1) != 0
+    level_below = np.where(is_first_of_animal, 0, np.roll(level, 1))
+    return owner, parts, level - level_below

@@ -101,7 +101,10 @@ def names_a_fate(header: str) -> bool:
 
 
 def yes_means(header: str) -> Sequence[Literal["dead", "alive"]]:
-    """What a 1 or a yes can stand for under this header. Programs differ on whether "censor" marks the deaths."""
+    """What a 1 or a yes can stand for under this header. Programs differ on whether "censor" marks the deaths.
+
+    The list has "dead" or "alive", or both if the header leaves it open.
+    """
     words = headers.words(header)
     living = any(re.fullmatch(r"(is|right)?(alive|lived?|living|surv|surviv\w+|censored)", word) for word in words)
     if living and (suggests_death(header) or "not" in words):

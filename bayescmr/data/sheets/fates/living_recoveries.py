@@ -1,4 +1,12 @@
-"""Evidence that some rows in a table of recoveries are of living animals."""
+"""Evidence that some rows in a table of recoveries are of living animals.
+
+A column's ``values``, ``texts``, ``blank`` and ``holds(words)`` have an entry for each distinct value, and its
+``codes`` give each row's index into those. A column is *free* until it is used or ignored, and ``looks.readable`` lists
+the free ones that hold data. ``table.chosen`` has the positions of the columns that the user named for each part, such
+as the tag. ``table.named(part)`` has those of the free columns with a usual header for it. A ``Reading`` is one way to
+read the sheet, in words and as keywords, and a ``Refusal`` is an error that offers some. To *doubt* is to warn, or on
+strong evidence to refuse.
+"""
 
 import numpy as np
 import pandas as pd
@@ -12,6 +20,7 @@ from .. import looks
 from ..code_map import codes_for
 from .fate_words import names_a_fate, speaks_of_death, speaks_of_life, yes_means
 
+# A column with more distinct values than this holds prose, and no codes.
 _MOST_CODES = 12
 _ABOUT_TIMES = {"day", "month", "year", "date", "time"}
 # EURING's conditions for a bird that was released, or was alive when it was last seen.
@@ -19,7 +28,10 @@ _EURING_ALIVE = {"4", "7", "8", "9"}
 
 
 def check_living_among_recoveries(table: InputTable, dead: Bools) -> None:
-    """Account for each unused column that calls an animal alive in some of the rows that were read as ``dead``."""
+    """Doubt each unused column that calls an animal alive in some of the rows that were read as ``dead``.
+
+    A column of codes is refused, and one of notes gets a warning.
+    """
     if "fate" in table.chosen or "dead" in table.chosen:
         return
     notes = [table.column(position) for position in table.named("notes") if table.is_readable(position)]

@@ -1,4 +1,15 @@
-"""Nests from a table with a row for each visit, or with a row for each nest and its three days."""
+"""Nests from a table with a row for each visit, or with a row for each nest and its three days.
+
+A nest's *three days* are those on which it was found, last seen alive and last checked. ``nest`` numbers the nest of
+each row from 0, and ``code`` says what each visit found: ``ALIVE``, ``FAILED``, or 0 if that could not be seen. A
+*season* is a year of the study, and the seasons share one count of days.
+
+A column's ``texts`` and ``holds(words)`` have an entry for each distinct value, and its ``codes`` give each row's index
+into those. A column is *free* until it is used or ignored. ``table.chosen`` has the positions of the columns that the
+user named for each part, such as the tag. ``table.named(part)`` has those of the free columns with a usual header for
+it. A ``Reading`` is one way to read the sheet, in words and as keywords, and a ``Refusal`` is an error that offers
+some.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -114,6 +125,7 @@ def holds_nests(table: InputTable) -> bool:
 
 
 def _usual_columns(table: InputTable, part: str) -> list[int]:
+    """The positions of the free columns that have a usual header for this part of a table of nests."""
     return [position for position in table.free if headers.key(table.headers[position]) in NEST_HEADERS[part].split()]
 
 
@@ -144,6 +156,7 @@ def _find_columns(table: InputTable) -> None:
 
 
 def _taken(table: InputTable, part: str) -> InputColumn:
+    """The column that was chosen for a part, which is then marked as used. A blank in it is refused."""
     return table.use(table.chosen[part], part)[0].filled()
 
 
@@ -161,6 +174,7 @@ def _row_per_visit(table: InputTable, variables: Sequence[Variable], calendar: M
     if any(word in headers.key(tag.header) for word in _OF_ANIMALS):
         record(subject="animal")
     days = _days(table, _taken(table, "time"), pd.factorize(names)[0], **calendar)
+    # A name that comes again in another season is another nest. The example is each nest's first row.
     keys = [pd.factorize(names)[0]] if days.season is None else [days.season, pd.factorize(names)[0]]
     nest, example = pool_rows(keys, len(table))
     check_limit("cells in a table", len(example) * len(days.times), table.place)
@@ -178,6 +192,7 @@ def _row_per_visit(table: InputTable, variables: Sequence[Variable], calendar: M
         )
         code = np.where(is_late, 0, code)
 
+    # This is the first day on which each nest was found to have failed, or one past the last day.
     failed_on = np.full(len(example), len(days.times))
     np.minimum.at(failed_on, nest[code == FAILED], days.day[code == FAILED])
     for wrong, problem in (
@@ -206,6 +221,7 @@ def _row_per_visit(table: InputTable, variables: Sequence[Variable], calendar: M
             f"{table.where(row)}: {tag.header} {names[row]!r} was never seen alive. It says nothing of survival, and "
             f"was left out ({(~is_found_alive).sum():,} in all)."
         )
+    # Find each nest's first visit at which it was alive, which gives its covariates.
     order = np.lexsort((days.day, code != ALIVE, nest))
     first = order[np.append(True, np.diff(nest[order]) > 0)]
     return {
@@ -218,7 +234,11 @@ def _row_per_visit(table: InputTable, variables: Sequence[Variable], calendar: M
 
 
 def _after_success(fate: InputColumn, code: Ints, nest: Ints, day: Ints) -> Bools:
-    """Which visits come after the first at which their nest had succeeded."""
+    """Which visits come after the first at which their nest had succeeded.
+
+    Fledging is a success. So is hatching, unless the table follows the young, as it does if it speaks of them or has
+    active nests after hatching.
+    """
 
     def after(words: set[str]) -> Bools:
         is_one = fate.holds(words)[fate.codes]
@@ -236,6 +256,7 @@ def _row_per_nest(table: InputTable, variables: Sequence[Variable], calendar: Ma
 
     ``variables`` become the covariates. ``calendar`` has the keywords with which ``_days`` reads the times.
     """
+    # The three columns are read as one, so that they share their order of day and month and their first day.
     rows, three = np.arange(len(table)), [_taken(table, part) for part in _THREE_DAYS]
     days = _days(table, InputColumn.stacked(three, three[0]), np.tile(rows, 3), **calendar, from_day_1=True)
     found, last_alive, last_checked = 1.0 + days.day.reshape(3, -1)
@@ -249,6 +270,7 @@ def _row_per_nest(table: InputTable, variables: Sequence[Variable], calendar: Ma
         )
     if fate.holds({"0", "1"}).all():
         failed: Bools = fate.holds({"1"})[fate.codes]
+        # A nest that was alive at its last check has not failed. If just those have a 1, the codes are reversed.
         if ((last_alive == last_checked) == failed).all():
             raise Refusal(
                 f"{table.place}: in {fate.header!r}, a 1 is a failure as in MARK. But just those nests were alive at "
@@ -304,13 +326,18 @@ def _days(
     season_start: str | int | None,
     from_day_1: bool = False,
 ) -> _DaysOfRows:
-    """The days in a column of numbers or dates, whose cells are of each ``nest``. Several years share their days."""
+    """The days in a column of numbers or dates, on one axis of consecutive days. ``nest`` has the nest of each cell.
+
+    If there are several seasons, the days count from the start of each, unless ``period`` is "day", when they run on.
+    With ``from_day_1``, an axis of numbered days starts no later than 1, as in MARK.
+    """
     season: Ints | None = None
     if is_numbered(column):
         numbers = column.counts()
         refuse(numbers != np.round(numbers), column.where, lambda _: "the day is not a whole number. Correct it.")
         day = numbers.astype(np.int64)
         if period is None and len(years := table.named("year")) == 1 and is_numbered(table.column(years[0])):
+            # The column may be three columns stacked, so the years are repeated to its length.
             season = np.resize(table.column(years[0]).filled().counts(), len(day)).astype(np.int64)
         first = int(day.min(initial=1) if from_day_1 else day.min())
     else:
@@ -337,6 +364,7 @@ def _seasons(dates: Array, nest: Ints, season_start: str | int | None, where: Wh
     years = seasons.of(dates[order])
     if np.ptp(years) == 0:
         return None
+    # Among successive visits, find those to one name in two seasons, and which of them are close in time.
     is_carried_over = (np.diff(nest[order]) == 0) & (np.diff(years) > 0)
     is_one_watch = np.diff(dates[order]).astype(np.int64)[is_carried_over] <= _LONGEST_GAP
     if not is_carried_over.any() or (season_start is not None and not is_one_watch.any()):
@@ -347,6 +375,7 @@ def _seasons(dates: Array, nest: Ints, season_start: str | int | None, where: Wh
         raise DataError(f"{place}: some visits go on across {seasons}. Give a season_start between the seasons.")
     if is_one_watch.all() and np.ptp(dates.astype(np.int64)) < 366:
         return None
+    # Propose as the start of the season the first month with visits after the longest pause.
     busy = np.unique(dates.astype("datetime64[M]").astype(np.int64) % 12)
     after_pause = MONTHS[np.roll(busy, -1)[np.diff(busy, append=busy[0] + 12).argmax()]].title()
     raise Refusal(
@@ -363,7 +392,10 @@ def _seasons(dates: Array, nest: Ints, season_start: str | int | None, where: Wh
 def _covariates(
     table: InputTable, variables: Sequence[Variable], nest: Ints, first: Ints, season: Ints | None
 ) -> dict[str, Any]:
-    """Each nest's values when it was found. Where there are several seasons, they are the group ``year``."""
+    """Each nest's values when it was found. Where there are several seasons, they are the group ``year``.
+
+    ``first`` has the row at which each nest was found, and ``season`` the season of each row.
+    """
     years = table.named("year")
     found = [replace(x, levels=()) if x.column.position in years else x for x in all_variables(table, variables)]
     columns = covariate_table(table, found, nest, first, _CHANGES_IN_A_NEST)

@@ -1,4 +1,12 @@
-"""When each spell of watching an animal began and ended, and the intervals into which the study is cut."""
+"""When each spell of watching an animal began and ended, and the intervals into which the study is cut.
+
+A *spell* is one row, from an animal's entry to its exit. A *period* is the length of an interval in a study with dates,
+and is one of the keys of ``_PERIODS``.
+
+A column's ``numbers`` and ``blank`` have an entry for each distinct value, and its ``codes`` give each row's index into
+those. A ``Reading`` is one way to read the sheet, in words and as keywords, and a ``Refusal`` is an error that offers
+some.
+"""
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -36,12 +44,15 @@ class SpellTimes:
 
     @property
     def within_one_interval(self) -> Bools:
-        """The rows that end before any interval has started with them."""
+        """Which spells include the start of no interval, and so count for nothing."""
         return np.searchsorted(self.grid, self.start) >= np.searchsorted(self.grid, self.end)
 
 
 def periods_that_keep(spells: SpellTimes, rows: Bools) -> list[str]:
-    """The periods, longest first, by which each of these rows is watched at the start of an interval."""
+    """The periods, longest first, by which each of these rows is watched at the start of an interval.
+
+    ``rows`` is a mask of the spells. There are no periods if the times are not dates.
+    """
     found = []
     for period in reversed(_PERIODS) if spells.dates else ():
         # A period that gives too many intervals is not offered.
@@ -55,10 +66,15 @@ def periods_that_keep(spells: SpellTimes, rows: Bools) -> list[str]:
 def spell_times(
     entry: InputColumn, exit_: InputColumn, study_end: Any, period: str | None, dayfirst: bool | None, times: Any
 ) -> SpellTimes:
-    """The times in the columns of entries and exits. A row without an exit lasts until ``study_end``."""
+    """The times in the columns of entries and exits. A row without an exit lasts until ``study_end``.
+
+    If the times are numbers, the intervals end at the user's ``times``, or else at each whole number. If they are
+    dates, each interval is one ``period``, by default a day.
+    """
     known = np.flatnonzero(looks.filled(exit_))
     both, last = InputColumn.stacked([entry, exit_.take(known)], entry), None
     if study_end is not None:
+        # Make a column of one cell, so that the end of the study is read just as the other times are.
         last = replace(entry.take(known[:0]), header="study_end", codes=np.zeros(1, int), blank=np.zeros(1, bool))
         last = replace(last, values=[plain_cell(study_end)], where=lambda _: f"study_end={study_end!r}")
     # Eight digits are a date such as 20240227.
@@ -80,6 +96,7 @@ def spell_times(
         finish = float(last.counts()[0])
     else:
         finish = float(parse_dates(last, dayfirst).astype(float)[0])
+    # The first row has the entries, and the second the exits.
     ends = np.full((2, len(entry.codes)), finish)
     ends[0], ends[1, known] = np.split(moments[both.codes], [len(entry.codes)])
     # An animal that was collared after the end is watched for no time.
@@ -119,11 +136,16 @@ def _numbered_grid(ends: Floats, finish: float, times: Any, place: str) -> Float
 
 
 def _dated_grid(first: float, finish: float, period: str, place: str) -> np.ndarray:
-    """The dates between the intervals, from days that are counted from 1970."""
+    """The dates between intervals of one ``period``, from the day ``first`` until the day ``finish`` is reached.
+
+    Those two are counted from 1970. Months and years start on their first days. If there are too many intervals, the
+    refusal starts with ``place``, and offers the longer periods.
+    """
     if period not in _PERIODS:
         raise DataError(f"period={period!r} is not known. {choices(period, _PERIODS)}")
     start = np.datetime64(int(first), "D").astype({"month": "M8[M]", "year": "M8[Y]"}.get(period, "M8[D]"))
     end = np.datetime64(int(finish), "D")
+    # Go a year too far, and then cut after the first date that is not before the end.
     dates = pd.date_range(str(start), str(end + np.timedelta64(366, "D")), freq=_PERIODS[period]).to_numpy("M8[D]")
     dates = dates[: max(int(np.searchsorted(dates, end)), 1) + 1]
     try:

@@ -1,4 +1,16 @@
-"""Evidence of deaths in the columns of a table that were not read as its fates."""
+"""Evidence of deaths in the columns of a table that were not read as its fates.
+
+These masks are over the table's rows: ``counted_alive`` has those that were read as live captures, ``final`` those of
+each animal's last occasion, and ``early`` those before the study's last occasion.
+
+A column's ``values``, ``texts``, ``blank`` and ``holds(words)`` have an entry for each distinct value, and its
+``codes`` give each row's index into those. A column is *free* until it is used or ignored, and ``looks.readable`` lists
+the free ones that hold data. ``table.chosen`` has the positions of the columns that the user named for each part, such
+as the tag. ``table.named(part)`` has those of the free columns with a usual header for it. ``table.prefix`` is
+"resighting_" or "recovery_" in a table that is joined to the main one, and otherwise empty. A ``Reading`` is one way to
+read the sheet, in words and as keywords, and a ``Refusal`` is an error that offers some. To *doubt* is to warn, or on
+strong evidence to refuse.
+"""
 
 import numpy as np
 
@@ -13,16 +25,16 @@ from ..code_map import codes_for
 from .fate_words import names_a_fate, names_offspring, notes_a_death, speaks_of_death, yes_means
 
 _CONDITIONS = {"status", "cond", "condition", "released", "release", "found", "encounter", "event"}
+# A column with more distinct values than this holds no codes.
 _MOST_CODES = 12
 _NOT_KNOWN = {"u", "unk", "unknown"}
 
 
 def check_unused_fates(table: InputTable, tag: InputColumn, counted_alive: Bools, final: Bools, early: Bools) -> None:
-    """Account for each column that speaks of deaths in rows that were read as live captures.
+    """Doubt each column that speaks of deaths in rows that were read as live captures.
 
-    ``final`` marks the rows of each animal's last occasion. If the column speaks of death there alone, those rows are
-    probably no captures, and the sheet is refused. If such animals are often caught again, it means something else.
-    ``early`` marks the rows before the study's last occasion.
+    If it does so almost only on ``final`` rows, those are probably no captures, and the sheet is refused. If such
+    animals are often caught again, it means something else.
     """
     for position in filter(table.is_readable, table.named("notes")):
         if not _warn_of_notes(table, table.column(position), counted_alive & final):
@@ -80,6 +92,8 @@ def _warn_of_final_codes(
         return
     if len(column.values) > _MOST_CODES and headers.role(column.header) != "notes":
         return
+    # For each distinct value, this is the probability that it is only on final rows by chance, or NaN if it is on
+    # others.
     chance = evidence.chance_of_ending(column, tag, final, early, joined=bool(table.prefix))
     about_life = bool(_CONDITIONS & set(headers.words(column.header)))
     deadly = np.array([notes_a_death(text) for text in column.texts])
@@ -87,6 +101,7 @@ def _warn_of_final_codes(
         deadly |= column.holds({"d"} | NO)
     if speaks_of_death(column.header):
         deadly |= column.holds(YES)
+    # Many values of many columns are tried, so the chance must be far smaller unless the header is about life.
     suspect = ~np.isnan(chance) & (deadly | (chance < (0.05 if about_life else 0.002))) & ~column.holds(_NOT_KNOWN)
     if (rows := suspect[column.codes] & counted_alive).any():
         texts = column.texts[np.unique(column.codes[rows])].tolist()

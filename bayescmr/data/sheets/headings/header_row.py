@@ -1,6 +1,11 @@
 """Where a table starts among a file's first rows, and whether its first row is a header.
 
 A name alone proves little, as P1 and P2 may be occasions or plots. So each row is judged by the rows below it.
+
+A *row* here is a list of cells as text, and ``below`` or ``body`` are the rows under it. A row's *width* is its number
+of filled cells. A header's *role* is what its usual name says that the column holds, such as "history" or "tag". A
+*series* is the positions of like headers, such as y2001 and y2002. A *short code* is a cell that could be an
+occasion's: one character, a yes or no, or a blank.
 """
 
 import re
@@ -27,7 +32,9 @@ from .row_shapes import (
     is_short_code,
 )
 
+# A row as it is read from a file has its line number and its cells.
 Row: TypeAlias = tuple[int, list[Any]]
+# The start is sought among the first number of rows, and each is compared with the second number of others.
 LOOK_AHEAD, _COMPARED = 100, 30
 
 
@@ -36,6 +43,8 @@ class Start:
     """The position of a table's first row. ``known`` says that its content showed it to be the first.
 
     ``named`` says that it is a header of names which are not the usual ones.
+
+    ``header`` says that the first row is a header, and no data.
     """
 
     position: int
@@ -45,6 +54,7 @@ class Start:
 
 
 def as_texts(sample: Iterable[Row]) -> list[list[str]]:
+    """The cells of each row as stripped text, without the line numbers."""
     return [[str(cell).strip() for cell in cells] for _, cells in sample]
 
 
@@ -78,7 +88,11 @@ class _FirstRows:
 
 
 def find_start(sample: Sequence[Row], declared: Iterable[object]) -> Start:
-    """Where the table starts among these first rows. ``declared`` are the column names that the user gave."""
+    """Where the table starts among these first rows. ``declared`` are the column names that the user gave.
+
+    It starts at the first row that is plainly a header or plainly data, and anything above that is a title. If no row
+    is either, it starts at the first of the usual width.
+    """
     first = _FirstRows(sample, declared)
     rows, widths, usual = first.rows, first.widths, first.usual_width
     for position, row in enumerate(rows):
@@ -86,6 +100,7 @@ def find_start(sample: Sequence[Row], declared: Iterable[object]) -> Start:
         if not is_header and is_damaged_data(row, below):
             return _start_at_data(first, position)
         header_follows = first.is_header(position + 1)
+        # Of two headers in a row, a narrower first one only spans groups of columns.
         if is_header and not (header_follows and widths[position] < widths[position + 1]):
             return Start(position, header=True, known=True)
         named = widths[position] >= usual and _names_columns(row, below)
@@ -139,29 +154,39 @@ def could_be_animal(header: list[str], body: TextRows) -> bool:
 
 
 def has_row_names(header: list[str], body: TextRows, trusted: bool) -> bool:
-    """Whether the rows start with the names that R writes without a header. ``trusted`` says that this is a header."""
+    """Whether the rows of ``body`` start with the row names that R writes, for which the ``header`` has no cell.
+
+    The rows must be one cell longer than the header, and differ in their first cells. ``trusted`` says that the header
+    is known to be one.
+    """
     body = [row for row in body if row != header]
     names = cells_at(body, 0)
     if not body or commonest(map(len, body)) != len(header) + 1 or len(set(names)) < len(names):
         return False
+    # See whether the header fits the rows as they are, or shifted by their first cell.
     plain, shifted = _fits(header, body), _fits(header, [row[1:] for row in body])
     if plain != shifted:
         return shifted
     if not all(re.fullmatch(r"(0|[1-9]\d{0,8})(\.\d+)?", name) for name in names):
         return shifted and starts_with_labels(body)
+    # The first cells are numbers. They are no histories if they have digits above 1, or if the next cells are.
     telling = any(name.strip("01") for name in names) or (shifted and all(map(is_binary, cells_at(body, 1))))
     return (shifted and starts_with_labels(body)) or (trusted and telling)
 
 
 def starts_with_labels(body: TextRows) -> bool:
-    """Whether the first column only numbers or names the rows, since the second has the zeros of histories."""
+    """Whether the first column only numbers or names the rows, and it is the second that holds the histories."""
     names, second = cells_at(body, 0), cells_at(body, 1)
     if len(set(names)) < len(names) or len(set(second)) < 2 or not are_histories(second):
         return False
-    padded = [any(re.fullmatch(r"0\w+", cell) for cell in cells) for cells in (names, second)]
-    if padded[1]:
-        binary = [not "".join(cells).strip("01.") for cells in (names, second)]
-        return not (padded[0] and binary[0]) and (len(second[0]) > 2 or (binary[1] and not padded[0] and not binary[0]))
+    # Histories often have leading zeros, which counts never do.
+    names_padded, second_padded = (any(re.fullmatch(r"0\w+", cell) for cell in cells) for cells in (names, second))
+    if second_padded:
+        names_binary, second_binary = (not "".join(cells).strip("01.") for cells in (names, second))
+        if names_padded and names_binary:
+            return False
+        # Cells of two characters are weak evidence, so the first column must then be nothing like histories.
+        return len(second[0]) > 2 or (second_binary and not names_padded and not names_binary)
     tags = all(re.fullmatch(r"[A-Za-z]+\d+", name) for name in names) and any(
         re.search("[2-9]", name) for name in names
     )
@@ -170,7 +195,11 @@ def starts_with_labels(body: TextRows) -> bool:
 
 
 def _fits(header: list[str], body: TextRows) -> bool:
-    """Whether the columns hold what the header says they do."""
+    """Whether the columns hold what the header says they do.
+
+    It is judged by the histories, or else the occasions, or else the dates. A header that names none of those fits if
+    any column holds histories.
+    """
     roles = list(map(headers.role, header))
     if roles.count("history") == 1:
         return are_histories(cells_at(body, roles.index("history")))
@@ -188,6 +217,7 @@ def _is_header(row: list[str], below: TextRows, declared: set[str]) -> bool:
     ``declared`` has the keys of the user's column names.
     """
     roles, series = list(map(headers.role, row)), headers.occasion_series(row) or _numbered_series(row, below)
+    # A row that starts with a history is data.
     if re.fullmatch(r"[01.]{2,}", row[0]) and not any(0 in members for members in series):
         return False
     named = declared & set(map(headers.key, row))
@@ -215,6 +245,7 @@ def _names_columns(row: list[str], below: TextRows) -> bool:
 
 
 def _is_number_or_date(cell: str) -> bool:
+    """Whether a cell starts like a number, or is a date."""
     return bool(re.match(r"-?\d", cell)) or is_date(cell[:80])
 
 
@@ -238,9 +269,10 @@ def _numbered_series(row: list[str], below: TextRows) -> list[list[int]]:
     if len(members) < 3 or min(numbers) == 0:
         return []
     rising = 2 * sum(later > earlier for earlier, later in pairwise(numbers)) >= len(numbers) - 1
-    long = sum(number > 9 for number in numbers)
-    unlike = long > 1 or (max(numbers) > 1 and not codes & set("23456789"))
-    return [members] if (rising and unlike) or 2 * long >= len(numbers) else []
+    # A code has one digit, so a longer number is none. Nor is a 2 above columns that have only 0 and 1.
+    n_long = sum(number > 9 for number in numbers)
+    unlike = n_long > 1 or (max(numbers) > 1 and not codes & set("23456789"))
+    return [members] if (rising and unlike) or 2 * n_long >= len(numbers) else []
 
 
 def _heads_occasions(row: list[str], members: list[int], below: TextRows) -> bool:
@@ -254,12 +286,13 @@ def _heads_occasions(row: list[str], members: list[int], below: TextRows) -> boo
         return False
     # An animal in the states 1, 2, 3 is known by the rest of its row.
     others = [k for k in range(len(row)) if k not in members]
-    return not (
-        others
-        and all(len(row[k]) == 1 for k in members)
-        and all(re.sub(r"\d+", "0", row[k]) in {re.sub(r"\d+", "0", c) for c in cells_at(below, k)} for k in others)
-        and all(row[k] and not headers.role(row[k]) and not headers.is_group(row[k]) for k in others)
-    )
+    if not others or any(len(row[k]) != 1 for k in members):
+        return True
+    for k in others:
+        is_like_below = re.sub(r"\d+", "0", row[k]) in {re.sub(r"\d+", "0", cell) for cell in cells_at(below, k)}
+        if not is_like_below or not row[k] or headers.role(row[k]) or headers.is_group(row[k]):
+            return True
+    return False
 
 
 def _holds_history(row: list[str], below: TextRows) -> bool:

@@ -1,4 +1,11 @@
-"""The columns of a table of histories that has no header, known by their places and their cells."""
+"""The columns of a table of histories that has no header, known by their places and their cells.
+
+Positions count the columns from 0, but the keyword ``columns`` counts them from 1.
+
+A column's ``texts`` and ``numbers`` have an entry for each distinct value. A column is *free* until it is used or
+ignored, and ``looks.readable`` lists the free ones that hold data. A ``Reading`` is one way to read the sheet, in words
+and as keywords, and a ``Refusal`` is an error that offers some.
+"""
 
 from collections.abc import Mapping
 from itertools import permutations
@@ -18,7 +25,11 @@ from .header_row import LOOK_AHEAD, starts_with_labels
 
 
 def named_by_position(table: InputTable, keywords: Mapping[str, Any]) -> dict[str, Any]:
-    """Name the columns of a table without a header: the history, counts, text for groups, and covariates last."""
+    """Name the columns of a table without a header: the history, counts, text for groups, and covariates last.
+
+    The columns are renamed in ``table``. Returns the user's ``keywords``, with ``columns`` and ``groups`` made to match
+    the new names.
+    """
     columns, groups, covariates = keywords.get("columns"), keywords.get("groups"), keywords.get("covariates", ())
     chosen: dict[str, Any] = dict(columns) if isinstance(columns, Mapping) else {}
     rest = _unclaimed(table, chosen)
@@ -26,6 +37,7 @@ def named_by_position(table: InputTable, keywords: Mapping[str, Any]) -> dict[st
         chosen["history"], rest = _history_and_rest(table, rest)
     if len(covariates) > len(rest):
         raise DataError(f"{table.place}: there are {len(rest)} columns for covariates={list(covariates)}.")
+    # The last columns are the user's covariates. Those before them are counts if mostly numeric, and otherwise groups.
     split = len(rest) - len(covariates)
     names = dict(zip(rest[split:], covariates, strict=True))
     numeric = [k for k in rest[:split] if (~np.isnan(table.column(k).numbers))[table.column(k).codes].mean() > 0.5]
@@ -58,7 +70,11 @@ def _unclaimed(table: InputTable, chosen: Mapping[str, Any]) -> list[int]:
 
 
 def _history_and_rest(table: InputTable, positions: list[int]) -> tuple[int, list[int]]:
-    """The column of histories, counted from 1, which comes first or after the row names; and the positions after it."""
+    """The column of histories among ``positions``, counted from 1; and the positions that come after it.
+
+    It is the first, or the second if the first holds row names. A column of single characters is refused, since it must
+    be one of several occasions.
+    """
     first_rows = table.frame.iloc[:LOOK_AHEAD, positions[:2]].to_numpy()
     if len(positions) > 1 and starts_with_labels([[str(cell).strip() for cell in row] for row in first_rows]):
         table.ignore(positions[:1], "row names or tags")
@@ -92,7 +108,11 @@ def _refuse_unnamed_numbers(table: InputTable, numeric: list[int], rest: list[in
 
 
 def _counts(table: InputTable, position: int, keys: list[int], declared: bool) -> bool:
-    """Whether the only undeclared numbers must be counts: all 1, or whole and beside rows that never repeat."""
+    """Whether the one unnamed column of numbers, at ``position``, must hold counts and not a covariate.
+
+    It must if the user has ``declared`` the covariates, or if every number is 1 or -1. It also must if they are whole,
+    and no two rows are alike in the columns at ``keys``, which are the history and the groups, and in their sign.
+    """
     numbers = table.column(position).numbers
     numbers = numbers[~np.isnan(numbers)]
     if declared or (np.abs(numbers) == 1).all():

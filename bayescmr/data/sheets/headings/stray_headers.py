@@ -1,4 +1,8 @@
-"""Headers among the rows, where tables were pasted together, and a row in place of the header."""
+"""Headers among the rows, where tables were pasted together, and a row in place of the header.
+
+A column's ``texts`` has an entry for each distinct value. A column is *free* until it is used or ignored.
+``table.chosen`` has the positions of the columns that the user named for each part, such as the tag.
+"""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -47,7 +51,10 @@ def drop_repeated_headers(table: InputTable) -> None:
 
 
 def refuse_row_as_header(table: InputTable, columns: Sequence[InputColumn], pattern: str) -> None:
-    """Refuse columns whose headers are values, as when pandas has read a file that has no header."""
+    """Refuse columns whose headers are values, as when pandas has read a file that has no header.
+
+    ``pattern`` is a regular expression for such values, which every header must match.
+    """
     if table.headed and all(re.fullmatch(pattern, column.header) for column in columns):
         raise DataError(
             f"{table.place}: the header {', '.join(column.header for column in columns[:12])} looks like a row of "
@@ -56,7 +63,11 @@ def refuse_row_as_header(table: InputTable, columns: Sequence[InputColumn], patt
 
 
 def _among_occasions(table: InputTable, series: list[int]) -> Bools:
-    """The rows that repeat the headers of the occasions, less the animals that went through states 1, 2, 3."""
+    """Which rows are second headers, in that they repeat the headers of the occasions at the positions ``series``.
+
+    Under the headers 1, 2, 3, such a row may be an animal that went through those states. If other rows have such
+    states, it is a header only if it repeats another column's name too.
+    """
     same = _repeat(table, series)
     labels = [table.headers[position] for position in series]
     if not same.any() or max(map(len, labels)) > 1:
@@ -102,6 +113,7 @@ def _holds(table: InputTable, position: int, names: Iterable[str]) -> Bools:
 
 
 def _names_alike(header: str, cell: str) -> bool:
+    """Whether a cell of a second header agrees with the first: it is empty, the same name, or one for the same role."""
     if not cell or headers.is_unnamed(header) or headers.key(header) == headers.key(cell):
         return True
     return not headers.split_marker(header)[0] and (headers.role(header) or "") == headers.role(cell)

@@ -1,4 +1,14 @@
-"""From the cells of histories to captures, deaths and losses: by the usual codes, the user's, and the evidence."""
+"""From the cells of histories to captures, deaths and losses: by the usual codes, the user's, and the evidence.
+
+``letters`` are the ASCII codes of the histories' characters, ``(row, occasion)``. Any above ``ZERO`` is a live capture,
+and a ``DOT`` is an occasion without sampling. While a sheet is read there are also ``_DEAD``, ``_LOST``, ``_MISSING``,
+and 0 for a cell that is not understood. The argument ``codes`` has the meanings that the user gave, and
+``codes.names(text)`` says whether a text has one. ``columns`` are the occasions, in order of time.
+
+A column's ``texts`` and ``blank`` have an entry for each distinct value, and its ``codes`` give each row's index into
+those. A ``Reading`` is one way to read the sheet, in words and as keywords, and a ``Refusal`` is an error that offers
+some.
+"""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -43,7 +53,10 @@ _MOST_LISTED = 12
 
 @dataclass(frozen=True)
 class HistoryOutcomes:
-    """The live captures as characters, ``(row, occasion)``; each row's interval of recovery; and the losses."""
+    """The live captures as characters, ``(row, occasion)``; each row's interval of recovery; and the losses.
+
+    ``recovered`` counts the intervals from 0, and is ``NEVER`` for an animal that was not recovered.
+    """
 
     letters: Array
     recovered: Ints
@@ -104,19 +117,23 @@ def is_capture(letters: Array) -> Bools:
 
 
 def _character(codes: CodeMap, text: str) -> str:
+    """The character that the user's ``codes`` give to a text, or ``""`` if they give it no meaning."""
     meaning = codes.meaning(text) if codes else None
     return _CHARACTERS.get(meaning, meaning) if meaning else ""
 
 
 def _as_anything_else(codes: CodeMap, text: str) -> str:
-    """The character of a filled cell by the code "anything else". What may say not seen or dead needs its own code."""
+    """The character that the user's code "anything else" gives to a cell, or ``""`` if it does not apply.
+
+    It does not apply to a blank, or to a cell that may mean not seen or dead. Those need codes of their own.
+    """
     if not codes.names(ANYTHING_ELSE) or text.lower() in MISSING or occasion_code(text) in ("0", "N", "n"):
         return ""
     return _character(codes, ANYTHING_ELSE) if _suggested(text) == "seen" else ""
 
 
 def _number(cell: str) -> int:
-    """A cell's character, ``_MISSING``, or 0 if it is no code."""
+    """The entry in ``letters`` for a cell: its ASCII code, ``_MISSING`` for a blank, or 0 if it is not understood."""
     if is_code(cell) or cell in _CHARACTERS.values():
         return ord(cell)
     return _MISSING if cell.lower() in MISSING else 0
@@ -158,6 +175,7 @@ def _refuse_cells(columns: Sequence[InputColumn], letters: Array, unknown: Bools
 
 
 def _meaning_seen(meanings: dict[str, str]) -> list[str]:
+    """The texts whose meaning is "seen"."""
     return [text for text, meaning in meanings.items() if meaning == "seen"]
 
 
@@ -170,6 +188,7 @@ def _readings_of_cells(
         meanings = {text: meaning for text, meaning in meanings.items() if meaning != "seen"} | {ANYTHING_ELSE: "seen"}
         # A letter among measurements may mean something else, so it stays in view.
         meanings |= {text: "seen" for column in columns for text in column.texts if is_code(text) and text.isalpha()}
+    # A call with more codes than this would be of no use to read.
     if len(meanings) > 30:
         return []
     readings, maps = [], [meanings, *_with_an_ending(columns, letters, meanings)]
@@ -182,7 +201,11 @@ def _readings_of_cells(
 
 
 def _are_successive_dates(columns: Sequence[InputColumn], texts: Sequence[str]) -> bool:
-    """Whether the cells are dates or years, and many come before the middle one of the column to their left."""
+    """Whether the columns hold each animal's first, second and later dates, and so are not occasions.
+
+    ``texts`` are the cells that would be captures, and must all be dates or years. Under true occasions, hardly any
+    date would come before the median of the column to its left.
+    """
     are_years = all(re.fullmatch(r"(19|20)\d\d", text) for text in texts)
     if not texts or not (are_years or all(is_date(text) and not text.isdecimal() for text in texts)):
         return False
@@ -197,13 +220,17 @@ def _could_hold_measurements(columns: Sequence[InputColumn], texts: Sequence[str
 
 
 def _with_an_ending(columns: Sequence[InputColumn], letters: Array, words: dict[str, str]) -> list[dict[str, str]]:
-    """The meanings of ``words`` with one as a death or a loss, for each that follows a capture and ends its row."""
+    """Up to four other versions of the meanings in ``words``, each with one word as a death or a loss.
+
+    A word can be that if, in every row that has it, there is a capture before it and none after it.
+    """
     cells = np.column_stack([column.texts[column.codes] for column in columns])
     caught = (letters > ZERO) | ((letters == 0) & ~np.isin(cells, [it for it in words if words[it] == "not seen"]))
     found = []
     for text, meaning in words.items():
         own = cells == text
         rows = own.any(axis=1)
+        # In the rows that have the word, count the other captures up to each occasion, and then up to the word.
         so_far = np.cumsum(caught & ~own, axis=1)[rows]
         before = so_far[np.arange(rows.sum()), own[rows].argmax(axis=1)]
         if rows.any() and before.all() and (before == so_far[:, -1]).all():
@@ -224,6 +251,7 @@ def _could_be_known_fates(columns: Sequence[InputColumn]) -> bool:
 
 
 def _suggested(text: str) -> str:
+    """The meaning to propose for a cell that is no code: "not seen", "dead" or "seen"."""
     if text.casefold() in NOT_SEEN | {"absent"} or text.startswith("-"):
         return "not seen"
     return "dead" if suggests_death(text) or text in ("†", "✝") else "seen"
@@ -233,6 +261,8 @@ def check_codes(letters: Array, codes: CodeMap, place: str, states: InputColumn 
     """Refuse histories in which a code probably means not seen, and warn of a state that behaves like death.
 
     ``states`` is the column that the codes come from, in a table with a row per capture.
+
+    There is also a warning for letters such as O and l beside 1, and for a state that only marks the first capture.
     """
     present = sorted(code for code in pd.unique(letters.ravel()).tolist() if code > ZERO)
     if len(present) < 2:
@@ -272,6 +302,7 @@ def _warn_of_marking_code(letters: Array, present: list[str], codes: CodeMap, pl
         return False
     later = set(present) - {first}
     # Young that become adults, or that go on to several states, are sound data.
+    # R, S and C may stand for recaptured, seen and captured, and so need not be states.
     if later == {"A"} or (len(later) > 1 and not later <= set("RSC")):
         return False
     warn(
@@ -283,7 +314,11 @@ def _warn_of_marking_code(letters: Array, present: list[str], codes: CodeMap, pl
 
 
 def _with_a_code_for_not_seen(letters: Array, present: list[int]) -> dict[str, dict[str, str]]:
-    """The meanings that the codes could have if a digit, N, O or X is not seen; each under its description."""
+    """The maps of codes to offer, in each of which a digit, N, O or X among those ``present`` means not seen.
+
+    Each is under its description in words, and the commonest code comes first. Another code that no capture ever
+    follows is offered both as a death and as a state.
+    """
     found = {}
     for code in sorted(present, key=lambda code: -(letters == code).sum()):
         if chr(code) not in "123456789NnXxOo" or not evidence.could_mean_not_seen(letters, code):
@@ -303,7 +338,10 @@ def _with_a_code_for_not_seen(letters: Array, present: list[int]) -> dict[str, d
 
 
 def outcomes_of(letters: Array, where: Where) -> HistoryOutcomes:
-    """Take the deaths and losses out of the histories. A death belongs to the interval that ends at its column."""
+    """Take the deaths and losses out of the histories. A death belongs to the interval that ends at its column.
+
+    A death becomes a 0, and a loss becomes a capture. ``where`` gives the place of a row for a message.
+    """
     dead, lost = letters == _DEAD, letters == _LOST
     if not (dead.any() or lost.any()):
         return HistoryOutcomes(letters, np.full(len(letters), NEVER), np.zeros(len(letters), bool))
@@ -321,8 +359,12 @@ def outcomes_of(letters: Array, where: Where) -> HistoryOutcomes:
 
 
 def merged_rows(letters: Array, animal: Ints, where: Where) -> Array:
-    """One row for each animal, with the captures of all its rows."""
-    # Not sampled ranks below not seen, and that below any capture or death.
+    """One row for each animal, with the captures of all its rows.
+
+    ``animal`` numbers the animal of each row from 0. Rows that disagree on an occasion's state are refused.
+    """
+    # Not sampled ranks below not seen, and that below any capture or death. The ASCII codes are in that order, once a
+    # death and a loss are lifted above them all by adding 128.
     ranks = np.where((letters == _DEAD) | (letters == _LOST), letters + np.uint8(128), letters)
     merged = np.zeros((animal.max() + 1, letters.shape[1]), np.uint8)
     np.maximum.at(merged, animal, ranks)

@@ -1,4 +1,12 @@
-"""Evidence that the cells of a table of histories are not the captures that they were read as."""
+"""Evidence that the cells of a table of histories are not the captures that they were read as.
+
+``letters`` are the ASCII codes of the histories' characters, ``(row, occasion)``, and any above ``ZERO`` is a capture.
+``codes.names(text)`` says whether the user has given a character its meaning, which settles any doubt.
+
+A column's ``texts`` has an entry for each distinct value, and its ``codes`` give each row's index into those. A
+``Reading`` is one way to read the sheet, in words and as keywords, and a ``Refusal`` is an error that offers some. To
+*doubt* is to warn, or on strong evidence to refuse.
+"""
 
 import re
 
@@ -55,7 +63,10 @@ def check_odd_rows(table: InputTable, letters: Array, tag: InputColumn | None) -
 
 
 def warn_of_false_states(letters: Array, codes: CodeMap, place: str, in_columns: bool) -> None:
-    """Warn of states that may all just mean seen: ticks that are written in several ways, or numbers of captures."""
+    """Warn of states that may all just mean seen: ticks that are written in several ways, or numbers of captures.
+
+    ``in_columns`` says that each occasion has a column of its own, where numbers of captures are more usual.
+    """
     present = [chr(code) for code in sorted(set(letters.tobytes())) if code > ZERO]
     if len(present) < 2 or any(map(codes.names, present)):
         return

@@ -1,4 +1,18 @@
-"""Histories from a table with a row per animal or per history: in one column, or in a column per occasion."""
+"""Histories from a table with a row per animal or per history: in one column, or in a column per occasion.
+
+``letters`` are the ASCII codes of the histories' characters, ``(row, occasion)``. ``animal`` numbers the animal of each
+row from 0, and differs from the row's own number only where rows with one tag are merged. ``outcomes`` has, by animal,
+the ``letters`` of its live captures, the interval in which it was ``recovered`` (from 0, or ``NEVER``), and whether it
+was ``lost`` on capture. A negative count also marks a loss. ``given`` are the user's other keywords, such as ``times``,
+``secondary`` and ``ldld``, which says that the histories are live-dead pairs.
+
+A column's ``values``, ``texts``, ``numbers`` and ``blank`` have an entry for each distinct value, and its ``codes``
+give each row's index into those. A column is *free* until it is used or ignored, and ``looks.readable`` lists the free
+ones that hold data. ``table.chosen`` has the positions of the columns that the user named for each part, such as the
+tag. ``table.named(part)`` has those of the free columns with a usual header for it. A ``Reading`` is one way to read
+the sheet, in words and as keywords, and a ``Refusal`` is an error that offers some. To *doubt* is to warn, or on strong
+evidence to refuse.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -74,6 +88,7 @@ def history_arguments(
     if transposed is None:
         check_orientation(table)
     occasions, times = _occasions(table, pad_to, given)
+    # The histories are in a column per occasion, or else as strings in one column.
     strings = None if occasions else table.take("history") or _unnamed_history(table)
     tag = history_tag(table)
     unmarked = untagged_histories(tag, untagged) if tag else np.zeros(len(table), bool)
@@ -92,6 +107,7 @@ def history_arguments(
         # The constructor says what is wrong with them.
         return {"histories": np.array(histories, object)[~unmarked].tolist(), "where": table.where}
     letters = letters[~unmarked]
+    # Headers with U-CARE's marker, and the user's own timing, are taken as they stand.
     if occasions and not (_is_timed(given) or headers.split_marker(occasions[0].header)[0]):
         letters, times = with_missing_years(letters, times, table.place)
     rows = _rows(table, letters, described.refreshed(table, tag), repeated_tags)
@@ -112,6 +128,7 @@ class _RowColumns:
 
     @classmethod
     def declared(cls, table: InputTable, groups: Groups | None, covariates: Sequence[str]) -> Self:
+        """The columns that the user's ``groups`` and ``covariates`` name, which are then no longer free."""
         variables, labels = declared_variables(table, groups, covariates)
         return cls(variables, labels, group_counts(table, labels) if labels else [])
 
@@ -136,9 +153,14 @@ def _check_letters(
 
 
 def _rows(table: InputTable, letters: Array, columns: _RowColumns, repeated_tags: str | None) -> dict[str, Any]:
-    """The histories with their counts, fates and covariates, from the characters in each row of the table."""
+    """The arguments of ``CaptureHistories`` but for the times: histories, counts, covariates, recoveries and places.
+
+    Rows with one tag are merged if the user asked for that. A row with a count for each group becomes a row for each
+    count that is not 0.
+    """
     tagged, counted = columns.tag is not None or bool(table.named("tag")), bool(table.named("count"))
     count_columns = columns.counts or count_column(table, _as_text(letters), tagged)
+    # The counts are (row, group).
     counts: Floats = np.ones((len(table), 1))
     if count_columns:
         counts = np.column_stack([column.counts() for column in count_columns])
@@ -177,7 +199,10 @@ def _rows(table: InputTable, letters: Array, columns: _RowColumns, repeated_tags
 
 
 def _losses(table: InputTable, outcomes: HistoryOutcomes, animal: Ints, merged_counts: Floats | None) -> Bools:
-    """Which animals are lost on capture: by a code, by a column, or by a negative count in any of their merged rows."""
+    """Which animals are lost on capture: by a code, by a column, or by a negative count in any of their merged rows.
+
+    ``merged_counts`` is ``(row, group)``, or ``None`` if no rows were merged, when each count keeps its own sign.
+    """
     lost = outcomes.lost.copy()
     if merged_counts is not None:
         lost[animal[(merged_counts < 0).any(axis=1)]] = True
@@ -188,10 +213,12 @@ def _losses(table: InputTable, outcomes: HistoryOutcomes, animal: Ints, merged_c
 
 
 def _as_text(letters: Array) -> list[str]:
+    """Each row of ``letters`` as a string."""
     return np.ascontiguousarray(letters).view(f"S{letters.shape[1]}").ravel().astype(str).tolist()
 
 
 def _is_timed(given: Mapping[str, Any]) -> bool:
+    """Whether the user's keywords describe the occasions, so that the headers need not."""
     return any(given.get(name) is not None for name in ("times", "secondary", "intervals")) or bool(given.get("ldld"))
 
 
@@ -215,7 +242,10 @@ def _occasions(
 
 
 def _strings(table: InputTable, column: InputColumn, pad_to: int | None, codes: CodeMap) -> list[str]:
-    """The cells of a column of histories."""
+    """The history in each row of a column, without spaces or commas, with Y and N as 1 and 0, and padded to ``pad_to``.
+
+    A header that is itself a history is refused, as is a history that a spreadsheet may have rounded.
+    """
     column = column.filled()
     width = max(map(len, column.texts[:100]))
     if width > 2 and set(filter(str.isalnum, column.header)) <= set("".join(column.texts[:100])):
@@ -285,7 +315,11 @@ def _could_be_histories(column: InputColumn) -> bool:
 
 
 def _recoveries(table: InputTable, outcomes: HistoryOutcomes, animal: Ints) -> list[tuple[Any, str] | None] | None:
-    """Each animal's interval and site of recovery: from a code among the occasions, or from columns of their own."""
+    """Each animal's interval and site of recovery: from a code among the occasions, or from columns of their own.
+
+    The intervals count from 1, and the site is "1" unless a column gives it. An animal that was not recovered has
+    ``None``. If the table says nothing of recoveries, there is no list.
+    """
     listed = _listed_recoveries(table.take("recovery_interval"), table.take("recovery_site"))
     coded = outcomes.recovered != NEVER
     if listed is None and not coded.any():

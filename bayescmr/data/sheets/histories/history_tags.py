@@ -1,4 +1,14 @@
-"""The tags in a table of histories: rows that are of no marked animal, and tags that are on several rows."""
+"""The tags in a table of histories: rows that are of no marked animal, and tags that are on several rows.
+
+``animal`` numbers the rows' tags from 0. ``evidence.recapture_share`` is the share of the rows that repeat an earlier
+row's tag.
+
+A column's ``values``, ``texts``, ``blank`` and ``holds(words)`` have an entry for each distinct value, and its
+``codes`` give each row's index into those. A column is *free* until it is used or ignored, and ``looks.readable`` lists
+the free ones that hold data. ``table.chosen`` has the positions of the columns that the user named for each part, such
+as the tag. A ``Reading`` is one way to read the sheet, in words and as keywords, and a ``Refusal`` is an error that
+offers some.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -22,7 +32,10 @@ _COLOURS = {"red", "orange", "yellow", "green", "blue", "purple", "pink", "white
 
 
 def history_tag(table: InputTable) -> InputColumn | None:
-    """The column that names the animals in a table of histories, if there is one."""
+    """The column that names the animals in a table of histories, if there is one.
+
+    Of several that are named like tags, it is the one whose values repeat least.
+    """
     if "tag" in table.chosen:
         return table.column(table.chosen["tag"][0]) if table.chosen["tag"] else None
     named = [column for column in looks.readable(table) if looks.names_a_tag(column.header)]
@@ -32,7 +45,11 @@ def history_tag(table: InputTable) -> InputColumn | None:
 
 
 def untagged_histories(tag: InputColumn, untagged: Any) -> Bools:
-    """The rows of histories that are not of marked animals. A tag that is merely missing is no reason to ask."""
+    """The rows of histories that are not of marked animals. A tag that is merely missing is no reason to ask.
+
+    ``untagged`` is the user's keyword. Unless it is ``"drop"`` or a list of the values that mean no tag, no row is left
+    out: a word such as "unbanded" gets a warning, or a refusal if it is on several rows.
+    """
     if untagged == "above":
         raise DataError(f"{tag.where(0)}: untagged='above' is for a row per capture, not for histories. Leave it out.")
     if untagged is None and len(tag.values) == len(tag.codes):
@@ -50,7 +67,11 @@ def untagged_histories(tag: InputColumn, untagged: Any) -> Bools:
 
 
 def animal_of_each_row(table: InputTable, tag: InputColumn | None, repeated: Any) -> Ints:
-    """The animals of the rows of histories, numbered from 0. Rows with one tag are one animal only if the user says."""
+    """The animals of the rows of histories, numbered from 0. Rows with one tag are one animal only if the user says.
+
+    ``repeated`` is the keyword ``repeated_tags``: ``"merge"``, ``"separate"``, or ``None``, with which a repeated tag
+    is refused unless it has a harmless reason.
+    """
     check_repeated_tags(repeated)
     if tag is None and repeated == "merge":
         raise DataError(f"{table.place}: there is no column of tags to merge by. Name it with columns={{'tag': ...}}.")
@@ -60,6 +81,7 @@ def animal_of_each_row(table: InputTable, tag: InputColumn | None, repeated: Any
     if tag is None or repeated == "separate":
         return rows
     tag = spelled_alike(table, tag)
+    # Each row without a tag gets a negative number of its own, and so stays a separate animal.
     animal = pd.factorize(np.where(looks.filled(tag), pd.factorize(tag.texts)[0][tag.codes], -1 - rows))[0]
     again = pd.Series(animal).duplicated().to_numpy()
     if not again.any():
@@ -92,6 +114,7 @@ def _as_part_of_the_tag(table: InputTable, tag: InputColumn, animal: Ints) -> li
     n_repeats = len(animal) - len(np.unique(animal))
     readings = []
     for column in looks.readable(table):
+        # This many rows would still repeat another, if the column were part of the tag.
         n_left = len(animal) - len(pool_rows([animal, column.codes], len(animal))[1])
         few_values = len(column.values) <= len(tag.values) / 2 and not headers.is_measure(column.header)
         if few_values and n_repeats >= 5 and n_left <= 0.2 * n_repeats:
@@ -117,15 +140,19 @@ def _warn_of_possible_tags(table: InputTable) -> None:
 
 
 def _why_tags_repeat(tag: InputColumn, animal: Ints, again: Bools, groups: Sequence[InputColumn]) -> str:
-    """A harmless reason for which a column called a tag does not tell the animals apart, or ``""``."""
+    """A harmless reason for which a column called a tag does not tell the animals apart, or ``""``.
+
+    ``again`` marks the rows that repeat an earlier tag. ``groups`` are the columns within which tags may be numbered.
+    """
     if len(animal) >= evidence.FEW_ROWS and len(tag.values) <= np.sqrt(len(animal)):
         return "so few values are more likely kinds of tag"
     if (tag.holds(_COLOURS) | tag.blank).mean() > 0.5:
         return "one colour more likely marks a batch"
     if again.mean() > 0.2:
         for group in groups:
-            if len(group.values) < len(tag.values) and len(pool_rows([animal, group.codes], len(animal))[1]) == len(
-                animal
-            ):
+            if len(group.values) >= len(tag.values):
+                continue
+            n_distinct_pairs = len(pool_rows([animal, group.codes], len(animal))[1])
+            if n_distinct_pairs == len(animal):
                 return f"the numbering seems to start again for each {group.header!r}"
     return ""

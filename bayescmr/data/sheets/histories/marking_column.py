@@ -1,4 +1,14 @@
-"""A column with the year of marking, beside a column per year that holds only the later sightings."""
+"""A column with the year of marking, beside a column per year that holds only the later sightings.
+
+``letters`` are the ASCII codes of the histories' characters, ``(row, occasion)``, and any above ``ZERO`` is a capture.
+``labels`` are those of the occasions.
+
+A column's ``blank`` has an entry for each distinct value, and its ``codes`` give each row's index into those. A column
+is *free* until it is used or ignored, and ``looks.readable`` lists the free ones that hold data. ``table.chosen`` has
+the positions of the columns that the user named for each part, such as the tag. A ``Reading`` is one way to read the
+sheet, in words and as keywords, and a ``Refusal`` is an error that offers some. To *doubt* is to warn, or on strong
+evidence to refuse.
+"""
 
 import numpy as np
 
@@ -101,6 +111,7 @@ def _years_in(column: InputColumn) -> Array | None:
     if column.blank.any() or not (looks.holds_years(column) or looks.holds_dates(column)):
         return None
     try:
+        # This is only a trial, so what it finds stays out of the record of how the data were read.
         with recording():
             return years_of(column, Calendar())[column.codes]
     except DataError:

@@ -1,4 +1,14 @@
-"""Histories that are spread over a column per occasion."""
+"""Histories that are spread over a column per occasion.
+
+A *series* is the positions, or ``members``, of columns whose headers differ only in a number or a month, such as y2001
+and y2002. What they share is their *pattern*, here y0. A *run* is a set of adjacent columns, whatever their headers. A
+column is *coded* if most of its cells are single characters.
+
+A column's ``texts`` and ``blank`` have an entry for each distinct value, and its ``codes`` give each row's index into
+those. A column is *free* until it is used or ignored. ``table.chosen`` has the positions of the columns that the user
+named for each part, such as the tag. ``table.named(part)`` has those of the free columns with a usual header for it. A
+``Reading`` is one way to read the sheet, in words and as keywords, and a ``Refusal`` is an error that offers some.
+"""
 
 import re
 from collections import Counter
@@ -19,6 +29,7 @@ from ...refusals import Reading, Refusal
 from ..times.occasion_order import as_occasions
 
 _WORDS = {"true": "1", "yes": "1", "false": "0", "no": "0"}
+# These are the names that a first or last occasion may have in place of a number.
 _END = re.compile(
     r"(first|initial|last|final)?((re)?(cap|capt|captured?|sight|sighting)|caught|seen|resighted|occasion|visit|survey)?"
     r"|(mark|tagg|band|ring)(ed|ing)|mark|released?|pilot|baseline|followup|end|current|latest|thisyear"
@@ -30,6 +41,7 @@ def find_occasions(table: InputTable) -> list[InputColumn]:
     if table.chosen.get("occasions"):
         return table.use(table.chosen["occasions"], "occasions")
     named = table.named("history")
+    # In U-CARE's format, the header of each occasion starts with the marker H:.
     marked = [headers.split_marker(table.headers[position])[0] for position in named]
     if named and all(marked) and is_coded(table.column(named[0])):
         return table.use(named, "occasions")
@@ -159,6 +171,7 @@ def coded_runs(table: InputTable) -> list[list[int]]:
     """Each run of free columns, whatever their names, whose cells could be those of occasions."""
     coded = [k for k in table.free if not headers.role(table.headers[k]) and not headers.is_group(table.headers[k])]
     coded = [k for k in coded if table.is_readable(k) and is_coded(table.column(k)) and not table.column(k).blank.all()]
+    # Along adjacent columns, the position less the index in the list stays the same.
     runs = [[k for _, k in run] for _, run in groupby(enumerate(coded), lambda pair: pair[1] - pair[0])]
     return [run for run in runs if len(run) > 1 and _have_one_usual_code([table.column(k) for k in run])]
 
@@ -172,11 +185,15 @@ def _have_one_usual_code(columns: Sequence[InputColumn]) -> bool:
     code, n_cells = cells.most_common(1)[0]
     if not all(is_code(cell) or not cell.isdecimal() for cell in cells):
         return False
+    # The commonest code must fill a quarter of the cells, and be in over half of the columns.
     return 4 * n_cells >= cells.total() and 2 * sum(code in _codes(column) for column in columns) > len(columns)
 
 
 def with_missing_years(letters: Array, labels: list[Label] | None, place: str) -> tuple[Array, list[Label] | None]:
-    """The histories, ``(row, occasion)``, with an occasion for each year that has no column; and the labels."""
+    """The histories, ``(row, occasion)``, with an occasion for each year that has no column; and the labels.
+
+    Labels that are numbers but no years are left as they are, with a warning if they skip any.
+    """
     numbers = [label for label in labels or () if isinstance(label, int)]
     if not any(later - earlier > 1 for earlier, later in pairwise(numbers)):
         return letters, labels
@@ -190,6 +207,7 @@ def with_missing_years(letters: Array, labels: list[Label] | None, place: str) -
         whole = np.full((len(letters), len(years)), ord("0"), np.uint8)
         whole[:, np.array(numbers) - years[0]] = letters
         return whole, [*years]
+    # This says whether the numbers will be taken as times, in the user's own unit.
     if steps_between(numbers)[1]:
         taken = "their differences" if len(set(np.diff(numbers))) > 1 else "1 each"
         warn(f"{place}: the intervals between {numbers} are taken as {taken}. If not, give intervals=[...].")
@@ -197,6 +215,7 @@ def with_missing_years(letters: Array, labels: list[Label] | None, place: str) -
 
 
 def _codes(column: InputColumn) -> list[str]:
+    """The code that each distinct value of a column stands for, with yes, TRUE and 1.0 as 1."""
     return [occasion_code(text) for text in column.texts]
 
 
@@ -206,6 +225,7 @@ def occasion_code(text: str) -> str:
 
 
 def is_code(text: str) -> bool:
+    """Whether a text is one character that a history may hold: a letter, a digit or a dot."""
     return len(text) == 1 and text.isascii() and (text.isalnum() or text == ".")
 
 

@@ -1,4 +1,14 @@
-"""Tables that have a column per animal and a row per occasion: the evidence for one, and turning it round."""
+"""Tables that have a column per animal and a row per occasion: the evidence for one, and turning it round.
+
+The *label* is the column that names the rows. A column is *coded* if most of its cells are single characters, as those
+of captures are.
+
+A column's ``values``, ``texts``, ``blank`` and ``holds(words)`` have an entry for each distinct value, and its
+``codes`` give each row's index into those. A column is *free* until it is used or ignored. ``table.chosen`` has the
+positions of the columns that the user named for each part, such as the tag. ``table.named(part)`` has those of the free
+columns with a usual header for it. A ``Reading`` is one way to read the sheet, in words and as keywords, and a
+``Refusal`` is an error that offers some. To *doubt* is to warn, or on strong evidence to refuse.
+"""
 
 import re
 
@@ -49,6 +59,7 @@ def check_orientation(table: InputTable) -> None:
     names = [column.header for column in columns]
     if len(columns) < 2 or _are_dates(names):
         return
+    # A study seldom has many more occasions than animals.
     is_wide = len(columns) >= max(evidence.FEW_ROWS, 2 * len(table))
     called_animals = looks.names_a_tag(re.sub(r"\d+", "", names[0]))
     called_occasions = looks.named_as_occasions(names)
@@ -70,6 +81,7 @@ def check_orientation(table: InputTable) -> None:
 
 
 def _doubt(table: InputTable, columns: list[InputColumn], reason: str, refused: bool) -> None:
+    """Warn, or if ``refused`` raise, that the ``columns`` seem to be animals. ``reason`` is a clause that says why."""
     doubt = Refusal(
         f"{table.place}: {reason}, so the columns {columns[0].header!r} to {columns[-1].header!r} seem to be animals.",
         [TRANSPOSED, _AS_IT_STANDS],
@@ -126,5 +138,6 @@ def _all_marked(columns: list[InputColumn]) -> bool:
 
 def _chance_of_no_empty_occasion(columns: list[InputColumn]) -> float:
     """The probability that each column has a capture, if the rows are animals that are caught at their own rates."""
+    # An occasion is empty if every animal is missed, each independently and at the rate of its own row.
     empty = np.prod(1 - _captures(columns).mean(axis=1))
     return float((1 - empty) ** len(columns))

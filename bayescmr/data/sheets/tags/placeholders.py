@@ -1,4 +1,13 @@
-"""The values in a column of tags that stand for no tag, by how they are spelled and how they are used."""
+"""The values in a column of tags that stand for no tag, by how they are spelled and how they are used.
+
+A *placeholder* is such a value, as "unbanded" or 9999 may be. Every mask in this file, such as ``among``, is over the
+column's distinct values, and ``rows`` has the number of rows that hold each. ``times`` are the columns that say when
+each row was written. A value's *outline* is its text with 9 for every digit, and ``outlined_as(test)`` says which
+values have an outline that passes a test. The thresholds are rules of thumb.
+
+A column's ``values``, ``texts``, ``blank`` and ``holds(words)`` have an entry for each distinct value, and its
+``codes`` give each row's index into those.
+"""
 
 import re
 from collections import Counter, defaultdict
@@ -45,6 +54,9 @@ def placeholders(tag: InputColumn, untagged: Any, times: Sequence[InputColumn]) 
     """Which distinct values stand for no tag: those that the user listed, or that are spelled or used like that.
 
     Values that could as well be real tags get a warning, unless ``"drop"`` can mean nothing but them.
+
+    ``untagged`` is the user's keyword: ``None``, ``"drop"``, ``"keep"``, a list of placeholders, or ``"above"``, by
+    which a row without a tag continues the row above.
     """
     if untagged == "keep":
         return np.zeros(len(tag.values), bool)
@@ -77,6 +89,7 @@ def _sure_and_perhaps(tag: InputColumn, times: Sequence[InputColumn]) -> tuple[B
     found = _suspects(tag, times)
     usual = ~found & ~tag.blank
     rows = np.bincount(tag.codes, minlength=len(tag.values))
+    # A suspect may be a real tag if it looks like the others, and is on at most three times as many rows as any.
     perhaps = np.zeros(len(found), bool)
     perhaps[found] = [fits_series(text, tag.texts[~tag.blank]) for text in tag.texts[found]]
     perhaps &= rows <= 3 * rows[~found].max(initial=2)
@@ -123,6 +136,8 @@ def _words_among_numbers(tag: InputColumn, among: Bools) -> Bools:
     numbered = among & tag.outlined_as(_DIGIT.search)
     if numbered.sum() < max(_FEW_TAGS, _NEARLY_ALL * among.sum()):
         return np.zeros(len(among), bool)
+    # A shape has A for each run of letters and 9 for each run of digits. Nearly all numbered tags must have one of two
+    # shapes.
     numbers, outlines = tag.outlines
     shapes = np.array([re.sub(r"\d+", "9", re.sub(r"[^\W\d]+", "A", outline)) for outline in outlines], object)
     n_alike = sum(n for _, n in Counter(shapes[numbers[numbered]]).most_common(2))
@@ -139,6 +154,7 @@ def _numbered_placeholders(tag: InputColumn, rows: Ints, among: Bools) -> Bools:
     """
     if not (among & tag.outlined_as(re.compile(r"\D+\d{1,18}").fullmatch)).any():
         return np.zeros(len(among), bool)
+    # By prefix, this has the number in each value, under the value's index.
     series: dict[str, dict[int, int]] = defaultdict(dict)
     for code in np.flatnonzero(among).tolist():
         if parts := _PREFIX_AND_NUMBER.fullmatch(tag.texts[code]):
@@ -149,8 +165,11 @@ def _numbered_placeholders(tag: InputColumn, rows: Ints, among: Bools) -> Bools:
     suspects = {prefix for prefix in series if prefix in _STAND_INS or _NO_TAG.fullmatch(prefix)}
     if not from_start & met_again:
         suspects |= from_start
-    for prefix in suspects - met_again - {""} if met_again else ():
+    if not met_again:
+        return found
+    for prefix in suspects - met_again - {""}:
         own = np.isin(np.arange(len(among)), list(series[prefix]))
+        # The power is the chance that each would be on one row only, if they were caught as the other tags are.
         if _NO_TAG.fullmatch(prefix) or (rows[among & ~own] == 1).mean() ** own.sum() < _BY_CHANCE:
             found |= own
     return found
@@ -167,6 +186,7 @@ def _outnumbering(tag: InputColumn, rows: Ints, among: Bools) -> Bools:
     is_round = np.array([text.endswith(("00", "99")) for text in tag.texts])
     most_of_others = rows[among & ~is_round].max() if (among & ~is_round).any() else ranked[0]
     found = among & is_round & (rows >= _MANY_ROWS / 2) & (rows > 2 * most_of_others)
+    # Look for a wide gap below the commonest one, two or three values.
     for n_ahead in (1, 2, 3):
         if ranked[n_ahead - 1] >= max(3 * ranked[n_ahead], _MANY_ROWS):
             found |= among & (rows >= ranked[n_ahead - 1])
@@ -218,7 +238,10 @@ def _is_remark(text: str) -> bool:
 
 
 def _far_numbers(tag: InputColumn, among: Bools) -> Bools:
-    """Those of the distinct values that are numbers, and lie far from every other one."""
+    """Those of the distinct values that are numbers, and lie far from every other one.
+
+    Far is more than ten times the median gap between neighbours. Only those in ``among`` are compared.
+    """
     codes = np.flatnonzero(among & tag.outlined_as(re.compile(r"-?\d{1,15}").fullmatch))
     far = np.zeros(len(among), bool)
     if len(codes) >= 4:
@@ -237,6 +260,7 @@ def _suspects(tag: InputColumn, times: Sequence[InputColumn]) -> Bools:
     usual = ~(worded | doubtful | tag.blank)
     if not usual.any():
         return worded
+    # Where nearly every tag has a digit, one without is doubtful too.
     if numbered[usual].mean() > 0.9:
         doubtful |= usual & ~numbered
     unlike = np.zeros(len(usual), bool)
@@ -245,7 +269,11 @@ def _suspects(tag: InputColumn, times: Sequence[InputColumn]) -> Bools:
 
 
 def _is_out_of_series(text: str, others: Sequence[str] | np.ndarray) -> bool:
-    """Whether a value such as 0 or 9999 has no place among the other tags, as it would beside 1 or 9998."""
+    """Whether a value such as 0 or 9999 has no place among the other tags, as it would beside 1 or 9998.
+
+    A number has none if it is negative, or over ten usual gaps from the nearest tag. Other text has none if no tag is a
+    word of its length.
+    """
     if not _PERHAPS_NO_TAG.fullmatch(text):
         return False
     if re.fullmatch(r"-?\d{1,18}", text):
@@ -259,10 +287,15 @@ def _is_out_of_series(text: str, others: Sequence[str] | np.ndarray) -> bool:
 
 
 def _overused(tag: InputColumn, times: Sequence[InputColumn], doubtful: Bools, usual: Bools) -> Bools:
-    """The values that are on too many rows for one animal. Less is needed against one that is ``doubtful`` anyway."""
+    """The values that are on too many rows for one animal. Less is needed against one that is ``doubtful`` anyway.
+
+    They are compared with the ``usual`` values, which are taken for real tags.
+    """
     rows = np.bincount(tag.codes, minlength=len(tag.values))
     if not times or not usual.any():
         return doubtful & (rows > 1) & (rows > rows[usual].max(initial=0))
+    # A meeting is a distinct pair of a tag and a time. A tag's surplus is its further rows at those same times, of
+    # which a placeholder has many, since it stands for several animals at once.
     meetings = tag.codes[pool_rows([tag.codes, *(time.codes for time in times)], len(tag.codes))[1]]
     surplus = rows - np.bincount(meetings, minlength=len(rows))
     once_each_time = (surplus[usual] > 0).mean() < 0.1

@@ -1,4 +1,10 @@
-"""A column such as "new tag", which says that two tags are one animal's."""
+"""A column such as "new tag", which says that two tags are one animal's.
+
+A column's ``texts``, ``blank`` and ``holds(words)`` have an entry for each distinct value, and its ``codes`` give each
+row's index into those. A column is *free* until it is used or ignored, and ``looks.readable`` lists the free ones that
+hold data. ``table.chosen`` has the positions of the columns that the user named for each part, such as the tag. A
+``Reading`` is one way to read the sheet, in words and as keywords, and a ``Refusal`` is an error that offers some.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -19,7 +25,7 @@ _RELATIVES = {"mate", "partner", "mother", "father", "dam", "sire", "parent", "p
 
 
 def with_replaced_tags(table: InputTable, tag: InputColumn) -> tuple[InputColumn, dict[str, str]]:
-    """The tags with one for each animal; and by replaced tag, the one that was kept.
+    """The column of tags with one tag for each animal, and a mapping from each replaced tag to the one that was kept.
 
     Tags are linked only by a column that the user named as ``other_tag``. One that seems to link them is refused.
     """
@@ -44,9 +50,14 @@ def fill_from_other_tag(table: InputTable, position: int) -> None:
 
 
 def with_tags_elsewhere(tag: InputColumn, others: Sequence[InputColumn]) -> InputColumn | None:
-    """The column that is filled where the tag is blank and hardly anywhere else, and holds many of the same tags."""
+    """The first of ``others`` that seems to hold the tags which the column ``tag`` lacks, or ``None``.
+
+    It is filled in most rows where the tag is blank and in few others, and holds many of the same tags.
+    """
     blank, known = ~looks.filled(tag), set(tag.texts[~tag.blank])
-    for other in others if blank.any() and known else ():
+    if not blank.any() or not known:
+        return None
+    for other in others:
         filled, own = _has_tag(other), set(other.texts[~other.blank])
         takes_turns = filled[blank].mean() > 0.5 and filled[~blank].mean() < 0.5
         if takes_turns and len(own & known) >= 0.5 * min(len(own), len(known)):
@@ -55,6 +66,7 @@ def with_tags_elsewhere(tag: InputColumn, others: Sequence[InputColumn]) -> Inpu
 
 
 def _has_tag(other: InputColumn) -> Bools:
+    """Which rows have a tag in a column of second tags, where 0, "no" and "none" mean that there is none."""
     return (~other.blank & ~other.holds({"0", "no", "none"}))[other.codes]
 
 
@@ -66,7 +78,10 @@ def _links(tag: InputColumn, other: InputColumn) -> list[tuple[str, str]]:
 
 
 def aliases_of(links: list[tuple[str, str]]) -> dict[str, str]:
-    """For every linked tag but one of each animal, that one. A tag may be replaced several times."""
+    """A mapping from each replaced tag to the one that its animal keeps, from ``links`` between pairs of tags.
+
+    A tag may be replaced several times, so the links are followed to their end, as in a union-find.
+    """
     points_to: dict[str, str] = {}
 
     def kept(text: str) -> str:

@@ -1,4 +1,13 @@
-"""Tags that may be one tag written in two ways: the warning of them, and the keyword that joins them."""
+"""Tags that may be one tag written in two ways: the warning of them, and the keyword that joins them.
+
+Each ``_by_`` function maps a spelling to the tag that it may stand for. A value's *outline* is its text with 9 for
+every digit. There are few of those, so ``outlined_as(test)`` quickly finds the values that are worth a closer look.
+``table.sources`` gives several columns for a tag that was joined from several.
+
+A column's ``values``, ``texts`` and ``blank`` have an entry for each distinct value, and its ``codes`` give each row's
+index into those. ``table.prefix`` is "resighting_" or "recovery_" in a table that is joined to the main one, and
+otherwise empty.
+"""
 
 import re
 from collections import defaultdict
@@ -44,6 +53,7 @@ def _by_remarks(tag: InputColumn) -> dict[str, str]:
     """For each tag that is another but for its punctuation, or but for a remark such as (R), that one."""
     known, outlines = set(tag.texts), set(tag.outlines[1])
     suspects = tag.outlined_as(lambda outline: _bare_among(outline, outlines)) & ~tag.blank
+    # A cell with two tags is left to the rule for replacements.
     suspects[suspects] = ~np.isin(tag.texts[suspects], list(_by_replacement(tag)))
     return {text: bare for text in tag.texts[suspects].tolist() if (bare := _bare_among(text, known))}
 
@@ -58,7 +68,7 @@ def _bare_among(text: str, known: set[str]) -> str | None:
 
 
 def _by_prefix(tag: InputColumn) -> dict[str, str]:
-    """For each bare number that ends just one other tag, after a prefix, that tag."""
+    """For each bare number such as 1075, the tag such as B1075 that has it after a prefix, if there is just one."""
     numbers = tag.texts[tag.outlined_as(str.isdecimal)].tolist()
     if not numbers:
         return {}
@@ -138,9 +148,14 @@ def warn_of_case(table: InputTable, tag: InputColumn) -> None:
 
 
 def _unless_two_series(tag: InputColumn, pairs: dict[str, str], times: Sequence[InputColumn]) -> dict[str, str]:
-    """The pairs of a number and a tag with a prefix; or none, if the two of a pair are often caught at one time."""
+    """Those ``pairs`` of a bare number and a prefixed tag that may be one animal, and not from two series of tags.
+
+    If the two of a pair are often caught at the same time, they are different animals, and no pair is kept. Without
+    ``times`` to tell, only the pairs with long numbers are kept.
+    """
     if not pairs or not times:
         return {number: text for number, text in pairs.items() if len(number) > _SHORT_NUMBER}
+    # Take the coarsest column of times that is not constant.
     time = min(times, key=lambda column: len(column.values) if len(column.values) > 1 else np.inf)
     caught = pd.Series(time.codes).groupby(tag.texts[tag.codes]).agg(set)
     n_together = sum(bool(caught[number] & caught[text]) for number, text in pairs.items())

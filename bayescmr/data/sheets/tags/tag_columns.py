@@ -1,4 +1,17 @@
-"""Which column tells the animals apart, and which of its values stand for no tag."""
+"""Which column tells the animals apart, and which of its values stand for no tag.
+
+``untagged`` is the user's keyword for the rows without a tag: ``"drop"`` leaves them out, ``"keep"`` takes odd values
+for real tags, ``"above"`` gives them the tag of the row above, and a list names the values that mean no tag. A *joined*
+table is one of several, such as markings and recoveries. ``evidence.recapture_share`` is the share of the rows that
+repeat an earlier row's tag.
+
+A column's ``values``, ``texts``, ``blank`` and ``holds(words)`` have an entry for each distinct value, and its
+``codes`` give each row's index into those. A column is *free* until it is used or ignored, and ``looks.readable`` lists
+the free ones that hold data. ``table.chosen`` has the positions of the columns that the user named for each part, such
+as the tag. ``table.named(part)`` has those of the free columns with a usual header for it. ``table.prefix`` is
+"resighting_" or "recovery_" in a table that is joined to the main one, and otherwise empty. A ``Reading`` is one way to
+read the sheet, in words and as keywords, and a ``Refusal`` is an error that offers some.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -46,11 +59,13 @@ def tag_column(table: InputTable, untagged: Any, times: Sequence[InputColumn], j
     if untagged != "above":
         fill_from_other_tag(table, position)
     tag = table.use([position], "tag")[0]
+    # A tag may be made of several of the user's columns.
     for part in table.sources(position):
         part.refuse(
             np.array(["+" in text and bool(ROUNDED.fullmatch(text)) for text in part.texts]),
             lambda text: f"the tag {text!r} was rounded by a spreadsheet. Use the original, and keep tags as text.",
         )
+    # Among tags of two letters, NA may be a real one.
     if untagged == "keep" and "NA" in tag.texts and fits_series("NA", tag.texts):
         return replace(tag, blank=tag.blank & (tag.texts != "NA")).filled()
     leave_out_untagged(table, untagged_rows(table, position, untagged, times))
@@ -58,7 +73,11 @@ def tag_column(table: InputTable, untagged: Any, times: Sequence[InputColumn], j
 
 
 def untagged_rows(table: InputTable, position: int, untagged: Any, times: Sequence[InputColumn] = ()) -> Bools:
-    """The rows to leave out, where rows with one tag are one animal. They are refused unless the user has asked."""
+    """Which rows have no tag in the column at ``position``, and are to be left out.
+
+    They are refused unless ``untagged`` says what to do with them. If the tag is made of several columns, those that
+    number the animals are checked.
+    """
     if untagged == "above":
         _fill_down(table, position)
         return placeholders(table.column(position), untagged, times)[table.column(position).codes]
@@ -120,7 +139,11 @@ def _fill_down(table: InputTable, position: int) -> None:
 
 
 def _as_written_once(tag: InputColumn, untagged: Bools) -> list[Reading]:
-    """The reading in which a tag is written only on its animal's first row, if the other tags hardly ever repeat."""
+    """The reading in which a tag is written only on its animal's first row, in a list that may be empty.
+
+    It is offered if the ``untagged`` rows all have ditto marks, or if they are blank and the other tags hardly ever
+    repeat.
+    """
     if untagged[0] or not _repeats_above(tag)[untagged].all():
         return []
     written = tag.codes[~untagged]
@@ -177,15 +200,21 @@ def _rival_tags(table: InputTable, times: Sequence[InputColumn], joined: bool) -
 
 
 def numbers_rows(column: InputColumn) -> bool:
+    """Whether a column is called "id" and differs in every row, so that it may only number the rows."""
     return headers.key(column.header) == "id" and len(column.values) == len(column.codes)
 
 
 def _same_animals(one: InputColumn, other: InputColumn) -> bool:
+    """Whether two columns group the rows in just the same way, whatever their tags are."""
     return np.array_equal(one.codes, other.codes) and np.array_equal(one.blank, other.blank)
 
 
 def _nearly_same_animals(tag: InputColumn, other: InputColumn) -> bool:
-    """Whether few animals by ``tag`` have several values of ``other``, and it does show their recaptures."""
+    """Whether ``other`` is only a second mark on the animals that ``tag`` tells apart.
+
+    It is if they have at most 1.5 of its values each on average, and ``tag`` finds at least a quarter of the recaptures
+    that ``other`` does.
+    """
     rows = looks.filled(tag) & looks.filled(other)
     pairs = len(pool_rows([tag.codes[rows], other.codes[rows]], int(rows.sum()))[1]) if rows.any() else 0
     recaptures = evidence.recapture_share(tag) >= evidence.recapture_share(other) / 4
@@ -216,7 +245,7 @@ def refuse_untagged(tag: InputColumn, wrong: Bools, others: Sequence[Reading] = 
 
 
 def leave_out_untagged(table: InputTable, wrong: Bools) -> None:
-    """Drop these rows, and report their number."""
+    """Drop the rows that are marked in ``wrong`` from the table, and report their number."""
     if wrong.all():
         raise DataError(f"{table.place}: no row is of a marked animal. Check the columns, and untagged=.")
     if wrong.any():

@@ -1,4 +1,12 @@
-"""Dates that do not show how they are written, such as 190514 or May-19, and are read by a format from the user."""
+"""Dates that do not show how they are written, such as 190514 or May-19, and are read by a format from the user.
+
+A format, or ``form``, is one of ``strptime``. ``codes.date_formats`` has the user's formats by the names of their
+columns. A *day number* is a spreadsheet's count of days, such as 43599.
+
+A column's ``texts`` and ``blank`` have an entry for each distinct value, and its ``codes`` give each row's index into
+those. ``table.prefix`` is "resighting_" or "recovery_" in a table that is joined to the main one, and otherwise empty.
+A ``Reading`` is one way to read the sheet, in words and as keywords, and a ``Refusal`` is an error that offers some.
+"""
 
 import datetime
 import re
@@ -115,6 +123,7 @@ def refuse_unclear_dates(columns: Sequence[InputColumn], prefix: str = "", offer
         readings.insert(0, Reading(f"{readings[0].meaning}, and months as occasions", monthly))
     if all(map(is_date, texts)):
         readings.append(Reading("as a spreadsheet's day numbers", {"codes": dict.fromkeys(names, DAY_NUMBERS)}))
+    # 14-May may be a day and a month. Any leap year serves to try that.
     yearless = ""
     if all(_iso(f"{text} 2020", "%d-%b %Y") or _iso(f"{text} 2020", "%b-%d %Y") for text in texts):
         yearless = (

@@ -1,4 +1,9 @@
-"""A date that is spread over columns for the year, the month and the day."""
+"""A date that is spread over columns for the year, the month and the day.
+
+A column's ``texts`` has an entry for each distinct value, and its ``codes`` give each row's index into those. A column
+is *free* until it is used or ignored. ``table.named(part)`` has the positions of the free columns with a usual header
+for a part.
+"""
 
 import re
 from collections.abc import Sequence
@@ -27,6 +32,7 @@ def named_date_parts(table: InputTable, taken: Sequence[int] = ()) -> list[int]:
     Their headers differ in that word alone, as "capture year" and "capture month" do. They are free, or among those
     already ``taken``.
     """
+    # Under the other words of their headers, this has the position of the year, the month and the day.
     sets: dict[tuple[str, ...], dict[str, int]] = {}
     for position in [*table.free, *taken]:
         words = headers.words(table.headers[position])
@@ -37,6 +43,7 @@ def named_date_parts(table: InputTable, taken: Sequence[int] = ()) -> list[int]:
     if len(whole) != 1:
         return []
     parts = whole[0]
+    # Beside a year and a month, a "date" of one or two digits is the day.
     for position in table.named("date"):
         if all(text.isdecimal() and len(text) <= 2 for text in table.column(position).texts):
             parts.setdefault("day", position)
@@ -47,6 +54,7 @@ def joined_date(parts: Sequence[InputColumn]) -> InputColumn:
     """The columns of the year, the month and perhaps the day as one of ISO dates. Without a day, it is the first."""
     if len(parts) not in (2, 3):
         raise DataError("columns: give the time as one column, or as those of the year, the month and the day.")
+    # Number the distinct combinations of the parts. Each is read once, from its first row.
     codes, first = pool_rows([part.filled().codes for part in parts], len(parts[0].codes))
     cells = [part.texts[part.codes[first]].tolist() for part in parts]
     dates = [_date(*texts) for texts in zip(*cells, strict=True)]

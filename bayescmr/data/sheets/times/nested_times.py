@@ -1,4 +1,8 @@
-"""Times that are labels: sessions such as I, II, III, and occasions that two columns give, such as year and season."""
+"""Times that are labels: sessions such as I, II, III, and occasions that two columns give, such as year and season.
+
+A column's ``texts`` has an entry for each distinct value, and its ``codes`` give each row's index into those. A
+``Reading`` is one way to read the sheet, in words and as keywords, and a ``Refusal`` is an error that offers some.
+"""
 
 import re
 from collections.abc import Sequence
@@ -29,7 +33,11 @@ class NestedTimes(InputColumn):
 
 
 def label_numbers(texts: Sequence[str]) -> list[int] | None:
-    """The number that each label stands for, if all are like 3, III, "trip 3" or 201903; and no two are the same."""
+    """The number that each label stands for, or ``None`` if the labels do not show an order.
+
+    They must all be like 3, III or "trip 3", with the same words and different numbers; or else all months like 201903,
+    which are then counted in months.
+    """
     texts = [as_whole(text) for text in texts]
     parts = [re.fullmatch(r"(\D*?)(\d{1,9}|\b[IVX]+)", text.upper()) for text in texts]
     found = [part for part in parts if part and (part[2].isdecimal() or part[2] in _ROMAN)]
@@ -47,7 +55,10 @@ def in_order_of_rows(column: InputColumn) -> list[str]:
 
 
 def runs_over_new_year(column: InputColumn) -> bool:
-    """Whether a column of months has some from each end of the year, with a longer pause between them than after."""
+    """Whether a column of months is of a season that spans New Year, as November, December, January do.
+
+    It is if the longest pause between its months lies within the calendar year, and not from the last to the first.
+    """
     if "month" not in headers.words(column.header):
         return False
     months = sorted({month_in(text) or (int(text) if text.isdecimal() else 0) for text in column.texts})
@@ -62,10 +73,12 @@ def are_nested(columns: Sequence[InputColumn]) -> bool:
 
 
 def nested_times(outer: InputColumn, inner: InputColumn, listed: bool) -> NestedTimes:
-    """An occasion for each value of ``inner`` within each of ``outer``, from the first capture to the last.
+    """One column of labels such as ``2019:spring``, from an ``outer`` period and an ``inner`` one within it.
 
-    If the user has ``listed`` the occasions, their order need not be known.
+    Every pair of their values, from the first capture to the last, is an occasion. If the user has ``listed`` the
+    occasions, their order need not be known.
     """
+    # Number the distinct pairs, and take the first row of each.
     codes, first = pool_rows([outer.filled().codes, inner.filled().codes], len(outer.codes))
     pairs = zip(outer.texts[outer.codes[first]], inner.texts[inner.codes[first]], strict=True)
     labels = [f"{as_whole(one)}:{as_whole(other)}" for one, other in pairs]
@@ -94,7 +107,10 @@ def nested_times(outer: InputColumn, inner: InputColumn, listed: bool) -> Nested
 
 
 def _in_order(column: InputColumn, within_years: bool) -> list[str] | None:
-    """A column's labels in order of time, if they show it. Years without a row are put in."""
+    """A column's labels in order of time, if they show it. Years without a row are put in.
+
+    Otherwise the result is ``None``. The names of seasons have an order only if they lie ``within_years``.
+    """
     texts = list(dict.fromkeys(map(as_whole, column.texts)))
     if looks.holds_years(column) and all(map(str.isdecimal, texts)):
         years = [int(text) for text in texts]

@@ -1,4 +1,12 @@
-"""The order in time and the labels of the columns of a table's occasions."""
+"""The order in time and the labels of the columns of a table's occasions.
+
+``positions`` are those of the occasions' columns in the table, and ``names`` their headers. An *order* lists indices
+into them, from the earliest occasion to the latest. A *scale* is one way to read the headers as times: it has their
+``places`` in time, the ``steps`` between those, their ``order``, whether they are ``in_order`` as they stand, and a
+``cycle`` if they start again, as months do. A *packed* scale reads digits such as 2805 as dates.
+
+A ``Reading`` is one way to read the sheet, in words and as keywords, and a ``Refusal`` is an error that offers some.
+"""
 
 import re
 from collections.abc import Sequence
@@ -27,7 +35,7 @@ def as_occasions(table: InputTable, positions: Sequence[int]) -> Reading:
 def labels_in_order(
     table: InputTable, positions: Sequence[int], timed: bool, listed: bool
 ) -> tuple[list[Label] | None, list[int]]:
-    """The labels of the occasions at ``positions`` in order of time, and which of them each is.
+    """The labels of the occasions in order of time, and the index in ``positions`` of each one's column.
 
     If ``timed``, the user has described the occasions. If ``listed``, the user gave the order, which settles any doubt.
     The labels are ``None`` if the headers do not tell the occasions apart.
@@ -112,7 +120,8 @@ def _refuse_repeats(table: InputTable, positions: Sequence[int], labels: Sequenc
 def _order(table: InputTable, positions: Sequence[int], names: list[str], listed: bool) -> list[int]:
     """The order that the headers give however they are read; or the file's, if one way of reading them fits it.
 
-    ``listed`` says that the user gave the order of the columns.
+    ``listed`` says that the user gave the order of the columns. If not, and the headers leave it in doubt, the table is
+    refused.
     """
     found, packed, given = scales(names), packed_date_scales(names), list(range(len(names)))
     if not found or any(scale.in_order for scale in found):
@@ -122,6 +131,7 @@ def _order(table: InputTable, positions: Sequence[int], names: list[str], listed
     if any(scale.in_order for scale in packed) and (listed or _is_beyond_chance(packed)):
         return given
     orders = [scale.order for scale in found]
+    # Columns that simply run backwards need no other explanation.
     if orders[0] != given[::-1]:
         orders += [scale.order for scale in packed]
     all_agree = all(order == orders[0] for order in orders)
@@ -167,4 +177,5 @@ def _may_start_again(names: list[str]) -> bool:
         return False
     numbers = [int(name.lstrip("X")) for name in names]
     falls = sum(later < earlier for earlier, later in pairwise(numbers))
+    # No month, day or week has a number above 53.
     return max(numbers) <= 53 and falls < len(numbers) / 2

@@ -1,4 +1,15 @@
-"""Evidence that rows with one year or occasion number belong to several occasions, which another column tells apart."""
+"""Evidence that rows with one year or occasion number belong to several occasions, which another column tells apart.
+
+``time`` is the column that was taken for the occasions, and ``occasion`` numbers that of each row. A *period* is a
+column, such as a trip or a month, within which the numbers may start again. An animal's occasion number *falls* where
+it is lower than in its row before.
+
+A column's ``values`` and ``blank`` have an entry for each distinct value, and its ``codes`` give each row's index into
+those. A column is *free* until it is used or ignored, and ``looks.readable`` lists the free ones that hold data.
+``table.chosen`` has the positions of the columns that the user named for each part, such as the tag. A ``Reading`` is
+one way to read the sheet, in words and as keywords, and a ``Refusal`` is an error that offers some. To *doubt* is to
+warn, or on strong evidence to refuse.
+"""
 
 import contextlib
 
@@ -18,6 +29,7 @@ from .timeline import Calendar, is_numbered
 
 # Fewer rows than these, or a smaller share of the recaptures, may be slips of the pen.
 _FEW_SLIPS, _SHARE_OF_SLIPS = 3, 0.05
+# A column with more values than this is not taken for periods.
 _MOST_PERIODS = 60
 
 
@@ -38,6 +50,7 @@ def check_pooled_times(
                 warn(_doubt_of_years(table, time, column))
         return
     date = next((column for column in others if _is_date_of_capture(column)), None)
+    # This is each row's date in days, or NaN where it cannot be read.
     moment = comparable([date], Calendar(dayfirst=dayfirst))[0] if date else np.array([np.nan])
     if np.isnan(moment).any():
         # Without dates, an animal's rows are most often in order of time.
@@ -58,7 +71,10 @@ def check_pooled_times(
 
 
 def dates_beside(table: InputTable, year: InputColumn) -> InputColumn | None:
-    """The dates of the rows that ``year`` times: a column of their own, or the years with the months and any days."""
+    """A column of the dates of rows that are timed by ``year``, or ``None`` if the table has none.
+
+    The dates are in a column of their own, or are made from the years, the months and any days.
+    """
     for column in _unused(table, year):
         if _is_date_of_capture(column):
             return column
@@ -77,10 +93,12 @@ def _unused(table: InputTable, time: InputColumn) -> list[InputColumn]:
 
 
 def _is_date_of_capture(column: InputColumn) -> bool:
+    """Whether a column holds dates, and is not named for another event, such as a birth or a death."""
     return headers.event(column.header) is None and looks.holds_dates(column)
 
 
 def _is_named(column: InputColumn) -> bool:
+    """Whether a column is named like a period, such as "trip" or "month"."""
     return looks.names_a_period(column.header) or looks.names_a_calendar_unit(column.header)
 
 
@@ -98,18 +116,26 @@ def _successive_rows(tag: InputColumn, order: Ints) -> tuple[Ints, Ints]:
 
 
 def _is_told_apart(tag: InputColumn, occasion: Ints, column: InputColumn) -> bool:
-    """Whether several animals have rows on one occasion that differ in this column."""
+    """Whether several animals have rows on one occasion that differ in this column.
+
+    The count of distinct pairs of an animal and an occasion then grows when the column is added.
+    """
     n_meetings = len(pool_rows([tag.codes, occasion - occasion.min()], len(occasion))[1])
     n_finer = len(pool_rows([tag.codes, occasion - occasion.min(), column.codes], len(occasion))[1])
     return n_finer - n_meetings >= _FEW_SLIPS
 
 
 def _explains_falls(column: InputColumn, earlier: Ints, later: Ints, falls: Bools) -> bool:
-    """Whether the column moves on wherever an animal's occasion number falls, and hardly ever moves back."""
+    """Whether the column moves on wherever an animal's occasion number falls, and hardly ever moves back.
+
+    ``earlier`` and ``later`` are pairs of successive rows of one animal, and ``falls`` marks the pairs in which the
+    number falls.
+    """
     before, after = column.codes[earlier], column.codes[later]
     moves = before != after
     if moves[falls].mean() < 1 - _SHARE_OF_SLIPS:
         return False
+    # Count the moves as (from, to). Between any two values, those in the rarer direction are moves back.
     n_moves = np.zeros((len(column.values), len(column.values)), int)
     np.add.at(n_moves, (before[moves], after[moves]), 1)
     n_back = np.minimum(n_moves, n_moves.T).sum() / 2
@@ -117,6 +143,7 @@ def _explains_falls(column: InputColumn, earlier: Ints, later: Ints, falls: Bool
 
 
 def _doubt_of_years(table: InputTable, year: InputColumn, period: InputColumn) -> str:
+    """The warning that each ``year``, which was taken as one occasion, holds several of the ``period``."""
     both = [table.title(year.position), table.title(period.position)]
     return (
         f"{table.place}: the years were taken as the occasions, but some animals were caught in more than one "

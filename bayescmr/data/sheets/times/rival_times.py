@@ -1,4 +1,15 @@
-"""Evidence that the column which times a table's rows holds the markings, and another the later encounters."""
+"""Evidence that the column which times a table's rows holds the markings, and another the later encounters.
+
+``time`` is the column that was taken to time the rows. ``calendar`` has the user's keywords on dates, such as the day
+on which a year starts. A *joined* table is one of resightings or recoveries. ``evidence.recapture_share(tag, time)`` is
+the share of rows that meet an animal again at another time.
+
+A column is *free* until it is used or ignored, and ``looks.readable`` lists the free ones that hold data.
+``table.chosen`` has the positions of the columns that the user named for each part, such as the tag. ``table.prefix``
+is "resighting_" or "recovery_" in a table that is joined to the main one, and otherwise empty. A ``Reading`` is one way
+to read the sheet, in words and as keywords, and a ``Refusal`` is an error that offers some. To *doubt* is to warn, or
+on strong evidence to refuse.
+"""
 
 from collections.abc import Sequence
 
@@ -25,13 +36,18 @@ def years_of(column: InputColumn, calendar: Calendar) -> Ints:
 
 
 def comparable(columns: Sequence[InputColumn], calendar: Calendar) -> list[Floats]:
-    """The times in each column's rows: in days, or in years if any has no dates. A blank or unreadable one is NaN."""
+    """For each column, the time in each of its rows, all in one unit so that they can be compared.
+
+    The unit is days from 1970; or years, if any column holds years or numbers. A blank is NaN, and so is the whole of a
+    column that cannot be read.
+    """
     known = [np.flatnonzero(looks.filled(column)) for column in columns]
     parts = {k: columns[k].take(rows) for k, rows in enumerate(known) if len(rows)}
     by_year = any(map(is_numbered, parts.values()))
     moments = [np.full(len(column.codes), np.nan) for column in columns]
     for k, part in parts.items():
         try:
+            # This is only a trial, so what it finds stays out of the record of how the data were read.
             with recording():
                 times = years_of(part, calendar) if by_year else parse_dates(part, calendar.dayfirst).astype(np.int64)
         except DataError:
@@ -52,6 +68,7 @@ def check_repeated_markings(
         return
     own, marked = comparable([time, marking_time], calendar)
     same = (own == marked[match])[match >= 0]
+    # Some animals do die or return in the year of marking, but not four in five.
     if same.mean() < 0.8:
         return
     part = f"{table.prefix}time"
@@ -119,6 +136,7 @@ def _later_columns(table: InputTable, time: InputColumn, calendar: Calendar, wit
 
 
 def _holds_times(column: InputColumn) -> bool:
+    """Whether a column holds dates or years, and is not named like a measurement whose values only look like years."""
     if headers.is_measure(column.header) and "year" not in headers.key(column.header):
         return False
     return looks.holds_dates(column) or looks.holds_years(column)

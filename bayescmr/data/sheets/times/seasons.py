@@ -1,4 +1,7 @@
-"""Years that start on any day, for field seasons that run over New Year."""
+"""Years that start on any day, for field seasons that run over New Year.
+
+``days`` has the date of each row, as ``datetime64[D]``, and ``dead`` marks the rows that are dead recoveries.
+"""
 
 import re
 from dataclasses import dataclass
@@ -24,6 +27,7 @@ class Seasons:
         text = str(start).strip()[:80]
         month, numbers = month_in(text), [int(number) for number in re.findall(r"\d+", text)]
         month, days = (int(text), []) if text.isdecimal() else (month, numbers)
+        # 2001 is no leap year, so 29 February is refused.
         if len(days) > 1 or not calendar_date(2001, month, days[0] if days else 1):
             raise DataError(f"season_start={start!r}: give a month, or a day and a month's name: 10, 'Oct', '15 Oct'.")
         return cls(month, *days)
@@ -42,9 +46,15 @@ class Seasons:
         return years - (days < self.first_days(years))
 
     def occasions(self, days: Array, dead: Bools) -> Ints:
-        """Each date's season; but a recovery before its season's captures is in the interval from the one before."""
+        """The year of each row's occasion, which for a recovery is the occasion that starts its interval.
+
+        That is the date's own season. But an animal that was found dead before its season's first capture died in the
+        interval from the season before.
+        """
         years = self.of(days)
         year, day = years - years.min(), (days - self.first_days(years)).astype(np.int64)
+        # This is each season's first day with a live capture. One without any keeps 366, and takes the earliest of the
+        # others.
         opening = np.full(year.max() + 1, 366)
         np.minimum.at(opening, year[~dead], day[~dead])
         return years - (dead & (day < np.where(opening < 366, opening, opening.min())[year]))
@@ -53,6 +63,7 @@ class Seasons:
         """Warn if a capture months before the usual ones has kept a recovery out of the interval before."""
         years = self.of(days)
         day = (days - self.first_days(years)).astype(np.int64)
+        # A capture is early three months before the median day, and a recovery one month before it.
         usual = np.median(day[~dead]) if (~dead).any() else 0
         early = np.isin(years, years[~dead & (day < usual - 90)])
         kept_out = dead & early & (day < usual - 30) & (self.occasions(days, dead) == years)
@@ -68,6 +79,7 @@ class Seasons:
         """Warn if captures go on across the turn of the year, although they pause for months at another time."""
         days = np.unique(days)
         years = self.of(days)
+        # Captures within 45 days of each other are of one field season, and a pause of 120 days lies between two.
         cut = (np.diff(years) > 0) & (np.diff(days).astype(np.int64) <= 45)
         within = np.unique((days - self.first_days(years)).astype(np.int64))
         if cut.any() and len(within) > 1 and np.diff(within).max() > 120:

@@ -1,4 +1,18 @@
-"""Which of a table's year, date, session and occasion columns say when a capture happened."""
+"""Which of a table's year, date, session and occasion columns say when a capture happened.
+
+``found`` has the columns of times by their *role*, which is one of ``TIME_ROLES``. ``by`` is the rule that gathers
+occasions into the sessions of a robust design: a column, "year" or "month", the longest gap in days, or ``None``.
+``calendar`` has the user's keywords on times, and ``dead`` marks the rows that are recoveries. ``kind`` is "captures",
+"resightings" or "recoveries" if there are several tables, and otherwise ``None``. ``evidence.against_time`` gives a
+reason why a column cannot be the time of capture, or ``""``.
+
+A column's ``values``, ``texts``, ``numbers``, ``blank`` and ``holds(words)`` have an entry for each distinct value, and
+its ``codes`` give each row's index into those. A column is *free* until it is used or ignored, and ``looks.readable``
+lists the free ones that hold data. ``table.chosen`` has the positions of the columns that the user named for each part,
+such as the tag. ``table.named(part)`` has those of the free columns with a usual header for it. ``table.prefix`` is
+"resighting_" or "recovery_" in a table that is joined to the main one, and otherwise empty. A ``Reading`` is one way to
+read the sheet, in words and as keywords, and a ``Refusal`` is an error that offers some.
+"""
 
 import contextlib
 import math
@@ -151,7 +165,11 @@ def _refuse_rival_dates(table: InputTable) -> None:
 
 
 def _runs_afresh(clock: InputColumn, occasion: InputColumn) -> bool:
-    """Whether a column has far more values than there are occasions, and covers much the same range on each."""
+    """Whether the numbers in ``clock`` start again on each ``occasion``, as times of day do.
+
+    They do if they have far more values than there are occasions, and their ranges on the occasions overlap, so that
+    those add up to well over the whole range.
+    """
     if np.isnan(clock.numbers[~clock.blank]).any() or len(clock.values) <= max(12, 2 * len(occasion.values)):
         return False
     ranges = pd.Series(clock.numbers[clock.codes]).groupby(occasion.codes).agg(["min", "max"])
@@ -181,6 +199,10 @@ def _named_times(table: InputTable, parts: list[int], kind: str | None) -> dict[
 
 
 def _looks_like_times(column: InputColumn) -> bool:
+    """Whether a column holds dates or years, and its header gives it no other role.
+
+    One with a header such as "caught" counts if it has a date in every row.
+    """
     if headers.role(column.header) == "seen":
         return looks.dates_every_row(column)
     return not headers.role(column.header) and (looks.holds_dates(column) or looks.holds_years(column))
@@ -214,7 +236,10 @@ def _time_readings(table: InputTable, tag: InputColumn, kind: str | None) -> dic
 
 
 def _is_year_of(year: InputColumn, date: InputColumn) -> bool:
-    """Whether a column of years only repeats what the dates say."""
+    """Whether a column of years only repeats what the dates say.
+
+    It does if each year's last two digits are in the text of its date.
+    """
     rows = pool_rows([year.codes, date.codes], len(year.codes))[1]
     return all(
         own[-2:] in text for own, text in zip(year.texts[year.codes[rows]], date.texts[date.codes[rows]], strict=True)
@@ -222,6 +247,7 @@ def _is_year_of(year: InputColumn, date: InputColumn) -> bool:
 
 
 def _chosen_time(table: InputTable, tag: InputColumn, kind: str | None) -> InputColumn:
+    """The one column without a usual name that may be taken for the time. If there is no such one, it is refused."""
     readings = _time_readings(table, tag, kind)
     chosen = choose(
         list(readings.values()),
@@ -247,6 +273,7 @@ def _warn_of_other_deaths(table: InputTable, used: InputColumn, date: InputColum
 def _with_seasons(
     table: InputTable, column: InputColumn, by: InputColumn | str | float | None, calendar: Calendar
 ) -> tuple[InputColumn, InputColumn | str | float | None]:
+    """The column of times, with seasons such as 2001/02 as years, and ``by``, whose column is marked as used."""
     if isinstance(by, InputColumn):
         table.use([by.position], "session")
     # Seasons such as 2001/02 are known by their first year, unless the user has listed them.
@@ -264,7 +291,10 @@ def find_timeline(
     place: str,
     as_losses: Reading,
 ) -> Timeline:
-    """The study's occasions, in sessions if ``by`` is given, and the occasion of each row."""
+    """The study's occasions, in sessions if ``by`` is given, and the occasion of each row.
+
+    ``column`` has the times. ``as_losses`` is the reading to offer if a robust design has deaths.
+    """
     if by is None:
         return open_timeline(column, dead, calendar)
     if calendar.period is not None:
@@ -292,7 +322,10 @@ def find_timeline(
 
 
 def check_season_start(calendar: Calendar, columns: Sequence[InputColumn], by: object, place: str) -> None:
-    """Put the start of the seasons on record, or refuse one that would be ignored."""
+    """Put the start of the seasons on record, or refuse one that would be ignored.
+
+    ``columns`` has the column of times of each table.
+    """
     if calendar.season_start is None:
         return
     record(season_start=str(calendar.seasons))
@@ -313,12 +346,18 @@ def _labels_sessions(times: Sequence[Label], found: dict[str, InputColumn]) -> b
 
 
 def _is_clock(column: InputColumn, dated: bool) -> bool:
-    """Whether a column holds the time of day."""
+    """Whether a column holds the time of day.
+
+    It does if its cells have colons, or if it is called "time" in a table that is ``dated`` by other columns.
+    """
     return (dated and column.header.casefold() == "time") or any(":" in text for text in column.texts)
 
 
 def _session_rule(table: InputTable, session_by: object, in_parts: bool) -> InputColumn | str | float | None:
-    """``session_by`` as a column, a calendar period, or a number of days."""
+    """``session_by`` as a column, a calendar period, or a number of days.
+
+    ``in_parts`` says that the table has its dates in three columns, for the year, the month and the day.
+    """
     if session_by is None:
         return None
     if isinstance(session_by, str) and table.position(session_by) is None:
@@ -363,6 +402,7 @@ def _check_nested(inner: InputColumn, year: InputColumn | None) -> None:
     if year is None:
         return
     pairs = pool_rows([inner.codes, year.codes], len(inner.codes))[1]
+    # A session that runs over New Year is in two years, so a few may recur.
     if len(pairs) >= 1.5 * len(inner.values):
         raise Refusal(
             f"{inner.where(0)}: the values of {inner.header!r} recur in several years.",

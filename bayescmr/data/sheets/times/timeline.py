@@ -1,4 +1,13 @@
-"""The occasions of a study, worked out from the year, date or number of each capture."""
+"""The occasions of a study, worked out from the year, date or number of each capture.
+
+A row's *step* is its time as a whole number: a year, the number of an occasion, or a count of months or days from 1970.
+``dead`` marks the rows that are recoveries, which belong to the intervals between occasions. ``labels`` are the user's
+``times``. ``pool_rows`` numbers the distinct combinations of some columns in sorted order, and gives each row's number
+and the first row of each.
+
+A column's ``texts`` has an entry for each distinct value, and its ``codes`` give each row's index into those. A
+``Reading`` is one way to read the sheet, in words and as keywords, and a ``Refusal`` is an error that offers some.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -38,10 +47,12 @@ class Calendar:
 
     @cached_property
     def labels(self) -> list[Label] | None:
+        """The user's ``times`` as a list of labels, or ``None`` if there are none."""
         return None if self.times is None else [as_label(time) for time in as_list(self.times, "times")]
 
     @cached_property
     def seasons(self) -> Seasons:
+        """The years into which dates fall, which start on ``season_start``, or else on 1 January."""
         return Seasons() if self.season_start is None else Seasons.starting(self.season_start)
 
     def lists(self, column: InputColumn) -> bool:
@@ -55,6 +66,9 @@ class Timeline:
 
     ``moment`` orders the rows within an occasion. ``uneven`` holds the days between sessions, if they differ much
     and nothing gives their intervals a unit of time.
+
+    ``times`` labels the occasions. In a robust design, ``secondary`` has the number of occasions in each session, and
+    ``sessions`` their labels. ``intervals`` is ``None`` if they are all 1.
     """
 
     occasion: Ints
@@ -72,7 +86,11 @@ def is_numbered(column: InputColumn) -> bool:
 
 
 def open_timeline(column: InputColumn, dead: Bools, calendar: Calendar) -> Timeline:
-    """An occasion for each year (or other period, or number) from the first to the last, or for each of ``times``."""
+    """The timeline of a study without sessions, from the ``column`` with the time of each row.
+
+    There is an occasion for each year, month or number from the first to the last, even if nothing was caught in it.
+    With days, only those with a capture are occasions. The user's ``times`` outrank both rules.
+    """
     period, labels = calendar.period, calendar.labels
     if period is not None and period not in list(PERIODS):
         raise DataError(f"period={period!r} is not known. {choices(period, PERIODS)}")
@@ -90,6 +108,7 @@ def open_timeline(column: InputColumn, dead: Bools, calendar: Calendar) -> Timel
         _refuse_labels(column)
         days, unit = parse_dates(column, calendar.dayfirst)[column.codes], PERIODS[period or "year"]
         steps, moment = days.astype(f"datetime64[{unit}]").astype(np.int64), days.astype(np.int64)
+        # A year may start on any day, and a recovery before its captures belongs to the year before.
         if unit == "Y":
             steps = calendar.seasons.occasions(days, dead)
             calendar.seasons.warn_if_cut(days[~dead], column.where(0))
@@ -124,7 +143,11 @@ def _refuse_labels(column: InputColumn) -> None:
 
 
 def robust_timeline(column: InputColumn, session_by: InputColumn | str | float, calendar: Calendar) -> Timeline:
-    """Sessions of secondary occasions: by a column, by ``"year"`` or ``"month"``, or split at gaps of so many days."""
+    """The timeline of a robust design, from the ``column`` with each row's date or number of occasion.
+
+    ``session_by`` gives the sessions: a column, ``"year"`` or ``"month"``, or the longest gap in days within one. A
+    session's occasions are its days with a capture, or else all its numbers up to the last.
+    """
     numbered = is_numbered(column)
     if numbered and not isinstance(session_by, InputColumn):
         raise DataError(f"{column.where(0)}: session_by={session_by!r} needs dates, but {column.header!r} has none.")
@@ -135,6 +158,7 @@ def robust_timeline(column: InputColumn, session_by: InputColumn | str | float, 
         raise DataError(f"{column.where(0)}: all captures fall in one session. Choose session_by to give two or more.")
     check_limit("occasions", len(labels), column.where(0))
     pair, first = pool_rows([session, steps], len(steps))
+    # For each session, these are the steps on which it has rows, in order.
     held = np.split(steps[first], np.flatnonzero(np.diff(session[first])) + 1)
     if numbered:
         # Where each session numbers its own occasions, they all start from the lowest number.
@@ -146,6 +170,7 @@ def robust_timeline(column: InputColumn, session_by: InputColumn | str | float, 
     sizes = [len(own) for own in held]
     check_limit("occasions", sum(sizes), column.where(0))
     starts = np.cumsum([0, *sizes])
+    # This is the occasion of each distinct pair of a session and a step.
     occasion = [
         starts[k] + np.searchsorted(held[k], step) for k, step in zip(session[first], steps[first], strict=True)
     ]
@@ -163,7 +188,10 @@ def robust_timeline(column: InputColumn, session_by: InputColumn | str | float, 
 
 
 def _uneven_gaps(days_by_session: list[Array], lengths: Array) -> list[int] | None:
-    """The days between the sessions' starts, if they are far from proportional to the ``lengths`` of the intervals."""
+    """The days between the sessions' starts, if they are far from proportional to the ``lengths`` of the intervals.
+
+    Far is when one interval has over 1.5 times as many days per unit as another. Otherwise the result is ``None``.
+    """
     gaps = np.diff([days[0] for days in days_by_session])
     days_per_unit = gaps / lengths
     return gaps.tolist() if days_per_unit.max() > 1.5 * days_per_unit.min() else None
@@ -172,11 +200,17 @@ def _uneven_gaps(days_by_session: list[Array], lengths: Array) -> list[int] | No
 def _sessions(
     steps: Ints, by: InputColumn | str | float, column: InputColumn, calendar: Calendar
 ) -> tuple[Ints, list[Label], Array | None]:
-    """Each row's session, the sessions' labels, and their places in time if those are known."""
+    """Each row's session, the sessions' labels, and their places in time if those are known.
+
+    The sessions are numbered from 0 in order of time. ``steps`` are the times in ``column``, and ``by`` is a column of
+    sessions, "year", "month", or the longest gap in days within a session. The places are in years, months or the
+    column's own numbers.
+    """
     if isinstance(by, InputColumn):
         if is_numbered(by.filled()):
             numbers, session = np.unique(numbered_times(by, None)[by.codes], return_inverse=True)
             return session, numbers.tolist(), numbers
+        # Sessions with names are put in the order of their first steps, unless they overlap.
         names, session = np.unique(by.texts, return_inverse=True)
         session, start, end = session[by.codes], np.full(len(names), steps.max()), np.full(len(names), steps.min())
         np.minimum.at(start, session, steps)
@@ -201,7 +235,11 @@ def _sessions(
 def _sessions_by_label(
     by: InputColumn, column: InputColumn, calendar: Calendar
 ) -> tuple[Ints, list[Label], Array | None]:
-    """As ``_sessions``, where the times in ``column`` do not order the sessions: by ``times``, or by their labels."""
+    """Each row's session, the sessions' labels, and their places in time or ``None``, for sessions that overlap.
+
+    They do where each session in ``by`` numbers its occasions in ``column`` afresh. The order then comes from the
+    user's ``times``, or from numbers in the labels. Sessions that overlap in their dates are refused.
+    """
     if not is_numbered(column):
         raise Refusal(
             f"{by.where(0)}: the sessions in {by.header!r} overlap in {column.header!r}, so they have no order.",
@@ -227,13 +265,18 @@ def _names(steps: Ints, unit: str) -> list[Label]:
 
 
 def _numbered(column: InputColumn) -> Bools:
+    """Which distinct values are whole numbers below 10,000. A larger one may be a spreadsheet's date."""
     return np.array(
         [len(text) < 12 and text.removesuffix(".0").isdecimal() and float(text) < 10_000 for text in column.texts]
     )
 
 
 def numbered_times(column: InputColumn, labels: Sequence[Label] | None) -> Ints:
-    """The distinct years or numbers. Two-digit years take their century from ``labels``."""
+    """Each distinct value of a column of times as a year or a number.
+
+    Two-digit years take their century from ``labels``. Without labels, a jump of more than 50 is refused, since it is a
+    slip or the turn of a century.
+    """
     column.refuse(
         ~_numbered(column),
         lambda text: f"column {column.header!r} is {text!r}, but most of it holds years or numbers. Correct it.",
@@ -247,6 +290,7 @@ def numbered_times(column: InputColumn, labels: Sequence[Label] | None) -> Ints:
     if labels is None and len(distinct) > 1 and np.diff(distinct).max() > 50:
         gap = int(np.diff(distinct).argmax())
         before, after = distinct[gap : gap + 2]
+        # Blame the value next to the jump, on the side that has fewer rows.
         fewer = numbers == (before if (numbers[column.codes] <= before).mean() < 0.5 else after)
         years = [year.year for number in distinct.tolist() if (year := calendar_date(number, 1, 1))]
         short_years = distinct.max() < 100 and max(years) - min(years) < 50
@@ -267,7 +311,10 @@ def numbered_times(column: InputColumn, labels: Sequence[Label] | None) -> Ints:
 def _positions(
     texts: Sequence[str] | Array, codes: Ints, labels: list[Label], column: InputColumn, is_report: Bools | bool = False
 ) -> Ints:
-    """Each row's place among the ``labels``. A row that ``is_report`` is of no capture, but of the interval after."""
+    """The index among ``labels`` of each row's time, which is ``texts[codes]``. A time that is not there is refused.
+
+    A row that ``is_report`` is a recovery or a resighting in the interval after that time, and gets another remedy.
+    """
     places = {str(label): position for position, label in enumerate(labels)}
     occasion = np.array([places.get(text, -1) for text in texts])[codes]
     refuse(
@@ -288,6 +335,10 @@ def _positions(
 
 
 def _capture_days(steps: Ints, dead: Bools, column: InputColumn) -> Timeline:
+    """The timeline whose occasions are the days with a live capture. ``steps`` has each row's day from 1970.
+
+    A recovery goes to the last such day that is not after it, or to -1 if there is none.
+    """
     days = np.unique(steps[~dead])
     check_limit("occasions", len(days), column.where(0))
     gaps = np.diff(days)
