@@ -17,10 +17,15 @@ _SELECTION = re.compile(r"(\w+)\s*\[([^\]]*)\]")
 
 
 def named_function(text: str) -> dict[str, Callable[[Any], Any]]:
-    """The function for ``derive`` that ``NAME=EXPRESSION`` stands for. It is interpreted, and never run as Python."""
+    """The function for ``derive`` that ``NAME=EXPRESSION`` stands for. It is interpreted, and never run as Python.
+
+    The result has it under NAME. Its one argument is a function, ``given``, such that ``given("phi", sex="Male")`` has
+    the values of those rows of a parameter.
+    """
     name, equals, expression = (part.strip() for part in text.partition("="))
     if not equals or not name.isidentifier():
         raise ValueError("it must start with a name for the result and =")
+    # For each name in the expression, this has its parameter and the keywords that select its rows.
     chosen: dict[str, tuple[str, dict[str, Any]]] = {}
 
     def placeholder(found: re.Match[str]) -> str:
@@ -39,14 +44,24 @@ def named_function(text: str) -> dict[str, Callable[[Any], Any]]:
             raise ValueError(f"{ast.unparse(node.func)}() is for covariates; use arithmetic on the parameters")
     if not chosen:
         raise ValueError("it uses no parameter")
-    return {name: lambda given: _value(name, tree, {key: given(p, **where) for key, (p, where) in chosen.items()})}
+
+    def function(given: Any) -> Any:
+        rows = {key: given(parameter, **where) for key, (parameter, where) in chosen.items()}
+        return _value(name, tree, rows)
+
+    return {name: function}
 
 
 def _value(name: str, tree: ast.expr, rows: dict[str, Any]) -> Any:
-    """The value of the expression ``tree``, given the ``rows`` of each parameter. One row serves for all."""
+    """The value of the expression ``tree``, element by element. ``name`` is that of the result, for messages.
+
+    ``rows`` has the values of each name in the expression, one for each selected row of its parameter. A single value
+    is repeated to match the others.
+    """
     if len({np.size(each) for each in rows.values()} - {1}) > 1:
         raise ModelError(f"--derive {name}: its parameters have different numbers of rows. Choose some: phi[time=1].")
     size = max(np.size(each) for each in rows.values())
+    # A Column's values are ``levels[codes]``. A comparison gives one with the levels TRUTHS, and so codes of 0 and 1.
     columns = {key: Column(np.arange(size), np.broadcast_to(each, size), False) for key, each in rows.items()}
     result = evaluate(tree, Scope(columns, size))
     if result.levels.dtype == object and tuple(result.levels) != TRUTHS:

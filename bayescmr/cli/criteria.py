@@ -1,4 +1,9 @@
-"""The criterion by which the command ranks posteriors, or scores one."""
+"""The criterion by which the command ranks posteriors, or scores one.
+
+``ranking`` has those of the ``criterion_options`` that were given, by name. ``fits`` and ``posteriors`` are by the
+names of their models. ``CRITERIA`` has the keywords of ``compare`` that each criterion takes, and
+``refuse(options, reason)`` stops the command if the list of options is not empty.
+"""
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
@@ -36,7 +41,10 @@ criterion_options = bundle(
 
 
 def check_criterion(ranking: Keywords, samples: bool, needs_loo: Sequence[str]) -> None:
-    """Refuse options that would be ignored. Those in ``needs_loo`` were given, and would weigh a set by plain LOO."""
+    """Refuse options that would be ignored. Those in ``needs_loo`` were given, and would weigh a set by plain LOO.
+
+    ``samples`` says that ``--sample`` was given.
+    """
     if not samples:
         refuse(ranking, "is for a posterior. Add --sample.")
     for name in ranking.keys() & _KEYWORDS.keys():
@@ -52,7 +60,10 @@ def check_criterion(ranking: Keywords, samples: bool, needs_loo: Sequence[str]) 
 def comparison(
     fits: Keywords, posteriors: Keywords, ranking: Keywords, seed: int | None, executor: Executor | None
 ) -> pd.DataFrame:
-    """The table that compares a set. Its AIC is that of the ``fits``, which had the user's starts and c-hat."""
+    """The table that compares a set. Its AIC is that of the ``fits``, which had the user's starts and c-hat.
+
+    Posteriors are ranked by the criterion. If they cannot be, and none was asked for, the fits are ranked instead.
+    """
     if not posteriors:
         return compare(fits)
     named, maxima = named_records(posteriors), cast(dict[str, FitResult], named_records(fits) if fits else {})
@@ -89,4 +100,5 @@ def report_keywords(ranking: Keywords, seed: int | None, executor: Executor | No
 
 
 def _settings(ranking: Keywords) -> Keywords:
+    """The options in ``ranking`` that tune the criterion, as keywords of ``compare``."""
     return {keyword: ranking[name] for name, keyword in _KEYWORDS.items() if name in ranking}

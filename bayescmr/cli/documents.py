@@ -1,4 +1,7 @@
-"""The options that write reports and figures, for any command that has results."""
+"""The options that write reports and figures, for any command that has results.
+
+``documents`` has those of the ``document_options`` that were given, by name.
+"""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -42,6 +45,10 @@ def check_documents(documents: Keywords, inputs: Iterable[str], others: Mapping[
 
 
 def write_documents(results: Any, documents: Keywords, c_hat: float | None = None, **ranking: Any) -> None:
+    """Write the reports and figures that were asked for, on a result or on several by name.
+
+    ``c_hat`` corrects them for overdispersion, and ``ranking`` has the keywords by which a set is compared.
+    """
     if not documents.keys() - {"labels"}:
         return
     for path in documents.get("report", ()):

@@ -1,4 +1,10 @@
-"""``bayescmr fit``: one model or a candidate set, by maximum likelihood and by MCMC."""
+"""``bayescmr fit``: one model or a candidate set, by maximum likelihood and by MCMC.
+
+``fits`` and ``posteriors`` are results by the names of their models. ``out`` prints text or gathers JSON: ``record``
+adds to the JSON alone, ``text`` prints only without it, ``finding`` gives a table either way, and ``under(key)`` is a
+part of the JSON. ``hold`` keeps a posterior to be rescued if the command fails, until ``release`` says that it is
+saved. ``refuse(options, reason)`` stops the command if the list of options is not empty.
+"""
 
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -120,7 +126,13 @@ def fit(paths: tuple[str, ...], reading: Keywords, modelling: Keywords, as_json:
 
 @dataclass(frozen=True)
 class _Plan:
-    """What the user asked for, once the data and models are set aside."""
+    """What the user asked for, once the data and models are set aside.
+
+    Each dict has the options of one kind that were given, by name: ``comparing`` has --set, --lrt and --average;
+    ``ranking`` --criterion and its settings; ``fitting`` those of the maximum, such as --c-hat; ``sampling`` those of
+    the sampler; ``requests`` further results, such as --profile; ``checks`` those of the goodness of fit; ``files``
+    --save and --table; and ``documents`` --report, --figures and --labels. ``mode`` is --map.
+    """
 
     comparing: Keywords
     ranking: Keywords
@@ -160,6 +172,7 @@ class _Plan:
         result: Any
         _describe(out, model)
         fit = partial(model.map if self.mode else model.fit, **self._settings, seed=self.seed or 0)
+        # There is no result if random effects rule the fit out and the posterior will do. A lone model's name is "".
         if (result := maximum_of(model, fit, self._needs_no_maximum)) is not None:
             result = self._at_level(self._with_c_hat(out, {"": result}))[""]
             out.record_result(result)
@@ -201,6 +214,7 @@ class _Plan:
         out.record(criterion=table.attrs["criterion"], rivals=table.attrs["rivals"])
         if "lrt" in self.comparing:
             out.finding("likelihood_ratio_tests", likelihood_ratio_tests(fits), "Likelihood-ratio tests")
+        # The table has the columns of LOO and stacking only if the posteriors could be compared.
         if "average" in self.comparing:
             _show_averages(out, len(models), fits, posteriors if "elpd_loo" in table else {})
         self._write_documents(fits, posteriors if "stacking_weight" in table else {}, executor)
@@ -221,6 +235,7 @@ class _Plan:
 
     def _write_documents(self, fits: Keywords, posteriors: Keywords, executor: Executor | None) -> None:
         """Write the documents on a set: on the ``posteriors`` if there are any, ranked as in the comparison."""
+        # With --c-hat, all the fits have the same one. It changes AIC alone, and any criterion but LOO would refuse it.
         c_hat = next((fit.c_hat for fit in fits.values() if "c_hat" in self.fitting), None)
         if self.ranking.get("criterion", "loo") != "loo":
             c_hat = None
@@ -284,6 +299,7 @@ class _Plan:
             )
         if posteriors:
             show_posterior(out.under(best).under("posterior"), posteriors[best], self.requests)
+        # The general model has most parameters, and among equals the best fit.
         general = max(fits, key=lambda name: (fits[name].n_parameters, -fits[name].neg2lnl), default=best)
         if self._wants_checks:
             out.text(f"The {'model with most parameters' if fits else 'best model'}: {printable(general)}")
@@ -297,6 +313,7 @@ class _Plan:
         return "gof" in self.requests or bool(self.checks)
 
     def _check_fit(self, out: Output, result: Any, executor: Executor | None, fits: Keywords | None = None) -> None:
+        """Show a fit's goodness of fit, if that was asked for. ``fits`` are those of its set, which share a verdict."""
         if self._wants_checks:
             show_checks(out, result, self.checks, self.seed, executor, fits)
 
@@ -310,6 +327,7 @@ class _Plan:
         if self.mode:
             return False
         asked = [*self.fitting, *self.checks, *self.requests.keys() & {"profile"}, *self.comparing]
+        # These three options serve a posterior as well. All the others need the maximum.
         return self.sample and not set(asked) - {"cells", "details", "set"}
 
 
@@ -326,4 +344,5 @@ def _show_averages(out: Output, n_models: int, fits: Keywords, posteriors: Keywo
 
 
 def _describe(out: Output, model: Model) -> None:
+    """Add the model's class and formulas to the JSON."""
     out.record(model=type(model).__name__, formulas=model.formulas)

@@ -1,4 +1,8 @@
-"""From the keywords of ``read`` back to the options that stand for them, as they would be typed in a shell."""
+"""From the keywords of ``read`` back to the options that stand for them, as they would be typed in a shell.
+
+The *short form* of a value is like ``a,b`` or ``tag=Ring``. Where a value is ``typed``, the command reads 7 as a
+number, so the text "7" has no short form.
+"""
 
 import json
 import re
@@ -27,7 +31,7 @@ def as_flags(keywords: Mapping[str, Any]) -> str:
 
 
 def _text(value: Any, typed: bool) -> str:
-    """The short form where it would be read back as it is, and otherwise JSON. If ``typed``, 7 differs from "7"."""
+    """The text of an option's value: the short form where that would be read back as it is, and otherwise JSON."""
     if isinstance(value, range):
         return f"{value[0]}..{value[-1]}" if value[0] >= 0 else json.dumps(list(value))
     if isinstance(value, Mapping):
@@ -52,7 +56,10 @@ def _is_plain(value: Any, typed: bool) -> bool:
 
 
 def _quoted(text: str) -> str:
-    """Double quotes serve in every shell, Windows' too, unless the text has characters that they do not protect."""
+    """The text as one word of a shell command.
+
+    Double quotes serve in every shell, Windows' too, unless the text has characters that they do not protect.
+    """
     if " " in text and re.fullmatch(r"[\w ,=.+-]+", text):
         return f'"{text}"'
     return shlex.quote(text)

@@ -76,6 +76,7 @@ def gof(
     if family is not None:
         check_suits(family, data)
         model = make_model(family, data, modelling)
+    # A family's assumptions say which tests suit it: those of an "open" or a "closed" population, or "" for none.
     closure = closure or (family is not None and family.assumptions == "closed" and not by)
     key, title = ("closure_test", "Tests of closure") if closure else ("history_tests", _TITLE)
     try:
@@ -91,6 +92,7 @@ def gof(
             Table(tests, title).save(table)
         out.finding(key, tests, title)
     if model is not None:
+        # Draws can be checked without a maximum, unless an option such as --bootstrap needs one.
         is_optional = (sample or sample_prior) and not checks.keys() - {"cells", "details"}
         if (fit := maximum_of(model, lambda: model.fit(seed=seed or 0), is_optional)) is not None:
             with executor_for(jobs) as executor:
@@ -99,6 +101,7 @@ def gof(
             out.finding("prior_predictive", _prior_counts(model, seed), "Counts predicted by the priors, 95%")
         if sample:
             posterior = model.sample(**sampling, seed=seed, cores=jobs, progress=shows_progress())
+            # The draws are saved in a file if the command fails after this.
             hold({"": posterior})
             show_predictive_check(out.under("posterior"), posterior, checks)
     show_reading(out, data.reading)
@@ -106,7 +109,12 @@ def gof(
 
 
 def _prior_counts(model: Model, seed: int | None) -> Any:
+    """A table of each cell's observed count, with the mean and the 95% interval of the counts under the priors.
+
+    A cell is one outcome that the likelihood counts, such as a release that is next caught at a certain time.
+    """
     drawn = model.sample_prior(seed=seed)
+    # The simulated counts are (draw, cell), from the only chain.
     observed, counts = drawn["observed_data"]["counts"], drawn["prior_predictive"]["counts"].to_numpy()[0]
     lower, upper = np.quantile(counts, [0.025, 0.975], axis=0)
     columns = {"observed": observed.to_numpy(), "expected": counts.mean(axis=0), "lower": lower, "upper": upper}

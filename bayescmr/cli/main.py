@@ -27,6 +27,7 @@ _COMMANDS = {
     "run": "Run a MARK job, or an RDSURVIV or MSSRVRCV deck.",
     "convert": "Write data as a deck, or in another format.",
 }
+# This is the exit status by which shells report Ctrl-C.
 _INTERRUPTED = 130
 
 
@@ -53,6 +54,10 @@ class _Commands(click.Group):
             formatter.write_dl(list(_COMMANDS.items()))
 
     def invoke(self, ctx: click.Context) -> Any:
+        """Run the subcommand, and turn the errors that a user can cause into messages without a traceback.
+
+        If it fails after sampling, ``rescuing`` saves the draws.
+        """
         # A quarter of a short run would go on searching the imported libraries for garbage, as they load and at exit.
         gc.set_threshold(200_000)
         atexit.register(gc.freeze)

@@ -1,4 +1,10 @@
-"""The options that describe a model and how it is fitted, and the models that they make."""
+"""The options that describe a model and how it is fitted, and the models that they make.
+
+``modelling`` and ``reading`` have the options of the model and of the data that were given, by name. A *family* is the
+class of a kind of model, such as CJS. Its ``declared()`` has its keywords by name, each with its ``help``, its ``kind``
+of value, and any other keyword that it ``needs``. The functions that take only ``text`` read one option's value, for
+which ``values.literal`` first tries JSON.
+"""
 
 import os
 import re
@@ -119,10 +125,12 @@ def _missing(text: str) -> list[Any]:
 
 
 def _c_hat(text: str) -> float | str:
+    """A number, or "auto" for the c-hat that the tests of fit give."""
     return "auto" if text.strip().lower() == "auto" else values.number(text)
 
 
 def _named(name: str, metavar: str, reader: Any, text: str) -> click.Option:
+    """A repeatable option that takes ``NAME=VALUE``. ``reader`` reads each value, and ``text`` is the help."""
     return option(name, metavar, values.named(reader), text, repeats=True)
 
 
@@ -255,6 +263,7 @@ def check_suits(family: type[FormulaFamily], data: CaptureData, set_name: str | 
             )
         return
     better = next(other for other in formula_families().values() if other.suits(data))
+    # A second state is often a slip in one history, so the message says where the rarest one is.
     origin = statistics_of(data).origin if len(data.states) > 1 else None
     raise ModelError(
         f"{family.model_name} does not suit these data ({describe(data)}). Give {_way(better, set_name)}."
@@ -274,6 +283,8 @@ def maximum_of(model: Model, fit: Callable[[], Any], is_optional: bool) -> Any:
     """The result of ``fit()``.
 
     If it ``is_optional`` and the model's shared random effects rule it out, there is a warning and ``None``.
+
+    Shared effects, such as those of years, apply to many animals at once, and cannot always be integrated out.
     """
     try:
         return fit()
@@ -285,6 +296,7 @@ def maximum_of(model: Model, fit: Callable[[], Any], is_optional: bool) -> Any:
 
 
 def _keywords(family: type[FormulaFamily]) -> list[str]:
+    """The names of all the keywords that a family takes."""
     return [each.name for each in fields(family)]
 
 

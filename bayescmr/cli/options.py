@@ -39,10 +39,12 @@ def option(
 
 
 def count(name: str, least: int, text: str) -> click.Option:
+    """An option that takes a whole number of at least ``least``. ``text`` is its help."""
     return click.Option([name], type=click.IntRange(min=least), metavar="N", help=text)
 
 
 def switch(name: str, text: str) -> click.Option:
+    """A flag with the help ``text``. It is ``None`` unless it is given, so that ``bundle`` leaves it out."""
     return click.Option([name], is_flag=True, default=None, help=text)
 
 
@@ -69,7 +71,11 @@ def refuse(given: Iterable[str], reason: str) -> None:
 
 
 def read_data(paths: Sequence[str], reading: Keywords, file_format: str = "") -> "CaptureData":
-    """The data in the files at ``paths``, read, filtered and assigned to as the options in ``reading`` say."""
+    """The data in the files at ``paths``, read, filtered and assigned to as the options in ``reading`` say.
+
+    ``file_format`` is the one to use unless the user gave another. If the file is refused but could be read in other
+    ways, the error lists the options for each.
+    """
     from ..api.files import read
     from ..data.refusals import RefusalWithCalls
     from ..data.sheets.choice import listing
@@ -92,6 +98,7 @@ def _derived(data: "CaptureData", conditions: Sequence[str], assigned: Keywords)
         return data
     if not isinstance(data, CaptureHistories):
         raise click.UsageError("--filter and --assign need capture histories, but this file holds a summary.")
+    # ``spelt`` finds a name among the assigned ones, whatever its case.
     late = [text for text in conditions if any(spelt(name, assigned) for name in names_in(text))]
     early = [text for text in conditions if text not in late]
     histories = data
@@ -112,6 +119,7 @@ def _assignment(text: str) -> Keywords:
 
 
 def _merge(ctx: click.Context, param: click.Parameter, parts: Sequence[Any]) -> Any:
+    """The values of a repeated option as one list or mapping, or ``None`` if it was not given. Click calls this."""
     try:
         return values.merged(parts) if parts else None
     except ValueError as error:
@@ -133,6 +141,7 @@ def _one(text: str) -> list[str]:
 
 
 def _untagged(text: str) -> Any:
+    """One of the words that ``--untagged`` takes, or else a list of the values that stand for no tag."""
     if text in ("drop", "keep", "above"):
         return text
     return values.names(text)

@@ -45,6 +45,7 @@ class Output:
             self.document |= plain(values)
 
     def record_result(self, result: Any) -> None:
+        """Add the attributes of a fit or a posterior to the JSON, each under its own name."""
         if self.document is not None:
             self.document |= plain(result)
 
@@ -66,12 +67,14 @@ class Output:
         self.table(frame, title)
 
     def close(self) -> None:
+        """Print the JSON, if that is the output. The command then fails if its reader stopped reading early."""
         if self.document is not None:
             self._echo(json.dumps(self.document, indent=2, allow_nan=False))
         if self._closed_pipe:
             sys.exit(1)
 
     def _write(self, text: str) -> None:
+        """Print a block of text, with an empty line between it and any before."""
         # Files that are still to be written must not depend on a reader such as head staying to the end.
         try:
             if not self._closed_pipe:
@@ -87,7 +90,10 @@ def shows_progress() -> bool:
 
 
 def plain(value: Any) -> Any:
-    """The value as strict JSON holds it: a table as a list of rows, and ``None`` for what is missing or infinite."""
+    """The value as strict JSON holds it: a table as a list of rows, and ``None`` for what is missing or infinite.
+
+    One of our results becomes a mapping of the attributes that ``_ATTRIBUTES`` lists for its class.
+    """
     import numpy as np
     import pandas as pd
 

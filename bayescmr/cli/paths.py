@@ -33,6 +33,7 @@ def check_outputs(
 
     Each must be writable, end in one of its ``suffixes``, and be no other file in use.
     """
+    # For each file in use, this has the words for it in a message.
     taken = dict.fromkeys([*inputs, *_other_inputs()], "an input")
     for name, given in outputs.items():
         if given is None:

@@ -1,4 +1,8 @@
-"""How the data were read, in words."""
+"""How the data were read, in words.
+
+``reading`` is the record that a reader leaves in ``data.reading``. It has plain facts, such as the separator, and
+mappings, such as that from each part of a table to its columns.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -28,12 +32,14 @@ def reading_text(reading: Mapping[str, Any]) -> str:
 
 
 def _fact(name: str, value: Any) -> str:
+    """A plain fact of the reading as a phrase, such as "header on line 1" or "separator ';'"."""
     if name == "header":
         return "no header" if value is None else f"header on line {value}"
     return f"{name.replace('_', ' ')} {repr(value) if name in ('separator', 'decimal', 'sheet') else _listed(value)}"
 
 
 def _listed(value: Any) -> str:
+    """A value as text. A long list is cut down to its first two items, its last, and its length."""
     if isinstance(value, str) or not isinstance(value, Sequence):
         return str(value)
     shown = value if len(value) <= _MOST_LISTED else [*value[:2], "...", f"{value[-1]} ({len(value)} in all)"]

@@ -1,4 +1,10 @@
-"""What can be asked of a fit or a posterior beyond its estimates, and the answers."""
+"""What can be asked of a fit or a posterior beyond its estimates, and the answers.
+
+``requests`` and ``checks`` have those of the ``request_options`` and ``check_options`` that were given, by name. A
+*row* is one estimate of a parameter, such as phi at one time. ``out`` prints text or gathers JSON in its ``document``:
+``record`` adds to the JSON alone, ``text`` and ``table`` print only without it, and ``finding`` gives a table either
+way.
+"""
 
 import re
 from concurrent.futures import Executor
@@ -20,7 +26,7 @@ from .output import Output, shows_progress
 
 
 def _rows(text: str) -> tuple[str, dict[str, list[Any]]]:
-    """A parameter, and then values of its variables: ``phi,mass=20,30,sex=Male``."""
+    """The parameter, and the values of each of its variables, in text such as ``phi,mass=20,30,sex=Male``."""
     found = re.fullmatch(r"(\w+)(?:[,;:\s]+(.+))?", text.strip(), re.DOTALL)
     if not found:
         raise ValueError("it must start with a parameter, as in phi,time=3")
@@ -70,7 +76,10 @@ request_options = bundle(
 def show_checks(
     out: Output, fit: Fit, checks: Keywords, seed: int | None, executor: Executor | None, fits: Keywords | None = None
 ) -> None:
-    """Show the goodness of fit. The verdict on a set of ``fits`` allows for what the best of them does."""
+    """Show a fit's goodness of fit, with the verdict on it and the doubts that the verdict does not allow for.
+
+    If it is one of a set of ``fits``, and no option changes the tests, the verdict is that on the whole set.
+    """
     keywords = {name: value for name, value in checks.items() if name not in ("cells", "details")}
     gof = fit.gof(**keywords, seed=seed, executor=executor, progress=shows_progress())
     found = verdict(fits) if fits and not keywords else gof.verdict
@@ -89,6 +98,7 @@ def show_checks(
 
 
 def show_predictive_check(out: Output, posterior: Posterior, checks: Keywords) -> None:
+    """Show the posterior predictive check, and with ``--cells`` each observed count beside its prediction."""
     check = posterior.gof()
     out.record(gof=check)
     if "cells" in checks:
@@ -105,6 +115,7 @@ def show_fit(out: Output, fit: Fit, requests: Keywords, has_posterior: bool) -> 
         out.table(optima[["neg2lnl", "delta", "starts"]], "Local maxima")
         out.record(optima=optima)
     if "profile" in requests:
+        # Each request gives a profile for every combination of the values that it lists.
         tables = [
             fit.profile(parameter, progress=shows_progress(), **dict(zip(where, levels, strict=True)))
             for parameter, where in requests["profile"]
@@ -120,6 +131,7 @@ def show_fit(out: Output, fit: Fit, requests: Keywords, has_posterior: bool) -> 
 
 
 def show_posterior(out: Output, posterior: Posterior, requests: Keywords) -> None:
+    """Show a posterior's summary, and the answers to the requests."""
     if out.document is None:
         out.text(posterior.summary())
     if "loo" in requests:
@@ -132,11 +144,12 @@ def show_posterior(out: Output, posterior: Posterior, requests: Keywords) -> Non
 
 
 def _unlisted(where: dict[str, list[Any]]) -> Keywords:
-    """The keywords with each single value out of its list, as that of ``effects`` must be."""
+    """The keywords for ``predict``, with a list of one value as that value, since ``effects`` takes no list."""
     return {name: own[0] if len(own) == 1 else own for name, own in where.items()}
 
 
 def _show_functions(out: Output, result: "Fit | Posterior", requests: Keywords) -> None:
+    """Show the answers to ``--predict`` and ``--derive``."""
     if "predict" in requests:
         tables = [result.predict(parameter, **_unlisted(where)) for parameter, where in requests["predict"]]
         out.finding("predict", _stacked(result, tables), "Predictions")
@@ -149,4 +162,5 @@ def _show_functions(out: Output, result: "Fit | Posterior", requests: Keywords) 
 
 
 def _stacked(result: "Fit | Posterior", tables: list[Any]) -> Any:
+    """Tables of a result's estimates as one, with all the columns that describe a row before the numbers."""
     return stacked(record_of(result), tables)

@@ -41,7 +41,10 @@ def rescuing() -> Iterator[None]:
 
 
 def _save(name: str, posterior: Any) -> None:
-    """Save the draws alone, which is quick: in the current folder, or failing that in the temporary one."""
+    """Save a posterior's draws in a new file, in the current folder or failing that in the temporary one.
+
+    Only the draws are saved, which is quick. ``name`` is that of the model, and is empty for a lone one.
+    """
     from ..api.result import record_of
     from ..core.errors import cause_of
     from ..core.labels import printable

@@ -1,4 +1,9 @@
-"""``bayescmr run``: carry out a job as MARK would, or a deck as RDSURVIV or MSSRVRCV would."""
+"""``bayescmr run``: carry out a job as MARK would, or a deck as RDSURVIV or MSSRVRCV would.
+
+A *job* is MARK's input file, and a *deck* is that of RDSURVIV or MSSRVRCV. Either is read into a ``Deck``, which has
+the ``title``, the ``data`` and the ``models`` by name. ``words`` are the command's arguments: files, and settings such
+as ``l=FILE``.
+"""
 
 import io
 import os
@@ -121,7 +126,10 @@ def run(
 
 
 def _without_further_jobs(words: Sequence[str], encoding: str | None) -> tuple[list[str], list[Source]]:
-    """The words with only the first of several jobs, and the text of the others. There can be only one deck."""
+    """The words with only the first of several job files, and the contents of the other files.
+
+    The words stay as they are if they name fewer than two files, one file twice, or a deck, which must be alone.
+    """
     paths = [word for word in words if not _SETTING.fullmatch(word) and os.path.exists(word)]
     if len(set(paths)) < max(len(paths), 2) or not are_jobs(sources_of(paths[0], encoding)):
         return list(words), []
@@ -144,7 +152,7 @@ def _run_jobs(jobs: JobRun, path: str | None, documents: Keywords, as_json: bool
 
 
 def _reported(fits: dict[str, Fit], posteriors: dict[str, Posterior]) -> Keywords:
-    """One model's fit and posterior, or else those of the set."""
+    """The results to report, by name: a lone model's posterior and fit, or else a set's posteriors or its fits."""
     if len(fits) == len(posteriors) == 1:
         return {"posterior": next(iter(posteriors.values())), "maximum likelihood": next(iter(fits.values()))}
     return dict(posteriors or fits)
@@ -173,7 +181,10 @@ def _settings(words: Sequence[str]) -> dict[str, str]:
 
 
 def _from_standard_input(words: Sequence[str]) -> tuple[dict[str, str], bytes]:
-    """The settings with those of the first line; and if they name no deck, the rest of the input, which is the deck."""
+    """The settings in ``words`` and on the first line of standard input, and the bytes of any deck that follows.
+
+    The rest of the input is read as the deck only if the settings name no file.
+    """
     stream, most = sys.stdin.buffer, LIMITS["bytes in a file"] + 1
     if sys.stdin.isatty():
         click.echo(_PROMPT, nl=False, err=True)
@@ -195,7 +206,11 @@ def _from_standard_input(words: Sequence[str]) -> tuple[dict[str, str], bytes]:
 
 @dataclass
 class _Job:
-    """The run of one deck. A model that cannot be fitted is noted in ``failures``, and the others still run."""
+    """The run of one deck. A model that cannot be fitted is noted in ``failures``, and the others still run.
+
+    ``procedures`` are the deck's PROC statements, in order. ``sampling`` has the sampler's keywords, or is ``None`` if
+    there is to be no sampling.
+    """
 
     deck: Deck
     procedures: list[Procedure]

@@ -21,7 +21,11 @@ from .rescue import hold
 
 @dataclass
 class JobRun:
-    """The run of some jobs. A model that cannot be fitted is noted in ``failures``, and the others still run."""
+    """The run of some jobs. A model that cannot be fitted is noted in ``failures``, and the others still run.
+
+    ``deck`` has the jobs' data, and their models by name. ``sampling`` has the sampler's keywords, or is ``None`` if
+    there is to be no sampling. ``has_checks`` says that ``--gof`` was given.
+    """
 
     deck: Deck
     sampling: Keywords | None
@@ -53,6 +57,8 @@ class JobRun:
         fit = self.fits[name] = model.fit()
         out.record_result(fit)
         show_fit(out, fit, {}, self.sampling is not None)
+        # The summary shows only the coefficients that say more than the estimates. If it had none, show them all, as
+        # MARK does.
         if not len(record_of(fit).telling_coefficients):
             out.table(fit.coefficients, "Coefficients, on the link scale")
         self._show_asked(out, fit)
@@ -69,7 +75,12 @@ class JobRun:
 
     @staticmethod
     def _show_asked(out: Output, fit: Fit) -> None:
-        """Show what the job itself asks for, and record what MARK printed for it."""
+        """Show what the job itself asks for, and record what MARK printed for it.
+
+        A job may ask for estimates at certain values of its ``covariates``, and for profile intervals of some ``rows``
+        of its parameters, under its own ``c_hat``. MARK numbers its real parameters, or "reals", and the ``unprofiled``
+        ones are those that have no single row here.
+        """
         asked = asked_of(fit.model)
         if asked.printed:
             out.record(mark=asked.printed)

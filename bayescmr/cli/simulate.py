@@ -171,6 +171,7 @@ def _run_study(
     out.finding("performance", table, title)
     binomial_se = (0.95 * 0.05 / done) ** 0.5
     out.text(f"The 95% intervals should cover 0.95, give or take {2 * binomial_se:.3f}.")
+    # These are the labels of the parameters that even the true model cannot tell apart.
     if unknown := planned.confounded:
         out.record(confounded=unknown)
         out.text(f"Left out, because no study of this design can estimate them: {', '.join(unknown)}.")
@@ -180,7 +181,11 @@ def _run_study(
 
 
 def _keywords(study: Keywords) -> Keywords:
-    """The keywords of the function ``simulate``, from the options that describe the study."""
+    """The keywords of the function ``simulate``, from the options that describe the study.
+
+    ``--occasions``, or else the number of sessions, says how often to repeat ``--marked``. Animals that are watched, as
+    known fates and nests are, need no ``--p``.
+    """
     if "population" in study:
         return study
     is_watched = study.get("known_fate") or "period" in study or "visit_every" in study
@@ -197,6 +202,7 @@ def _keywords(study: Keywords) -> Keywords:
 
 
 def _from_saved(path: str, seed: int | None, expected: bool) -> CaptureHistories:
+    """Histories simulated from the fit or posterior that is saved at ``path``, or a fit's ``expected`` counts."""
     from .. import load  # It imports xarray, which only a saved result needs.
 
     result: Any = load(path)

@@ -42,6 +42,7 @@ def label(text: str) -> str | int | float:
 
 
 def number(text: Any) -> int | float:
+    """The finite number that the text stands for, as an integer if it is whole."""
     try:
         value = float(text)
     except (TypeError, ValueError, OverflowError):
@@ -150,7 +151,11 @@ def meanings(text: str) -> dict[str, Any]:
 
 
 def merged(parts: Iterable[Any]) -> Any:
-    """The lists, or the named values, of an option that was given several times."""
+    """The values of an option that was given several times, as one.
+
+    Lists are joined end to end. Mappings are joined by name, and a name may come twice only if both of its values are
+    mappings, which are then merged in turn.
+    """
     parts = list(parts)
     if all(isinstance(part, list) for part in parts):
         return [item for part in parts for item in part]
