@@ -167,7 +167,7 @@ class Inheritance:
 
     def with_copied_limits(self, table: pd.DataFrame) -> pd.DataFrame:
         """The table, in which a result that only copies a row has that row's interval, unless a scale was chosen."""
-        is_copy = self._copies >= 0
+        is_copy = self.are_copies
         if self._function.has_scale or not is_copy.any():
             return table
         table = table.copy()

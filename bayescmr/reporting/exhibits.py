@@ -106,7 +106,7 @@ def estimate_tables(result: Reported, words: Words, whose: str, brief: bool = Fa
     for part, frame in frames_of(result, brief).items():
         # A very long table is cut short, and a parameter that only repeats another is left out.
         shown = with_context(result, shown_rows(frame, result))
-        repeats = [name for name in frame["parameter"].unique() if is_repeat(name, frame)]
+        repeats = [name for name in frame["parameter"].unique() if is_repeat(name, frame, result)]
         shown = shown[~shown["parameter"].isin(repeats)]
         if part == "means":
             # The methods give the extremes of the diagnostics, which are over the parameters and not their means.

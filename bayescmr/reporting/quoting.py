@@ -64,15 +64,16 @@ def _without_blank_variables(rows: pd.DataFrame, result: Reported) -> pd.DataFra
     return rows.drop(columns=[name for name in variables if rows[name].isna().all()])
 
 
-def is_repeat(name: str, frame: pd.DataFrame) -> bool:
+def is_repeat(name: str, frame: pd.DataFrame, result: Reported) -> bool:
     """Whether the parameter ``name`` only repeats another in this table.
 
     That happens only to the recapture probability c, where p stands for it in every model of an average. It is known by
-    each of its lower limits being one of p's.
+    each of its rows having the estimate and the limits of one of p's.
     """
     if name != "c":
         return False
-    of_c, of_p = (set(frame.loc[frame["parameter"] == each, "lower"].dropna().round(9)) for each in ("c", "p"))
+    numbers = frame[[result.value_columns[0], "lower", "upper"]].round(9)
+    of_c, of_p = (set(numbers[frame["parameter"] == each].dropna().itertuples(index=False)) for each in ("c", "p"))
     return bool(of_c) and of_c <= of_p
 
 

@@ -44,8 +44,8 @@ def citing(text: str, references: Sequence[str]) -> str:
 
 
 def with_minus_signs(text: str) -> str:
-    """The text with a true minus sign for each hyphen that stands between a space and a digit."""
-    return re.sub(r"(?<= )-(?=\d)", "\N{MINUS SIGN}", text)
+    """The text with a true minus sign for each hyphen that starts a word and is followed by a digit."""
+    return re.sub(r"(?<!\S)-(?=\d)", "\N{MINUS SIGN}", text)
 
 
 def spans(text: str) -> list[tuple[str, str]]:

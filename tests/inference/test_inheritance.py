@@ -205,3 +205,7 @@ def test_a_copy_of_an_averaged_number_of_animals_keeps_its_caution_about_those_k
     notes = average.derived.query("parameter == 'N'")["note"]
     assert notes.str.contains("known to be alive").any()
     assert average.derive(lambda v: v("N"))["note"].tolist() == notes.tolist()
+
+
+def test_a_function_that_reads_no_row_is_a_constant(flood):
+    assert flood.derive(lambda v: 1.5)["estimate"].tolist() == [1.5]

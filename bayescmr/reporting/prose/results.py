@@ -87,7 +87,7 @@ def on_estimates(
         quoted = quotable(with_context(result, shown_rows(frame, result)))
         for name, rows in frame.groupby("parameter", sort=False):
             name = str(name)
-            if (part, name) not in shown or name in missed or is_repeat(name, frame):
+            if (part, name) not in shown or name in missed or is_repeat(name, frame, result):
                 continue
             if part == "own":
                 text = _on_own_variable(rows, quoted, quoter) if len(frame) <= MOST_LISTED else ""

@@ -7,7 +7,9 @@ import pytest
 from matplotlib.figure import Figure
 
 import bayescmr as cmr
+from bayescmr.api.result import record_of
 from bayescmr.reporting.drawings import estimate_drawings
+from bayescmr.reporting.quoting import is_repeat
 from bayescmr.reporting.words import Words
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayescmr.SamplingWarning")
@@ -108,3 +110,10 @@ def test_a_mean_is_rounded_in_a_sentence_and_a_name_keeps_its_capitals():
     words = Words({"covariates": ["PpnGrass", "Mass"]})
     assert words.place({"PpnGrass": 0.636080708}) == "where PpnGrass was 0.6361"
     assert words.place({"Mass": 20.125}) == "where mass was 20.125"
+
+
+def test_recapture_is_reported_though_it_shares_a_lower_limit_with_first_capture():
+    """No animal is caught again, and none is caught on the second occasion, so both have a lower limit of 0."""
+    data = cmr.CaptureHistories(["1000", "0010", "0001"], [40, 15, 8])
+    fit = cmr.Closed(data, p="~night", c="~1", time_covariates={"night": ["dry", "wet", "dry", "dry"]}).fit()
+    assert not is_repeat("c", fit.estimates, record_of(fit))
