@@ -52,7 +52,7 @@ def withholding(*categories: type[BayescmrWarning]) -> Iterator[None]:
 
     The process's filters, which other threads share, are not touched.
     """
-    token = _withheld.set(categories)
+    token = _withheld.set((*_withheld.get(), *categories))
     try:
         yield
     finally:

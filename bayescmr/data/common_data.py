@@ -58,4 +58,4 @@ def _pooled(data: CaptureHistories, names: list[str]) -> pd.Series:
         data.counts < 0,
         *(data.covariates[x].to_numpy() for x in names),
     ]
-    return pd.Series(data.counts).groupby([np.asarray(key) for key in keys]).sum()
+    return pd.Series(data.counts).groupby([np.asarray(key) for key in keys], dropna=False).sum()

@@ -17,6 +17,7 @@ from ..core.errors import DataError
 from ..core.labels import Label, as_label
 from ..core.limits import check_limit
 from .base import CaptureData
+from .refusals import counted
 from .statistics import NEVER, Releases, Statistics
 from .validation import checked_labels
 
@@ -93,6 +94,10 @@ class MArray(Summary):
         levels = list(releases) if isinstance(releases, Mapping) else [None]
         if not levels:
             raise DataError("releases has no groups. Give the releases of each group.")
+        for given in recaptures, recoveries:
+            if isinstance(given, Mapping) and isinstance(releases, Mapping) and given.keys() - releases.keys():
+                level = next(level for level in given if level not in releases)
+                raise DataError(f"Group {level!r} has an m-array but no releases. Give each argument the same groups.")
         arrays = [_one_group(level, releases, recaptures, recoveries) for level in levels]
         if len({tuple(array.shape for array in group_arrays) for group_arrays in arrays}) != 1:
             raise DataError("The groups' m-arrays differ in size. Give every group the same occasions.")
@@ -204,6 +209,16 @@ def _one_group(level: Any, *arguments: Any) -> tuple[Floats, Floats, Floats]:
             f"There are {len(released)} releases for {n_rows} rows over {n_times} occasions. Give one release total "
             "and one row for each occasion that an encounter could follow."
         )
+    # An animal that is released on the last occasion can be recovered, but not caught again.
+    for name, given, rows, wanted in (
+        ("recaptures", recaptures, live_rows, min(len(released), n_times - 1)),
+        ("recoveries", recoveries, dead_rows, len(released)),
+    ):
+        if given is not None and len(rows) < wanted:
+            raise DataError(
+                f"{name} has {counted(len(rows), 'row')}, but {counted(wanted, 'release')} could be followed by "
+                f"{name}. Give a row for each, with zeros if there were none."
+            )
     padded = np.pad(released, (0, n_times - len(released)))
     return padded, _square(live_rows, n_times, 1, "recaptures"), _square(dead_rows, n_times, 0, "recoveries")
 

@@ -56,3 +56,16 @@ def test_a_summary_has_no_sessions_or_recoveries_to_show():
         data.m_array(secondary=[1, 1])
     with pytest.raises(DataError, match="no dead recoveries"):
         data.recovery_array()
+
+
+@pytest.mark.parametrize(
+    ("releases", "recaptures", "recoveries", "message"),
+    [
+        ([50] * 3, [[10, 5, 2], [10, 5], [10]], [[1, 1, 1, 1]], "recoveries has 1 row, but 3 releases"),
+        ([50] * 3, [[10, 5]], [[1, 1, 1], [1, 1], [1]], "recaptures has 1 row, but 2 releases"),
+        ({"F": [50]}, {"F": [[10]], "M": [[9]]}, None, "Group 'M' has an m-array but no releases"),
+    ],
+)
+def test_what_one_table_lacks_is_not_taken_for_zeros(releases, recaptures, recoveries, message):
+    with pytest.raises(DataError, match=message):
+        MArray(releases, recaptures, recoveries=recoveries)

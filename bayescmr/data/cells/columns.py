@@ -16,7 +16,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ...core.arrays import Array, Bools, Floats, Ints
+from ...core.arrays import Array, Bools, Floats, Ints, pool_rows
 from ...core.errors import DataError, warn
 from ...core.labels import Label
 from ..origin import Places, record
@@ -87,6 +87,10 @@ class InputColumn:
                     raise DataError(f"{where(int((codes == code).argmax()))}: column {header!r} {fault}")
                 blank[code] = value.lower() in MISSING
                 values[code] = _unguarded(value)
+        if len(set(values)) < len(values):
+            # Cells that differed only in the spaces around them are now one value, and must have one code.
+            merged, first = pool_rows([pd.factorize(np.array(values, object))[0], blank], len(values))
+            codes, values, blank = merged[codes], [values[code] for code in first.tolist()], blank[first]
         levels = cells.cat.categories if isinstance(cells.dtype, pd.CategoricalDtype) else ()
         return cls(header, codes, values, blank, where, decimal, tuple(map(plain_cell, levels)), position, date_system)
 

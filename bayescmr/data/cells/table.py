@@ -240,10 +240,6 @@ class InputTable:
         self._parts.setdefault(part, []).extend(positions)
         return [self.column(position) for position in positions]
 
-    def used_as(self, part: str) -> list[int]:
-        """The positions of the columns that have been taken for a part."""
-        return self._parts.get(part, [])
-
     def ignore(self, positions: Sequence[int], reason: str) -> None:
         """Set aside columns that play no part, without looking at their cells."""
         taken = set(positions)

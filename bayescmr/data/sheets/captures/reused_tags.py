@@ -48,7 +48,7 @@ def with_reused_tags(study: StudyRows, repeated_tags: Any) -> StudyRows:
     animal, occasion = study.animal[main.positions], study.timeline.occasion[main.positions]
     is_later = occasion > pd.Series(occasion).groupby(animal).transform("min").to_numpy()
     # The column of fates may tell of the markings too, as with "new", "recap" and "dead".
-    positions = dict.fromkeys([*main.table.free, *main.table.used_as("fate")])
+    positions = dict.fromkeys([*main.table.free, *main.table.used("fate")])
     columns = [main.table.column(position) for position in positions if main.table.is_readable(position)]
     found = [(column, rows) for column in columns if (rows := _markings(column, animal, is_later)).any()]
     # This holds if no rows were added, from other tables or from a column with the times of marking.

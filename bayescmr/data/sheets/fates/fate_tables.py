@@ -13,6 +13,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ....core.arrays import Bools, Floats, Ints, pool_rows
 from ....core.errors import DataError, choices, warn
@@ -133,7 +134,9 @@ def _animals(
     """
     check_limit("cells in a table", len(table) * len(spells.grid), table.place)
     # This numbers the animal of each row, and gives the first row of each animal.
-    animal, example = pool_rows([tag.filled().codes if tag else np.arange(len(table))], len(table))
+    # A workbook can hold one tag as a number in one row and as text in another, so tags are told apart by their text.
+    tags = pd.factorize(tag.filled().texts)[0][tag.codes] if tag else np.arange(len(table))
+    animal, example = pool_rows([tags], len(table))
     digits, shares = _pairs(spells, died, animal)
     watched, where = digits[..., 0] + shares, table.where.take(example)
     refuse(watched.max(axis=1) > 1, where, lambda _: "this tag has rows that overlap in time. Correct them.")

@@ -20,3 +20,9 @@ def test_fates_in_a_column_per_week_are_refused_with_what_to_do():
     for read in (cmr.FateHistories.from_frame, cmr.CaptureHistories.from_frame):
         with pytest.raises(cmr.DataError, match="entry, exit and fate in three columns"):
             read(sheet)
+
+
+@pytest.mark.parametrize("tags", [["A1", "A1 ", "B2"], [101, "101", 102]])
+def test_a_tag_is_one_animal_however_its_cells_were_typed(tags):
+    sheet = pd.DataFrame({"tag": tags, "entry": [0, 3, 0], "exit": [2, 4, 3], "fate": ["alive", "dead", "alive"]})
+    assert cmr.FateHistories.from_frame(sheet).n_animals == 2
