@@ -21,6 +21,7 @@ from ..design.notes import changed, plain_notes
 from ..design.reals import Real
 from .rows import Rows
 from .selection import Catalogue, Selection, Selector
+from .unnamed_variables import Unnamed
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -60,13 +61,14 @@ class Values:
 
     ``values("phi", sex="Male")`` or ``values["phi"]`` is the matching rows of the table: a number if there is one.
     At a value of a numeric covariate, at values that no row has, or with ``effects``, it is what ``predict`` gives.
+    At a list of ages or times, an individual covariate that is left out takes its mean.
     """
 
     def __init__(self, supply: _Supply, point: int) -> None:
         self._supply, self._point = supply, point
 
     def __call__(self, parameter: str, /, **where: Any) -> Any:
-        selection = self._supply.selector.select(parameter, None, where)
+        selection = self._supply.selector.select(parameter, None, where, has_labels=False)
         values = self._supply.of(selection)[self._point, selection.rows]
         return values[0] if len(values) == 1 else values
 
@@ -153,6 +155,11 @@ class UserFunction:
     def read(self) -> dict[int, Ints]:
         """The rows that the function has asked for so far, by the number of their source."""
         return self._selector.read
+
+    @property
+    def unnamed(self) -> list[Unnamed]:
+        """The variables that its requests have left out, and whose levels a result had better not combine."""
+        return self._selector.unnamed
 
     def results(self, points: Floats, given: Mapping[int, Floats] | None = None) -> Floats:
         """The function's results, as ``(point, row)``.

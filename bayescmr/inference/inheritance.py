@@ -18,6 +18,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array, Bools, Floats, Ints
+from ..core.labels import listed
 from ..design.notes import (
     PLAIN,
     Confounding,
@@ -34,6 +35,7 @@ from ..design.notes import (
 )
 from .estimability import sides
 from .functions import UserFunction
+from .unnamed_variables import Unnamed
 
 _NUMBERS = ["estimate", "se", "lower", "upper"]
 # The distances from their boundaries at which rows are tried, to see whether a result has a limit there.
@@ -93,7 +95,7 @@ class Inheritance:
         input has that input's note instead.
         """
         if self._are_plain:
-            return own
+            return self._with_unnamed(own)
         notes = own.copy()
         for result, inputs in self._resting_on(has_status(self._notes, Status.CONFOUNDED)).items():
             # Rows that are confounded with each other can have an estimable product, and the own note tells that.
@@ -131,7 +133,58 @@ class Inheritance:
             notes[result] = notes[result].within("it takes in the 0 of the animals with dots, which array() leaves out")
         is_beyond = of_each(self._notes, lambda note: note.is_extrapolated, bool)
         notes = changed(notes, self._move_with(is_beyond), is_extrapolated=True)
-        return np.where(self._copies < 0, notes, self._notes[self._copies])
+        return np.where(self._copies < 0, self._with_unnamed(notes), self._notes[self._copies])
+
+    def _with_unnamed(self, notes: Array) -> Array:
+        """The notes, with a caution on each result that combines the levels of a variable which a request left out."""
+        # For each result, those variables by parameter.
+        combined: dict[int, dict[str, list[str]]] = {}
+        for each in self._function.unnamed:
+            for result in np.flatnonzero(self._are_suspect(each)).tolist():
+                combined.setdefault(result, {}).setdefault(each.parameter, []).append(each.variable)
+        notes = notes.copy()
+        for result, by_parameter in combined.items():
+            for parameter, variables in by_parameter.items():
+                names = listed(list(dict.fromkeys(variables)))
+                notes[result] = notes[result].within(
+                    f"it combines {parameter} at several values of {names}: unless that is meant, give v() just one"
+                )
+        return notes
+
+    def _are_suspect(self, unnamed: Unnamed) -> Bools:
+        """Which results combine the levels of a variable. If it has steps, they must take several at one, and go on."""
+        _, _, source, rows, levels, steps = unnamed
+        may_be = self._combine(source, rows, levels)
+        if steps is None or not may_be.any():
+            return may_be
+        may_be &= self._combine(source, rows, steps)
+        # A result that follows one animal takes another date at each age, but never two.
+        found = np.zeros(len(may_be), bool)
+        for step in np.unique(steps):
+            if found[may_be].all():
+                break
+            found |= self._combine(source, rows[steps == step], levels[steps == step])
+        return may_be & found
+
+    def _combine(self, source: int, rows: Ints, levels: Ints) -> Bools:
+        """Which results depend on more than one of the ``levels`` that these ``rows`` of a source have."""
+        inputs = np.flatnonzero((self._inputs["source"] == source) & self._inputs["row"].isin(rows))
+        numbers = np.unique(levels, return_inverse=True)[1]
+
+        def depend_on(chosen: Ints) -> Bools:
+            is_chosen = np.isin(np.arange(len(self._values)), chosen)
+            moves = self._move_with(is_chosen)
+            # A product of thousands of rows is 0 however they are nudged, but it is undefined if one of them is.
+            if (is_zero := self._results == 0).any():
+                moves |= is_zero & np.isnan(self._at(np.where(is_chosen, np.nan, self._values)))
+            return moves
+
+        # Any two levels differ in some binary digit of their numbers, so a few splits part every pair of them.
+        found = np.zeros(len(self._results), bool)
+        for digit in range(int(numbers.max()).bit_length()):
+            is_one = numbers // 2**digit % 2 == 1
+            found |= depend_on(inputs[is_one]) & depend_on(inputs[~is_one])
+        return found
 
     @property
     def are_copies(self) -> Bools:
@@ -146,7 +199,7 @@ class Inheritance:
         ``keeps_errors``, it also keeps the standard error that its other inputs give.
         """
         if self._are_plain:
-            return self.with_copied_limits(own)
+            return self.with_copied_limits(own.assign(note=self.notes(own["note"].to_numpy(object))))
         at_limit = cache(partial(self._at_profile_limit, point_at_limit))
         notes, numbers = self.notes(own["note"].to_numpy(object)), own[_NUMBERS].to_numpy(float, copy=True)
         # A confounded result keeps its estimate, but has no standard error or limits.

@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arguments import check_choice
-from ..core.arrays import Bools, Ints
+from ..core.arrays import Bools, Ints, pool_rows
 from ..core.columns import ABSENT, Column
 from ..core.errors import ModelError, choices
 from ..design.grid import RowGrid, grid_of
@@ -28,6 +28,7 @@ from ..design.prediction.placed_effects import EFFECTS, FITTED
 from ..design.reals import Real
 from ..families.parts.pim import PIM
 from .rows import Rows
+from .unnamed_variables import AGES_AND_TIMES, Unnamed, measurements, own_measurements, steps_and_unnamed
 
 # The least and greatest values of each kind of term.
 _RANGES = {"coefficient": (-np.inf, np.inf), "sd": (0.0, np.inf), "cor": (-1.0, 1.0), "rho": (-1.0, 1.0)}
@@ -38,12 +39,15 @@ class Catalogue(NamedTuple):
 
     ``predict(parameter, new, effects)`` gives rows at new values. ``covariates`` are the names of those of animals and
     of times. An average has no ``coefficients``. ``pims`` tell the times at which each parameter exists.
+    Of the covariates, some are ``of_animals``, and some of those are ``changing`` over time.
     """
 
     predict: Callable[[str, pd.DataFrame, str], Rows]
     covariates: Collection[str]
     coefficients: Rows | None
     pims: Mapping[str, PIM]
+    of_animals: Collection[str]
+    changing: Collection[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +68,7 @@ class Selection:
     def grid(self) -> RowGrid:
         """The layout of the rows as an array. Its entries are rows of the source."""
         distinct = np.unique(self.rows)
-        [(real, part)] = [(real, part) for real, part in self.of.slices if part.start <= distinct[0] < part.stop]
+        real, part = _parameter_at(self.of, distinct[0])
         # The user gave either one level of a variable, or a list of them.
         single = [name for name, level in self.where.items() if not np.ndim(level)]
         listed = [name for name in self.where if name not in single]
@@ -81,7 +85,7 @@ class Selector:
     """
 
     def __init__(self, known: Sequence[Rows], catalogue: Catalogue) -> None:
-        """The first of the ``known`` rows are the real parameters, the only ones that can be predicted."""
+        """The first of the ``known`` rows are the real parameters."""
         self._catalogue = catalogue
         self._reals = {real.name: real for real in known[0].reals}
         self._selections: dict[str, Selection] = {}
@@ -101,14 +105,42 @@ class Selector:
             read[each.source] = np.union1d(read.get(each.source, each.rows), each.rows)
         return read
 
-    def select(self, parameter: str, term: Any, where: Mapping[str, Any]) -> Selection:
-        """The rows of a parameter at the levels in ``where``; or, if there is a ``term``, of its coefficients."""
+    @property
+    def unnamed(self) -> list[Unnamed]:
+        """The variables that requests for real parameters have left out, and that a result had better not combine."""
+        # By source, parameter and variable: the rows of each request that left it out, and the variables of its steps.
+        requests: dict[tuple[int, str, str], list[tuple[Ints, list[str]]]] = {}
+        for each in self._selections.values():
+            real, part = _parameter_at(each.of, each.rows[0])
+            if real.name in self._reals and each.of is not self._catalogue.coefficients:
+                rows = np.unique(each.rows)
+                steps, names = steps_and_unnamed(real.at(rows - part.start), each.where, self._catalogue.changing)
+                for name in names:
+                    requests.setdefault((each.source, real.name, name), []).append((rows, steps))
+        found = []
+        for (source, parameter, name), own in requests.items():
+            rows = np.unique(np.concatenate([rows for rows, _ in own]))
+            real, part = _parameter_at(self.sources[source], rows[0])
+            rows = rows[real.columns[name].codes[rows - part.start] != ABSENT]
+            codes = {key: column.codes[rows - part.start] for key, column in real.columns.items()}
+            # The rows of a measurement are its distinct values and not the animals, so not even their mean is of use.
+            if name in own_measurements(real, self._catalogue.of_animals):
+                found.append(Unnamed(parameter, name, source, rows, codes[name], None))
+            elif along := [codes[key] for key in sorted({key for _, steps in own for key in steps})]:
+                found.append(Unnamed(parameter, name, source, rows, codes[name], pool_rows(along, len(rows))[0]))
+        return found
+
+    def select(self, parameter: str, term: Any, where: Mapping[str, Any], *, has_labels: bool = True) -> Selection:
+        """The rows of a parameter at the levels in ``where``; or, if there is a ``term``, of its coefficients.
+
+        ``has_labels`` says that the user gets the rows with their labels, and not as bare numbers.
+        """
         # A user's function repeats its requests at every point. The key is text because lists cannot be hashed.
-        key = repr((parameter, term, {name: (np.ndim(x), _levels(x)) for name, x in where.items()}))
+        key = repr((parameter, term, has_labels, {name: (np.ndim(x), _levels(x)) for name, x in where.items()}))
         if key not in self._selections:
             effects, where = split_effects(where, self._variables)
             if term is None:
-                source, rows = self._place(parameter, where, effects)
+                source, rows = self._place(parameter, where, effects, has_labels)
             elif where or effects != FITTED:
                 raise ModelError(f"A coefficient has one value, so it takes no {next(iter(where), 'effects')}=.")
             else:
@@ -118,14 +150,15 @@ class Selector:
             self._selections[key] = Selection(source, rows, self.sources[source], where, pim)
         return self._selections[key]
 
-    def _place(self, parameter: str, where: Mapping[str, Any], effects: str) -> tuple[int, Ints]:
+    def _place(self, parameter: str, where: Mapping[str, Any], effects: str, has_labels: bool) -> tuple[int, Ints]:
         """The number of the source that has ``parameter`` at the levels in ``where``, and the rows of that source.
 
         The rows are selected from the tables of estimates (source 0) or predicted (a new source), by these rules:
 
         1. The tables hold the ``FITTED`` random effects, so any other choice of ``effects`` is predicted.
-        2. A derived parameter cannot be predicted, and one asked for whole need not be. Both are selected.
+        2. A parameter that is asked for whole is selected. So is a derived one, unless only a prediction has it.
         3. A request that gives a numeric covariate but leaves out some other variable is predicted, if it can be.
+           So is one for the bare numbers at a list of ages or times, if a measurement such as mass would multiply them.
         4. Any other is selected. If no row matches it is predicted, unless it gives only factors of a parameter that
            has a numeric covariate too. That is refused.
         """
@@ -143,19 +176,25 @@ class Selector:
             self.sources.append(rows)
             return len(self.sources) - 1, np.arange(sum(rows.sizes))
 
-        if effects != FITTED and parameter not in self._reals:
-            selected()  # This refuses a name that is not known at all.
-            raise ModelError(f"{parameter} is derived, and takes no effects=. Derive it from the real parameters.")
+        if (real := self._reals.get(parameter)) is None:
+            # Few derived parameters can be predicted. For the others, the tables give the more useful refusal.
+            for way in (selected, predicted) if effects == FITTED else (predicted,):
+                with suppress(ModelError):
+                    return way()
+            selected()
+            raise ModelError(
+                f"{parameter} is derived, and takes no effects={effects!r}. Derive it from the real parameters."
+            )
         if effects != FITTED:
             return predicted()
-        if (real := self._reals.get(parameter)) is None or not where:
+        if not where:
             return selected()
         covariates = self._catalogue.covariates
         numeric = {name for name, column in real.columns.items() if name in covariates and not column.factor}
         given = set(where)
         left_out = real.columns.keys() - given
         # The rows at a value of a covariate would bring whatever else those animals or years happened to have.
-        if numeric & given and left_out:
+        if (numeric & given and left_out) or (not has_labels and self._is_life_table(real, where)):
             with suppress(ModelError):
                 return predicted()
         try:
@@ -166,6 +205,24 @@ class Selector:
             if numeric and gives_only_factors:
                 raise ModelError(f"{parameter} has no row with {dict(where)}. Give {min(numeric)} too.") from None
             return predicted()
+
+    def _is_life_table(self, real: Real, where: Mapping[str, Any]) -> bool:
+        """Whether ``where`` lists ages or times, and leaves out measurements that can be held at their means."""
+        if not any(name in AGES_AND_TIMES and np.ndim(levels) for name, levels in where.items()):
+            return False
+        catalogue = self._catalogue
+        measured = measurements(real, catalogue.of_animals) - set(where)
+        # A mean is no value for a site's altitude, or for a covariate that changes along those ages.
+        if not measured or not measured <= own_measurements(real, catalogue.of_animals) - set(catalogue.changing):
+            return False
+        # A prediction would cross each year with the rain of all the years, and not take its own.
+        if (real.columns.keys() & catalogue.covariates) - set(catalogue.of_animals):
+            return False
+        # Nor does a formula know of an occasion on which nobody looked.
+        with suppress(ModelError):
+            rows = select_rows(self.sources[0], real.name, where)
+            return not of_each(self.sources[0].joined("notes")[rows], lambda note: note.is_unsampled, bool).any()
+        return True
 
     def _place_of_terms(self, parameter: str, terms: Any) -> tuple[int, Ints]:
         """The number of the source that holds the coefficients, and its rows for one or several ``terms``."""
@@ -232,6 +289,11 @@ def select_rows(rows: Rows, parameter: str, where: Mapping[str, Any], *, by_own_
     if not keep.any() or (by_own_labels and not is_labelled[keep].all()):
         raise ModelError(f"{parameter} has no row with {dict(where)}. See the table of estimates, or use predict().")
     return part.start + np.flatnonzero(keep)
+
+
+def _parameter_at(rows: Rows, row: int) -> tuple[Real, slice]:
+    """The parameter that has this row, and the slice of all its rows."""
+    return next((real, part) for real, part in rows.slices if part.start <= row < part.stop)
 
 
 def _pool_any(real: Real, name: str, levels: Collection[Any]) -> Bools:

@@ -213,7 +213,9 @@ class AverageResult(Reported):
         def predict(parameter: str, new: pd.DataFrame, effects: str) -> Rows:
             return self._predicted_rows(parameter, new, effects)[self._views.index(view)]
 
-        return Catalogue(predict, self.covariates, None, self.bound.pims)
+        return Catalogue(
+            predict, self.covariates, None, self.bound.pims, self.individual_covariates, self.changing_covariates
+        )
 
     def selectors(self) -> list[Selector]:
         return [Selector([view.rows, view.derived_rows], self._catalogue(view)) for view in self._counted_views[0]]
@@ -248,12 +250,12 @@ class AverageResult(Reported):
         return {name: column for name, column in found.items() if column.codes.max() != ABSENT}
 
     def prediction(self, parameter: str, new: pd.DataFrame, effects: str = FITTED) -> Callable[[], pd.DataFrame]:
-        if any(real.name == parameter for real in self.derived_rows.reals):
-            return partial(self._table, [view.predicted_derived(parameter, new, effects) for view in self._views])
         return partial(self._table, self._predicted_rows(parameter, new, effects))
 
     def _predicted_rows(self, parameter: str, new: pd.DataFrame, effects: str) -> list[Rows]:
         """Each member's version of the rows at the ``new`` values."""
+        if any(real.name == parameter for real in self.derived_rows.reals):
+            return [view.predicted_rows(parameter, new, effects) for view in self._views]
         if parameter not in self._predictions:
             raise ModelError(f"predict: the models share no {parameter!r}. {choices(parameter, self._predictions)}")
         usual = self._predictions[parameter]

@@ -75,6 +75,16 @@ class Reported(ABC):
         """The names of the covariates, of animals or of times, that the formulas use."""
         return {name for each in self.design_variables for name in each.used if each.is_given(name)}
 
+    @property
+    def individual_covariates(self) -> set[str]:
+        """The names of the animals' groups and covariates that the formulas use."""
+        return {name for each in self.design_variables for name in each.used if each.is_individual(name)}
+
+    @property
+    def changing_covariates(self) -> set[str]:
+        """The names of the individual covariates that the formulas use and that change over time."""
+        return {name for each in self.design_variables for name in each.changing}
+
     @cached_property
     @abstractmethod
     def description(self) -> Description: ...

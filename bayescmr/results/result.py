@@ -275,21 +275,26 @@ class Result(Reported):
         return dict(zip(self.coordinates.coefficient_names, self.coordinates.terms, strict=True))
 
     def prediction(self, parameter: str, new: pd.DataFrame, effects: str = FITTED) -> Callable[[], pd.DataFrame]:
-        if any(real.name == parameter for real in self.derived_rows.reals):
-            return partial(self.table, self.predicted_derived(parameter, new, effects))
         return partial(self.table, self.predicted_rows(parameter, new, effects))
 
-    def predicted_derived(self, parameter: str, new: pd.DataFrame, effects: str) -> Rows:
-        derived = self.bound.derived_at(parameter, self.coordinates, self.aligned_with, new, effects)
-        return derived_rows([derived], self.kernel, self.bound.mixture)
-
     def predicted_rows(self, parameter: str, new: pd.DataFrame, effects: str) -> Rows:
+        """The rows of a real or derived parameter at the ``new`` values."""
+        if any(real.name == parameter for real in self.derived_rows.reals):
+            derived = self.bound.derived_at(parameter, self.coordinates, self.aligned_with, new, effects)
+            return derived_rows([derived], self.kernel, self.bound.mixture)
         real, function = predicted(self.bound.design, self.coordinates, parameter, new, self.has_draws, effects)
         return Rows([real], function)
 
     @cached_property
     def catalogue(self) -> Catalogue:
-        return Catalogue(self.predicted_rows, self.covariates, coefficient_rows(self.coordinates), self.bound.pims)
+        return Catalogue(
+            self.predicted_rows,
+            self.covariates,
+            coefficient_rows(self.coordinates),
+            self.bound.pims,
+            self.individual_covariates,
+            self.changing_covariates,
+        )
 
     def selectors(self) -> list[Selector]:
         return [Selector([self.rows, self.derived_rows], self.catalogue)]

@@ -60,12 +60,76 @@ def test_survival_is_predicted_at_any_value_of_a_covariate(nests):
             fit.predict("survival", **wrong)
 
 
+def test_a_function_takes_a_covariate_at_its_mean_over_ages_and_survival_at_any_value(nests):
+    fit, plain = fitted(nests, "~Age + cover"), fitted(nests, "~Age")
+    intercept, of_age, of_cover = fit.coefficients["estimate"]
+    low, usual, high = (
+        expit(intercept + of_age * np.arange(25) + of_cover * cover).prod()
+        for cover in (-1, nests.covariates["cover"].mean(), 2)
+    )
+
+    def function(v):
+        return {"all": v("phi", Age=range(25)).prod(), "gain": v("survival", cover=2) - v("survival", cover=-1)}
+
+    table, average = fit.derive(function), cmr.model_average({"fit": fit, "plain": plain})
+    assert table["estimate"].tolist() == pytest.approx([usual, high - low]) and set(table["note"]) == {""}
+    expected = [average.derived["estimate"].item(), average.weights["fit"] * (high - low)]
+    assert average.derive(function)["estimate"].tolist() == pytest.approx(expected)
+    with pytest.raises(cmr.ModelError, match="survival does not vary with 'Age'"):
+        fit.derive(lambda v: v("survival", Age=3))
+
+
+def test_a_product_over_ages_is_noted_unless_the_date_moves_with_them(nests):
+    fit = fitted(nests, "~Age + Time")
+
+    def function(v):
+        return {
+            "every date": v("phi", Age=range(25)).prod(),
+            "crossed": v("phi", Age=range(25), Time=range(5, 30)).prod(),
+            "paired": np.prod([v("phi", Age=age, Time=5 + age) for age in range(25)]),
+        }
+
+    table = fit.derive(function)
+    assert table["note"].str.contains("it combines phi at several values of Time").tolist() == [True, True, False]
+    assert table["estimate"][2] == pytest.approx(fit.derived.query("time == 5")["estimate"].item())
+
+
+def with_daily(nests, value):
+    """A fit of ``daily``, which has a column for each day. ``value`` takes each nest's age on a day, and that day."""
+    found = np.array([history.index("1") for history in nests.histories])
+    ages = {day: nests.covariates["found_at"] + number - found for number, day in enumerate(nests.times)}
+    columns = pd.DataFrame({f"daily{day}": value(age, day) for day, age in ages.items()}, nests.covariates.index)
+    data = cmr.NestHistories(nests.histories, covariates=nests.covariates.join(columns), times=nests.times)
+    return cmr.NestSurvival(data, phi="~daily", varying_covariates={"daily": "daily{time}"}, period=25).fit()
+
+
+def test_an_age_that_has_a_column_for_each_day_is_followed_as_age_is(nests):
+    fit, by_age = with_daily(nests, lambda age, day: age), fitted(nests, "~Age")
+    pd.testing.assert_frame_equal(fit.derived, by_age.derived, rtol=1e-4)
+    assert not fit.doubts and "from age 0, with daily as the age" in fit.methods().text
+    assert "from daily 0" in " ".join(str(fit.summary()).split())
+    assert "only the ages from 20 to 45" in " ".join(with_daily(nests, lambda age, day: age + 20).doubts)
+
+
+@pytest.mark.parametrize("value", [lambda age, day: age**2 / 50, lambda age, day: age - 12, lambda age, day: day])
+def test_any_other_number_that_changes_is_not_held_at_its_mean(nests, value):
+    fit = with_daily(nests, value)
+    assert fit.derived.empty and "could not be derived. daily changes from day to day" in " ".join(fit.doubts)
+
+
+def test_a_number_that_only_could_change_is_a_covariate_of_the_nest(nests):
+    fit = with_daily(nests, lambda age, day: nests.covariates["cover"])
+    [row] = fit.derived.itertuples()
+    assert row.estimate == pytest.approx(expit(fit.coefficients["estimate"] @ [1, row.daily]) ** 25)
+
+
 def test_survival_is_predicted_for_the_median_site_and_not_passed_off_as_the_mean(nests):
     fit = fitted(nests, "~Age + (1 | site)")
     intercept, of_age = fit.coefficients["estimate"][:2]
     [row] = fit.predict("survival", effects="zero").to_dict("records")
     assert row["estimate"] == pytest.approx(expit(intercept + of_age * np.arange(25)).prod())
     assert row["note"] == fit.predict("phi", Age=0, effects="zero")["note"].item() != ""
+    assert fit.derive(lambda v: v("survival", effects="zero"))["estimate"].item() == pytest.approx(row["estimate"])
     with pytest.raises(cmr.ModelError, match="takes no effects='average'"):
         fit.predict("survival", effects="average")
 
@@ -114,6 +178,9 @@ def test_a_covariate_of_the_site_has_each_sites_own_value(nests):
     assert fit.derived["height"].tolist() == [0, 1, 4, 9, 16]
     daily = fit.predict("phi", Age=range(25), plot=4, height=16)["estimate"]
     assert fit.derived["estimate"].iloc[-1] == pytest.approx(daily.prod())
+    fit = fitted(nests.assign(height="ifelse(site == 'a', 1, 5)"), "~height + Age + (1 | site)")
+    [own] = fit.derive(lambda v: v("phi", Age=range(25), site="b").prod()).itertuples()
+    assert own.estimate == pytest.approx(fit.derived["estimate"].iloc[-1]) and own.note == ""
 
 
 def test_ages_that_are_not_those_of_the_period_are_doubted(nests):

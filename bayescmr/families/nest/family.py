@@ -10,7 +10,7 @@ import numpy as np
 from ...core.arguments import is_number
 from ...core.errors import ModelError
 from ...core.facts import Facts
-from ...core.labels import label_text
+from ...core.labels import label_text, listed
 from ...data.base import CaptureData
 from ...data.nests import NestStatistics
 from ...data.statistics import Statistics
@@ -24,6 +24,7 @@ from ..bound import BoundModel
 from ..family import FormulaFamily, FormulaLike, option, parameter
 from ..quantities import CUMULATIVE_SURVIVAL, SURVIVAL
 from .model import NestModel, nest_model
+from .period import ages_given
 from .schedule import Schedule
 
 
@@ -85,7 +86,10 @@ class NestSurvivalFamily(FormulaFamily):
         if follows_age and self.initial_age is None:
             statements.append("Age was the time since finding.")
         if isinstance(bound, NestModel) and bound.period is not None:
-            start = ", from age 0" if follows_age else ""
+            ages = ages_given(bound.design)
+            start = ", from age 0" if follows_age or ages else ""
+            if ages:
+                start += f", with {listed(ages)} as the age"
             statements.append(
                 f"Survival over {self._period_in_words(bound.stats)} was the product of daily survivals{start}."
             )

@@ -31,7 +31,7 @@ from ..cells.multinomials import Multinomials
 from ..known_fate.model import WatchedModel, chain_without_steps
 from ..parts.derived import Derived
 from ..parts.pim import PIM
-from .period import among_the_values, doubts_on_ages, period_survival
+from .period import ages_given, among_the_values, doubts_on_ages, period_survival
 from .schedule import Schedule
 from .simulation import days_survived, simulate_visits
 
@@ -203,4 +203,8 @@ def nest_model(
     except ModelError as error:
         return replace(model, period=None, doubts=[f"Survival over the period could not be derived. {error}"])
     derived = among_the_values(survival, design, period)
-    return replace(model, derived=derived, doubts=doubts_on_ages(stats, design, period))
+    remarks = [
+        f"{name} rises day by day, and is taken as a nest's age: survival over the period runs from {name} 0."
+        for name in ages_given(design)
+    ]
+    return replace(model, derived=derived, remarks=remarks, doubts=doubts_on_ages(stats, design, period))

@@ -25,6 +25,7 @@ from ...core.names import with_ours
 from ...data.nests import NestStatistics
 from ...design.covariates.timing import elapsed_times, interval_lengths, typical_interval
 from ...design.covariates.variables import SINCE_MARKING, Variables
+from ...design.covariates.varying import Varying
 from ...design.fixing import apply_rules
 from ...design.links import LOGIT
 from ...design.notes import changed, of_each
@@ -41,6 +42,8 @@ _AGES = {"age", "Age", SINCE_MARKING}
 _TRENDS, _DAYS = {"Time", "Cohort"}, {"time", "cohort"}
 # The share of the period that may lie outside the ages at which nests were watched, without a doubt.
 _MOST_UNWATCHED = 0.25
+# Two ages that are closer than this differ only by rounding.
+_SAME_AGE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -250,24 +253,66 @@ def among_the_values(survival: PeriodSurvival, design: Design, period: float) ->
 
 def doubts_on_ages(stats: NestStatistics, design: Design, period: float) -> list[str]:
     """Reasons to think that the ages of the period are not those that the formula was fitted to."""
-    variables = _variables(design)
+    variables, doubts = _variables(design), []
+    for name in ages_given(design):
+        ages = _watched_values(variables.varying[name])
+        doubts += _doubts_on_range(float(np.nanmin(ages)), np.nanmax(ages + interval_lengths(stats)), period, name)
     if not any(name in variables.used and not variables.is_given(name) for name in ("age", "Age")):
-        return []
+        return doubts
     if variables.initial_age is None:
         return [
+            *doubts,
             "Without initial_age, Age is the time since finding, so survival over the period is that of a nest from "
             "the day it was found, and not from its first day. Give each one's age at finding as initial_age, or "
-            "initial_age=0 if all were found at the start."
+            "initial_age=0 if all were found at the start.",
         ]
     elapsed, at_finding = elapsed_times(stats), variables.initial_age.values
-    youngest = np.nanmin(at_finding)
+    youngest = float(np.nanmin(at_finding))
     oldest = np.nanmax(at_finding + elapsed[stats.spans.last_checked] - elapsed[stats.spans.found])
+    return doubts + _doubts_on_range(youngest, oldest, period, "initial_age")
+
+
+def _doubts_on_range(youngest: float, oldest: float, period: float, source: str) -> list[str]:
+    """A doubt if the ages that were watched, which come from ``source``, leave out much of the period."""
     if min(oldest, period) - youngest >= (1 - _MOST_UNWATCHED) * period:
         return []
     return [
         f"Survival over the period runs from age 0 to {label_text(period)}, but the data have only the ages from "
-        f"{youngest:g} to {oldest:g}. The rest extrapolates the formula. Check period and initial_age."
+        f"{youngest:g} to {oldest:g}. The rest extrapolates the formula. Check period and {source}."
     ]
+
+
+def ages_given(design: Design) -> list[str]:
+    """The changing covariates that the model uses and that are the nests' ages, as NestAge is in MARK's jobs.
+
+    An age is never negative, and rises with the days for every nest. So does a date, but that is the same for all.
+    """
+    names = []
+    for name, covariate in _variables(design).changing.items():
+        if covariate.column.factor or not _changes(covariate):
+            continue
+        values = _watched_values(covariate)
+        on_first_day = values - elapsed_times(covariate.stats)[: values.shape[1]]
+        rises_daily = _greatest_range(on_first_day) < _SAME_AGE
+        if rises_daily and np.nanmin(values) >= 0 and _greatest_range(values.T) >= _SAME_AGE:
+            names.append(name)
+    return names
+
+
+def _changes(covariate: Varying) -> bool:
+    """Whether a covariate with a value for each day has no one number that holds throughout each nest's watch."""
+    return covariate.column.factor or _greatest_range(_watched_values(covariate)) > 0
+
+
+def _watched_values(covariate: Varying) -> Floats:
+    """A changing number as ``(unit, interval)``, with NaN wherever the likelihood does not read it."""
+    values = np.where(covariate.followed, covariate.column.levels[covariate.column.codes], np.nan)
+    return values[:, : len(interval_lengths(covariate.stats))]
+
+
+def _greatest_range(values: Floats) -> float:
+    """The greatest difference between two values in one row, leaving out NaN."""
+    return float(np.nanmax(np.fmax.reduce(values, axis=1) - np.fmin.reduce(values, axis=1), initial=0))
 
 
 def _variables(design: Design) -> Variables:
@@ -295,8 +340,14 @@ def _needs(designs: Sequence[Design], own: Variables, idle: Collection[str] = ()
                 groups.update(spelt[key] for key in variables.by_time[name].keys if key in spelt)
             elif name in variables.stats.groups or (name in spelt and name in _labels_in(design)):
                 groups.add(spelt[name])
-            elif name in variables.varying and variables.varying[name].column.factor:
-                raise ModelError(f"{name} changes from day to day, and has no mean. Use derive() for one course of it.")
+            elif name in ages_given(design):
+                clocks.add("Age")
+            elif name in variables.varying and _changes(variables.varying[name]):
+                raise ModelError(
+                    f"{name} changes from day to day, and no one value stands for a nest's course of it. If it is the "
+                    "same for all nests, give it in time_covariates; if it follows their age, use Age and initial_age. "
+                    f"Otherwise multiply v('phi', {name}=...) along one course of it in derive()."
+                )
             elif variables.is_individual(name):
                 numbers[spelt.get(name, name)] = variables.mean(name)
             else:
@@ -382,7 +433,7 @@ def _column(design: Design, name: str, of_nests: dict[str, Column], unit: Ints, 
         if name in variables.stand_ins and variables.stand_ins[name].are_among(column).any():
             raise ModelError(f"{name} was not measured on every day. Use derive() to multiply the daily values of phi.")
         return column
-    if name in _AGES:
+    if name in _AGES or name in ages_given(design):
         return Column.of_values(days.age, factor=name == "age")
     # What is left is the day itself, or the day of finding.
     clock = "time" if name.islower() else "Time"
