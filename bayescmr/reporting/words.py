@@ -29,7 +29,8 @@ _VARIABLES = {
     "first": "first capture",
 }
 # A parameter whose meaning matches this takes "the" in a sentence.
-_COUNTABLE = "^(probability|number)|(probability|rate|size|exponent|proportion)( per session)?$"
+_COUNTABLE = "^(probability|number|(share|mean|standard deviation) of)"
+_COUNTABLE += "|(probability|rate|size|exponent|proportion)( per session)?$"
 _SEXES = dict.fromkeys(("m", "male", "males", "♂"), "males") | dict.fromkeys(("f", "female", "females", "♀"), "females")
 _PLACES = {"mixture": "in class", "site": "at site", "session": "in session", "Session": "in session"}
 _PLACES |= {

@@ -117,7 +117,7 @@ class Description:
         uneven = lengths.tolist() if (lengths != 1).any() and "phi" in bound.pims else []
         subject = subject_of(data)
         title_facts = [("Title", data.title)] if data.title else []
-        remarks = [*bound.remarks, *design.remarks]
+        remarks = [*bound.remarks, *design.remarks, *missing_words.remarks(bound, subject)]
         if has_draws and specification.is_poisson:
             remarks.append(_POISSON)
         return cls(

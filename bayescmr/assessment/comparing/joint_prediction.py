@@ -30,7 +30,7 @@ from ...design.formula.classes import classes_of, in_classes
 from ...design.formula.random_terms import CLOCKS
 from ...design.parameters import Parameter
 from ...design.prediction.chosen_effects import kept_groupings, named_groupings
-from ...design.prediction.new_data import given_column
+from ...design.prediction.new_data import check_answered, given_column, looked_up
 from ...design.prediction.placed_effects import FITTED
 from ...design.prediction.rows import predicted
 from ...inference.rows import Rows
@@ -142,6 +142,7 @@ class JointPrediction:
 
     def _rows(self, new: pd.DataFrame, opened: list[str], has_draws: bool) -> list[Rows]:
         """Each model's rows at ``new`` values, in all of which the ``opened`` variables have levels that are new."""
+        self._check_covariates_given(new, opened)
         every, asked, new = self.variables | self._places.columns, set(new), self._with_trends(new, opened)
         # A variable is either chosen, and picks among the places, or set apart, and takes its value at all of them.
         chosen = [x for x in new if x not in {*self._covariates, *opened} and _chooses(x, every[x], new[x])]
@@ -151,8 +152,8 @@ class JointPrediction:
         named = self._named(new)
         shown, place = self._distinct_places(chosen, set_apart, named, has_new_levels=bool(opened))
         given, row = _matching_pairs(new, chosen, shown, len(place))
-        if not len(row):
-            raise ModelError(f"predict: {self.name} has no row at those values of {' and '.join(chosen)}.")
+        remedy = "See the average's estimates for the levels that go together, or predict from one of the models."
+        check_answered(self.name, new[chosen], given, remedy)
         values = {name: self._values(name, new, open_ended=name in opened)[given] for name in set_apart}
         shown = {name: column[row] for name, column in shown.items()} | values
         # The models' own means of a covariate that changes may differ, so they are given the one that is shown.
@@ -163,6 +164,19 @@ class JointPrediction:
             self._of_member(number, place[row], shown, set_apart, wanted, named, has_draws)
             for number in range(len(self._inputs))
         ]
+
+    def _check_covariates_given(self, new: pd.DataFrame, opened: Collection[str]) -> None:
+        """Refuse new levels of the ``opened`` variables, if a model would look up a time covariate by those."""
+        for member, inputs in zip(self.alignment.members, self._inputs, strict=True):
+            known, parameter = member.bound.design.variables, inputs.parameter
+            if known is None or parameter is None:
+                continue
+            covariates = looked_up(known, parameter, new)
+            if names := [name for name in opened if covariates and name in known.places(covariates, parameter)]:
+                raise ModelError(
+                    f"predict: {self.name} has no row at {names[0]} {label_text(new[names[0]].iloc[0])}. See the "
+                    f"estimates, or give {' and '.join(covariates)} too."
+                )
 
     def _distinct_places(
         self, chosen: list[str], set_apart: list[str], named: set[str], has_new_levels: bool

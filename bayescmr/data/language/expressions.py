@@ -38,7 +38,7 @@ _FUNCTIONS: dict[str, tuple[int, Callable[..., Array]]] = {
     "max": (2, np.maximum),
 }
 _ARITIES = {"I": 1, "C": 1, "factor": 1, "ifelse": 3, "is.na": 1} | {name: n for name, (n, _) in _FUNCTIONS.items()}
-_NAMES = [*_ARITIES, *TRANSFORMS, "offset"]
+FUNCTION_NAMES = [*_ARITIES, *TRANSFORMS, "offset"]
 _ARITHMETIC: dict[type, Callable[..., Array]] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
@@ -91,7 +91,7 @@ def _parts(node: ast.expr) -> list[ast.expr]:
             raise ModelError("an offset is one expression, added as a term of its own: '~time + offset(log(effort))'.")
         case ast.Call(func=ast.Name(id=name), args=parts, keywords=[]):
             if name not in _ARITIES:
-                raise ModelError(f"there is no function {name!r}. {choices(name, _NAMES)}")
+                raise ModelError(f"there is no function {name!r}. {choices(name, FUNCTION_NAMES)}")
             if len(parts) != _ARITIES[name]:
                 raise ModelError(f"{name}() takes {_ARITIES[name]} argument(s), not {len(parts)}.")
         case ast.BinOp(left=left, op=operator, right=right) if type(operator) in _ARITHMETIC:
@@ -109,7 +109,7 @@ def _parts(node: ast.expr) -> list[ast.expr]:
         case _:
             raise ModelError(
                 f"{ast.unparse(node)!r} is not allowed. A formula can use the design's columns, numbers, arithmetic, "
-                f"comparisons and the functions {', '.join(_NAMES)}."
+                f"comparisons and the functions {', '.join(FUNCTION_NAMES)}."
             )
     return parts
 

@@ -5,13 +5,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
-from ...core.errors import ModelError
+from ...core.errors import ModelError, choices
 from ...core.limits import check_limit
-from ...data.language.expressions import variables_of
+from ...data.language.expressions import FUNCTION_NAMES, variables_of
 from ...data.language.syntax import is_name, tokens_of
 from .algebra import EXAMPLE, expanded
 from .random_terms import ANIMAL as ANIMAL
-from .random_terms import PROCESSES, SMOOTH, distinct_terms, names_between, process_term
+from .random_terms import AR1, PROCESSES, SMOOTH, WALK, distinct_terms, names_between, process_term
 from .random_terms import Factor as Factor
 from .random_terms import RandomTerm as RandomTerm
 
@@ -209,6 +209,7 @@ def _random_terms(token: str, tokens: list[str], has_animal_column: bool, algebr
     if token in PROCESSES and tokens[:1] == ["("]:
         term = process_term(token, _bracketed(tokens)[1:-1])
         if term.process and _is_smooth(term):
+            _check_functions(term.process.call)
             variables_of(term.process.call.tree)  # This refuses any syntax that a formula cannot have.
         return [term]
     inside = _bracketed(["(", *tokens])[1:-1] if token == "(" and {"|", "||"} & {*tokens} else []
@@ -258,6 +259,19 @@ def _take_factor(name: str, rest: list[str]) -> Factor:
     if rest[:1] == ["("]:
         tokens += _bracketed(rest)
     factor = Factor.of_tokens(tokens)
+    _check_functions(factor)
     # This refuses any syntax that a formula cannot have.
     variables_of((_offset((factor,)) or factor).tree)
     return factor
+
+
+def _check_functions(factor: Factor) -> None:
+    """Refuse a term whose function formulas lack, with a list of all that they have, and a series inside a function."""
+    valid = list(dict.fromkeys([*PROCESSES, *FUNCTION_NAMES]))
+    if (name := factor.function) is not None and name not in valid:
+        # The nearest name is sought in lower case, so that AR1 leads to ar1.
+        raise ModelError(f"there is no function {name!r}. {choices(name.lower(), valid)}")
+    for node in ast.walk(factor.tree):
+        match node:
+            case ast.Call(func=ast.Name(id=inner)) if inner in (AR1, WALK):
+                raise ModelError(_only_added(inner))

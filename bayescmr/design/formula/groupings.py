@@ -143,11 +143,23 @@ def whole_where_near(steps: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Series(Grouping):
-    """Effects along an ``axis``. Each of the ``series`` in turn has a level at each of the ``places``, in order."""
+    """Effects along an ``axis``. Each of the ``series`` in turn has a level at each of the ``places``, in order.
+
+    ``labels`` are the values of the variable at those places. A series need not have a row at each of them.
+    """
 
     series: list[str]
     axis: Axis
     places: Floats
+    labels: Sequence[Label]
+
+    @property
+    def series_of_row(self) -> Ints:
+        return self.codes // len(self.places)
+
+    @property
+    def place_of_row(self) -> Ints:
+        return self.codes % len(self.places)
 
     @cached_property
     def gaps(self) -> Floats:

@@ -36,7 +36,8 @@ def series_of(term: RandomTerm, scope: Scope, known: Mapping[str, Axis]) -> Seri
     levels = within_series(series, [column.text(code) for code in present[order]])
     codes = codes * len(present) + np.argsort(order)[point]
     kind = RandomWalk if process.kind == WALK else Series
-    return kind(term, levels, codes, np.ones((scope.n_rows, 1)), [Term()], parts, series, axis, places[order])
+    ones, labels = np.ones((scope.n_rows, 1)), column.levels[present[order]].tolist()
+    return kind(term, levels, codes, ones, [Term()], parts, series, axis, places[order], labels)
 
 
 def _own_axis(process: Process, values: np.ndarray) -> Axis:

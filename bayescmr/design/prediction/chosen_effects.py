@@ -2,7 +2,9 @@
 
 from collections.abc import Collection, Mapping, Sequence
 
-from ...core.arrays import Array, Bools
+import numpy as np
+
+from ...core.arrays import Array, Bools, Ints
 from ...core.columns import Column
 from ...core.errors import ModelError
 from ...data.language.expressions import Scope
@@ -19,6 +21,8 @@ from .placed_effects import (
     ZERO,
     Added,
     Averaged,
+    PlacedEffect,
+    PlacedSeries,
     placed_effect,
     placed_smooth,
 )
@@ -82,8 +86,19 @@ def check_range(parameter: Parameter, basis: Basis, taken: Sequence[str]) -> Non
         )
 
 
-def refuse_new_levels(placed: Sequence[Added], effects: str) -> None:
-    """Raise ``NewLevelError`` if any row needs the effect of a level that the data lack."""
+def refuse_new_levels(placed: Sequence[Added], walks: Sequence[PlacedSeries], effects: str) -> None:
+    """Raise ``NewLevelError`` if any row needs the effect of a level that the data lack.
+
+    The effects that are ``placed`` are added, and the ``walks`` are averaged over.
+    """
+    for each in (*placed, *walks):
+        if isinstance(each, PlacedSeries) and each.is_new_series.any():
+            name = each.names[each.series[each.is_new_series][0]]
+            raise NewLevelError(
+                f"predict: the data have no {':'.join(each.grouping.term.series)} {name}, and a fit has "
+                f"{each.grouping.label} only for those that they have. Predict from the posterior, which draws a new "
+                "series, or give effects='zero'."
+            )
     unknown = [each.effect.grouping.name for each in placed if each.is_new.any()]
     if not unknown:
         return
@@ -103,4 +118,26 @@ def noted_effects(notes: Array, is_free: Bools, basis: Basis, taken: Sequence[st
             notes = with_over_effects(notes, is_free, OverEffects(WITHOUT, grouping.name))
         elif how != FITTED:
             notes = with_over_effects(notes, is_free, OverEffects(how, grouping.name))
+    return notes
+
+
+def noted_new_levels(
+    notes: Array, is_free: Bools, sets: Ints, placed: Sequence[Added], walks: Sequence[PlacedSeries]
+) -> Array:
+    """The ``(set, cell)`` notes, which now say where a free cell has an effect at which the parameter was not fitted.
+
+    The effects that are ``placed`` are added, and the ``walks`` are averaged over. Row i of each is in ``sets[i]``.
+    """
+    unseen = [(":".join(walk.grouping.term.series), walk.is_new_series) for walk in walks]
+    for each in placed:
+        grouping = each.effect.grouping
+        if isinstance(each, PlacedEffect):
+            unseen.append((grouping.name, each.is_unseen))
+        elif isinstance(each, PlacedSeries):
+            # The study had that time, but this series did not, as before a site joined.
+            in_series = ":".join((*grouping.term.series, *grouping.by))
+            unseen += [(grouping.name, each.is_new), (in_series, each.is_unseen & ~each.is_new)]
+    for name, rows in unseen:
+        is_new = np.isin(np.arange(len(notes)), sets[rows])
+        notes = with_over_effects(notes, is_new[:, None] & is_free, OverEffects(NEW, name))
     return notes

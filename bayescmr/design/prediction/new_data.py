@@ -1,6 +1,6 @@
 """The design variables of the rows to predict: those that the user gives, and fitted values of the others."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -10,7 +10,7 @@ import pandas as pd
 
 from ...core.arrays import Array, Bools, Ints, pool_rows
 from ...core.columns import ABSENT, Column
-from ...core.errors import ModelError, choices
+from ...core.errors import ModelError, choices, warn
 from ...core.labels import label_text
 from ..covariates.effort import EFFORT
 from ..covariates.variables import Variables
@@ -46,8 +46,9 @@ def new_columns(
     places = variables.places([name for name in needed if name not in new], parameter)
     # One with gaps does too, since only the time tells which gap a row is in.
     unmeasured = [name for name in needed if name in variables.stand_ins and name not in new]
+    clock = variables.clock_of(parameter)
     if unmeasured:
-        places.add(variables.clock_of(parameter))
+        places.add(clock)
     # Probabilities that sum to 1 have a set for each state, even if the formula does not read the state.
     wanted = [
         name for name in real.columns if name != across and (name in {*needed, *places} or (across and name == "state"))
@@ -74,8 +75,9 @@ def new_columns(
     columns = {}
     for name in wanted:
         if name in new:
-            # Only the grouping of a random effect can take a level that was not fitted.
-            open_ended = any(name in each.by for each in formula.random)
+            # Only the grouping of a random effect can take a level that was not fitted. A time that only looks up a
+            # covariate is let through too, to be refused below with the remedy.
+            open_ended = name in formula.groupings or (name == clock and name not in needed)
             # A variable that is cut may be given as numbers, or by the labels of its classes.
             by_value = name in classes and not any(isinstance(value, str) for value in new[name])
             fitted = replace(real.columns[name], factor=False) if by_value else real.columns[name]
@@ -88,14 +90,6 @@ def new_columns(
     keep = np.ones(len(given), bool)
     for name in places & set(new):
         keep &= columns[name].values == real.columns[name][example].values
-    if not keep.any():
-        remedy = f"See its table, or give {unmeasured[0]} too." if unmeasured else "See its table."
-        raise ModelError(f"it has no row at those values of {' and '.join(sorted(places & set(new)))}. {remedy}")
-    if unmeasured and (clock := variables.clock_of(parameter)) in new:
-        is_lost = ~np.isin(columns[clock].codes, columns[clock].codes[keep])
-        if is_lost.any():
-            time = label_text(columns[clock].values[is_lost][0])
-            raise ModelError(f"it has no row at {clock} {time}. See its table, or give {unmeasured[0]} too.")
     # The level of a random effect selects too: a year has its own Time, and a nested site its own region.
     seen, notes = {name: real.columns[name][sampled] for name in wanted}, np.tile(pooled, len(new))
     for grouping in sorted(name for name in formula.groupings if name in new and seen[name].factor):
@@ -110,12 +104,57 @@ def new_columns(
                 notes[~is_own] = of_each(notes[~is_own], partial(Note.with_remark, remark=remark))
         if has_trend:
             columns[trend] = _continued(variables, columns[grouping], columns[trend], seen[grouping])
+    asked = new[[name for name in wanted if name in new and name in {*places, *formula.groupings}]]
+    check_answered(parameter.name, asked, given[keep], _remedy(variables, parameter, new, places, unmeasured))
     # The examples that differed only in a trend are now alike.
     distinct = pool_rows([given[keep], *(column.codes[keep] for column in columns.values())], keep.sum())[1]
     keep &= np.isin(np.arange(len(keep)), np.flatnonzero(keep)[distinct])
     columns = {name: column[keep] for name, column in columns.items()}
     columns |= {name: _with_stand_ins(variables, parameter, name, columns) for name in unmeasured}
     return columns, notes[keep], given[keep]
+
+
+def check_answered(name: str, asked: pd.DataFrame, answered: Ints, remedy: str) -> None:
+    """Refuse a value that was ``asked`` for and gives no row of the parameter ``name``.
+
+    ``answered`` has the positions of the rows of ``asked`` that give any. A grid may cross values that each have rows,
+    but not together, as a late site and an early year do. Such a combination is left out with a warning.
+    """
+    is_lost = ~np.isin(np.arange(len(asked)), answered)
+    if not is_lost.any():
+        return
+
+    def first_in_words(rows: Bools) -> str:
+        return " and ".join(f"{key} {label_text(asked[key][rows].iloc[0])}" for key in asked) or "those values"
+
+    has_lost_value = np.full(len(asked), is_lost.all())
+    for key in asked:
+        has_lost_value |= ~asked[key].isin(asked[key][~is_lost]).to_numpy()
+    if has_lost_value.any():
+        raise ModelError(f"{name} has no row at {first_in_words(has_lost_value)}. {remedy}")
+    n_others = len(asked[is_lost].drop_duplicates()) - 1
+    left_out = f"so that and {n_others:,} more of the combinations are" if n_others else "so that combination is"
+    warn(f"predict: {name} has no row at {first_in_words(is_lost)}, {left_out} left out. {remedy}")
+
+
+def looked_up(variables: Variables, parameter: Parameter, new: pd.DataFrame) -> list[str]:
+    """The time covariates of a formula that differ by group or state, and that ``new`` leaves to their own values."""
+    names = parameter.formula.variables if parameter.formula else ()
+    return [name for name in names if name not in new and variables.keys(name, parameter)]
+
+
+def _remedy(
+    variables: Variables, parameter: Parameter, new: pd.DataFrame, places: Collection[str], unmeasured: Sequence[str]
+) -> str:
+    """What to do about values of the ``places`` at which there is no fitted row to take the time covariates from."""
+    assert parameter.formula is not None
+    covariates = " and ".join(dict.fromkeys([*looked_up(variables, parameter, new), *unmeasured]))
+    if not covariates:
+        return "See its table."
+    # Once the covariates are given, a variable that only served to look them up no longer enters the prediction.
+    spare = [name for name in new if name in places and name not in (*parameter.formula.variables, *parameter.kept)]
+    how = f"in place of {' and '.join(spare)}" if spare else "too"
+    return f"See its table, or give {covariates} {how}."
 
 
 def _with_stand_ins(variables: Variables, parameter: Parameter, name: str, columns: Mapping[str, Column]) -> Column:

@@ -135,7 +135,7 @@ class PlacedSeries:
         return placed
 
     @property
-    def _grouping(self) -> Series:
+    def grouping(self) -> Series:
         assert isinstance(self.effect.grouping, Series)
         return self.effect.grouping
 
@@ -148,15 +148,30 @@ class PlacedSeries:
 
     @property
     def _is_fitted_time(self) -> Bools:
-        return np.isin(self.places, self._grouping.places)
+        return np.isin(self.places, self.grouping.places)
+
+    @property
+    def is_new_series(self) -> Bools:
+        return ~np.isin(self.names, self.grouping.series)[self.series]
 
     @property
     def is_new(self) -> Bools:
-        return ~(self._is_fitted_time & np.isin(self.names, self._grouping.series)[self.series]) | self.redrawn
+        """Whether each row's effect is drawn."""
+        return ~self._is_fitted_time | self.is_new_series | self.redrawn
 
-    def _paths(self, points: Floats, redrawn: bool) -> Floats:
+    @property
+    def is_unseen(self) -> Bools:
+        """Whether each row's own series was not fitted at its time, though another may have been."""
+        grouping, is_unseen = self.grouping, self.is_new
+        for number, name in enumerate(self.names):
+            if name in grouping.series:
+                own = grouping.place_of_row[grouping.series_of_row == grouping.series.index(name)]
+                is_unseen |= (self.series == number) & ~np.isin(self.places, grouping.places[own])
+        return is_unseen
+
+    def paths(self, points: Floats, redrawn: bool = False) -> Floats:
         """The effects of each series at the fitted times, as ``(draw, series, place)``. A new series is drawn."""
-        grouping, effect = self._grouping, self.effect
+        grouping, effect = self.grouping, self.effect
         shape = len(points), len(grouping.series), len(grouping.places)
         fitted, paths = self.shared.at_levels(effect, points).reshape(shape), []
         first = effect.deviates.reshape(len(grouping.series), -1)[0]
@@ -170,20 +185,16 @@ class PlacedSeries:
         return np.stack(paths, axis=1)
 
     def added(self, points: Floats) -> Floats:
-        result, paths = np.empty((len(points), len(self.places))), self._paths(points, redrawn=False)
+        result, paths = np.empty((len(points), len(self.places))), self.paths(points)
         for number, forecast in enumerate(self._forecasts):
             rows = self.series == number
             drawn = forecast.drawn(points, paths[:, number])
             result[:, rows] = drawn[:, np.searchsorted(forecast.wanted, self.places[rows])]
         if self.redrawn:
             rows = self._is_fitted_time
-            times = np.searchsorted(self._grouping.places, self.places[rows])
-            result[:, rows] = self._paths(points, redrawn=True)[:, self.series[rows], times]
+            times = np.searchsorted(self.grouping.places, self.places[rows])
+            result[:, rows] = self.paths(points, redrawn=True)[:, self.series[rows], times]
         return result
-
-    def at_each_time(self, points: Floats) -> list[Floats]:
-        """What each row's series adds at each of the fitted times in turn, as ``(draw, row)``."""
-        return [effects[:, self.series] for effects in np.moveaxis(self._paths(points, redrawn=False), 2, 0)]
 
 
 Added: TypeAlias = PlacedEffect | PlacedSeries | PlacedSmooth
@@ -212,20 +223,17 @@ def placed_effect(shared: SharedEffects, effect: RandomEffect, scope: Scope, how
     return PlacedEffect.of(shared, effect, rows, all_are_new=how != FITTED)
 
 
-def weighted_shifts(placed: Sequence[Averaged], points: Floats, sets: Ints) -> Iterator[tuple[float, Floats]]:
-    """A quadrature over all the effects: weights, each with what is added to the rows, as ``(draw, row)``.
+def weighted_shifts(placed: Sequence[PlacedEffect], points: Floats, sets: Ints) -> Iterator[tuple[float, Floats]]:
+    """A quadrature over normal effects: weights, each with what is added to the rows, as ``(draw, row)``.
 
-    The value of a row may depend on the other rows in its set, as under a multinomial logit. A random walk has no one
-    distribution for all times, so its mean is over the fitted ones.
+    The value of a row may depend on the other rows in its set, as under a multinomial logit.
     """
-    normal = [each.loadings(points, sets) for each in placed if isinstance(each, PlacedEffect)]
-    walks = list(product(*(each.at_each_time(points) for each in placed if isinstance(each, PlacedSeries))))
+    normal = [each.loadings(points, sets) for each in placed]
     loadings = np.concatenate([np.empty((len(points), len(sets), 0)), *normal], axis=2)
     if normal and len(np.unique(sets)) == len(sets):  # A sum of normal effects is one normal effect.
         loadings = np.linalg.norm(loadings, axis=2, keepdims=True)
     for node, weight in zip(*_normal_quadrature(loadings.shape[2]), strict=True):
-        for times in walks:
-            yield weight / len(walks), loadings @ node + sum(times)
+        yield weight, loadings @ node
 
 
 def _normal_quadrature(n_dimensions: int) -> tuple[Floats, Floats]:

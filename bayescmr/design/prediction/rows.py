@@ -16,21 +16,25 @@ from ...core.errors import ModelError, choices
 from ...data.language.expressions import Scope, beyond_splines
 from ..formula.classes import classes_of
 from ..links import MLOGIT
-from ..notes import OverEffects, changed, with_over_effects
+from ..notes import changed
 from ..parameterisation.bases import Basis
 from ..parameterisation.coordinates import Coordinates
 from ..parameters import Parameter, about
 from ..reals import Design, Real
 from ..tables import apply_rules, choose_references
-from .chosen_effects import check_range, effects_at, kept_groupings, named_groupings, noted_effects, refuse_new_levels
-from .new_data import check_effort, chosen_cells, new_columns
-from .placed_effects import (
-    FITTED,
-    NEW,
-    PlacedEffect,
-    weighted_shifts,
+from .chosen_effects import (
+    check_range,
+    effects_at,
+    kept_groupings,
+    named_groupings,
+    noted_effects,
+    noted_new_levels,
+    refuse_new_levels,
 )
+from .new_data import check_effort, chosen_cells, new_columns
+from .placed_effects import FITTED, PlacedEffect, PlacedSeries, weighted_shifts
 from .unmeasured import FixedTerms
+from .walk_means import WalkMean
 
 
 def predicted(
@@ -91,8 +95,11 @@ def predicted(
         terms = FixedTerms(design, coordinates, number, formula, scope)
         added, averaged = effects_at(coordinates, name, scope, taken)
         check_range(parameter, basis, taken)
+        normal = [each for each in averaged if isinstance(each, PlacedEffect)]
+        walks = [each for each in averaged if isinstance(each, PlacedSeries)]
+        over_walks = WalkMean.of(walks, sets, len(pooled))
     if not draws_new_levels:
-        refuse_new_levels(added, effects)
+        refuse_new_levels(added, walks, effects)
 
     def function(points: Floats) -> Floats:
         """The values as ``(draw, row)``, from ``points`` that are ``(draw, coordinate)``."""
@@ -102,18 +109,17 @@ def predicted(
         # Under a multinomial logit a value depends on all the cells of its set, so those are averaged jointly.
         together = sets if basis.predictor.link is MLOGIT else np.arange(len(sets))
         mean: Floats = np.zeros((len(points), *fixed.shape))
-        for weight, more in weighted_shifts(averaged, points, together):
-            mean += weight * _inverse(basis, eta + more, fixed, reference)
+        for shares, walked in over_walks.weighted_shifts(points):
+            for weight, more in weighted_shifts(normal, points, together):
+                mean += weight * shares[:, None] * _inverse(basis, eta + walked + more, fixed, reference)
         return np.where(np.isnan(fixed), mean, fixed).reshape(len(points), -1)[:, chosen]
 
     # The notes are (set, cell). They say which sets lie beyond a spline's range, and whose effects each value has.
     is_beyond = np.isin(np.arange(len(pooled)), sets[beyond_splines(formula.trees, scope)])
     notes = changed(pooled, is_beyond, is_extrapolated=True)[:, None].repeat(fixed.shape[1], axis=1)
     notes = noted_effects(notes, np.isnan(fixed), basis, taken)
-    for each in added:
-        is_unseen = each.is_unseen if isinstance(each, PlacedEffect) else each.is_new
-        is_new = np.isin(np.arange(len(pooled)), sets[is_unseen])
-        notes = with_over_effects(notes, is_new[:, None] & np.isnan(fixed), OverEffects(NEW, each.effect.grouping.name))
+    notes = noted_new_levels(notes, np.isnan(fixed), sets, added, walks)
+    notes = over_walks.noted(notes, np.isnan(fixed))
     shown_set, shown_cell = np.divmod(chosen, fixed.shape[1])
     shown = {key: design.variables.as_shown(key, column)[shown_set] for key, column in columns.items()}
     if parameter.across:

@@ -24,7 +24,7 @@ from ...design.prediction.placed_effects import FITTED, ZERO
 from ...design.reals import Real
 from ..overview import individual_covariates, own_rows, predicted_rows
 from ..pooled_rows import level_labels
-from ..reported import Reported
+from ..reported import Reported, new_values
 
 NUMBERS = ["estimate", "lower", "upper", "note"]
 MOST_CURVES = 6
@@ -94,9 +94,8 @@ def points(result: Reported, real: Real, x: str | None, where: Mapping[str, Any]
 
     if x == times and sets_effects_aside and times in known:
         # A covariate with gaps is left out, and so takes at each time its own value or the inferred one.
-        table = result.predict(
-            real.name, _fitted_times(result, real).dropna(axis=1), **grid, **named, **_keyword(effects)
-        )
+        new = _where_studied(new_values(_fitted_times(result, real).dropna(axis=1), named), known, times, named)
+        table = result.predict(real.name, new, **grid, **_keyword(effects))
     elif is_predicted:
         table = predicted_rows(result, real, **grid, **named, **_keyword(effects))
     elif real in result.rows.reals:
@@ -240,6 +239,17 @@ def _fitted_times(result: Reported, real: Real) -> pd.DataFrame:
         .dropna(subset=names[0])
         .drop_duplicates(ignore_index=True)
     )
+
+
+def _where_studied(new: pd.DataFrame, known: Mapping[str, Column], times: str, named: Collection[str]) -> pd.DataFrame:
+    """The rows of ``new`` without the times that a level of a ``named`` variable lacks, as before a site joined."""
+    for name in known.keys() & set(named) - {times}:
+        levels, when = (list(map(label_text, known[key].series())) for key in (name, times))
+        studied = set(zip(levels, when, strict=True))
+        is_fitted_level = new[name].map(label_text).isin(levels)
+        is_studied = pd.MultiIndex.from_frame(new[[name, times]].map(label_text)).isin(studied)
+        new = new[is_studied | ~is_fitted_level]
+    return new.reset_index(drop=True)
 
 
 def _own_estimates(result: Reported, real: Real, x: str, where: Mapping[str, Any]) -> pd.DataFrame | None:

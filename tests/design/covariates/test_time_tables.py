@@ -71,7 +71,7 @@ def test_predict_takes_the_value_of_each_group_and_time(colonies):
     assert (rows["time"].tolist(), rows["rain"].tolist()) == (list(YEARS[:4]), RAIN["south"][:4])
     assert fit.predict("phi", time=2002)["rain"].tolist() == [-1.1, 0.5]
     assert fit.predict("phi", rain=2)["estimate"].tolist() == pytest.approx([expit(-0.4)] * 2, abs=1e-5)
-    with pytest.raises(cmr.ModelError, match="no row at those values of time"):
+    with pytest.raises(cmr.ModelError, match="no row at time 2005. See its table, or give rain in place of time"):
         fit.predict("phi", time=2005)
 
 

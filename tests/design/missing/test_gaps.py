@@ -11,6 +11,7 @@ from scipy.stats import norm
 
 import bayescmr as cmr
 from bayescmr.api.model import specification_of
+from bayescmr.reporting.words import Words
 from support import as_texts, assert_same_without_coordinates
 
 RAIN = [1.1, 0.2, None, 0.4, -0.9, -1.3]
@@ -441,3 +442,17 @@ def test_an_unmeasured_year_goes_with_random_years():
     np.testing.assert_allclose(posterior.inferred_values()["estimate"], fit.inferred_values()["estimate"], atol=0.15)
     slope = fit.coefficients.set_index("term").loc["rain"]
     assert slope["lower"] < 0.8 < slope["upper"]
+
+
+@pytest.mark.parametrize(("model", "whom"), [(cmr.CJS, "marked animals"), (cmr.Closed, "animals caught")])
+def test_the_shares_and_means_are_said_to_be_of_the_animals_in_the_data(data, model, whom):
+    fit = model(data, missing=["mass", {"sex": "U"}]).fit()
+    # No formula uses them, so they are those of the known values.
+    is_sexed = (data.covariates["sex"] != "U").to_numpy()
+    males = np.average(data.covariates["sex"][is_sexed] == "M", weights=data.counts[is_sexed])
+    assert fit.array("share_sex").sel(sex="M").item() == pytest.approx(males, abs=1e-5)
+    assert f"describe the {whom}, and not the whole population" in " ".join(str(fit).split())
+    words = Words(fit.estimates.attrs)
+    assert words.subject("share_sex") == f"the share of the {whom} by sex"
+    assert words.subject("mean_mass") == f"the mean of mass among the {whom}"
+    assert f"whose shares among the {whom} we estimated" in " ".join(str(fit.methods()).split())

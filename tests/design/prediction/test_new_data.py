@@ -1,6 +1,7 @@
 """Predictions at a named year or site, and forecasts of averages, against sums of coefficients and of members."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.special import expit, logit
 
@@ -161,3 +162,49 @@ def test_figures_keep_each_year_with_its_own_rain_beside_a_gap(data):
 def test_a_figure_says_at_what_rain_it_forecasts(data):
     ax = sampled(data, "~rain + (1 | time)").plot("phi", time=range(2001, 2011), rain=1.25)
     assert "forecast at rain 1.25" in ax.get_xlabel()
+
+
+@pytest.fixture(scope="module")
+def by_region(data):
+    """The data without the south's first two cohorts, and rain that differs by region."""
+    is_early = np.array([not history.startswith("00") for history in data.histories])
+    late = data.assign(is_left_out=1.0 * (is_early & (data.covariates["region"] == "S"))).filter("is_left_out == 0")
+    rows = [(region, year, RAIN[year] + shift) for region, shift in (("N", 0), ("S", 0.55)) for year in YEARS]
+    return late.drop("is_left_out"), pd.DataFrame(rows, columns=["region", "time", "rain"])
+
+
+@pytest.mark.parametrize(("phi", "remedy"), [("~rain + (1 | time)", "too"), ("~rain", "in place of time")])
+def test_a_time_without_its_groups_covariate_is_refused_by_name(by_region, phi, remedy):
+    late, rain = by_region
+    fit = cmr.CJS(late, phi=phi, time_covariates=rain).fit()
+    average = cmr.model_average({"a": fit, "b": cmr.CJS(late).fit()})
+    for times in [2005, 2015], 2015:
+        with pytest.raises(cmr.ModelError, match=f"no row at time 2015. See its table, or give rain {remedy}"):
+            fit.predict("phi", time=times)
+        with pytest.raises(cmr.ModelError, match=r"no row at time 2015\. See the estimates, or give rain too"):
+            average.predict("phi", time=times)
+    assert average.predict("phi", time=[2005, 2015], rain=0, effects="zero")["time"].tolist() == [2005, 2015]
+    for result in fit, average:
+        for where in {"region": "S", "time": [2001, 2005]}, {"region": ["N", "S"], "time": 2001}:
+            with pytest.raises(cmr.ModelError, match="no row at region S and time 2001"):
+                result.predict("phi", **where)
+        with pytest.warns(cmr.DataWarning, match="no row at region S and time 2001, so that combination is left out"):
+            assert len(result.predict("phi", region=["N", "S"], time=[2001, 2005])) == 3
+
+
+def test_a_year_without_a_survey_is_not_dropped_from_among_the_others():
+    histories = ["1101", "1001", "0101", "1100", "1011", "1110", "0110", "0011"]
+    data = cmr.CaptureHistories(histories, [9] * 8, covariates={"site": list("BBBBAAAA")})
+    rows = [(site, time, time * ((site, time) != ("B", 3))) for site in "AB" for time in range(1, 5)]
+    fit = cmr.CJS(data, p="~log(effort)", effort=pd.DataFrame(rows, columns=["site", "time", "effort"])).fit()
+    with pytest.raises(cmr.ModelError, match=r"no row at site B and time 3\. See its table, or give effort in place"):
+        fit.predict("p", site="B", time=[2, 3])
+
+
+@pytest.mark.thorough
+def test_the_figure_of_a_late_group_has_its_own_years(by_region):
+    late, rain = by_region
+    fit = cmr.CJS(late, phi="~rain + (1 | region) + (1 | time)", time_covariates=rain).fit()
+    for result in fit, cmr.model_average({"a": fit, "b": fit}):
+        drawn = result.plot("phi", x="time", region="S", effects="zero").lines[0].get_ydata()
+        np.testing.assert_allclose(drawn, fit.predict("phi", region="S", effects="zero")["estimate"])
