@@ -20,6 +20,9 @@ def at_least_as_high_as_without_effects(
 
     Random effects leave time for few starts, but the model without them can afford as many as its family needs.
     """
+    # The fit integrates over a time covariate's gaps, and the plain search would not, so their heights do not compare.
+    if len(coordinates.latent):
+        return optima
     plain = _maximum(bound.without_random_effects(shared_too=True), seed)
     if plain.value < optima[0].value + _MISSED:
         return optima
