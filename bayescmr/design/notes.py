@@ -144,6 +144,7 @@ class Note:
         is_of_dotted_animals: it is unsampled for the animals with dots alone. Others were sampled then, and the
             row's columns do not tell the two apart.
         is_held_inside: it is far from its own bounds, but estimates that are on a boundary leave it no standard error.
+        takes_boundary_as_known: it has a standard error, which leaves out the doubt about estimates on a boundary.
         is_estimate_below_known: the estimate itself of a number of animals is below those known to be alive.
         is_extrapolated: it is predicted from a spline, outside the range of the data.
         is_below_known: the interval of a number of animals reaches below those known to be alive.
@@ -164,6 +165,7 @@ class Note:
     is_unsampled: bool = False
     is_of_dotted_animals: bool = False
     is_held_inside: bool = False
+    takes_boundary_as_known: bool = False
     is_estimate_below_known: bool = False
     is_extrapolated: bool = False
     is_below_known: bool = False
@@ -217,6 +219,8 @@ class Note:
                 yield "it follows from estimates that are on one"
         if self.rests_on:
             yield f"it rests on {_named(self.rests_on[:MOST_PARTNERS], len(self.rests_on), name_of)}"
+        if self.takes_boundary_as_known:
+            yield "its SE takes the estimates on a boundary as known"
         if tie := self.end_constraint:
             yield typeset(f"end constraint: {'set equal to' if tie.is_equal else 'has the effect of'} time {tie.time}")
         if self.is_unsampled:

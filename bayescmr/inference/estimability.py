@@ -91,6 +91,11 @@ def _held_by_a_part(rows: Rows, notes: Array) -> Bools:
     return is_held & has_status(notes, Status.ESTIMATED)
 
 
+def may_be_on_boundary(rows: Rows, values: Floats) -> bool:
+    """Whether any estimated row is near enough to a bound to be on it. It needs none of the slopes that notes do."""
+    return bool(((np.minimum(*rows.margins(values)) < _NEAR_BOUND) & ~rows.joined("fixed")).any())
+
+
 def sides(rows: Rows, notes: Array, values: Floats) -> Ints:
     """-1 or +1 for a row on its lower or upper boundary, and otherwise 0.
 
@@ -137,9 +142,9 @@ def _with_parts(rows: Rows, notes: Array) -> Array:
         if real.total_of is None or real.total_of.name not in places:
             continue
         is_at_edge = are_on_boundary(notes[places[real.total_of.name]])
-        for row in part.start + np.unique(real.total_of.total[is_at_edge]):
-            if notes[row].status is Status.ESTIMATED:
-                notes[row] = notes[row].with_remark("its SE takes the parts that are on a boundary as known")
+        rows_of_totals = part.start + np.unique(real.total_of.total[is_at_edge])
+        is_estimated = has_status(notes[rows_of_totals], Status.ESTIMATED)
+        notes = changed(notes, rows_of_totals[is_estimated], takes_boundary_as_known=True)
     return notes
 
 

@@ -212,8 +212,9 @@ class Inheritance:
                     result, inputs, limits, numbers[result], notes[result]
                 )
                 numbers[result] = estimate, error, lower, upper
-        # A copy of a row that is fixed, confounded or on a boundary takes all its numbers from that row.
+        # A copy of a row that is fixed, confounded, on a boundary or profiled takes all its numbers from that row.
         is_ordinary = has_status(notes, Status.ESTIMATED) & has_status(own["note"], Status.ESTIMATED)
+        is_ordinary &= of_each(notes, lambda note: note.interval is Interval.USUAL, bool)
         is_copy = (self._copies >= 0) & ~is_ordinary
         numbers[is_copy] = self._inputs[_NUMBERS].to_numpy(float)[self._copies[is_copy]]
         return self.with_copied_limits(own.assign(**dict(zip(_NUMBERS, numbers.T, strict=True)), note=notes))

@@ -32,9 +32,10 @@ from ..design.finite_classes import WEIGHTS
 from ..design.notes import Status, has_status
 from ..design.parameterisation.coordinates import Coordinates
 from ..design.reals import Real
-from ..inference.estimability import describe_flags
+from ..inference.estimability import describe_flags, may_be_on_boundary
 from ..inference.functions import UserFunction, Values
 from ..inference.inheritance import Inheritance
+from ..inference.maximum.boundary_inputs import BoundaryInputs
 from ..inference.maximum.estimation import Estimation
 from ..inference.maximum.saved_optima import PlainOptima
 from ..inference.maximum.tabulation import Tabulator
@@ -133,12 +134,29 @@ class FitResult(Result):
 
     @cached_property
     def _reals(self) -> FitTable:
-        return FitTable.of(self._tabulator, self.rows, profiled=self.aligned is None)
+        table = FitTable.of(self._tabulator, self.rows, profiled=self.aligned is None)
+        # What one model derives can be a real parameter of an average.
+        return table if self.aligned is None else replace(table, inputs=self._boundary_inputs)
 
     @cached_property
     def _derived(self) -> FitTable:
         variance = self._sampling_root.power(2).sum(axis=0)
-        return FitTable.of(self._tabulator, self.derived_rows, variance, profiled=self.aligned is None)
+        table = FitTable.of(self._tabulator, self.derived_rows, variance, profiled=self.aligned is None)
+        return table if table.plain.empty else replace(table, inputs=self._boundary_inputs)
+
+    @cached_property
+    def _boundary_inputs(self) -> BoundaryInputs | None:
+        """The model's own real parameters that are on a boundary, or ``None`` if none is even near one."""
+        reals = Rows.of(self.bound.design.reals, self.kernel)
+        if not may_be_on_boundary(reals, reals.function(self.typical[None])[0]):
+            return None
+        table = self._reals.brief if self.aligned is None else self._tabulator.table(reals)
+        return BoundaryInputs.of(self._tabulator, reals, table["note"].to_numpy(), self.aligned is not None)
+
+    def _allowing_for_boundaries(self, rows: Rows, table: pd.DataFrame, skipped: Bools | bool = False) -> pd.DataFrame:
+        """The table of any rows, with no interval that is too short for taking an estimate on a boundary as known."""
+        inputs = self._boundary_inputs
+        return inputs.allowed_for(rows, table, brief=False, skipped=skipped) if inputs else table
 
     @property
     def context(self) -> dict[str, Any]:
@@ -328,9 +346,12 @@ class FitResult(Result):
         )
 
     def table(self, rows: Rows) -> pd.DataFrame:
-        return self._tabulator.table(rows)
+        return self._allowing_for_boundaries(rows, self._tabulator.table(rows))
 
     def table_of_derived(self, rows_given: Callable[[Rows], Rows]) -> pd.DataFrame:
+        return self._allowing_for_boundaries(rows_given(self.derived_rows), self._by_delta_method(rows_given))
+
+    def _by_delta_method(self, rows_given: Callable[[Rows], Rows]) -> pd.DataFrame:
         """The table of the rows that ``rows_given`` makes from the derived ones.
 
         Their variances include the part that a number of animals has even at known parameters.
@@ -352,7 +373,7 @@ class FitResult(Result):
         self, function: Callable[[Values], Any], scale: str | None, catalogue: Catalogue
     ) -> pd.DataFrame:
         """The table of a user's ``function`` of the estimates, whose rows inherit the notes of those that it reads."""
-        own = self.table_of_derived(self.function_of_derived(function, scale, catalogue))
+        own = self._by_delta_method(self.function_of_derived(function, scale, catalogue))
         traced = UserFunction(function, scale, [self.rows, self.derived_rows], self.typical, catalogue)
 
         def point_at_limit(row: int, side: int) -> Floats | None:
@@ -361,7 +382,10 @@ class FitResult(Result):
         inheritance = Inheritance(traced, self.typical, partial(self._table_of_source, traced.sources, profiled=True))
         table = inheritance.table(own, point_at_limit, keeps_errors=self.aligned is not None)
         # An average first needs a number for each model's standard error.
-        return table if self.aligned else with_steps(table, self.steps_of(traced, table))
+        if self.aligned is None:
+            table = with_steps(table, self.steps_of(traced, table))
+        # A function can also reach an estimate on a boundary through a derived row, without reading it.
+        return self._allowing_for_boundaries(traced.rows, table, skipped=inheritance.are_copies)
 
     def steps_of(self, function: UserFunction, table: pd.DataFrame) -> Bools:
         """Which results in the ``table`` of a user's function have no slope at the maximum, and yet are not known."""

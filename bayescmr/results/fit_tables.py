@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Bools, Floats, Ints
-from ..design.notes import Interval, Status, are_void, changed, has_status
+from ..design.notes import Interval, Status, are_void, changed, has_status, of_each
 from ..inference.estimability import sides
+from ..inference.maximum.boundary_inputs import BoundaryInputs
 from ..inference.maximum.intervals import with_known_alive
 from ..inference.maximum.tabulation import Tabulator
 from ..inference.rows import Rows
@@ -19,13 +20,15 @@ from ..inference.rows import Rows
 class FitTable:
     """The ``brief`` table of some ``rows`` lacks the profile limits that are slow to find.
 
-    ``waiting`` is nonzero for each row that awaits one, and its note says so.
+    ``waiting`` is nonzero for each row that awaits one, and its note says so. Derived rows may have ``inputs`` on a
+    boundary. The other tables are made from the ``plain`` one by allowing for those.
     """
 
     tabulator: Tabulator
     rows: Rows
-    brief: pd.DataFrame
+    plain: pd.DataFrame
     waiting: Ints
+    inputs: BoundaryInputs | None = None
 
     @classmethod
     def of(
@@ -33,6 +36,15 @@ class FitTable:
     ) -> "FitTable":
         """The table of these rows. Unless it is ``profiled``, no row awaits a limit."""
         return cls(tabulator, rows, *tabulator.brief_table(rows, known_variance, profiled=profiled))
+
+    @cached_property
+    def brief(self) -> pd.DataFrame:
+        return self.inputs.allowed_for(self.rows, self.plain, brief=True) if self.inputs else self.plain
+
+    @cached_property
+    def _unhurried(self) -> pd.DataFrame:
+        """The table that has waited for the profiles of the inputs."""
+        return self.inputs.allowed_for(self.rows, self.plain, brief=False) if self.inputs else self.plain
 
     @cached_property
     def whole(self) -> pd.DataFrame:
@@ -48,7 +60,8 @@ class FitTable:
         waiting = self.waiting * is_wanted
         for part in self._too_slow(waiting).values():
             waiting[part] = 0
-        return self.tabulator.with_profiles(self.rows, self.brief, waiting) if waiting.any() else self.brief
+        table = self._unhurried if is_wanted.any() else self.brief
+        return self.tabulator.with_profiles(self.rows, table, waiting) if waiting.any() else table
 
     def _too_slow(self, waiting: Ints) -> dict[str, slice]:
         """The parameters whose ``waiting`` rows are not worth the wait, each with the slice of all its rows."""
@@ -78,7 +91,9 @@ class FitTable:
         table = tabulator.with_profiles(rows, table, self.waiting * np.isin(np.arange(len(table)), chosen))
         table.loc[estimated, ["lower", "upper"]] = np.transpose(limits)
         failed = table[["lower", "upper"]].isna().any(axis=1).to_numpy()
-        notes = changed(table["note"], failed, interval=Interval.NOT_FOUND)
+        were_approximate = of_each(table["note"], lambda note: note.interval is Interval.RECOVERED, bool)
+        notes = changed(table["note"], were_approximate, interval=Interval.PROFILE)
+        notes = changed(notes, failed, interval=Interval.NOT_FOUND)
         table["note"] = with_known_alive(notes, table["lower"].to_numpy(), rows.joined("known_alive"))
         table.loc[are_void(table["note"]), ["lower", "upper"]] = np.nan
         return table.iloc[chosen].copy()

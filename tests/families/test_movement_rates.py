@@ -132,6 +132,16 @@ def test_rates_that_mix_two_states_within_the_shortest_interval_are_doubted(fit)
     assert "between states B and C so fast" in doubt and fit.doubts == []
 
 
+@pytest.mark.parametrize(("q", "is_doubted"), [("~state + rain", False), ("~state + time", True)])
+def test_a_long_interval_is_not_doubted_if_shorter_ones_set_its_rates(q, is_doubted):
+    marked = cmr.CaptureHistories(["A000", "B000", "0A00", "0B00", "00A0", "00B0"], [300] * 6)
+    keywords = {"phi": "~1", "intervals": [1, 0.5, 6], "time_covariates": {"rain": [0.5, -1, 0.1]}}
+    truth = model_of(marked, q="~state", **keywords)
+    data = truth.simulate({"phi": 0.9, "p": 0.6, "q": [0.3, 0.15]}, expected=True)
+    doubts = model_of(data, q=q, **keywords).fit(starts=1).doubts
+    assert any("so fast" in doubt for doubt in doubts) == is_doubted
+
+
 def test_models_with_rates_are_averaged_with_each_other_but_not_with_psi(fit, exact):
     average = cmr.model_average({"each": fit, "one": model_of(exact, q="~1").fit(starts=1)})
     psi = average.estimates.query("parameter == 'psi'")

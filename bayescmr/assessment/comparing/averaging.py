@@ -168,6 +168,7 @@ def _shared_notes(notes: Array, weights: Floats) -> Array:
     distinct_notes = dict.fromkeys(weighty.ravel())
     for over in dict.fromkeys(each for note in distinct_notes for each in note.over_effects):
         shared = with_over_effects(shared, in_any(partial(is_over_effects, over)), over)
+    shared = changed(shared, in_any(lambda note: note.takes_boundary_as_known), takes_boundary_as_known=True)
     return changed(shared, in_any(lambda note: note.is_extrapolated), is_extrapolated=True)
 
 

@@ -95,8 +95,7 @@ class Tabulator:
         waiting = np.where(is_held, 1, side) * (rows.positions >= 0)
         if not profiled or not waiting.any():
             return table, 0 * waiting
-        longest_walk = 100 + 10 * self.estimation.kernel.size
-        if self._are_found_within(_PRINTOUT_WAITS, rows.positions[waiting != 0], longest_walk):
+        if self.are_quick(rows.positions[waiting != 0]):
             return self.with_profiles(rows, table, waiting), 0 * waiting
         table["note"] = changed(notes, waiting != 0, interval=Interval.AWAITED)
         return table, waiting
@@ -143,6 +142,11 @@ class Tabulator:
             notes = changed(notes, edge[is_held], interval=Interval.PROFILE)
             table["note"] = changed(notes, edge[np.isnan(limits.sum(axis=1))], interval=Interval.NOT_FOUND)
         return table
+
+    def are_quick(self, positions: Ints) -> bool:
+        """Whether even a printout should wait for the profile limits of the values at these ``positions``."""
+        longest_walk = 100 + 10 * self.estimation.kernel.size
+        return self._are_found_within(_PRINTOUT_WAITS, positions, longest_walk)
 
     def are_worth_waiting_for(self, positions: Ints) -> bool:
         """Whether a table should wait for the profile limits of the values at these ``positions``."""
