@@ -1,12 +1,15 @@
 """How a study is written down changes no estimate, no AIC and no default prior."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.special import logit
 
 import bayescmr as cmr
 from bayescmr.api.model import specification_of
 from conformance.studies import PLAIN, Coding
+
+UNDETERMINED = "these data do not determine"
 
 
 def codings(study, seed):
@@ -59,10 +62,16 @@ def test_estimates_aic_and_averages_do_not_depend_on_the_coding(observed, seed):
         assert [fit.aicc, fit.deviance] == pytest.approx([plain.aicc, plain.deviance], abs=1e-4), coding
         if not any((each.optima["delta"][1:] < 1e-4).any() for each in (plain, fit)):
             rows, found = by_truth(observed, plain, PLAIN), by_truth(observed, fit, coding)
-            if all(each.estimates["note"].str.contains("these data do not determine").any() for each in (plain, fit)):
+            if any(each.estimates["note"].str.contains(UNDETERMINED).any() for each in (plain, fit)):
                 # Such a ridge ends at boundaries, and the curvature differs between its ends. The estimates do not.
                 errors = (found["estimate"] - rows["estimate"]).abs() - 1e-2 * rows["se"]
                 assert (errors.dropna() <= 1e-9).all(), coding
+                if not all(each.estimates["note"].str.contains(UNDETERMINED).any() for each in (plain, fit)):
+                    # What one end leaves undetermined, the other must not know to within its own size.
+                    alone = pd.concat(
+                        [rows.drop(found.index, errors="ignore"), found.drop(rows.index, errors="ignore")]
+                    )
+                    assert (alone["se"] > np.minimum(alone["estimate"], 1 - alone["estimate"])).all(), coding
                 continue
             assert found.index.tolist() == rows.index.tolist(), coding
             assert (np.abs(found - rows).max(axis=1) <= 1e-9 + 1e-2 * rows["se"]).all(), coding

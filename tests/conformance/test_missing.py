@@ -163,7 +163,13 @@ def unmeasured(study):
     study._table = lambda name, *rest: (
         table.assign(food=table["food"].mask(is_gap)) if name == "food" else whole(name, *rest)
     )
-    model = study.model(missing=["food"])
+    try:
+        model = study.model(missing=["food"])
+    except cmr.ModelError as error:
+        assert "cannot be told apart" in str(error)
+        matrices = [each.matrix for each in complete.bound.design.predictors]
+        assert any(each.vanished or any(term.absorbed_by for term in each.terms) for each in matrices)
+        pytest.skip("the other terms of this study's formulas can take the effect of food")
     own, values = specification_of(model), {}
     for name, term in own.coordinates.coefficient_names:
         values.setdefault(name, {})[term] = truth.get((name, term), 0)

@@ -38,13 +38,13 @@ def with_random(study, seed, term, coding=PLAIN):
     betas = coordinates.coefficients(specification_of(model).free_for(study.values(model))[None])[0]
     for (name, key), beta in zip(coordinates.coefficient_names, betas, strict=True):
         values.setdefault(name, {})[key] = beta
-    if not values:
+    if not values.keys() & study.parameters.keys():
         pytest.skip("every parameter of this study is fixed")
     # No animal has an f0 or an entry of its own, a session's animals never seen need a p, and recruits inherit nothing.
     barred = {"f0", "entry", *["p"] * bool(study.populations and not study.caught)} if "animal" in term else set()
     if "animal" in term and study.parameters.keys() & {"recruitment", "seniority"}:
         barred |= {"phi", "recruitment", "seniority"}
-    names = [name for name in values if name not in barred]
+    names = [name for name in values if name in study.parameters and name not in barred]
     chosen = study.parameters[name := names[seed % len(names)]]
     chosen.random = term
     names = [key for each in specification_of(study.model()).coordinates.random for key in each.names]

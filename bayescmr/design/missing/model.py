@@ -26,7 +26,7 @@ from .normal import NormalCovariate
 from .shown_rows import shown_only
 from .smoothness import check_in_domain, check_smooth, degree_in
 from .stand_ins import StandIns
-from .years import UnmeasuredTimes, at_probes, interpolated
+from .years import UnmeasuredTimes, at_probes, check_slopes_are_distinct, interpolated
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,6 +169,10 @@ class Missing:
         is_gap = np.zeros(n_sets, bool)
         blanks: dict[str, Bools] = {}
         if degrees := self._degrees(parameter):
+            if placed.predictor:
+                with about(parameter.name, parameter.given):
+                    names = [each.normal.name for each in degrees]
+                    check_slopes_are_distinct(placed.predictor.matrix, table, n_elements, names)
             placed, is_gap = interpolated(graph, placed, table, n_elements, degrees)
             for name in self.times.keys() & table.columns.keys():
                 blanks[name] = self.times[name].stand_ins.are_among(table.columns[name])

@@ -5,6 +5,7 @@ predictor is a polynomial in x, so it is found exactly from its values at a few 
 The design table has the parameter's elements once for each probe, and the expression graph does the rest.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from itertools import product
 
@@ -16,6 +17,7 @@ from ...core.columns import Column
 from ...core.errors import ModelError
 from ...core.labels import Label, row_labels
 from ...likelihood.expression_graph import ONE, ZERO, ExpressionGraph
+from ..formula.linear_algebra import compact, orthonormalise
 from ..formula.matrices import Matrix
 from ..formula.terms import Term
 from ..links import CLOGLOG, IDENTITY, LOG, LOGIT, LOGLOG, MLOGIT, Link
@@ -110,6 +112,22 @@ def at_probes(parameter: Parameter, link: Link, degrees: dict[str, int]) -> Para
     probes = np.array(list(product(*(PROBES[: degree + 1] for degree in degrees.values()))))
     shifts = {name: own.repeat(len(parameter.time)) for name, own in zip(degrees, probes.T, strict=True)}
     return replace(parameter.repeated(len(probes)), shifts=shifts)
+
+
+def check_slopes_are_distinct(matrix: Matrix, table: DesignTable, n_elements: int, names: Collection[str]) -> None:
+    """Refuse a formula whose other terms can take the effect of the covariates with these ``names``, as time can.
+
+    The probes would keep such a slope in the matrix. It would only scale the doubt about the gaps, and so would be
+    estimated as 0, with a standard error.
+    """
+    # The parameter's own elements come first, and are at the first probe.
+    sets = np.setdiff1d(table.index[:, :n_elements], UNUSED)
+    rows = np.setdiff1d(table.row[sets], UNUSED)
+    if len(orthonormalise(compact(matrix.x[rows]))[0]) < matrix.x.shape[1]:
+        raise ModelError(
+            f"the effect of {' and '.join(names)} cannot be told apart from the rest of the formula, so its gaps "
+            "cannot be modelled. Leave out one or the other. A factor can instead be a random effect, as in (1 | time)."
+        )
 
 
 def interpolated(

@@ -406,6 +406,8 @@ def test_read_keeps_the_blanks_that_were_asked_for(tmp_path):
         ({"missing": {"sex": "U"}, "effort": EFFORT}, "the effort differs by sex"),
         ({"phi": "~rain"}, r"give missing=\['rain'\]"),
         ({"missing": "rain", "phi": "~exp(rain)"}, r"not in exp\(rain\)"),
+        ({"missing": "rain", "phi": "~time + rain"}, "effect of rain cannot be told apart"),
+        ({"missing": "rain", "phi": "~rain + time"}, "effect of rain cannot be told apart"),
         ({"missing": "rain", "phi": "~s(rain, k=4)"}, "random term or a smooth"),
         ({"missing": "rain", "phi": "~rain", "links": {"phi": "probit"}}, "the probit link does not allow"),
     ],
