@@ -214,7 +214,9 @@ def degenerate_studies(field):
         return
     firsts = [re.search("[^0.]", history).start() for history in data.histories]
     for place in {length // 2, length - 1}:
-        if any(history[place] not in "0." for history in data.histories):
+        # After a catch of one or two, none is no surprise.
+        before, then = (sum(history[k] not in "0." for history in data.histories) for k in (place - 1, place))
+        if then and (before > 2 or place < length - 1):
             yield "No animal was", [_blanked(history, {place}) for history in data.histories], every
     once = [_blanked(history, range(first + 1, length)) for history, first in zip(data.histories, firsts, strict=True)]
     yield "recapture|No animal was|twice", once, every

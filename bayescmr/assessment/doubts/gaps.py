@@ -92,15 +92,18 @@ def doubts_on_gaps(bound: BoundModel, values: Floats, fitted: Floats) -> Iterato
     trapping = _Trapping.of(bound, captures, is_sought, fitted[p])
     catch = trapping.caught(np.ones(len(captures.unit), bool))
     is_sampled = trapping.occasions_of(np.asarray(is_sought.any(axis=0)))
+    models_new = bound.beginning.models_first_capture or bool(stats.secondary)
+    modelled = trapping.caught(~captures.is_new | models_new)
+    is_empty = catch == 0
     # A fall in the catch from one session to the next does not show that the animals were running out.
-    is_odd = is_sampled & (catch == 0) if stats.secondary else _are_oddly_empty(catch, is_sampled)
+    is_odd = is_sampled & is_empty
+    if is_odd.any() and not stats.secondary:
+        # Nor does a fall that comes of an end to marking, so the recaptures are judged by themselves too.
+        is_odd &= _are_oddly_empty(catch, is_sampled) | (modelled.any() & _are_oddly_empty(modelled, is_sampled))
     if len(empty := np.flatnonzero(is_odd)):
         yield f"No animal was caught {_when(stats, empty)}. " + _NOBODY_LOOKED.format(_rule(bound, empty[0], {}))
 
-    models_new = bound.beginning.models_first_capture or bool(stats.secondary)
     kinds = list(_kinds(bound, captures))
-    is_empty = catch == 0
-    modelled = trapping.caught(~captures.is_new | models_new)
     for kind in kinds:
         gaps = _gaps_of_kind(kind, trapping, modelled, is_empty, models_new)
         if not len(gaps):

@@ -18,6 +18,60 @@ from .terms import Term
 _LEAST_SHARE = 1e-6
 
 
+def interactions_after_other_terms(formula: Sequence[tuple[Factor, ...]]) -> list[int]:
+    """The places of the interactions in a formula that follow a term which is no part of them."""
+    return [
+        place
+        for place, own in enumerate(formula)
+        if len(own) > 1 and any(not set(earlier) <= set(own) for earlier in formula[:place])
+    ]
+
+
+def lost_to_other_terms(
+    formula: Sequence[tuple[Factor, ...]],
+    numbers: frozenset[Factor],
+    kept: Sequence[Term],
+    dropped: Sequence[Term],
+    weights: Floats,
+    shares: Floats,
+) -> Bools:
+    """Which ``dropped`` columns of interactions were lost to an earlier term by an accident of the data.
+
+    In ``~rain + sex:time``, a column of ``sex:time`` makes way for rain, and may pass for one more reference level. A
+    true reference level makes way only for a *margin*: the factors that the interaction shares with an earlier term.
+
+    ``numbers`` are the factors that have no levels. ``weights`` is ``(kept, dropped)``: the multiples of the kept
+    columns that add up to each dropped one. ``shares`` is the same for columns of length 1.
+    """
+    is_lost = np.zeros(len(dropped), bool)
+    is_involved = np.abs(shares) > _LEAST_SHARE
+    for place in interactions_after_other_terms(formula):
+        own = set(formula[place])
+        own_kept = [k for k, term in enumerate(kept) if set(_factors(term)) == own]
+        # A column of zeros involves no other, and is left out.
+        own_dropped = [k for k, term in enumerate(dropped) if set(_factors(term)) == own and is_involved[:, k].any()]
+        outside = [k for k, term in enumerate(kept) if not set(_factors(term)) <= own]
+        if not is_involved[np.ix_(outside, own_dropped)].any():
+            continue
+        # For each dropped column, this is the combination of the interaction's columns that the earlier terms span.
+        spanned = np.vstack([-weights[np.ix_(own_kept, own_dropped)], np.eye(len(own_dropped))])
+        margins = [own & set(earlier) for earlier in formula[:place] if numbers & set(earlier) == numbers & own]
+        cells = _cells_of_margins([*(kept[k] for k in own_kept), *(dropped[k] for k in own_dropped)], margins)
+        beyond_margins = spanned - cells @ np.linalg.lstsq(cells, spanned)[0]
+        is_lost[own_dropped] = np.abs(beyond_margins).max(axis=0) > _LEAST_SHARE
+    return is_lost
+
+
+def _cells_of_margins(columns: Sequence[Term], margins: Sequence[set[Factor]]) -> Floats:
+    """Which combination of levels each column has in each margin, as indicators ``(column, cell)``."""
+    blocks = [np.empty((len(columns), 0))]
+    for margin in margins:
+        levels = [tuple(part for part in column.parts if part.factor in margin) for column in columns]
+        number = {each: k for k, each in enumerate(dict.fromkeys(levels))}
+        blocks.append(np.eye(len(number))[[number[each] for each in levels]])
+    return np.hstack(blocks)
+
+
 def with_aliasing(
     kept: Sequence[Term], dropped: Sequence[Term], is_contrast: Bools, weights: Floats
 ) -> tuple[list[Term], dict[str, tuple[str, ...]]]:

@@ -16,7 +16,7 @@ from ...core.errors import ModelError
 from ...core.limits import check_limit
 from ...data.language.expressions import Scope, evaluate, evaluate_basis
 from ...data.language.transforms import Transform
-from .aliasing import with_aliasing
+from .aliasing import interactions_after_other_terms, lost_to_other_terms, with_aliasing
 from .formulas import Factor, Formula, RandomTerm
 from .groupings import Axis, Grouping
 from .linear_algebra import compact, orthonormalise, row_blocks
@@ -194,9 +194,12 @@ def design_matrix(formula: Formula, scope: Scope, axes: Sequence[Sequence[str]],
     )
     # Dropping a reference level is routine. Any other dropped column is recorded in the terms that absorb it.
     is_contrast = np.concatenate([_are_contrasts(term, terms) for term in terms])[dropped]
-    if is_contrast.all():
+    if is_contrast.all() and not (len(dropped) and interactions_after_other_terms(formula.terms)):
         return matrix
-    marked, vanished = with_aliasing(matrix.terms, [columns[k] for k in dropped], is_contrast, _spanning(matrix))
+    spare, (weights, shares) = [columns[k] for k in dropped], _spanning(matrix)
+    numbers = frozenset().union(*(term.numbers for term in terms))
+    is_contrast &= ~lost_to_other_terms(formula.terms, numbers, matrix.terms, spare, weights, shares)
+    marked, vanished = with_aliasing(matrix.terms, spare, is_contrast, shares)
     return replace(matrix, terms=marked, vanished=vanished)
 
 
@@ -244,16 +247,16 @@ def _are_contrasts(term: _ExpandedTerm, terms: Sequence[_ExpandedTerm]) -> Bools
     return (term.n_references > 0) & has_margin
 
 
-def _spanning(matrix: Matrix) -> Floats:
+def _spanning(matrix: Matrix) -> tuple[Floats, Floats]:
     """The multiples of the kept columns that add up to each spare one, as ``(kept, spare)``.
 
-    All the columns are scaled to length 1.
+    They are given twice: for the columns as they are, and for all of them scaled to length 1.
     """
     assert matrix.spare is not None
     weights = matrix.whitener @ (matrix.whitener.T @ (matrix.x.T @ matrix.spare).toarray())
     kept, spare = (np.sqrt(x.power(2).sum(axis=0)) for x in (matrix.x, matrix.spare))
     # The clip keeps a spare column of zeros from dividing by 0.
-    return weights * kept[:, None] / spare.clip(min=1e-300)
+    return weights, weights * kept[:, None] / spare.clip(min=1e-300)
 
 
 def grouping_of(random: RandomTerm, scope: Scope) -> Grouping:

@@ -25,6 +25,9 @@ def plots(voles):
         ("~time + sex:rain + mass", "sex[M]:rain", "mass"),
         ("~sex * rain + time", "rain", "sex[M]:rain"),
         ("~Age + Time + Cohort + sex", "Time", "sex[M]"),
+        ("~sex:time + rain + mass", "rain", "mass"),
+        ("~0 + sex:time + Time + mass", "Time", "mass"),
+        ("~sex:plot + wet + mass", "wet[y]", "mass"),
         ("~rain + I(2 * rain) + sex", "rain", "sex[M]"),
     ],
 )
@@ -37,7 +40,18 @@ def test_an_absorbed_coefficient_has_no_standard_error(plots, formula, absorbed,
 
 @pytest.mark.parametrize(
     "formula",
-    ["~sex * mass", "~sex * time", "~age * time", "~0 + sex + time", "~sex:time + sex:age", "~sex + sex:rain"],
+    [
+        "~sex * mass",
+        "~sex * time",
+        "~age * time",
+        "~0 + sex + time",
+        "~sex:time + sex:age",
+        "~sex + sex:rain",
+        "~0 + sex + plot:time",
+        "~sex:plot + plot:time + sex:time",
+        "~age:time + sex",
+        "~mass:sex + mass:plot + time",
+    ],
 )
 def test_the_usual_contrasts_are_not_taken_for_it(plots, formula):
     fit = cmr.CJS(plots, phi=formula, time_covariates=RAIN).fit(starts=1)
