@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..assessment.impossible import impossible_units
 from ..core.arguments import check_choice
-from ..core.errors import DataError, ModelError
+from ..core.errors import DataError, ModelError, warn
 from ..core.labels import label_text, some_listed
 from ..core.limits import check_limit
 from ..core.names import free_name
@@ -189,6 +189,8 @@ def _model(family: MarkFamily, data: CaptureHistories, own: CaptureHistories, im
 def _with_priors(models: Mapping[str, Model], priors: PriorsLike) -> dict[str, Model]:
     """The models with those of the ``priors`` that each has a place for. One that has none in any is refused."""
     found, used = {}, set[Any]()
+    # The labels of all the jobs' reals, and for each key of the priors the models that have no place for it.
+    real_labels, unreached = set[str](), dict[Any, list[str]]()
     for name, model in models.items():
         specification, own = specification_of(model), priors
         if isinstance(priors, Mapping) and len(models) > 1:
@@ -197,6 +199,10 @@ def _with_priors(models: Mapping[str, Model], priors: PriorsLike) -> dict[str, M
             # Coefficients that share a label, or have none, go by names with their numbers.
             known = {*model.priors, *stated.column_labels, *source.reals.column_labels, *stated.real_labels}
             own = {key: prior for key, prior in priors.items() if key in known}
+            real_labels.update(stated.real_labels)
+            for key in priors:
+                if key not in known:
+                    unreached.setdefault(key, []).append(f"{name!r} ({_family_of(model).file})")
         used.update(own if isinstance(own, Mapping) else ())
         try:
             found[name] = model_of(Specification.checked(replace(specification.family, priors=own), specification.data))
@@ -208,4 +214,12 @@ def _with_priors(models: Mapping[str, Model], priors: PriorsLike) -> dict[str, M
         raise ModelError(
             f"priors: {unused[0]!r} is no parameter, coefficient or real of any of these jobs. Correct it."
         )
+    # A job without a coefficient needs no prior for it, but one without a label may have that real under another.
+    for key, names in unreached.items():
+        if key in real_labels:
+            warn(
+                f"priors: no real has the label {key!r} in {some_listed(names, 20)}, so that prior is not used there. "
+                "Unless you meant that, give one under each job's own label too, which model.design(name) shows, or "
+                "state it by the name of the parameter."
+            )
     return found

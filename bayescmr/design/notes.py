@@ -143,6 +143,8 @@ class Note:
         is_unsampled: nobody looked on this occasion, so the row is 0.
         is_of_dotted_animals: it is unsampled for the animals with dots alone. Others were sampled then, and the
             row's columns do not tell the two apart.
+        is_placeholder: in one model of an average, it is or rests on a fixed value that has no effect on the
+            likelihood.
         is_held_inside: it is far from its own bounds, but estimates that are on a boundary leave it no standard error.
         takes_boundary_as_known: it has a standard error, which leaves out the doubt about estimates on a boundary.
         is_estimate_below_known: the estimate itself of a number of animals is below those known to be alive.
@@ -164,6 +166,7 @@ class Note:
     end_constraint: EndConstraint | None = None
     is_unsampled: bool = False
     is_of_dotted_animals: bool = False
+    is_placeholder: bool = False
     is_held_inside: bool = False
     takes_boundary_as_known: bool = False
     is_estimate_below_known: bool = False
@@ -318,6 +321,10 @@ def are_on_boundary(notes: Iterable[Note]) -> Bools:
 
 def are_held_inside(notes: Iterable[Note]) -> Bools:
     return of_each(notes, lambda note: note.is_held_inside, bool)
+
+
+def are_placeholders(notes: Iterable[Note]) -> Bools:
+    return of_each(notes, lambda note: note.is_placeholder, bool)
 
 
 def are_void(notes: Iterable[Note]) -> Bools:

@@ -27,6 +27,7 @@ from ..design.notes import (
     RowLabel,
     Status,
     are_on_boundary,
+    are_placeholders,
     changed,
     has_status,
     is_over_effects,
@@ -120,6 +121,7 @@ class Inheritance:
         # Each remark on an input passes to the results that depend on it.
         is_median = of_each(self._notes, lambda note: note.is_of_median_animal, bool)
         notes = changed(notes, depend_on(is_median), is_of_median_animal=True)
+        notes = changed(notes, self._jump_with(are_placeholders(self._notes)), is_placeholder=True)
         for over in dict.fromkeys(each for note in self._notes for each in note.over_effects):
             notes = with_over_effects(
                 notes, depend_on(of_each(self._notes, partial(is_over_effects, over), bool)), over

@@ -67,8 +67,8 @@ def _on_average(findings: Findings) -> list[str]:
     doubts = list(average.doubts)
     if zeros := weights_at_zero(average):
         doubts.append(
-            f"Some models lack {', '.join(zeros)}, and the average counts 0 for those. Where 0 has no meaning, as "
-            "for staying away when no animal leaves, report the estimate of a model that has the parameter."
+            f"Some models lack {', '.join(zeros)}, and the average counts 0 for those. If you want a value given "
+            "that it is not 0, report the estimate of a model that has the parameter."
         )
     return doubts
 

@@ -1,7 +1,8 @@
 """The record of an average over models: of fits by their AICc weights, or of posteriors by stacking.
 
 A *member* is one of the results that are averaged. Its *view* is the same result with the rows that all the members
-share in place of its own. The *counted* members are those that have any weight.
+share in place of its own. The *counted* members are those that have any weight. A *placeholder* is a fixed value
+that has no effect on its member's likelihood, and is left out of the average.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -13,18 +14,27 @@ import numpy as np
 import pandas as pd
 
 from ..assessment.comparing.alignment import Alignment, Member
-from ..assessment.comparing.averaging import SLIGHT, average_of_draws, average_of_fits, mixture_draws, mixture_summary
+from ..assessment.comparing.averaging import (
+    SLIGHT,
+    average_of_draws,
+    average_of_fits,
+    averaged_models,
+    mixture_draws,
+    mixture_summary,
+)
 from ..assessment.comparing.elpd import stacking_weights
 from ..assessment.comparing.joint_prediction import JointPrediction
+from ..assessment.comparing.placeholders import placeholders_of
 from ..assessment.comparing.ranking import best_by_elpd
 from ..assessment.doubts.abundance import doubts_on_rivals
 from ..assessment.doubts.shared_columns import doubts_on_shared_columns
 from ..core.arguments import check_choice
-from ..core.arrays import Array, Floats, Ints
+from ..core.arrays import Array, Bools, Floats, Ints
 from ..core.columns import ABSENT, Column
 from ..core.errors import ConvergenceWarning, ModelError, choices, warn
 from ..core.labels import listed
 from ..design.covariates.timing import interval_lengths
+from ..design.notes import are_placeholders
 from ..design.prediction.placed_effects import FITTED
 from ..design.reals import Design, Real
 from ..families.bound import BoundModel
@@ -33,6 +43,7 @@ from ..inference.inheritance import Inheritance
 from ..inference.rows import Rows
 from ..inference.sampling.row_draws import RowDraws, by_rows
 from ..inference.selection import Catalogue, Selector
+from ..likelihood.expression_graph import ZERO
 from .description import Description
 from .fit import FitResult
 from .posterior import PosteriorResult
@@ -126,9 +137,26 @@ class AverageResult(Reported):
         averaged = {real.name for real in (*self.rows.reals, *self.derived_rows.reals)}
         tables = [rows for member in self.members.values() for rows in (member.rows, member.derived_rows)]
         every = dict.fromkeys(real.name for rows in tables for real in rows.reals)
-        left = [name for name in every if name not in averaged]
+        unused = [name for name in every if name in self._alignment.unused]
+        left = [name for name in every if name not in {*averaged, *unused}]
         remarks = [f"For {listed(left)}, see each model: only what all of them share is averaged."] if left else []
+        if unused:
+            remarks.append(f"There is no average of {listed(unused)}, on which no model's likelihood depends.")
         return replace(self.best.description, model_facts=[], remarks=remarks)
+
+    def weight_at_zero(self, name: str) -> float:
+        """The weight of the models that lack a parameter which others have, and in which it counts as 0."""
+        if name not in self._alignment.places:
+            return 0.0
+        places = self._alignment.places[name]
+        is_zero = (places.positions == ZERO).all(axis=1) & ~places.is_placeholder.all(axis=1)
+        return float(self.weights.to_numpy() @ is_zero)
+
+    def weight_left_out(self, name: str) -> float:
+        """The most weight that any row of a parameter leaves out, since those models have a placeholder there."""
+        if name not in self._alignment.places:
+            return 0.0
+        return float(np.max(self.weights.to_numpy() @ self._alignment.places[name].is_placeholder))
 
     @property
     def context(self) -> dict[str, Any]:
@@ -164,12 +192,19 @@ class AverageResult(Reported):
         if not posteriors:
             tables = [view.table_of_derived(lambda own: own) for view in views]
             return average_of_fits(rows, tables, weights, self.level)
-        summary = self._summary([each.derived_draws.rows for each in posteriors])
+        summary = self._summary(rows, [each.derived_draws.rows for each in posteriors])
         notes = [each.notes_on(each.derived_rows) for each in posteriors]
         return average_of_draws(rows, summary, notes, weights)
 
     def derive(self, function: Callable[[Values], Any], scale: str | None) -> pd.DataFrame:
         """The table of a user's function, taken in each model and then averaged. It may ask for any prediction."""
+        if not any(places.is_placeholder.any() for places in self._alignment.places.values()):
+            return self._table_of_function(function, scale)
+        # The function need not be defined at a placeholder, since that result is not averaged.
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return self._table_of_function(function, scale)
+
+    def _table_of_function(self, function: Callable[[Values], Any], scale: str | None) -> pd.DataFrame:
         views, weights = self._counted_views
         pairs = [(view, self._catalogue(view)) for view in views]
         traced = [UserFunction(function, scale, [x.rows, x.derived_rows], x.typical, own) for x, own in pairs]
@@ -179,15 +214,22 @@ class AverageResult(Reported):
             tables = [view.table_of_function(function, scale, catalogue) for view, catalogue in pairs]
             return self._function_of_fits(traced, tables)
 
-        def summary(_: Ints, *draws: Floats) -> dict[str, Array]:
-            # A draw that is undefined must not be left out by chance.
-            is_defined = all(np.isfinite(own).all() for own in draws)
-            mixed = mixture_draws(draws, weights) if is_defined else np.concatenate(draws)
-            return {"summary": mixture_summary(draws, weights, self.level).T} | oddities(mixed)
-
-        found = by_rows(summary, [view.draws_of_function(function, scale, catalogue) for view, catalogue in posteriors])
         with_notes = [view.function_with_notes(function, scale, catalogue) for view, catalogue in posteriors]
         _, notes, copies = zip(*with_notes, strict=True)
+        is_placeholder = are_placeholders(np.array(notes))
+
+        def summary(few: Ints, *draws: Floats) -> dict[str, Array]:
+            odd = oddities(np.zeros((1, len(few))))
+            for where, models, own_weights in averaged_models(is_placeholder[:, few], weights):
+                averaged = [draws[k][:, where] for k in models]
+                # A draw that is undefined must not be left out by chance.
+                is_defined = all(np.isfinite(own).all() for own in averaged)
+                mixed = mixture_draws(averaged, own_weights) if is_defined else np.concatenate(averaged)
+                for name, column in oddities(mixed).items():
+                    odd[name][where] = column
+            return {"summary": mixture_summary(draws, is_placeholder[:, few], weights, self.level).T} | odd
+
+        found = by_rows(summary, [view.draws_of_function(function, scale, catalogue) for view, catalogue in posteriors])
         table = average_of_draws(rows, found["summary"].T, notes, weights)
         return as_drawn(table, found, traced[0].are_statements, copies[0], "se")
 
@@ -201,7 +243,7 @@ class AverageResult(Reported):
         table = inheritance.with_copied_limits(average_of_fits(rows, tables, weights, self.level))
         # The delta method fails for a result that moves in steps, such as a comparison, in any of the fits.
         steps = [
-            view.steps_of(function, own_table)
+            view.steps_of(function, own_table) & ~are_placeholders(own_table["note"])
             for view, function, own_table in zip(views, functions, tables, strict=True)
             if isinstance(view, FitResult)
         ]
@@ -222,13 +264,15 @@ class AverageResult(Reported):
 
     def selected(self, selectors: Sequence[Selector], source: int, rows: Ints) -> tuple[Floats, Array | None]:
         """Some ``rows`` of one source: a fit's averages with their notes, or the mixture's draws as ``(1, draw,
-        row)``.
+        row)``. A draw from a model that has a placeholder in that row is NaN.
         """
         if not self.has_draws:
             table = self._table_of_source([each.sources for each in selectors], source, rows)
             return table["estimate"].to_numpy(float), table["note"].to_numpy(object)
         views, weights = self._counted_views
         draws = [np.concatenate(x.selected([own], source, rows)[0]) for x, own in zip(views, selectors, strict=True)]
+        is_placeholder = _are_placeholders([each.sources[source] for each in selectors])[:, rows]
+        draws = [np.where(left_out, np.nan, own) for own, left_out in zip(draws, is_placeholder, strict=True)]
         return mixture_draws(draws, weights)[None], None
 
     def _table_of_source(self, sources: Sequence[Sequence[Rows]], source: int, rows: Ints) -> pd.DataFrame:
@@ -342,7 +386,10 @@ class AverageResult(Reported):
     @cached_property
     def _alignment(self) -> Alignment:
         """Which rows of the different models stand for the same quantity."""
-        members = [Member(x.bound, x.coordinates, x.kernel, x.central) for x in self.members.values()]
+        members = [
+            Member(name, x.bound, x.coordinates, x.kernel, x.central, placeholders_of(x.specification))
+            for name, x in self.members.items()
+        ]
         return Alignment.of(members, self.weights.to_numpy())
 
     @cached_property
@@ -399,7 +446,7 @@ class AverageResult(Reported):
         pairs = list(zip(posteriors, rows, strict=True))
         if summary is not None:
             return average_of_draws(rows, summary, [each.notes_on_reals(own) for each, own in pairs], weights)
-        summary = self._summary([each.draws_of(own) for each, own in pairs])
+        summary = self._summary(rows, [each.draws_of(own) for each, own in pairs])
         return average_of_draws(rows, summary, [each.notes_on(own) for each, own in pairs], weights)
 
     def _table_of_reals(self, rows: Sequence[Rows]) -> pd.DataFrame:
@@ -410,9 +457,18 @@ class AverageResult(Reported):
             for k, view in views.items()
             if isinstance(view, PosteriorResult)
         ]
-        return self._table(rows, self._summary(draws) if draws else None)
+        return self._table(rows, self._summary([rows[k] for k in views], draws) if draws else None)
 
-    def _summary(self, draws: Sequence[RowDraws]) -> Floats:
-        """The ``mixture_summary`` of the counted members' draws of some rows."""
-        weights = self._counted[1]
-        return by_rows(lambda _, *own: {"summary": mixture_summary(own, weights, self.level).T}, draws)["summary"].T
+    def _summary(self, rows: Sequence[Rows], draws: Sequence[RowDraws]) -> Floats:
+        """The ``mixture_summary`` of some rows, given each counted member's version of them and its draws."""
+        weights, is_placeholder = self._counted[1], _are_placeholders(rows)
+
+        def summary(few: Ints, *own: Floats) -> dict[str, Array]:
+            return {"summary": mixture_summary(own, is_placeholder[:, few], weights, self.level).T}
+
+        return by_rows(summary, draws)["summary"].T
+
+
+def _are_placeholders(rows: Sequence[Rows]) -> Bools:
+    """Which rows are placeholders in each member's version of them, as ``(member, row)``."""
+    return np.array([are_placeholders(own.joined("notes")) for own in rows])

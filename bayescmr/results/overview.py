@@ -15,7 +15,6 @@ from ..design.covariates.variables import shared_mean
 from ..design.notes import Note, Status, are_pooled, of_each
 from ..design.reals import Real
 from ..inference.sampling.own_variables import DrawnInPyMC
-from ..likelihood.expression_graph import ZERO
 from .average import AverageResult
 from .fit import FitResult
 from .pooled_rows import AGES_AND_TRENDS, with_equal_rows_pooled
@@ -123,17 +122,15 @@ def weights_at_zero(result: Reported) -> dict[str, float]:
     """For each parameter that some models of an average lack, and so count as 0, the weight of those models."""
     if not isinstance(result, AverageResult):
         return {}
-    found = {}
-    for real in result.rows.reals:
-        # The share, mean or SD of a covariate with gaps is no part of the chain, and every model has it.
-        if real.name not in result.bound.pims:
-            continue
-        members = result.members.items()
-        lacking = [name for name, member in members if (member.bound.pims[real.name].positions == ZERO).all()]
-        weight = float(result.weights[lacking].sum())
-        if len(lacking) < len(result.members) and weight > SLIGHT:
-            found[real.name] = weight
-    return found
+    weights = {real.name: result.weight_at_zero(real.name) for real in result.rows.reals}
+    return {name: weight for name, weight in weights.items() if weight > SLIGHT}
+
+
+def averaged_over_fewer(result: Reported) -> list[str]:
+    """The parameters of an average that leave out some models, in which a fixed value of theirs has no effect."""
+    if not isinstance(result, AverageResult):
+        return []
+    return [real.name for real in result.rows.reals if result.weight_left_out(real.name) > SLIGHT]
 
 
 def is_undetermined(note: Note) -> bool:

@@ -1,7 +1,8 @@
 """The parameters of several models of the same data, over the same rows.
 
 A *stratum* is the animals that no model tells apart, and an *element* is a time, or a time and state. A *position* is
-an index into one model's vector of values. A *class* is one of a finite mixture's kinds of animal.
+an index into one model's vector of values. A *class* is one of a finite mixture's kinds of animal. A
+*placeholder* is a fixed value that has no effect on its model's likelihood.
 """
 
 from collections.abc import Sequence
@@ -9,9 +10,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from ...core.arrays import Floats, Ints
-from ...core.columns import Column
+from ...core.arrays import Bools, Floats, Ints
+from ...core.columns import ABSENT, Column
 from ...core.names import with_ours
 from ...design.columns import telling_rows
 from ...design.finite_classes import MIXTURE
@@ -26,15 +28,18 @@ from ...likelihood.expression_graph import ZERO
 from ...likelihood.kernel import Kernel
 from .age_classes import AGES, with_age_classes
 from .matching import Matching, matching_positions, paired_classes
+from .placeholders import Placeholders
 
 
 class Member(NamedTuple):
     """One of the models, with a ``typical`` point of its coordinates."""
 
+    name: str
     bound: BoundModel
     coordinates: Coordinates
     kernel: Kernel
     typical: Floats
+    placeholders: Placeholders
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +47,8 @@ class SharedPlaces:
     """The places at which some model has a value of one parameter. Arrays are ``(place,)``, or ``(model, place)``.
 
     A place is a ``stratum`` and an ``element`` of the ``matching``, and has each model's own number of its class.
+    A placeholder has the position of 0, whatever its value. ``renamed`` has the covariate that each of the ``columns``
+    holds, if that is not the column's own name.
     """
 
     matching: Matching
@@ -49,19 +56,28 @@ class SharedPlaces:
     element: Ints
     classes: Ints
     positions: Ints
+    is_placeholder: Bools
     columns: dict[str, Column]
+    renamed: dict[str, str]
+
+    @property
+    def keys(self) -> Ints:
+        """Numbers from 0 up, which are equal where a model has the same value. They tell a placeholder from a 0."""
+        return np.where(self.is_placeholder, 0, self.positions + 1)
 
 
 @dataclass(frozen=True, eq=False)
 class Alignment:
     """Several models, and the places at which their parameters match.
 
-    The members' kernels have a value for each class. The parameters ``apart`` have classes that do not match.
+    The members' kernels have a value for each class. The parameters ``apart`` have classes that do not match. The
+    ``unused`` ones have nothing but placeholders.
     """
 
     members: list[Member]
     places: dict[str, SharedPlaces]
     apart: list[str]
+    unused: list[str]
 
     @classmethod
     def of(cls, members: Sequence[Member], weights: Floats) -> "Alignment":
@@ -78,15 +94,17 @@ class Alignment:
         matches = {}
         for name in models[0].pims:
             if all(name in bound.pims for bound in models) and name not in apart:
-                matches[name] = matching_positions(name, models)
+                matches[name] = _with_placeholders_at_zero(name, members)
         # ``orders`` is (model, class), and has each model's own number for each of the shared classes.
         orders = np.tile(np.arange(max(class_counts)), (len(models), 1))
         if not apart and max(class_counts) > 1:
             values = [member.kernel.values(member.typical) for member in members]
             has_classes = [bool(bound.design.by_class) for bound in models]
             orders = paired_classes(matches, values, weights * has_classes)
-        places = {name: _places(models, matching, orders) for name, matching in matches.items()}
-        return cls(members, {name: each for name, each in places.items() if len(each.element)}, apart)
+        every = {name: _places(name, members, matching, orders) for name, matching in matches.items()}
+        places = {name: each for name, each in every.items() if len(each.element)}
+        unused = [name for name in every if name not in places and all(x.placeholders[name].any() for x in members)]
+        return cls(members, places, apart, unused)
 
     def of_missing_covariates(self) -> list[list[Real]]:
         """Each model's version of every share, mean, SD and unmeasured value that all have, with the same rows."""
@@ -99,6 +117,7 @@ class Alignment:
         places = self.places[name]
         models = [member.bound for member in self.members]
         kept = {*places.matching.pim.kept, *_beside_varying(name, models)}
+        kept |= {label for label, covariate in places.renamed.items() if covariate in kept}
         # Beside a covariate that changes, the columns that are kept already say which animals a row is of.
         ages = {} if kept & {"cohort", "last_capture"} else _ages(name, models, places)
         # A spare column is dropped, in this order, if the others tell the rows apart without it.
@@ -109,11 +128,25 @@ class Alignment:
             unnamed = [key for key in spare if key not in used]
             named = [key for key in spare if key in used]
             spare = [*unnamed, *ages, *named]
-        shown, rows = telling_rows(_beside_time(places.columns, ages), places.positions, spare)
+        shown, rows = telling_rows(_beside_time(places.columns, ages), places.keys, spare)
         if left := [key for key in ages if key in shown]:
-            shown, joined = with_age_classes(shown, places.positions[:, rows], left, models)
+            shown, joined = with_age_classes(shown, places.keys[:, rows], left, models)
             rows = rows[joined]
-        return [real_at(name, shown, own[rows], bound) for own, bound in zip(places.positions, models, strict=True)]
+        return [
+            real_at(name, shown, positions[rows], is_placeholder[rows], bound)
+            for positions, is_placeholder, bound in zip(places.positions, places.is_placeholder, models, strict=True)
+        ]
+
+
+def _placeholders(name: str, members: Sequence[Member], matching: Matching) -> Bools:
+    """Which of the positions of a parameter's ``matching`` are those of placeholders."""
+    return np.array([matching.at_places(member.bound, member.placeholders[name]) for member in members])
+
+
+def _with_placeholders_at_zero(name: str, members: Sequence[Member]) -> Matching:
+    """The matching of a parameter, with 0 for each placeholder, so that nothing can depend on the value chosen."""
+    matching = matching_positions(name, [member.bound for member in members])
+    return matching._replace(positions=np.where(_placeholders(name, members, matching), ZERO, matching.positions))
 
 
 def _with_kernel_by_class(member: Member) -> Member:
@@ -168,19 +201,28 @@ def _by_class(bound: BoundModel) -> set[str]:
     return {*bound.design.by_class, *(name for name, pim in bound.pims.items() if follows(pim.positions).any())}
 
 
-def _places(models: Sequence[BoundModel], matching: Matching, orders: Ints) -> SharedPlaces:
+def _places(name: str, members: Sequence[Member], matching: Matching, orders: Ints) -> SharedPlaces:
     """The places of a ``matching`` at which some model has a value, with the columns that label them.
 
     ``orders`` is ``(model, class)``, and has each model's own number for each of the shared classes.
     """
-    stats = models[0].stats
+    stats = members[0].bound.stats
     joint, pim, stratum, element, positions = matching
     n_classes = orders.shape[1]
-    positions = positions.reshape(len(models), n_classes, len(element))[np.arange(len(models))[:, None], orders]
+    shape = len(members), n_classes, len(element)
+    positions = positions.reshape(shape)[np.arange(len(members))[:, None], orders]
+    is_placeholder = _placeholders(name, members, matching).reshape(shape)
     shared_class, place = np.nonzero((positions != ZERO).any(axis=0))
     stratum, element = stratum[place], element[place]
     time = pim.time[element]
-    columns = _covariates(models, joint.example_unit[stratum], time)
+    columns = _steady_covariates([member.bound for member in members], joint.example_unit[stratum])
+    renamed = {}
+    for covariate, by_label in _changing_covariates(name, members, joint.example_unit[stratum], time).items():
+        for label, column in by_label.items():
+            own = f"{label}_varying" if label in columns else label
+            columns[own] = column
+            if own != covariate:
+                renamed[own] = covariate
     ours = {}
     if joint.cohort is not None:
         ours["cohort"] = Column.of_labels(stats.times, joint.cohort[stratum])
@@ -191,31 +233,69 @@ def _places(models: Sequence[BoundModel], matching: Matching, orders: Ints) -> S
         ours[MIXTURE] = Column.of_values(shared_class + 1.0, factor=True)
     # A model with one state has no variable of that name, so a formula's state is the user's own.
     columns = with_ours(columns, {key: x for key, x in ours.items() if key not in columns or len(x.levels) > 1})
-    return SharedPlaces(matching, stratum, element, orders[:, shared_class], positions[:, shared_class, place], columns)
+    return SharedPlaces(
+        matching,
+        stratum,
+        element,
+        classes=orders[:, shared_class],
+        positions=positions[:, shared_class, place],
+        is_placeholder=is_placeholder[:, shared_class, place],
+        columns=columns,
+        renamed=renamed,
+    )
 
 
-def _covariates(models: Sequence[BoundModel], unit: Ints, time: Ints) -> dict[str, Column]:
-    """The groups and individual covariates that any model tells apart, for these units at these times."""
+def _steady_covariates(models: Sequence[BoundModel], unit: Ints) -> dict[str, Column]:
+    """The groups and the individual covariates that do not change, which any model tells apart, for these units."""
     steady: dict[int, tuple[str, Column]] = {}
-    changing: dict[str, Column] = {}
     for bound in models:
         strata, variables = bound.design.strata, bound.design.variables
-        varying = variables.changing if variables else {}
-        wanted = variables.sources(variables.used - set(varying)) if variables else set(strata.covariates)
+        wanted = variables.sources(variables.used - set(variables.changing)) if variables else set(strata.covariates)
         for column_number, name in enumerate(map(str, bound.stats.covariates)):
             if name in wanted:
                 steady.setdefault(column_number, (name, strata.covariates[name][strata.first_of_unit[unit]]))
-        for name, each in varying.items():
-            # Models may give one name to different columns, say to last year's mass and this year's.
-            column = each.column[unit, time]
-            label = name
-            number = 1
-            while label in changing and not np.array_equal(changing[label].codes, column.codes):
-                number += 1
-                label = f"{name}_{number}"
-            changing.setdefault(label, column)
-    columns = dict(steady[column_number] for column_number in sorted(steady))
-    return columns | {f"{name}_varying" if name in columns else name: column for name, column in changing.items()}
+    return dict(steady[column_number] for column_number in sorted(steady))
+
+
+def _changing_covariates(name: str, members: Sequence[Member], unit: Ints, time: Ints) -> dict[str, dict[str, Column]]:
+    """For each changing covariate that the parameter follows, its labelled columns for these units at these times.
+
+    That is one column under its own name, unless the models give the name to different values, say to last year's mass
+    and this year's. Then each has a column that names the model, such as ``mass_in_lagged``.
+    """
+    by_model: dict[str, dict[str, Column]] = {}
+    for member in members:
+        design = member.bound.design
+        own = next((real for real in design.reals if real.name == name), None)
+        for covariate, each in design.variables.changing.items() if design.variables else ():
+            # A parameter without rows of its own is computed from others, and may follow any covariate.
+            if own is None or covariate in own.columns:
+                by_model.setdefault(covariate, {})[member.name] = each.column[unit, time]
+    found = {}
+    for covariate, columns in by_model.items():
+        if (merged := _merged(list(columns.values()))) is not None:
+            found[covariate] = {covariate: merged}
+        else:
+            found[covariate] = {f"{covariate}_in_{model}": column for model, column in columns.items()}
+    return found
+
+
+def _merged(columns: Sequence[Column]) -> Column | None:
+    """The column that has a value wherever any of these has, or ``None`` if two of them disagree."""
+    merged, *others = columns
+    for other in others:
+        is_known = merged.codes != ABSENT
+        in_both = is_known & (other.codes != ABSENT)
+        if merged.factor != other.factor or (merged.values[in_both] != other.values[in_both]).any():
+            return None
+        if merged.factor:
+            levels = pd.Index(merged.levels).union(pd.Index(other.levels), sort=False)
+            codes = np.append(levels.get_indexer(pd.Index(other.levels)), ABSENT)[other.codes]
+            merged = Column.of_labels(levels.tolist(), np.where(is_known, merged.codes, codes))
+        else:
+            values = np.where(other.codes == ABSENT, np.nan, other.values)
+            merged = Column.of_known(np.where(is_known, merged.values, values))
+    return merged
 
 
 def _beside_varying(name: str, models: Sequence[BoundModel]) -> set[str]:
@@ -239,7 +319,7 @@ def _beside_varying(name: str, models: Sequence[BoundModel]) -> set[str]:
     return kept if changes else set()
 
 
-def real_at(name: str, columns: dict[str, Column], positions: Ints, bound: BoundModel) -> Real:
+def real_at(name: str, columns: dict[str, Column], positions: Ints, is_placeholder: Bools, bound: BoundModel) -> Real:
     """The parameter ``name`` with a row for each of these ``positions``, which the ``columns`` label.
 
     Each row has the range and the notes that its value has in the model ``bound``.
@@ -255,6 +335,7 @@ def real_at(name: str, columns: dict[str, Column], positions: Ints, bound: Bound
         low[real.positions[~real.fixed]] = np.broadcast_to(real.low, len(real.fixed))[~real.fixed]
         high[real.positions[~real.fixed]] = np.broadcast_to(real.high, len(real.fixed))[~real.fixed]
     notes = changed(plain_notes(len(place)), slice(None), scope=bound.pims[name].scope)
+    notes = changed(notes, is_placeholder, is_placeholder=True)
     return Real(
         name=name,
         columns=columns,

@@ -1,20 +1,26 @@
-"""Averages over models: with unconditional standard errors (Burnham and Anderson 2004), or as a mixture of draws."""
+"""Averages over models: with unconditional standard errors (Burnham and Anderson 2004), or as a mixture of draws.
 
-from collections.abc import Callable, Sequence
+A *placeholder* is a fixed value that has no effect on its model's likelihood. A row is averaged over the other models,
+whose weights are scaled to add up to 1.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from ...core.arrays import Array, Bools, Floats
+from ...core.arrays import Array, Bools, Floats, pool_rows
 from ...core.levels import normal_quantile, tails
 from ...design.links import LOGIT
 from ...design.notes import (
+    Confounding,
     Note,
     Share,
     Status,
     are_on_boundary,
+    are_placeholders,
     changed,
     has_status,
     is_over_effects,
@@ -33,12 +39,49 @@ _MAJORITY = 0.5
 # These are shares of a row's variance. A model of slight weight is left out if it adds more than the first to that of
 # the others. A row gets a remark if models of minor weight make more than the second.
 _OUTSIZED, _MOST_OF_VARIANCE = 0.1, 0.9
+_NUMBERS = ["estimate", "se", "lower", "upper"]
+_IN_NO_MODEL = Note(
+    status=Status.CONFOUNDED, confounding=Confounding(cause="it has no effect in any model with weight")
+)
+
+
+def averaged_models(is_placeholder: Bools, weights: Floats) -> Iterator[tuple[Bools, list[int], Floats]]:
+    """Each set of rows that are averaged over the same models, with the numbers of those models and their weights.
+
+    ``is_placeholder`` is ``(model, row)``. Rows that are placeholders in every model are in no set.
+    """
+    set_of_row, examples = pool_rows(is_placeholder, is_placeholder.shape[1])
+    for number, example in enumerate(examples):
+        if models := np.flatnonzero(~is_placeholder[:, example]).tolist():
+            yield set_of_row == number, models, weights[models] / weights[models].sum()
+
+
+def _with_weight_averaged(notes: Array, weight: float) -> Array:
+    """The notes on rows that are averaged over models with this share of the weight, the others having placeholders."""
+    if weight >= 1 - SLIGHT:
+        return notes
+    share = f"{weight:.1%}" if weight >= SLIGHT else f"under {SLIGHT:.1%}"
+    return of_each(notes, lambda note: note.within(f"of the models in which it has an effect ({share} of the weight)"))
 
 
 def average_of_fits(
     rows: Sequence[Rows], tables: Sequence[pd.DataFrame], weights: Floats, level: float
 ) -> pd.DataFrame:
-    """The table of model-averaged estimates, from each model's version of the same rows and its table of them.
+    """The table of model-averaged estimates, from each model's version of the same rows and its table of them."""
+    is_placeholder = np.array([are_placeholders(table["note"]) for table in tables])
+    numbers = np.full((len(tables[0]), len(_NUMBERS)), np.nan)
+    notes = np.full(len(tables[0]), _IN_NO_MODEL, object)
+    for where, models, own_weights in averaged_models(is_placeholder, weights):
+        own_numbers, own_notes = _average_of_tables(rows[models[0]], [tables[k] for k in models], own_weights, level)
+        numbers[where] = own_numbers[where]
+        notes[where] = _with_weight_averaged(own_notes[where], float(weights[models].sum()))
+    return rows[0].frame(**dict(zip(_NUMBERS, numbers.T, strict=True)), note=notes)
+
+
+def _average_of_tables(
+    rows: Rows, tables: Sequence[pd.DataFrame], weights: Floats, level: float
+) -> tuple[Floats, Array]:
+    """The ``_NUMBERS`` of each row, as ``(row, 4)``, and its note, over all of these models.
 
     Arrays here are ``(model, row)``.
     """
@@ -56,30 +99,31 @@ def average_of_fits(
     _, variance_parts = _moments(values, variances, weights, averaged=counted & ~slight[:, None], counted=counted)
     # An abundance can be a million times too large without being confounded.
     outsized = slight[:, None] & (variance_parts > _OUTSIZED * variance_parts[~slight].sum(axis=0))
+    outsized &= ~has_status(notes, Status.FIXED)
     mean, variance_parts = _moments(
         values, variances, weights, averaged=counted & ~outsized, counted=counted & ~outsized
     )
     se = np.where((lacking >= _MINOR) | (bounded > _MAJORITY), np.nan, np.sqrt(variance_parts.sum(axis=0)))
-    reals = [replace(real, low=0.0, high=1.0) if real.scale is LOGIT else real for real in rows[0].reals]
-    lower, upper = wald_limits(Rows(reals, rows[0].function), mean, se, normal_quantile(level))
-    known_alive = rows[0].joined("known_alive")
+    reals = [replace(real, low=0.0, high=1.0) if real.scale is LOGIT else real for real in rows.reals]
+    lower, upper = wald_limits(Rows(reals, rows.function), mean, se, normal_quantile(level))
+    known_alive = rows.joined("known_alive")
     lower = np.where(mean > known_alive, above_known(lower, mean, known_alive), lower)
     from_minor_models = variance_parts[weights < _MINOR * weights.max()].sum(axis=0)
     rests_on_minor_models = from_minor_models > _MOST_OF_VARIANCE * variance_parts.sum(axis=0)
     confounded = weights @ (unknown & ~endless)
     unbounded = weights @ endless
-    row_notes = _shared_notes(notes, weights)
+    row_notes = _shared_notes(notes, weights, varies=values.max(axis=0) > values.min(axis=0))
     row_notes = with_known_alive(with_estimates_below(row_notes, mean, known_alive), lower, known_alive)
     for row in np.flatnonzero(np.maximum(lacking, bounded) > SLIGHT):
         shares = float(confounded[row]), float(unbounded[row]), float(bounded[row])
         row_notes[row] = _with_shares(row_notes[row], *shares)
     for remark, where in (
-        ("leaves out a model of no weight that hardly determines it", outsized.any(axis=0)),
+        ("leaves out a model of almost no weight that would inflate its SE", outsized.any(axis=0)),
         ("models of little weight make most of its SE", rests_on_minor_models),
     ):
         for row in np.flatnonzero(where & (se > 0)):
             row_notes[row] = row_notes[row].with_remark(remark)
-    return rows[0].frame(estimate=mean, se=se, lower=lower, upper=upper, note=row_notes)
+    return np.column_stack([mean, se, lower, upper]), row_notes
 
 
 def _with_shares(note: Note, confounded: float, endless: float, on_boundary: float) -> Note:
@@ -99,12 +143,21 @@ def _with_shares(note: Note, confounded: float, endless: float, on_boundary: flo
     return replace(note, status=status, shares=tuple(share for share in shares if share.weight > SLIGHT))
 
 
-def mixture_summary(draws: Sequence[Floats], weights: Floats, level: float) -> Floats:
-    """The mean, SD and equal-tailed limits of each row, as ``(4, row)``, from each model's ``(draw, row)``."""
+def mixture_summary(draws: Sequence[Floats], is_placeholder: Bools, weights: Floats, level: float) -> Floats:
+    """The mean, SD and equal-tailed limits of each row, as ``(4, row)``, from each model's ``(draw, row)``.
+
+    ``is_placeholder`` is ``(model, row)``.
+    """
+    summary = np.full((len(_NUMBERS), is_placeholder.shape[1]), np.nan)
+    for where, models, own_weights in averaged_models(is_placeholder, weights):
+        summary[:, where] = _summary_of_draws([draws[k][:, where] for k in models], own_weights, level)
+    return summary
+
+
+def _summary_of_draws(draws: Sequence[Floats], weights: Floats, level: float) -> Floats:
+    """The ``mixture_summary`` over all of these models."""
     pooled = np.concatenate(draws)
     shares = np.concatenate([np.full(len(own), weight / len(own)) for own, weight in zip(draws, weights, strict=True)])
-    if not pooled.size:
-        return np.empty((4, 0))
     # A constant row keeps its exact value, which a weighted sum would round.
     mean = np.where((pooled == pooled[0]).all(axis=0), pooled[0], shares @ pooled)
     limits = np.quantile(pooled, tails(level), axis=0, weights=shares, method="inverted_cdf")
@@ -126,7 +179,17 @@ def mixture_draws(draws: Sequence[Floats], weights: Floats) -> Floats:
 def average_of_draws(rows: Sequence[Rows], summary: Floats, notes: Sequence[Array], weights: Floats) -> pd.DataFrame:
     """The table of a ``mixture_summary``, given each model's ``notes`` on the rows."""
     every = np.array(notes)
-    averaged = _shared_notes(every, weights)
+    averaged = np.full(every.shape[1], _IN_NO_MODEL, object)
+    _, sd, _, _ = summary
+    for where, models, own_weights in averaged_models(are_placeholders(every), weights):
+        own = _notes_on_draws(every[models][:, where], own_weights, varies=sd[where] > 0)
+        averaged[where] = _with_weight_averaged(own, float(weights[models].sum()))
+    return rows[0].frame(**dict(zip(_NUMBERS, summary, strict=True)), note=averaged)
+
+
+def _notes_on_draws(every: Array, weights: Floats, varies: Bools) -> Array:
+    """The note on each row of a mixture of draws, from those of ``every`` model, which are ``(model, row)``."""
+    averaged = _shared_notes(every, weights, varies)
     lacking, bounded = weights @ has_status(every, Status.CONFOUNDED), weights @ are_on_boundary(every)
     for row in np.flatnonzero(np.maximum(lacking, bounded) > SLIGHT):
         shares = (
@@ -139,15 +202,15 @@ def average_of_draws(rows: Sequence[Rows], summary: Floats, notes: Sequence[Arra
             status=Status.CONFOUNDED if lacking[row] > SLIGHT else status,
             shares=tuple(share for share in shares if share.weight > SLIGHT),
         )
-    numbers = dict(zip(("estimate", "se", "lower", "upper"), summary, strict=True))
-    return rows[0].frame(**numbers, note=averaged)
+    return averaged
 
 
-def _shared_notes(notes: Array, weights: Floats) -> Array:
+def _shared_notes(notes: Array, weights: Floats, varies: Bools) -> Array:
     """What each row of the average takes from the models' ``notes``, which are ``(model, row)``, apart from doubts.
 
     In a model without an effect for each animal, every animal is the median one. So if any model gives the median
-    animal's value, the average is of the median animal too.
+    animal's value, the average is of the median animal too. A row that ``varies`` between the models is not fixed,
+    even if each of them fixes it.
     """
     weighty = notes[weights > SLIGHT]
 
@@ -155,7 +218,8 @@ def _shared_notes(notes: Array, weights: Floats) -> Array:
         return np.max(of_each(weighty, function, bool), axis=0)
 
     is_fixed = np.min(has_status(notes, Status.FIXED), axis=0)
-    shared = changed(plain_notes(len(is_fixed)), is_fixed, status=Status.FIXED)
+    shared = changed(plain_notes(len(is_fixed)), is_fixed & ~varies, status=Status.FIXED)
+    shared = changed(shared, is_fixed & varies, scope=("from the different values at which the models fix it",))
     is_median = in_any(lambda note: note.is_of_median_animal)
     shared = changed(shared, is_median, is_of_median_animal=True)
     alike = weights @ ~of_each(notes, lambda note: note.is_of_median_animal, bool)

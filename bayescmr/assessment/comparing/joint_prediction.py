@@ -187,7 +187,7 @@ class JointPrediction:
         columns = {
             name: column
             for name, column in (places.columns | of_formulas).items()
-            if name in chosen or not (name in set_apart or _is_a_copy(name, column, self._measured))
+            if name in chosen or not (name in set_apart or places.renamed.get(name) in self._measured)
         }
         keys = np.array([self._keys(number, set_apart, named) for number in range(len(self._inputs))])
         usable = self._usual_places(chosen, set_apart) if has_new_levels else np.arange(keys.shape[1])
@@ -266,17 +266,17 @@ class JointPrediction:
 
     def _keys(self, number: int, set_apart: Collection[str], named: set[str]) -> Ints:
         """A key for each place, which is equal for places at which model ``number`` will give the same value."""
-        inputs, positions = self._inputs[number], self._places.positions[number]
+        inputs, keys = self._inputs[number], self._places.keys[number]
         if not inputs.columns.keys() & set_apart and not self._replaces_effects(inputs):
-            return positions
+            return keys
         unused = {*set_apart, *(self._idle(inputs) - named)}
         columns = {name: column for name, column in inputs.columns.items() if name not in unused}
         classes = _classes(self.alignment.members[number], inputs.parameter)
         columns |= {name: in_classes(columns[name], classes[name]) for name in columns.keys() & classes.keys()}
         codes = [inputs.cell, *(column.codes for column in columns.values())]
-        kind_of_place, _ = pool_rows(codes, len(positions))
-        # The new keys are negative, so that none equals the position of a constant.
-        return np.where(inputs.is_free, -1 - kind_of_place, positions)
+        kind_of_place, _ = pool_rows(codes, len(keys))
+        # The new keys are negative, so that none equals that of a constant.
+        return np.where(inputs.is_free, -1 - kind_of_place, keys)
 
     def _replaces_effects(self, inputs: _Inputs) -> bool:
         """Whether a model's formula has random effects that the prediction takes otherwise than as fitted."""
@@ -304,7 +304,8 @@ class JointPrediction:
         the model is a posterior.
         """
         member, inputs = self.alignment.members[number], self._inputs[number]
-        real = real_at(self.name, shown, self._places.positions[number, place], member.bound)
+        positions, is_placeholder = self._places.positions[number, place], self._places.is_placeholder[number, place]
+        real = real_at(self.name, shown, positions, is_placeholder, member.bound)
         free = inputs.is_free[place]
         used = sorted(inputs.columns.keys() & set_apart)
         if self.effects != FITTED and inputs.parameter is None and member.coordinates.random and free.any():
@@ -390,11 +391,6 @@ def _matching_pairs(new: pd.DataFrame, chosen: list[str], labels: dict[str, Colu
         keep = matches[given, labels[name].codes[row]]
         given, row = given[keep], row[keep]
     return given, row
-
-
-def _is_a_copy(name: str, column: Column, measured: Collection[str]) -> bool:
-    """Whether this column is one of the ``measured`` covariates, with a suffix because its own name was taken."""
-    return not column.factor and name.rpartition("_")[0] in measured
 
 
 def _inputs(member: Member, name: str, places: SharedPlaces, number: int) -> _Inputs:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints
+from ...core.arrays import Bools, Floats, Ints
 from ...design.strata import BY_RELEASE, Strata, make_strata
 from ...families.bound import BoundModel
 from ...families.parts.pim import PIM
@@ -33,6 +33,11 @@ class Matching(NamedTuple):
     stratum: Ints
     element: Ints
     positions: Ints
+
+    def at_places(self, bound: BoundModel, flags: Bools) -> Bools:
+        """One model's ``flags``, which are ``(stratum, element)``, laid out as its ``positions`` are."""
+        stratum = bound.design.strata.of(self.joint.example_unit, self.joint.start)[self.stratum]
+        return np.resize(flags[stratum, self.element], self.positions.shape[1])
 
 
 def matching_positions(name: str, models: Sequence[BoundModel]) -> Matching:

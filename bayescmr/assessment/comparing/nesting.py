@@ -2,7 +2,8 @@
 
 It is, if the larger model can fit exactly the counts that the smaller one expects at an arbitrary point, with all
 random effects at 0, and if it has the smaller one's random terms. Where an m-array and binomial terms are not all that
-there is to expect, it must instead take the smaller one's value of every real parameter.
+there is to expect, it must instead take the smaller one's value of every real parameter, other than a fixed value
+that has no effect on the likelihood of either.
 """
 
 from enum import Enum, auto
@@ -18,9 +19,11 @@ from ...inference.maximum.estimation import Estimation
 from ...inference.maximum.objectives import Objective
 from ...inference.maximum.search import flatness, reach
 from ...inference.rows import Rows
+from ...inference.specification import Specification
 from ...likelihood.kernel import Kernel
 from ...likelihood.observations import Terms
 from .matching import matching_positions
+from .placeholders import Placeholders, placeholders_of
 from .random_parts import RandomPart
 
 
@@ -36,7 +39,8 @@ class Null(Enum):
 class Nesting:
     """One model's part in tests of nesting, prepared once for all of them. All the models have the same units."""
 
-    def __init__(self, estimation: Estimation) -> None:
+    def __init__(self, specification: Specification, estimation: Estimation) -> None:
+        self.specification = specification
         bound, coordinates, kernel = estimation.bound, estimation.coordinates, estimation.kernel
         self.n_confounded = estimation.redundancy.null.shape[1]
         self.random = RandomPart.of(coordinates)
@@ -50,6 +54,10 @@ class Nesting:
         self.by_class = bound.kernel_by_class(coordinates)
         self.values = self.by_class.values(self.free)
         self.has_cells = bound.follows_marked_cohorts and not (bound.design.by_class or bound.design.missing.names)
+
+    @cached_property
+    def placeholders(self) -> Placeholders:
+        return placeholders_of(self.specification)
 
     @cached_property
     def terms(self) -> Terms:
@@ -125,7 +133,11 @@ class Nesting:
             if "state" in pim.columns
         ):
             return None
-        parts = [matching_positions(name, models).positions for name in small.pims]
+        parts = []
+        for name in small.pims:
+            matching = matching_positions(name, models)
+            in_small, in_large = (matching.at_places(x.bound, x.placeholders[name]) for x in (self, general))
+            parts.append(matching.positions[:, ~(in_small | in_large)])
         if small.beginning.census and large.beginning.census:
             parts.append(np.array([small.beginning.census.f0, large.beginning.census.f0]))
         if small.design.n_classes == large.design.n_classes > 1:

@@ -90,7 +90,9 @@ def _owner_of_coefficient(label: str, design: Design) -> str:
 
 
 def _rows_with_label(label: str, design: Design) -> list[tuple[str, str]]:
-    """The predictor and the key of each free value, or each set of them, that a row with this label shows."""
+    """The predictor and the key of each free value, or each set of them, that a real with this label has."""
+    assert isinstance(design.source, IndexedSource)
+    labels = _labels_of_equal_reals(label, design.source.reals)
     reals = {real.name: real for real in design.reals}
     places = []
     for predictor in design.predictors:
@@ -98,15 +100,21 @@ def _rows_with_label(label: str, design: Design) -> list[tuple[str, str]]:
         if real is None or real.captions is None:
             continue
         rows = _own_rows(predictor, design)
-        rows = rows[real.captions[rows] == label]
+        rows = rows[np.isin(real.captions[rows], labels)]
         frame = real.frame if predictor.cell is None else real.frame.iloc[:, :-1]
         places += [(predictor.name, key or EVERY) for key in dict.fromkeys(row_labels(frame.iloc[rows]))]
     if not places:
         raise ModelError(
-            f"priors: the real {label!r} has no free value of its own: it is fixed or unused, or follows another. See "
-            "model.design(name) for the labels of a parameter, or put priors on the coefficients."
+            f"priors: the real {label!r} has no free value of its own: it is fixed, or no animal's history uses "
+            "it. See model.design(name) for the labels of a parameter, or put priors on the coefficients."
         )
     return places
+
+
+def _labels_of_equal_reals(label: str, reals: NumberedReals) -> list[str]:
+    """This label, and those that only reals equal to one of its own have. Equal reals share a row, under one label."""
+    is_equal = np.isin(reals.first_alike, reals.first_alike[reals.labels == label])
+    return [label, *sorted(set(reals.labels[is_equal]) - set(reals.labels[~is_equal]))]
 
 
 def _own_rows(predictor: Predictor, design: Design) -> Any:

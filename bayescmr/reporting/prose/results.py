@@ -17,6 +17,7 @@ import pandas as pd
 from ...core.labels import printable
 from ...results.drawn.means import MeanOverEffects, means_over_effects
 from ...results.overview import (
+    averaged_over_fewer,
     chances_above_zero,
     covariate_means,
     individual_covariates,
@@ -119,16 +120,19 @@ def on_estimates(
 
 
 def on_zeros(result: Reported, names: Sequence[str], words: Words) -> list[str]:
-    """Sentences on those of these parameters that an average counts as 0 in some of its models."""
+    """Sentences on those of these parameters that an average counts as 0 in some models, or takes from fewer models."""
     subjects: dict[str, list[str]] = {}
     for name, weight in weights_at_zero(result).items():
         if name in names:
             subjects.setdefault(f"{weight:.1%}", []).append(words.subject(name))
-    return [
+    sentences = [
         f"The average counts {joined(own)} as 0 in models without {'it' if len(own) == 1 else 'them'}, which have "
         f"{weight} of the weight."
         for weight, own in subjects.items()
     ]
+    if fewer := [words.subject(name) for name in averaged_over_fewer(result) if name in names]:
+        sentences.append(f"For {joined(fewer)}, the average leaves out the models in which the value has no effect.")
+    return sentences
 
 
 def _with_unit(subject: str, unit: str) -> str:

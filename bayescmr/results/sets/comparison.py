@@ -38,7 +38,7 @@ def with_context(table: pd.DataFrame, named: Mapping[str, Result], fits: Mapping
 def ratio_tests(named: Mapping[str, Result], c_hat: float | None) -> pd.DataFrame:
     """A table with a likelihood-ratio test for each pair of the models in which one is nested in the other."""
     fits = maxima(named, c_hat)
-    nestings, rows = {name: Nesting(fit.maximum) for name, fit in fits.items()}, []
+    nestings, rows = {name: Nesting(fit.specification, fit.maximum) for name, fit in fits.items()}, []
     for (null, small), (general, large) in combinations(sorted(fits.items(), key=lambda item: item[1].n_parameters), 2):
         df = large.n_parameters - small.n_parameters
         if df and (place := nestings[null].within(nestings[general])):
@@ -113,7 +113,8 @@ def verdict_on_set(named: Mapping[str, Result]) -> Verdict:
     general = tested[-1]
     if verdict_of(general).kind == "fits" or not _severity(verdict_of(best)) < _severity(verdict_of(general)):
         return verdict_of(general)
-    is_best_nested = Nesting(fits[best].maximum).within(Nesting(fits[general].maximum))
+    small, large = (Nesting(fits[name].specification, fits[name].maximum) for name in (best, general))
+    is_best_nested = small.within(large)
     return verdict_of(general if is_best_nested else best)
 
 

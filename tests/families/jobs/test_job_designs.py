@@ -386,3 +386,21 @@ def test_in_a_folder_a_prior_goes_by_the_number_of_a_coefficient_whose_label_is_
         (tmp_path / f"{name}.inp").write_text(job_text("Live", data, cell, name=name, gui=True))
     models = cmr.read_deck(tmp_path, priors={"2:Phi": "Normal(mu=0.5, sigma=0.0001)"}).models
     assert models["mass"].map(starts=1).coefficients["estimate"][1] == pytest.approx(0.5, abs=0.001)
+
+
+def test_a_prior_goes_by_the_label_of_any_of_several_equal_reals(data, tmp_path):
+    # The 0 gives the later times a real of their own, which must equal the first.
+    text = job_text("Live", data, with_phi(lambda at: {"a": 1} | ({"p:(Intercept)": 0} if at.time > 1 else {})))
+    prior = "Beta(alpha=90, beta=10)"
+    for label in "Phi r1 t1", "Phi r2 t2":
+        assert read_job(tmp_path, text, priors={label: prior}).priors["phi"] == prior
+    with pytest.raises(cmr.ModelError, match="two priors"):
+        read_job(tmp_path, text, priors={"Phi r1 t1": prior, "Phi r2 t2": "Beta(2, 2)"})
+
+
+def test_in_a_folder_a_warning_names_the_jobs_that_lack_the_label_of_a_real(data, tmp_path):
+    for name, cell in ("plain", constant), ("time", with_phi(lambda at: {f"Phi:{at.time}": 1})):
+        (tmp_path / f"{name}.inp").write_text(job_text("Live", data, cell, name=name))
+    with pytest.warns(cmr.DataWarning, match=r"no real has the label 'Phi r2 t2' in 'plain' \(plain.inp\), so"):
+        models = cmr.read_deck(tmp_path, priors={"Phi r2 t2": "Beta(9, 1)"}).models
+    assert ["Beta" in model.priors["phi"] for model in models.values()] == [False, True]

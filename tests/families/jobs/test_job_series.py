@@ -80,3 +80,14 @@ def test_an_average_says_if_its_models_take_the_same_columns_in_other_ways(fits)
     [doubt] = average_of(fits, "phi", "next").doubts
     assert doubt.startswith("For phi at time 1, size is size1 in 'phi' but size2 in 'next'.")
     assert not average_of(fits, "phi", "both").doubts
+
+
+def test_an_average_labels_its_rows_by_the_series_or_else_by_each_model(fits):
+    for name in "phi", "p":
+        rows = average_of(fits, "phi", "both").estimates.query("parameter == @name").dropna(axis=1, how="all")
+        assert rows["size"].notna().all() and not [column for column in rows if column.startswith("size_")]
+    average = average_of(fits, "phi", "next")
+    rows = average.estimates.query("parameter == 'phi'")
+    expected = sum(weight * by_hand(fits[x], "Phi", rows[f"size_in_{x}"]) for x, weight in average.weights.items())
+    np.testing.assert_allclose(rows["estimate"], expected)
+    assert list(average.predict("phi", size=5))[:3] == ["parameter", "size", "estimate"]

@@ -1,0 +1,101 @@
+"""The fixed values on which a model's likelihood does not depend at all.
+
+Where no animal leaves, the chance of staying away must be given some value, and any will do. Such a *placeholder* says
+nothing, so it enters no average and no test of nesting. It is found by putting another value in its place. A
+whole parameter that is left free, but that the fixed values of others rob of any effect, is a placeholder too.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses. A *stratum* is the animals that
+the model does not tell apart. A parameter has an *element* for each time, or for each time and state or the like.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import TypeAlias
+
+import numpy as np
+
+from ...core.arrays import Bools, Ints, pool_rows
+from ...design.parameterisation.coordinates import Coordinates
+from ...design.reals import Real
+from ...inference.identifiability import arbitrary_point
+from ...inference.specification import Specification
+from ...likelihood.jit.packing import pack
+from ...likelihood.kernel import Kernel
+
+# By parameter, whether each value is a placeholder, as ``(stratum, element)``.
+Placeholders: TypeAlias = Mapping[str, Bools]
+# Values between these are tried in place of the model's own. No user is likely to have chosen them.
+_OTHER_VALUES = 0.3718281828, 0.1414213562
+# Log likelihoods that differ by less than this share are the same but for rounding.
+_ROUNDING = 1e-12
+
+
+def placeholders_of(specification: Specification) -> Placeholders:
+    """Where each of a model's parameters has a placeholder, or a value that is computed from one."""
+    bound = specification.bound
+    found = {name: np.zeros(pim.positions.shape, bool) for name, pim in bound.pims.items()}
+    if any(real.fixed.any() for real in bound.design.reals):
+        found |= _among_fixed_values(specification)
+    # A model without emigration has no state for the animals that are away, and so nothing for them to do.
+    for state, name in bound.switches.items():
+        if state not in bound.state_labels:
+            found[name] = np.ones_like(found[name])
+    return found
+
+
+def _among_fixed_values(specification: Specification) -> Placeholders:
+    """The values that change when the rows that leave the likelihood alone are given another value."""
+    # Equal constants usually share one position. In this version of the model each row has its own.
+    bound = specification.family.bind(specification.data, specification.version_1, True, specification.gap_nodes)
+    bound = bound.without_random_effects(shared_too=True)
+    coordinates, size = Coordinates.of(bound.design), bound.design.graph.size
+    kernel = bound.kernel(coordinates, census="binomial")
+    # At the maximum, an estimate on a boundary could hide the effect of a fixed value.
+    free = arbitrary_point(coordinates, kernel)
+    height, _ = kernel.evaluate(free)
+    if not np.isfinite(height):
+        return {}
+    # Each change that has no effect is kept, so that the placeholders have none together either.
+    altered = kernel
+    for real in bound.design.reals:
+        for positions in _rows_to_try(real):
+            tried = _with_other_value(altered, positions, size)
+            if np.isclose(tried.evaluate(free)[0], height, rtol=_ROUNDING, atol=_ROUNDING):
+                altered = tried
+    # A mixture has a block of values for each class.
+    before, after = (each.values(free).reshape(-1, size) for each in (kernel, altered))
+    has_changed = np.asarray(~np.isclose(before, after, rtol=1e-9, atol=1e-12, equal_nan=True).any(axis=0))
+    return {name: has_changed[pim.positions] for name, pim in bound.pims.items()}
+
+
+def _rows_to_try(real: Real) -> Iterator[Ints]:
+    """The positions of all a parameter's rows, and then of its fixed rows, in the sets that are tried together.
+
+    Rows that differ only in a numeric covariate are one set. So are probabilities that add up to 1, the estimated ones
+    included, since none can change alone.
+    """
+    if not real.fixed.all():
+        yield real.positions
+    keys = [column.codes for name, column in real.columns.items() if column.factor and name != real.across]
+    if not real.across:
+        keys.append(real.fixed.astype(np.int64))
+    set_of_row, _ = pool_rows(keys, len(real.fixed))
+    for number in np.unique(set_of_row[real.fixed]):
+        yield real.positions[set_of_row == number]
+
+
+def _with_other_value(kernel: Kernel, positions: Ints, size: int) -> Kernel:
+    """The kernel with another value at each of these positions, in each class's block of ``size`` values."""
+    own = kernel.arrays.expressions
+    is_kept = ~np.isin(own.result % size, positions)
+    replaced = own.result[~is_kept]
+    distinct, which = np.unique(replaced % size, return_inverse=True)
+    expressions = own._replace(
+        constant_position=np.append(own.constant_position, replaced),
+        constant=np.append(own.constant, np.linspace(*_OTHER_VALUES, len(distinct))[which]),
+        operation=own.operation[is_kept],
+        left=own.left[is_kept],
+        right=own.right[is_kept],
+        result=own.result[is_kept],
+    )
+    return replace(kernel, packed=pack(kernel.arrays._replace(expressions=expressions)))
