@@ -2,7 +2,7 @@
 
 Where no animal leaves, the chance of staying away must be given some value, and any will do. Such a *placeholder* says
 nothing, so it enters no average and no test of nesting. It is found by putting another value in its place. A
-whole parameter that is left free, but that the fixed values of others rob of any effect, is a placeholder too.
+parameter that is left free is one too, if the fixed values of others rob it of all effect, or of all in one state.
 
 A *position* is an index into the vector of all the numbers that the likelihood uses. A *stratum* is the animals that
 the model does not tell apart. A parameter has an *element* for each time, or for each time and state or the like.
@@ -14,7 +14,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ...core.arrays import Bools, Ints, pool_rows
+from ...core.arrays import Bools, Floats, Ints, pool_rows
 from ...design.parameterisation.coordinates import Coordinates
 from ...design.reals import Real
 from ...inference.identifiability import arbitrary_point
@@ -56,10 +56,10 @@ def _among_fixed_values(specification: Specification) -> Placeholders:
     if not np.isfinite(height):
         return {}
     # Each change that has no effect is kept, so that the placeholders have none together either.
-    altered = kernel
+    altered, values = kernel, kernel.values(free)
     for real in bound.design.reals:
-        for positions in _rows_to_try(real):
-            tried = _with_other_value(altered, positions, size)
+        for rows in _rows_to_try(real, values[real.positions]):
+            tried = _with_other_value(altered, real.positions[rows], size)
             if np.isclose(tried.evaluate(free)[0], height, rtol=_ROUNDING, atol=_ROUNDING):
                 altered = tried
     # A mixture has a block of values for each class.
@@ -68,20 +68,25 @@ def _among_fixed_values(specification: Specification) -> Placeholders:
     return {name: has_changed[pim.positions] for name, pim in bound.pims.items()}
 
 
-def _rows_to_try(real: Real) -> Iterator[Ints]:
-    """The positions of all a parameter's rows, and then of its fixed rows, in the sets that are tried together.
+def _rows_to_try(real: Real, values: Floats) -> Iterator[Bools]:
+    """The sets of a parameter's rows, which have these ``values``, that may be placeholders together.
 
-    Rows that differ only in a numeric covariate are one set. So are probabilities that add up to 1, the estimated ones
-    included, since none can change alone.
+    They are all the rows of a state, and those of them that are fixed at one value. So a value that matters at some
+    times or ages is no placeholder at the others, where the data may merely lack animals.
     """
-    if not real.fixed.all():
-        yield real.positions
-    keys = [column.codes for name, column in real.columns.items() if column.factor and name != real.across]
-    if not real.across:
-        keys.append(real.fixed.astype(np.int64))
-    set_of_row, _ = pool_rows(keys, len(real.fixed))
-    for number in np.unique(set_of_row[real.fixed]):
-        yield real.positions[set_of_row == number]
+    state = real.columns["state"].codes if "state" in real.columns else np.zeros(len(values), np.int64)
+    is_fixed = real.fixed
+    if real.across:
+        # No probability can change without the others with which it adds up to 1.
+        keys = [column.codes for name, column in real.columns.items() if name != real.across]
+        set_of_row, _ = pool_rows(keys, len(values))
+        is_fixed, values = ~np.isin(set_of_row, set_of_row[~real.fixed]), np.zeros(len(values))
+    for code in np.unique(state):
+        in_state = state == code
+        if not is_fixed[in_state].all():
+            yield in_state
+        for value in np.unique(values[in_state & is_fixed]):
+            yield in_state & is_fixed & (values == value)
 
 
 def _with_other_value(kernel: Kernel, positions: Ints, size: int) -> Kernel:

@@ -14,7 +14,7 @@ arithmetic on positions, and returns those of the results; its ``rest`` of x is 
 share a history and all covariates, and a *stratum* those that the model does not tell apart.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -153,11 +153,14 @@ def barker_model(stats: Statistics, design: Design) -> BoundModel:
     chain = _chain(stats, design)
     moves, trials = _moves(design, chain), _Trials.of(stats, design)
     names = "phi", "p", "lam", "resight", "resight_dead", "leave", "stay_away"
+    pims = {name: PIM.by_time(stats, design.positions[name], shift=int(name == "p")) for name in names}
+    # An animal must have left before it can stay away, so this concerns only those released an interval earlier.
+    pims["stay_away"] = replace(pims["stay_away"], latest=pims["stay_away"].latest - 1)
     return BarkerModel(
         stats=stats,
         design=design,
         chain=chain,
-        pims={name: PIM.by_time(stats, design.positions[name], shift=int(name == "p")) for name in names},
+        pims=pims,
         starts=_STARTS,
         remarks=[_REMARK],
         doubts=doubts_on_resightings(stats, design, *_resightings_by_period(stats, design, trials)),

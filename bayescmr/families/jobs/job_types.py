@@ -159,7 +159,8 @@ def _barker_chain(stats: Statistics, design: Design) -> BoundModel:
         is_reached = steps - lag >= design.strata.start[:, None]
         positions[name] = np.where(is_reached, rests[lag], ZERO)
     bound = barker_model(stats, design)
-    pims = {name: PIM.by_time(stats, positions[name]) for name in ("fidelity", "come_back")}
+    opposites = {"fidelity": "leave", "come_back": "stay_away"}
+    pims = {name: replace(bound.pims[opposite], positions=positions[name]) for name, opposite in opposites.items()}
     return replace(bound, pims=bound.pims | pims, remarks=[], ridge={"p": 1, "fidelity": 0, "come_back": 0})
 
 

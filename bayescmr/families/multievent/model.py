@@ -108,7 +108,9 @@ def multievent_model(stats: Statistics, design: Design, coding: Coding) -> Bound
     by_time = PIM.by_time(
         stats_of_states, np.moveaxis(delta, 1, 3), state=coding.observable, first=(0, 1), event=coding.codes
     )
-    pims = multistate.pims | {"delta": replace(by_time, kept=("state", "event"))}
+    # A later capture concerns only the animals that were released at least one step earlier.
+    latest = by_time.latest - (by_time.columns["first"].codes == 0)
+    pims = multistate.pims | {"delta": replace(by_time, latest=latest, kept=("state", "event"))}
     pims["pi"] = PIM.by_time(stats_of_states, positions["pi"], state=coding.observable, whole=True)
     cut = Cut.of(stats, design, multistate.chain, coding.allowed, codes)
     own: dict[str, Any] = {each.name: getattr(multistate, each.name) for each in fields(multistate)} | {

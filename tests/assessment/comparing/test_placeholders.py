@@ -93,6 +93,34 @@ def test_staying_away_in_a_robust_design_is_that_of_the_models_with_emigration(v
     assert_is_of_one_model(cmr.model_average(fits), fits["markovian"], "stay_away")
 
 
+def test_no_animal_stays_away_in_the_interval_after_its_marking(resightings):
+    formulas = {"same": "~1", "by cohort": "~Cohort"}
+    fits = {name: cmr.Barker(resightings, phi=phi, p=0.7).fit(starts=2) for name, phi in formulas.items()}
+    average = cmr.model_average(fits)
+    expected = sum(w * rows_of(fits[name], "stay_away")["estimate"].item() for name, w in average.weights.items())
+    assert rows_of(average, "stay_away")["estimate"].tolist() == pytest.approx([expected])
+
+
+@pytest.mark.thorough
+def test_no_animal_has_a_later_code_at_its_marking():
+    data = cmr.CaptureHistories(["AAU", "AUB", "BB0", "UB0", "BUA", "0AU", "0UB", "0BB", "A0A", "0A0"], [9] * 10)
+    models = {phi: cmr.Multievent(data, events={"U": ["A", "B"]}, phi=phi) for phi in ("~1", "~Cohort")}
+    rows = rows_of(cmr.model_average({phi: model.fit(starts=2) for phi, model in models.items()}), "delta")
+    assert rows.groupby("state", observed=True)["estimate"].sum().tolist() == pytest.approx([1, 1])
+
+
+def test_a_value_that_matters_at_some_times_is_averaged_at_all():
+    """No animal is in the second state at the first time, when the models' rows for it are those of later times."""
+    psi = [[0.7, 0.3], [0, 1]]
+    data = cmr.simulate([[100, 0]] * 4, phi=0.7, p=0.5, psi=psi, expected=True)
+    first, second = data.states
+    fixed = {"parameter": "psi", "state": second, "to_state": first, "value": 0}
+    fits = {psi: cmr.Multistate(data, psi=psi, fixed=fixed).fit() for psi in ("~1", "~time")}
+    rows = rows_of(cmr.model_average(fits), "psi")
+    assert rows.groupby(["state", "time"], observed=True)["estimate"].sum().tolist() == pytest.approx([1] * 6)
+    assert not rows["note"].str.contains(LEFT_OUT).any()
+
+
 def test_a_last_survival_that_no_capture_follows_is_that_of_the_other_model():
     data = cmr.simulate([100] * 5, phi=0.7, p=[0.5, 0.5, 0.5, 0], expected=True)
     unsampled, last = {"parameter": "p", "time": 5, "value": 0}, {"parameter": "phi", "time": 4, "value": 1}

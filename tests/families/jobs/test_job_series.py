@@ -84,7 +84,7 @@ def test_an_average_says_if_its_models_take_the_same_columns_in_other_ways(fits)
 
 def test_an_average_labels_its_rows_by_the_series_or_else_by_each_model(fits):
     for name in "phi", "p":
-        rows = average_of(fits, "phi", "both").estimates.query("parameter == @name").dropna(axis=1, how="all")
+        rows = average_of(fits, "phi", "both").estimates.query(f"parameter == {name!r}").dropna(axis=1, how="all")
         assert rows["size"].notna().all() and not [column for column in rows if column.startswith("size_")]
     average = average_of(fits, "phi", "next")
     rows = average.estimates.query("parameter == 'phi'")
