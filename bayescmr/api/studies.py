@@ -62,7 +62,8 @@ def simulate(
 
     Args:
         marked: the animals newly marked on each occasion (or session), or ``(time, state)``. States are A, B, ...
-        phi, p: ``(time, state)``; p starts at the second occasion. In a robust design p is per session or occasion.
+        phi, p: ``(time, state)``; p starts at the second occasion. In a robust design p is per session or occasion,
+            or ``(session, occasion)`` if all sessions have as many.
         secondary, c, leave, stay_away: a robust design. By default c is p, leave is 0, and stay_away is leave.
         psi: ``(time, state, to_state)``. States beyond those of ``marked`` are unobservable.
         q: in place of psi, the rates of movement per unit of time, with 0 from a state to itself.

@@ -192,6 +192,18 @@ def test_ages_that_are_not_those_of_the_period_are_doubted(nests):
     assert doubts(period=25, initial_age="found_at") == doubts(period=25, initial_age=0) == doubts() == ""
 
 
+def test_survival_by_the_days_since_finding_says_that_it_starts_there(nests):
+    def fit(phi, **keywords):
+        return cmr.NestSurvival(nests, phi=phi, period=25, **keywords).fit()
+
+    since, without_ages = fit("~since_marking", initial_age="found_at"), fit("~Age")
+    assert since.derived["estimate"].item() == pytest.approx(without_ages.derived["estimate"].item())
+    for each in since, fit("~since_marking"), fit("~Age + I(since_marking < 4)", initial_age="found_at"):
+        assert "that of a nest from the day it was found" in " ".join(each.doubts)
+        assert "for a nest that was found at the start of that period" in str(cmr.methods(each))
+    assert not fit("~since_marking", initial_age=0).doubts
+
+
 def test_weather_is_matched_by_date_although_it_has_a_row_for_each_day():
     days = pd.date_range("2024-05-01", periods=7).strftime("%Y-%m-%d")
     data = cmr.NestHistories(["11111", "11200", "01120", "11112"], times=list(days[2:]))

@@ -83,3 +83,31 @@ def test_a_study_of_rates_is_fitted_with_rates():
 def test_a_keyword_that_would_be_ignored_or_misread_is_refused(keywords, message):
     with pytest.raises(cmr.ModelError, match=message):
         cmr.simulate([10] * 3, phi=0.9, **keywords)
+
+
+def test_a_table_of_p_has_a_row_for_each_session():
+    study = {"secondary": [2, 2, 2], "phi": 1}
+    found = counts([100, 0, 0], p=[[1, 0], [0.3, 0], [0, 0.6]], **study)
+    assert found["101001"] == pytest.approx(100 * 0.3 * 0.6)
+
+
+WIDE, SQUARE = np.full((2, 3), 0.2), np.full((2, 2), 0.2)
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"marked": [9] * 3, "secondary": [2] * 3, "phi": 0.8, "p": WIDE}, "p has .* 3 sessions x 2 occasions"),
+        ({"marked": [9] * 3, "secondary": [2] * 3, "phi": 0.8, "p": 0.5, "c": WIDE}, "c has the shape"),
+        ({"marked": [9] * 2, "secondary": [2, 4], "phi": 0.8, "p": WIDE}, r"for all 6 occasions\.$"),
+        ({"marked": WIDE.T, "secondary": [2] * 3, "phi": 0.8, "p": 0.5}, "a number for each session"),
+        ({"marked": [[9, 9]] * 4, "phi": WIDE, "p": 0.5, "psi": np.eye(2)}, "3 intervals x 2 states"),
+        ({"marked": [9] * 4, "known_fate": True, "phi": SQUARE}, "phi has the shape"),
+        ({"population": 50, "occasions": 6, "p": WIDE}, "p has the shape"),
+        ({"population": 50, "occasions": 5, "p": 0.5, "c": SQUARE}, "c has the shape"),
+        ({"population": 50, "occasions": 5, "p": 0.5, "phi": 0.8, "entry": SQUARE}, "entry has the shape"),
+    ],
+)
+def test_a_table_of_the_wrong_shape_is_refused(keywords, message):
+    with pytest.raises(cmr.ModelError, match=message):
+        cmr.simulate(**keywords)

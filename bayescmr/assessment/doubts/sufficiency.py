@@ -14,7 +14,7 @@ from ...core.labels import label_text, some_listed
 from ...data.live_captures import live_captures
 from ...data.statistics import NEVER, Statistics
 from ...design.notes import Status, has_status
-from ...design.own_groups import groups_with_own, never_seen_again
+from ...design.own_groups import never_seen_again, seldom_caught_again
 from ...families.bound import BoundModel
 from ...families.unmarked.leading_dots import complaint_of_leading_dots
 from .arrivals import doubts_on_arrivals
@@ -64,10 +64,11 @@ def doubts_on_few_recaptures(bound: BoundModel) -> list[str]:
     by_unit = totals(again, stats.counts[again], len(stats.counts))
     if not by_unit.any():
         return []
-    counts = {str(group): by_unit[group.units].sum() for group in groups_with_own(("p",), bound.design, stats)}
-    few = [f"{count:.4g} for {group}" for group, count in counts.items() if count < _FEW_RECAPTURES]
     if by_unit.sum() < _FEW_RECAPTURES:
         few = [f"{by_unit.sum():.4g}"]
+    else:
+        groups = seldom_caught_again(by_unit, _FEW_RECAPTURES, bound.design, stats)
+        few = [f"{by_unit[group.units].sum():.4g} for {group}" for group in groups]
     if not few:
         return []
     return [
@@ -110,7 +111,7 @@ def _on_recaptures(bound: BoundModel, values: Floats) -> Iterator[str]:
         )
     elif has_survival and (unseen := never_seen_again(bound.design, stats)):
         yield (
-            f"No animal with {some_listed(list(map(str, unseen)))} was seen again, and the formulas give those "
+            f"No animal with {some_listed(list(map(str, unseen)))} was seen again, and the model gives those "
             "animals a phi and a p of their own. Without a recapture, their survival and whatever rests on it cannot "
             "be estimated. Leave them out, or let them share p with the others."
         )

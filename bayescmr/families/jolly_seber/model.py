@@ -56,16 +56,15 @@ def jolly_seber_model(stats: Statistics, design: Design) -> BoundModel:
     # The multinomial's constant comes from the number first caught in each group at each time.
     model = model.with_census(missed, constant=-gammaln(new + 1).sum(axis=1))
     demography = Demography.of(model, arrivals, p, survive)
+    unseen = [group.levels for group in never_seen_again(design, stats)]
     # Survival and capture can be confounded only if both are estimated.
-    if {"phi", "p"} <= {each.name for each in design.predictors}:
-        unseen = [group.levels for group in never_seen_again(design, stats)]
-        if (stats.releases.outcome == NEVER).all():
-            # No animal at all was caught again. An empty choice of levels selects every row.
-            unseen = [{}]
-        for levels in unseen:
-            design = replace(design, reals=[_undetermined(real, levels) for real in design.reals])
-            model = replace(model, design=design)
-            demography = replace(demography, reals=[_undetermined(real, levels) for real in demography.reals])
+    if (stats.releases.outcome == NEVER).all() and {"phi", "p"} <= {each.name for each in design.estimated}:
+        # No animal at all was caught again. An empty choice of levels selects every row.
+        unseen = [{}]
+    for levels in unseen:
+        design = replace(design, reals=[_undetermined(real, levels) for real in design.reals])
+        model = replace(model, design=design)
+        demography = replace(demography, reals=[_undetermined(real, levels) for real in demography.reals])
     return replace(
         model,
         pims=model.pims | {"entry": PIM.by_time(stats, entry)},

@@ -24,7 +24,7 @@ from ..bound import BoundModel
 from ..family import FormulaFamily, FormulaLike, option, parameter
 from ..quantities import CUMULATIVE_SURVIVAL, SURVIVAL
 from .model import NestModel, nest_model
-from .period import ages_given
+from .period import ages_given, follows_finding
 from .schedule import Schedule
 
 
@@ -90,6 +90,8 @@ class NestSurvivalFamily(FormulaFamily):
             start = ", from age 0" if follows_age or ages else ""
             if ages:
                 start += f", with {listed(ages)} as the age"
+            if follows_finding(bound.design):
+                start += ", for a nest that was found at the start of that period"
             statements.append(
                 f"Survival over {self._period_in_words(bound.stats)} was the product of daily survivals{start}."
             )

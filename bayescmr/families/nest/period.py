@@ -253,7 +253,7 @@ def among_the_values(survival: PeriodSurvival, design: Design, period: float) ->
 
 def doubts_on_ages(stats: NestStatistics, design: Design, period: float) -> list[str]:
     """Reasons to think that the ages of the period are not those that the formula was fitted to."""
-    variables, doubts = _variables(design), []
+    variables, doubts = _variables(design), _doubts_on_finding(design)
     for name in ages_given(design):
         ages = _watched_values(variables.varying[name])
         doubts += _doubts_on_range(float(np.nanmin(ages)), np.nanmax(ages + interval_lengths(stats)), period, name)
@@ -270,6 +270,24 @@ def doubts_on_ages(stats: NestStatistics, design: Design, period: float) -> list
     youngest = float(np.nanmin(at_finding))
     oldest = np.nanmax(at_finding + elapsed[stats.spans.last_checked] - elapsed[stats.spans.found])
     return doubts + _doubts_on_range(youngest, oldest, period, "initial_age")
+
+
+def follows_finding(design: Design) -> bool:
+    """Whether phi depends on the days since a nest was found, which the period counts from its own first day."""
+    variables = _variables(design)
+    return SINCE_MARKING in variables.used and not variables.is_given(SINCE_MARKING)
+
+
+def _doubts_on_finding(design: Design) -> list[str]:
+    """A doubt if phi follows the days since finding, unless every nest is known to have been found at age 0."""
+    initial_age = _variables(design).initial_age
+    if not follows_finding(design) or (initial_age is not None and (initial_age.values == 0).all()):
+        return []
+    return [
+        f"{SINCE_MARKING} is the time since finding, whatever a nest's age. So survival over the period is that of a "
+        "nest from the day it was found, and holds from its first day only if it was found then. For the effect of "
+        "age, use Age with initial_age. If all were found at the start, give initial_age=0."
+    ]
 
 
 def _doubts_on_range(youngest: float, oldest: float, period: float, source: str) -> list[str]:

@@ -29,7 +29,7 @@ from ..multistate.chain import multistate_model
 from ..multistate.family import MultistateFamily
 from ..robust.chain import robust_model
 from ..robust.family import RobustDesignFamily
-from .plan import Planned, StudyPlan, checked_marked, checked_numbers, spread
+from .plan import Planned, StudyPlan, checked_marked, checked_numbers, is_table, spread
 from .surveys import Surveys
 
 _ROBUST, _MULTISTATE = {"c", "leave", "stay_away"}, {"psi", "q", "f", "lam", "tau"}
@@ -96,7 +96,10 @@ def robust_study(plan: StudyPlan) -> Planned:
     if misplaced := sorted(set(plan.given) & _MULTISTATE):
         raise ModelError(f"{misplaced[0]} is not part of a robust design.")
     given = _probabilities(plan)
-    stats, design, surveys = _laid_out(plan, _only_marked(_marked(plan), n_sites=0, secondary=plan.secondary))
+    marked = _marked(plan)
+    if marked.shape[1] > 1:
+        raise ModelError("A robust design has no states here. Give marked a number for each session.")
+    stats, design, surveys = _laid_out(plan, _only_marked(marked, n_sites=0, secondary=plan.secondary))
     assert stats.secondary is not None
     sizes = np.array(stats.secondary)
     exists = np.arange(sizes.max()) < sizes[:, None]
@@ -104,6 +107,12 @@ def robust_study(plan: StudyPlan) -> Planned:
     def capture(name: str) -> Ints:
         """The positions of p or c as ``(1, session, occasion)``, from one value, or one per session or occasion."""
         values = given.get(name, given["p"])
+        if is_table(values) and not (exists.all() and values.shape == exists.shape):
+            table = f", or a table of {len(sizes)} sessions x {sizes[0]} occasions" if exists.all() else ""
+            raise ModelError(
+                f"{name} has the shape {values.shape}. Give one number, a list for the {len(sizes)} sessions or for "
+                f"all {sizes.sum()} occasions{table}."
+            )
         if values.shape == sizes.shape:
             values = values.repeat(sizes)
         elif values.ndim:

@@ -41,6 +41,15 @@ class StudyPlan:
             if getattr(self, name) is not None:
                 raise ModelError(f"{what} has no {name}. Leave it out.")
 
+    def refuse_tables(self, what: str) -> None:
+        """Refuse any parameter with both rows and columns, in a study whose parameters vary by time alone."""
+        for name, values in self.given.items():
+            if is_table(values):
+                raise ModelError(
+                    f"{name} has the shape {np.array(values, object).shape}. {what} takes one number, or a list of "
+                    "them in the order of time."
+                )
+
     def formulas(self, **axes: Sequence[str]) -> dict[str, Any]:
         """For each parameter, the formula that has a value for each one given, or 0 if all of those are 0.
 
@@ -88,6 +97,11 @@ def checked_numbers(name: str, value: Any, most: float = 1.0, what: str = "proba
     if not numbers.size or not ((numbers >= 0) & (numbers <= most)).all():
         raise ModelError(f"{name}={value!r}: give {what}, in rows of equal length.")
     return numbers
+
+
+def is_table(values: Any) -> bool:
+    """Whether the values have several axes that are longer than 1, and so no one order."""
+    return np.array(values, object).squeeze().ndim > 1
 
 
 def checked_marked(marked: Any) -> Floats:

@@ -29,6 +29,7 @@ def population_study(plan: StudyPlan) -> Planned:
         plan.require(["phi", "p", "entry"], [], "An open population")
     else:
         plan.require(["p"], ["c"], "A closed population")
+    plan.refuse_tables("A population")
     occasions = _occasions_in({**plan.given, "effort": plan.effort}) if plan.occasions is None else plan.occasions
     check_count("occasions", occasions, 2)
     check_limit("occasions", occasions, "occasions", ModelError)

@@ -21,6 +21,7 @@ def known_fate_study(plan: StudyPlan) -> Planned:
     what, marked = "A study of known fates", plan.marked
     plan.require(["phi"], [], what)
     plan.refuse(["effort", "period", "visit_every"], what)
+    plan.refuse_tables(what)
     if np.ndim(marked) != 1 or not all(is_number(n) and n >= 0 for n in marked) or not marked[0]:
         raise ModelError("marked: give the animals that enter at the start of each interval, with some in the first.")
     # Each interval is a pair: "00" before the animal enters, and "10" while it is watched and survives.

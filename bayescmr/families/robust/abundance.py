@@ -6,6 +6,7 @@ share a history and all covariates, and a *stratum* those that the model does no
 """
 
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from ...design.covariates.variables import BY_MARKING
 from ...design.links import LOGIT
 from ...design.missing.animals import evenly_completed
 from ...design.notes import Confounding, Status, changed, plain_notes
-from ...design.own_groups import groups_with_own
+from ...design.own_groups import Ownership
 from ...design.reals import Design, Real
 from ...likelihood.expression_graph import ZERO, reduced
 from ..parts.beginning import Beginning
@@ -138,29 +139,38 @@ def _of_those_sought(abundance: Derived, is_partial: Bools) -> Derived:
 def _notes_on_totals(stats: Statistics, design: Design, sessions: Sessions, first: Ints) -> Array:
     """For each row of N, what to say of its session's total if some group has no captures there, and so no row.
 
-    ``first`` is a pattern of each row. Groups that share their p are counted as one population would be.
+    ``first`` is a pattern of each row. A group that shares its p with those that were caught is counted with them,
+    as one population would be.
     """
     patterns = sessions.patterns
     notes = plain_notes(len(first))
     group = stats.group[patterns.unit[first]]
     session = patterns.session[first]
     state = sessions.stratum[first] % sessions.n_states
-    has_own_p = any(groups_with_own(("p",), design, stats))
-    for own_group, own_state in np.unique(np.column_stack([group, state]), axis=0).tolist():
-        is_own = (group == own_group) & (state == own_state)
-        lacking = np.setdiff1d(session[state == own_state], session[is_own])
-        if not len(lacking):
-            continue
+    is_caught = np.zeros((stats.group.max() + 1, sessions.n_states, len(stats.times)), bool)
+    is_caught[group, state, session] = True
+    # This too is (group, state, session). Where no group was caught, there is no total to remark on.
+    is_lacking = ~is_caught & is_caught.any(axis=0)
+
+    @cache
+    def ownership(groups: tuple[int, ...]) -> Ownership:
+        return Ownership.of(design, np.isin(stats.group, groups))
+
+    for own_group, own_state in np.argwhere(is_lacking.any(axis=2)).tolist():
         units = np.flatnonzero(stats.group == own_group)
         who = " and ".join(
             f"{name} {label_text(column.iloc[units[0]])}" for name, column in stats.cohort_groups.items()
         )
+        where = f" in state {stats.states[own_state]}" if sessions.n_states > 1 else ""
         is_unsampled = _are_unsampled(stats, design, sessions, units, own_state)
-        for time in lacking.tolist():
+        p = sessions.p[np.unique(design.strata.first_of_unit[units]) * sessions.n_states + own_state]
+        for time in np.flatnonzero(is_lacking[own_group, own_state]).tolist():
+            # Before its first capture a group may have no p, and is then judged by those that it has later.
+            p_then = p if (p[:, time] == ZERO).all() else p[:, time]
             if is_unsampled[time]:
-                cause = f"animals with {who} were not sampled then"
-            elif has_own_p:
-                cause = f"no animal with {who} was caught then, so their number is not known"
+                cause = f"animals with {who} were not sampled{where} then"
+            elif ownership(tuple(np.flatnonzero(is_lacking[:, own_state, time]))).are_own(p_then):
+                cause = f"no animal with {who} was caught{where} then, so their number is not known"
             else:
                 continue
             rows = (session == time) & (state == own_state)
