@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from sample_decks import only_model, with_pims
 
 import bayescmr as cmr
 from bayescmr.api.model import specification_of
@@ -68,6 +69,23 @@ def test_groups_of_a_job_that_share_their_parameters_are_judged_together(often, 
     with_two = doubts(ONCE | {"1100": 2})
     assert "0 for group b" in with_two and "2 for group c" in with_two and "was seen again" not in with_two
     assert "group b" not in doubts(often)
+
+
+@pytest.mark.parametrize("shares_p", [False, True])
+def test_a_deck_has_the_doubt_of_the_same_model_in_formulas(often, shares_p):
+    groups = {"a": often, "b": ONCE}
+    data = joined({name: {x.replace("1", "A"): n for x, n in own.items()} for name, own in groups.items()})
+
+    def entry(title, release, time, usual):
+        is_second = title.casefold().endswith("-b")
+        if title.startswith("PHI-A"):
+            return 1 + is_second
+        if title.startswith("P-A"):
+            return 3 + (is_second and not shares_p)
+        return 0
+
+    fit = only_model(with_pims(data, entry)).fit(starts=1)
+    assert ("No animal with group b was seen again" in said(fit)) == (not shares_p)
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ A *unit* is the animals that share a history and all covariates.
 """
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from ...data.live_captures import live_captures
 from ...data.statistics import NEVER, Statistics
 from ...design.notes import Status, has_status
 from ...design.own_groups import never_seen_again, seldom_caught_again
+from ...design.reals import Design
 from ...families.bound import BoundModel
 from ...families.unmarked.leading_dots import complaint_of_leading_dots
 from .arrivals import doubts_on_arrivals
@@ -109,7 +111,7 @@ def _on_recaptures(bound: BoundModel, values: Floats) -> Iterator[str]:
             f"No animal was seen again{when} after it was marked. Without a recapture, the data cannot tell death from "
             "not being caught, so survival and whatever rests on it cannot be estimated."
         )
-    elif has_survival and (unseen := never_seen_again(bound.design, stats)):
+    elif has_survival and (unseen := never_seen_again(_with_positions(bound), stats)):
         yield (
             f"No animal with {some_listed(list(map(str, unseen)))} was seen again, and the model gives those "
             "animals a phi and a p of their own. Without a recapture, their survival and whatever rests on it cannot "
@@ -123,6 +125,13 @@ def _on_recaptures(bound: BoundModel, values: Floats) -> Iterator[str]:
         yield "No animal was caught twice within a session, so the sessions say little of p or of the number present."
     elif stats.patterns is None and (stats.releases.outcome == NEVER).all():
         yield "No animal was caught twice. Without a recapture, the data say little of p or of the number of animals."
+
+
+def _with_positions(bound: BoundModel) -> Design:
+    """The model's design. That of a deck does not say where each stratum's values are, so it gets those of its PIMs."""
+    if bound.design.positions:
+        return bound.design
+    return replace(bound.design, positions={name: pim.positions for name, pim in bound.pims.items()})
 
 
 def _on_filters(bound: BoundModel, reading: Mapping[str, Any], n_captures: Ints) -> Iterator[str]:
