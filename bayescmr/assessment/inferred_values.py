@@ -17,7 +17,7 @@ from ..data.histories import CaptureHistories, history_labels, units_of
 from ..families.bound import BoundModel
 from ..likelihood.kernel import Kernel
 
-_COLUMNS = ["covariate", "row", "history", "count", "time", "level", "estimate", "sd"]
+_COLUMNS = ["covariate", "row", "history", "count", "time", "level", "estimate", "sd", "note"]
 
 
 def inferred_values(
@@ -80,4 +80,6 @@ def _of_times(name: str, bound: BoundModel, estimates: pd.DataFrame) -> pd.DataF
     table = {"time": real.frame["time"], "estimate": own[value].to_numpy(), "sd": own[spread].to_numpy()}
     if len(real.columns) > 1:
         table["level"] = row_labels(real.frame.drop(columns="time"))
+    if bound.design.missing.times[name].stand_ins.taken_at_end:
+        table["note"] = list(map(str, real.notes))
     return pd.DataFrame({"covariate": name, **table})

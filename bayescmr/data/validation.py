@@ -214,6 +214,8 @@ def checked_labels(labels: Sequence[Any] | None, size: int, what: str) -> tuple[
 
 def checked_intervals(intervals: Any, sizes: Sequence[int], error: type[ValueError]) -> tuple[float, ...]:
     """The intervals' lengths, if all are positive and their number is one of ``sizes``."""
+    if isinstance(intervals, Mapping):
+        raise error(f"intervals={intervals!r}: give the lengths as a list in the order of time, and not as a dict.")
     try:
         lengths = () if isinstance(intervals, str) else tuple(float(length) for length in intervals)
     except (TypeError, ValueError, OverflowError):

@@ -3,6 +3,8 @@
 The ``subject`` is what each history is of, such as an animal.
 """
 
+from itertools import pairwise
+
 from ..core.facts import Facts
 from ..core.labels import listed, some_listed
 from ..data.statistics import Outset
@@ -85,4 +87,8 @@ def _animals(name: str, bound: BoundModel, subject: str) -> str:
 def _times(name: str, bound: BoundModel) -> str:
     if (real := bound.design.missing.values_at_gaps.get(name)) is None:
         return "no time that the model needs"
-    return some_listed(list(dict.fromkeys(real.frame["time"])))
+    times = list(dict.fromkeys(real.frame["time"]))
+    if bound.design.missing.times[name].stand_ins.taken_at_end:
+        following = dict(pairwise(bound.stats.times))
+        times = [f"{time} to {following[time]}" for time in times]
+    return some_listed(times)

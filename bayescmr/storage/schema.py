@@ -137,7 +137,11 @@ def family_of(saved: Mapping[str, Any]) -> type[Family]:
 
 def _specification(saved: Mapping[str, Any]) -> Specification:
     """The saved model with its data, built again under the conventions that it was made with."""
-    family, conventions = family_of(saved)(**saved["keywords"]), saved["conventions"]
+    keywords = dict(saved["keywords"])
+    # Earlier releases took the keys of a dict for the lengths of the intervals.
+    if isinstance(keywords.get("intervals"), Mapping):
+        keywords["intervals"] = list(keywords["intervals"])
+    family, conventions = family_of(saved)(**keywords), saved["conventions"]
     if conventions not in (1, 2, 3, 4):
         raise ValueError(f"its conventions, {conventions!r}, are unknown")
     # A specification has a flag for each earlier set of conventions, and today's are number 4.

@@ -26,7 +26,7 @@ from ...data.statistics import Statistics
 from ..parameters import Parameter
 from .time_covariates import ByLabel, TimeCovariate, place_in_words, positions_among
 from .time_files import read_time_table
-from .time_tables import TIME_NAMES, is_path, time_labels
+from .time_tables import TIME_NAMES, are_counted_from_0, is_path, time_labels
 
 EFFORT = "effort"
 _REMARKS = "note", "notes", "remark", "remarks", "comment", "comments"
@@ -179,11 +179,16 @@ def _check_occasions(occasions: Sequence[Any], most: int, lead: str) -> None:
 
 
 def _check_alignment(labels: Sequence[Label], times: Sequence[Label], lead: str) -> None:
-    """Refuse a calendar that lacks the first time and has the one after the last.
+    """Refuse a calendar that is counted from 0, or that lacks the first time and has the one after the last.
 
     Winters are named by the year in which they begin, or by that in which they end. If the calendar and the data
     differ in that, each effort would go to the next time, and a model with no p at the first would not notice.
     """
+    if label_text(times[0]) == "1" and are_counted_from_0(labels, times):
+        raise ModelError(
+            f"{lead} has the time 0, but the data's times start at 1, so each effort may be a time too early. Number "
+            "the times as the data do, or give a list. If they are right, leave out time 0."
+        )
     if 0 in positions_among(labels, times) or not isinstance(times[-1], int | float):
         return
     if ABSENT not in positions_among([times[-1] + 1], labels):

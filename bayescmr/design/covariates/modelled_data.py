@@ -5,7 +5,10 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
+import pandas as pd
+
 from ...core.errors import ModelError
+from ...core.labels import label_text
 from ...data.statistics import Statistics
 from ...data.validation import checked_intervals
 from ..parameters import ModelOptions
@@ -28,7 +31,8 @@ def _with_intervals(stats: Statistics, options: ModelOptions) -> Statistics:
         # With dead recoveries, the period after the last occasion may have a length too.
         if stats.sites:
             sizes.append(len(stats.times))
-        return replace(stats, intervals=checked_intervals(options.intervals, sizes, ModelError))
+        lengths = checked_intervals(options.intervals, sizes, ModelError)
+        return replace(stats, intervals=lengths, doubts=(*stats.doubts, *_on_index(options.intervals, stats)))
     if stats.intervals is not None:
         return stats
     implied, doubt = intervals_from_labels(stats)
@@ -38,6 +42,20 @@ def _with_intervals(stats: Statistics, options: ModelOptions) -> Statistics:
     if implied or doubt:
         return replace(stats, intervals=implied, doubts=(doubt,) if doubt else ())
     return stats
+
+
+def _on_index(intervals: Any, stats: Statistics) -> list[str]:
+    """A doubt if the intervals are a Series whose index has the study's times in another order."""
+    if not isinstance(intervals, pd.Series):
+        return []
+    index = list(map(label_text, intervals.index))
+    in_order = [time for time in map(label_text, stats.times) if time in index]
+    if len(in_order) < len(index) or in_order == index:
+        return []
+    return [
+        "The intervals were taken in the order of their rows, but their index has the times in another order. Sort "
+        "them by time, or give a list to confirm that order."
+    ]
 
 
 def _spelt_as_in_formulas(stats: Statistics, options: ModelOptions, formulas: Iterable[Any]) -> Statistics:

@@ -21,7 +21,7 @@ from ...data.cells.headers import YEARS
 from ...data.language.covariates import spelt
 from ...data.statistics import Statistics
 from ..parameters import Parameter
-from .time_tables import counted
+from .time_tables import CLOCK_NAMES, TIME_NAMES, are_counted_from_0, are_of_the_study, counted, plain_name
 
 # Names that stand for a winter: the word, December to February, and the North Atlantic Oscillation.
 _OF_WINTER = re.compile(r"winter|(?<![a-z])(djfm?|w?nao)(?![a-z])", re.IGNORECASE)
@@ -112,7 +112,8 @@ class TimeCovariate:
 
     ``in_order`` has a value per interval or per occasion. A Series can give both that and ``by_label``, and its index
     is then used if it names every time that a parameter needs. ``on_order`` and ``on_labels`` are the doubts to report
-    about each way of matching, and may be empty.
+    about each way of matching, and may be empty. ``beside`` is another covariate that has the study's times as its
+    values, one for each value of ``in_order``.
     """
 
     name: str
@@ -121,6 +122,7 @@ class TimeCovariate:
     in_order: Column | None
     on_order: str = ""
     on_labels: str = ""
+    beside: "TimeCovariate | None" = None
 
     @classmethod
     def of(cls, name: str, given: Any, stats: Statistics, by_position: bool) -> Self:
@@ -131,7 +133,10 @@ class TimeCovariate:
             keys = {spelt(key, stats.covariates) or key: given[key].tolist() for key in given.columns[1:-1]}
             return cls(name, times, ByLabel.of(name, times, given["time"], keys, given.iloc[:, -1]), None)
         if isinstance(given, Mapping):
-            return cls(name, times, ByLabel.of(name, times, given, {}, given.values()), None)
+            by_label = ByLabel.of(name, times, given, {}, given.values())
+            return cls(
+                name, times, by_label, None, on_labels=on_keys_from_0(f"time_covariates[{name!r}]", given, times)
+            )
         # An index of 0, 1, 2, ... is the default of pandas, and names no times.
         if not isinstance(given, pd.Series) or by_position or counted(given.index, 0):
             return cls(name, times, None, _in_order(name, given, len(times)))
@@ -182,6 +187,12 @@ class TimeCovariate:
             self.in_order is None or bool(np.isin(parameter.time, self.by_label.time).all())
         )
 
+    def takes_interval_before(self, parameter: Parameter) -> bool:
+        """Whether the values are a list of intervals, of which each occasion takes the one that ends at it."""
+        if self.in_order is None or self.uses_labels(parameter):
+            return False
+        return parameter.at_occasion and len(self.in_order.codes) < len(self.times)
+
     def column(self, parameter: Parameter, element: Ints, keys: Mapping[str, Column]) -> Column:
         """The value for these elements and their ``keys``. By label it is that of the element's own time.
 
@@ -193,8 +204,7 @@ class TimeCovariate:
             return self.by_label.at(parameter, parameter.time, {})[element]
         assert self.in_order is not None
         size = len(self.in_order.codes)
-        takes_interval_before = parameter.at_occasion and size < len(self.times)
-        position = parameter.time - 1 if takes_interval_before else parameter.time
+        position = parameter.time - 1 if self.takes_interval_before(parameter) else parameter.time
         if ((position < 0) | (position >= size)).any():
             raise ModelError(
                 f"{parameter.name} needs {size + 1} values of {self.name!r}, one per occasion, not {size}."
@@ -204,8 +214,24 @@ class TimeCovariate:
     def doubt(self, parameter: Parameter) -> str:
         """What the user should know about how the values were matched to this parameter's times. It may be empty."""
         if not self.uses_labels(parameter):
-            return self.on_order.replace("{}", parameter.name)
+            return self._on_rows(parameter) or self.on_order.replace("{}", parameter.name)
         return self.on_labels or self._on_ends(parameter)
+
+    def _on_rows(self, parameter: Parameter) -> str:
+        """A warning if the order gives this parameter rows that the column ``beside`` labels with other times."""
+        if self.beside is None or not len(parameter.time):
+            return ""
+        earliest = parameter.time.argmin(keepdims=True)
+        row = self.beside.column(parameter, earliest, {})
+        taken, time = row.text(row.codes[0]), label_text(self.times[int(parameter.time.min())])
+        if taken == time:
+            return ""
+        return (
+            f"The time covariate {self.name!r} was taken in the order of its rows, and not by {self.beside.name!r} "
+            f"beside it: {parameter.name} {'at' if parameter.at_occasion else 'from'} {time} takes the row of {taken}, "
+            "and so on. To match by label, give a table in which that column is named 'time'. To confirm the order, "
+            "leave that column out."
+        )
 
     def _on_ends(self, parameter: Parameter) -> str:
         """A warning if the labels look like the ends of this parameter's intervals, and otherwise an empty text."""
@@ -232,12 +258,23 @@ class TimeCovariate:
     def lacking(self, parameter: Parameter, time: int, keys: Mapping[str, str]) -> str:
         """The error message for a time at which ``parameter`` needs a value and the covariate has none."""
         place = place_in_words(self.times[time], keys)
-        on_ends = self._on_ends(parameter)
+        hint = self._on_ends(parameter) or self.on_labels
         return (
             f"time_covariates[{self.name!r}] has no value for {place}, which {parameter.name} "
             f"needs. Add it, or fix {parameter.name} there. The data's times run from {self.times[0]} to "
-            f"{self.times[-1]}. If it was not measured, leave it blank and give missing=[{self.name!r}]. {on_ends}"
+            f"{self.times[-1]}. If it was not measured, leave it blank and give missing=[{self.name!r}]. {hint}"
         ).rstrip()
+
+
+def on_keys_from_0(lead: str, keys: Iterable[Any], times: Sequence[Label]) -> str:
+    """A warning that starts with ``lead`` if the ``keys`` look like positions in a list, or else an empty text."""
+    if not are_counted_from_0(keys, times):
+        return ""
+    return (
+        f"{lead} is numbered from 0, but the data's times start at {times[0]}. Its numbers were taken as times, so "
+        "its 0 is not used. If they are positions, every value is at the wrong time: give a list. If they are "
+        "times, leave out the 0."
+    )
 
 
 def _is_of_intervals(parameter: Parameter, times: Sequence[Label]) -> bool:
@@ -248,7 +285,7 @@ def _is_of_intervals(parameter: Parameter, times: Sequence[Label]) -> bool:
 def time_covariates_of(given: Mapping[str, Any], stats: Statistics, by_position: bool) -> dict[str, TimeCovariate]:
     """The user's time covariates, by name.
 
-    Those that are taken in order get a doubt if a column of years beside them shows that the order is wrong.
+    Those that are taken in order get a doubt if a column of times beside them shows that the order is wrong.
     """
     covariates = {str(name): TimeCovariate.of(str(name), values, stats, by_position) for name, values in given.items()}
     for clock in (each for each in covariates.values() if _is_out_of_step(each)):
@@ -261,18 +298,36 @@ def time_covariates_of(given: Mapping[str, Any], stats: Statistics, by_position:
                 "name that column 'time'."
             )
             covariates[name] = replace(each, on_order=doubt)
+    for clock in [each for each in covariates.values() if _lists_intervals(each)]:
+        for name, each in covariates.items():
+            if name != clock.name and each.in_order is not None and len(each.in_order.codes) < len(stats.times):
+                covariates[name] = replace(each, beside=clock)
     return covariates
 
 
+def _lists_intervals(covariate: TimeCovariate) -> bool:
+    """Whether the covariate is a list of the times at which the study's intervals start, or of those where they end."""
+    if covariate.in_order is None or covariate.by_label is not None:
+        return False
+    # Any column of small whole numbers could pass for the times 1, 2, ...
+    if counted(covariate.times) and plain_name(covariate.name) not in TIME_NAMES:
+        return False
+    own = list(map(label_text, covariate.times))
+    return list(map(label_text, covariate.in_order.values)) in (own[:-1], own[1:])
+
+
 def _is_out_of_step(covariate: TimeCovariate) -> bool:
-    """Whether the covariate is a column of years that do not rise, or that are not the study's."""
+    """Whether the covariate is a column of years, times or sessions that do not rise, or that are not the study's."""
     if covariate.in_order is None:
         return False
     labels = [as_label(value) for value in covariate.in_order.values]
     # A column that repeats a value does not name the times.
     if len(set(labels)) < len(labels):
         return False
-    name = covariate.name.casefold()
+    name, own = plain_name(covariate.name), list(covariate.times)
+    if name in CLOCK_NAMES and are_of_the_study(labels, own):
+        texts = list(map(label_text, own))
+        return list(map(label_text, labels)) not in (texts, texts[:-1], texts[1:])
     # Labels such as 2001, "2001-02" and "2001-05-14" all start with a year.
     starts = [str(label)[:4] for label in labels]
     start_with_years = all(start.isdecimal() and int(start) in YEARS for start in starts)
@@ -280,11 +335,10 @@ def _is_out_of_step(covariate: TimeCovariate) -> bool:
     is_run = all(isinstance(label, int) for label in labels) and np.ptp(np.array(labels)) < 2 * len(labels)
     # Measurements can look like years by chance, so they must also form a run or have a telling name.
     has_plain_years = start_with_years and (is_run or name in ("year", "season", "date"))
-    # These are years such as 98 and 99, or those of the study counted from 1.
-    has_short_years = is_run and name == "year"
+    # These are years such as 98 and 99, or the study's years or sessions counted from 0 or 1.
+    has_short_years = is_run and name in ("year", *CLOCK_NAMES)
     if not (has_plain_years or has_short_years):
         return False
-    own = list(covariate.times)
     # If the study is labelled by years too, they must be those of its occasions, or of its intervals' starts or ends.
     if start_with_years and is_run and all(time in YEARS for time in own):
         return labels not in (own, own[:-1], own[1:])

@@ -20,6 +20,8 @@ from .time_files import read_time_table
 
 # Names that suggest a column or an index of times.
 TIME_NAMES = ("time", "session", "year", "season", "date")
+# Those of them that are the design's own words for its times.
+CLOCK_NAMES = ("time", "session")
 # Columns other than groups that can tell apart the rows of one time.
 _DESIGN_KEYS = ("state", "site", "occasion")
 
@@ -70,6 +72,20 @@ def counted(labels: Iterable[Any], first: int = 1) -> bool:
     return all(label == number for number, label in enumerate(labels, first))
 
 
+def are_counted_from_0(labels: Iterable[Any], times: Sequence[Label]) -> bool:
+    """Whether the labels are 0, 1, 2, ... in any order, where the study has no time 0 but has some of the others.
+
+    Python numbers a list so, and matching those numbers to the times would shift every value.
+    """
+    texts, own = set(map(label_text, labels)), set(map(label_text, times))
+    return texts == set(map(str, range(len(texts)))) and "0" not in own and bool(texts & own)
+
+
+def plain_name(name: Any) -> str:
+    """A column's name without capitals, or spaces around it."""
+    return str(name).strip().casefold()
+
+
 def _names_times(index: pd.Index) -> bool:
     """Whether any level of the index has a name such as "time" or "year"."""
     return any(str(name).casefold() in TIME_NAMES for name in index.names)
@@ -95,8 +111,8 @@ def _columns(given: Any, stats: Statistics, state_names: Mapping[str, str], seas
         labels = time_labels(pd.Index(table[clock]), times, seasons)
         keys = _keys(table.drop(columns=clock), stats, state_names, repeats=len(set(labels)) < len(labels))
     # A column of times under another name, such as year, is a covariate too.
-    names = [name for name in table if name not in keys.values() and (name != clock or str(name).lower() != "time")]
-    if clock is None or not _are_of_the_study(labels, times):
+    names = [name for name in table if name not in keys.values() and not (name == clock and _is_built_in(name, stats))]
+    if clock is None or not are_of_the_study(labels, times):
         # Only a DataFrame without keys may fall back on its index or the order of its rows. Any other must name times.
         if from_file or keys:
             raise ModelError(
@@ -142,7 +158,7 @@ def _with_days_of_seasons(table: pd.DataFrame, stats: Statistics, seasons: Seaso
         others = table.drop(columns=[name for name in (clock, spelt("year", table)) if name is not None])
         return others.assign(time=(days - seasons.first_days(years)).astype(int) + 1, year=years)
     # The days may be written as text, or the rows may be a list in the order of the study.
-    if _are_of_the_study(cells.tolist(), stats.times) or len(stats.times) - 1 <= len(table) <= len(stats.times):
+    if are_of_the_study(cells.tolist(), stats.times) or len(stats.times) - 1 <= len(table) <= len(stats.times):
         return table
     remedy = "Write every date as 2020-05-14 is, or give" if knows_dates else "Give"
     raise ModelError(
@@ -151,7 +167,7 @@ def _with_days_of_seasons(table: pd.DataFrame, stats: Statistics, seasons: Seaso
     )
 
 
-def _are_of_the_study(labels: Sequence[Label], times: Sequence[Label]) -> bool:
+def are_of_the_study(labels: Sequence[Label], times: Sequence[Label]) -> bool:
     """Whether any of a table's labels is one of the study's ``times``."""
     # Counted from 0, the labels are row numbers, and all but one would pass for the times 1, 2, ...
     if counted(times) and 0 in labels:
@@ -159,26 +175,37 @@ def _are_of_the_study(labels: Sequence[Label], times: Sequence[Label]) -> bool:
     return bool(set(map(label_text, labels)) & set(map(label_text, times)))
 
 
+def _is_built_in(name: Any, stats: Statistics) -> bool:
+    """Whether a column is named as the study's times are in a formula, and so can hardly be a covariate."""
+    return plain_name(name) in (CLOCK_NAMES if stats.secondary else ["time"])
+
+
 def _time_column(table: pd.DataFrame, stats: Statistics, from_file: bool, seasons: Seasons) -> Any:
     """The name of the table's column of times, or ``None``.
 
-    That is ``time``, or else a column of the study's own labels, unless a DataFrame's rows are in the study's order as
-    they stand.
+    That is ``time``; or any spelling of that or of ``session`` that holds the study's times; or else another column of
+    the study's own labels, unless a DataFrame's rows are in the study's order as they stand.
     """
+    if "time" in table:
+        return "time"
     own = list(map(label_text, stats.times))
-    clocks = ["time", "session"] if stats.secondary else ["time"]
-    named = [spelt(name, table) for name in clocks]
+    named = [name for clock in CLOCK_NAMES for name in table if plain_name(name) == clock]
     # A list has a row for each interval or for each occasion.
     like_a_list = not from_file and len(own) - 1 <= len(table) <= len(own)
-    if "time" in table or (any(named) and not like_a_list):
-        return next(filter(None, named))
+    for name in named:
+        if _holds_the_times(table[name], stats, seasons, like_a_list):
+            return name
+    if not like_a_list and (built_in := [name for name in named if _is_built_in(name, stats)]):
+        return built_in[0]
     # Any column of small whole numbers could pass for the times 1, 2, ..., so none is guessed at.
     if counted(stats.times):
         return None
     for name, column in table.items():
         labels = list(map(label_text, time_labels(pd.Index(column), stats.times, seasons)))
         # The rows follow the occasions, or the intervals' starts or ends, and so can be taken in their order.
-        if like_a_list and labels in (own, own[:-1], own[1:]):
+        # Dates are no values of a covariate, so a column of those can only be the clock.
+        is_of_dates = isinstance(pd.Index(column), pd.DatetimeIndex | pd.PeriodIndex)
+        if like_a_list and labels in (own, own[:-1], own[1:]) and not is_of_dates:
             continue
         n_shared = len(set(labels) & set(own))
         # One time may be lacking, since there is one interval fewer than there are occasions.
@@ -192,6 +219,19 @@ def _time_column(table: pd.DataFrame, stats: Statistics, from_file: bool, season
         if is_time:
             return name
     return None
+
+
+def _holds_the_times(column: pd.Series, stats: Statistics, seasons: Seasons, like_a_list: bool) -> bool:
+    """Whether a column that is named for time or session has the study's times, and not elapsed time or a grouping."""
+    labels = time_labels(pd.Index(column), stats.times, seasons)
+    if not are_of_the_study(labels, stats.times):
+        return False
+    distinct, own = set(map(label_text, labels)), set(map(label_text, stats.times))
+    covers_the_study = len(distinct & own) >= len(own) - 1
+    if _is_built_in(column.name, stats):
+        return covers_the_study or distinct <= own
+    # Outside a robust design, sessions may be a covariate that puts several times together.
+    return covers_the_study and (len(distinct) == len(labels) or not like_a_list)
 
 
 def _are_daily(labels: Sequence[str]) -> bool:

@@ -80,7 +80,7 @@ class Variables:
     def of(cls, stats: Statistics, options: ModelOptions, uses: Mapping[Parameter, Collection[str]]) -> "Variables":
         """The variables of these data. ``uses`` has the names that each parameter's formula and rules read."""
         stats = as_if_known(stats)
-        by_time, stand_ins = with_stand_ins(stats, options)
+        by_time, stand_ins = with_stand_ins(stats, options, uses)
         if options.effort is not None:
             if EFFORT in by_time:
                 raise ModelError("effort is given, and is among the time_covariates too. Give it only as effort=.")

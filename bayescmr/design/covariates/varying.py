@@ -14,11 +14,13 @@ import pandas as pd
 from ...core.arrays import Bools, Floats, Ints, pool_rows
 from ...core.columns import ABSENT, Column
 from ...core.errors import ModelError, choices
-from ...core.labels import label_text
+from ...core.labels import BLANK, as_label, label_text
 from ...data.language.covariates import spelt
 from ...data.statistics import Outset, Statistics
 from ..parameters import Parameter
 from .missing_codes import code_for_missing
+from .time_covariates import on_keys_from_0
+from .time_tables import counted
 
 _TIME = "{time}"
 # One number in fewer places than this may be there by chance.
@@ -37,6 +39,7 @@ class Varying:
         users: the parameters that depend on it.
         stats: the data as they were given.
         table: their covariates, once ``completed`` has filled the gaps that follow a loss or a death.
+        on_numbering: a doubt about how the columns were matched to the times. It may be empty.
     """
 
     name: str
@@ -44,6 +47,7 @@ class Varying:
     users: Sequence[Parameter]
     stats: Statistics
     table: pd.DataFrame
+    on_numbering: str = ""
 
     @classmethod
     def of(cls, name: str, given: Any, stats: Statistics, users: Sequence[Parameter]) -> Self:
@@ -52,6 +56,9 @@ class Varying:
         times = [label_text(time) for time in stats.times]
         if stats.kind != "histories":
             raise ModelError(f"{lead}: a summary has no individual covariates. Use the histories.")
+        # An index of 0, 1, 2, ... is the default of pandas, and names no times.
+        if isinstance(given, pd.Series) and counted(given.index, 0) and len(given) == len(times):
+            given = given.tolist()
         sources: list[str | None] = []
         for column in _columns_by_time(lead, given, times, stats.covariates):
             sources.append(None if column is None else spelt(column, stats.covariates))
@@ -61,22 +68,25 @@ class Varying:
         numbers = [source for source in sources if source and source not in stats.groups]
         if groups and numbers:
             raise ModelError(f"{lead}: {groups[-1]!r} is a group, but {numbers[-1]!r} is a number. Make them alike.")
-        return cls(name, sources, users, stats, stats.covariates)
+        return cls(name, sources, users, stats, stats.covariates, _on_numbering(lead, given, stats))
 
     @cached_property
     def column(self) -> Column:
-        """The covariate's values, as ``(unit, time)``."""
+        """The covariate's values, as ``(unit, time)``. A blank in a group is absent, as a missing number is."""
         shape = len(self.table), len(self.sources)
         given = [source for source in self.sources if source]
         if given[0] not in self.stats.groups:
             absent = np.full(shape[0], np.nan)
             return Column.of_known(np.column_stack([self.table[x] if x else absent for x in self.sources]))
-        levels = pd.Index(list(dict.fromkeys(level for x in given for level in self.table[x].cat.categories)))
+        every = (level for x in given for level in self.stats.covariates[x].cat.categories)
+        levels = pd.Index(list(dict.fromkeys(level for level in every if level != BLANK)))
         codes = np.full(shape, ABSENT)
         for time, source in enumerate(self.sources):
             if source:
+                # A blank is not among the levels, and so gets -1, which is ABSENT.
                 codes[:, time] = levels.get_indexer(self.table[source].cat.categories)[self.table[source].cat.codes]
-        return Column.of_labels(levels.tolist(), codes)
+        # Even a column with no value needs one level.
+        return Column.of_labels(levels.tolist() or [BLANK], codes)
 
     @cached_property
     def followed(self) -> Bools:
@@ -96,8 +106,8 @@ class Varying:
         if self.sources[time] is None:
             return (
                 f"{lead} has no column for time {label}, which {parameter.name} needs. Add it, or fix "
-                f"{parameter.name} there."
-            )
+                f"{parameter.name} there. {self.on_numbering}"
+            ).rstrip()
         if (self.stats.followed_until(parameter.at_occasion)[units] <= time).all():
             parameter = next((user for user in self.users if user.at_occasion), parameter)
         since = "" if self.stats.outset is Outset.STUDY else " from marking on"
@@ -114,7 +124,7 @@ class Varying:
             "after an animal's last capture enter the likelihood too, and are taken as known."
         ]
         given = [source for source in self.sources if source]
-        if (self.table[given].notna() & self.stats.covariates[given].isna()).any(axis=None):
+        if (~_are_gaps(self.table[given]) & _are_gaps(self.stats.covariates[given])).any(axis=None):
             remarks.append(
                 f"{self.name} is missing after some animals were lost or found dead. The likelihood does not need it "
                 "there; simulation, the tests of fit and the expected information take its last value."
@@ -123,12 +133,12 @@ class Varying:
 
     @property
     def doubts(self) -> list[str]:
-        return [*self._on_filling(), *self._on_placeholders()]
+        return [*filter(None, [self.on_numbering]), *self._on_filling(), *self._on_placeholders()]
 
     def unreported_code(self, values: Floats) -> float | None:
         """A code for a missing value among these distinct values, unless it is a 0 that ``doubts`` reports already."""
         code = code_for_missing(values)
-        return None if code == 0 and self.doubts else code
+        return None if code == 0 and (self._on_filling() or self._on_placeholders()) else code
 
     def _on_placeholders(self) -> list[str]:
         """A doubt if one number stands only where animals are lost or dead.
@@ -245,23 +255,54 @@ def completed(covariates: Mapping[str, Varying], stats: Statistics) -> tuple[dic
     for each in used:
         end = stats.followed_until(at_occasion=any(user.at_occasion for user in each.users))
         for time, source in enumerate(each.sources):
-            if source and source not in stats.groups:
+            if source:
                 unread[source] = unread.get(source, True) & (end <= time)
     # A gap is filled with the animal's last value, or if it has had none with the covariate's middle one.
     filled = {}
     for each in used:
-        given = [source for source in each.sources if source in unread]
-        last = np.full(len(stats.counts), np.nan)
-        for source in given:
-            values = stats.covariates[source].to_numpy()
-            last = np.where(np.isnan(values), last, values)
-            if (gaps := np.isnan(values) & unread[str(source)]).any():
-                middle = each.column.levels[len(each.column.levels) // 2]
-                filled[str(source)] = np.where(gaps, np.where(np.isnan(last), middle, last), values)
+        column = each.column
+        last = np.full(len(stats.counts), len(column.levels) // 2)
+        for source, codes in zip(each.sources, column.codes.T, strict=True):
+            last = np.where(codes == ABSENT, last, codes)
+            if source and (gaps := (codes == ABSENT) & unread[source]).any():
+                values = stats.covariates[source]
+                if column.factor:
+                    levels = [*values.cat.categories, *map(as_label, column.levels)]
+                    values = values.cat.set_categories(list(dict.fromkeys(levels)))
+                filled[source] = values.mask(gaps, column.levels[last])
     if not filled:
         return dict(covariates), stats.covariates
     table = stats.covariates.assign(**filled)
     return {name: replace(each, table=table) for name, each in covariates.items()}, table
+
+
+def _are_gaps(table: pd.DataFrame) -> pd.DataFrame:
+    """Whether each cell is a missing number or a blank group."""
+    return table.isna() | table.isin([BLANK])
+
+
+def _on_numbering(lead: str, given: Any, stats: Statistics) -> str:
+    """A doubt if the numbers by which columns were matched to the times may be only positions, or else no text."""
+    times = stats.times
+    if isinstance(given, str):
+        has_0, has_last = (spelt(given.replace(_TIME, label_text(x)), stats.covariates) for x in (0, times[-1]))
+        if counted(times) and has_0 and not has_last:
+            return (
+                f"{lead}: the columns are numbered from 0, but the data's times run from 1 to {times[-1]}, so "
+                f"{has_0!r} is not used. If that is of the first time, every value is at the wrong time. To say "
+                "which column is of which time, give a list or a dict."
+            )
+    if not isinstance(given, Mapping | pd.Series):
+        return ""
+    if doubt := on_keys_from_0(lead, given.keys(), times):
+        return doubt
+    is_like_a_list = isinstance(given, pd.Series) and counted(times) and len(given) == len(times)
+    if is_like_a_list and set(map(label_text, given.keys())) != set(map(label_text, times)):
+        return (
+            f"{lead} was matched to the times by its index, which does not list them. If that holds row numbers, the "
+            "result is wrong: give a list. To confirm it, give a dict."
+        )
+    return ""
 
 
 def _columns_by_time(lead: str, given: Any, times: list[str], covariates: pd.DataFrame) -> list[Any]:

@@ -16,13 +16,16 @@ from scipy import sparse
 
 from ...core.arrays import Floats, Ints
 from ...core.errors import ModelError
-from ...core.labels import Label, label_text
+from ...core.labels import Label, as_label, label_text
+from ...data.cells.time_labels import are_uneven, scales
 from ...data.language.penalised import signed
 from .random_terms import ANIMAL, CLOCKS, WALK, RandomTerm
 from .terms import Term
 
 # A distance counts as a whole number of steps if it is this near to one.
 _ROUNDING = 1e-6
+# So does one between dates that is this near, since months and years differ in their numbers of days.
+_CALENDAR_ROUNDING = 0.125
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +103,7 @@ class Grouping:
 class Axis:
     """Where the values of a variable such as time lie, in steps. ``labels`` are those that the data know, in order.
 
-    Other labels have places too, if all are numbers or the text of numbers.
+    Other labels have places too, if all are numbers, the text of numbers, or dates.
     """
 
     name: str
@@ -108,9 +111,11 @@ class Axis:
     places: Floats
 
     def place_of(self, label: Label) -> float:
-        """The label's place in steps. One that the data lack is interpolated or extrapolated from its number."""
+        """The label's place in steps. One that the data lack is placed by its number or date."""
         if (text := label_text(label)) in self._known:
             return self._known[text]
+        if self._are_dates:
+            return self._place_of_date(label)
         try:
             numbers, number = np.array(self.labels, float), float(label)
         except ValueError:
@@ -122,6 +127,34 @@ class Axis:
             )
         nearest = np.clip(number, numbers[0], numbers[-1])
         return float(np.interp(number, numbers, self.places) + (number - nearest) / self._stride(numbers))
+
+    @cached_property
+    def _are_dates(self) -> bool:
+        """Whether the labels are days, months or seasons. Those include 202012, which 202101 follows at once."""
+        kinds = {scale.kind for scale in scales(list(map(as_label, self.labels)))}
+        return "date" in kinds and "length" not in kinds
+
+    def _place_of_date(self, label: Label) -> float:
+        """The place of a new date, if the steps follow the calendar, and every way to read the dates gives the same."""
+        found = []
+        for scale in scales([*map(as_label, self.labels), as_label(label)]):
+            dates, date = scale.places[:-1], scale.places[-1]
+            rates = np.diff(dates) / np.diff(self.places)
+            if scale.kind != "date" or scale.cycle or (rates <= 0).any() or are_uneven(rates):
+                continue
+            nearest = np.clip(date, dates[0], dates[-1])
+            start = np.interp(date, dates, self.places)
+            steps = (date - nearest) * np.ptp(self.places) / np.ptp(dates)
+            if not np.allclose(rates, rates[0]) and abs(steps - round(steps)) < _CALENDAR_ROUNDING:
+                steps = round(steps)
+            found.append(float(start + steps))
+        if not found or not np.allclose(found, found[0]):
+            raise ModelError(
+                f"{self.name} has no level {label!r}, and the labels do not say how many steps away that is. Write it "
+                f"as a date in the form of {label_text(self.labels[-1])}. The dates need their years, and if they are "
+                f"unevenly spaced, intervals that follow them. Or else number the levels of {self.name}."
+            )
+        return found[0]
 
     def _stride(self, numbers: Floats) -> float:
         """How much the labels, which are these ``numbers``, grow in a step beyond the data.

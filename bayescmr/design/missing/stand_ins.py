@@ -1,6 +1,6 @@
 """Gaps in a time covariate. While the design is made, each holds a number of its own that stands in for its value."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
 from typing import Any
@@ -15,7 +15,7 @@ from ...core.errors import ModelError
 from ...core.labels import Label, as_label
 from ...data.statistics import Statistics
 from ..covariates.time_covariates import TimeCovariate, time_covariates_of
-from ..parameters import ModelOptions
+from ..parameters import ModelOptions, Parameter
 from .normal import centre_and_spread
 
 # The stand-ins are near the covariate's mean, and this share of its SD apart.
@@ -27,12 +27,15 @@ class StandIns:
     """The gaps of one time covariate, and its ``known`` values at the ``known_times`` of the study.
 
     ``places`` has, for the stand-in of each gap, the position of its time and the levels of any groups and states.
+    In a list with a value for each interval, that time is the interval's start, and ``taken_at_end`` names the
+    parameters that take the value on the occasion at its end.
     """
 
     known: Floats
     known_times: Ints
     spread: float
     places: dict[float, tuple[int, dict[str, Label]]]
+    taken_at_end: tuple[str, ...]
 
     def are_among(self, column: Column) -> Bools:
         """Whether each row of a column of this covariate is a gap."""
@@ -44,8 +47,13 @@ class StandIns:
         return Column.of_known(values + self.spread * steps * self.are_among(column))
 
 
-def with_stand_ins(stats: Statistics, options: ModelOptions) -> tuple[dict[str, TimeCovariate], dict[str, StandIns]]:
-    """The time covariates with stand-ins in the gaps of those that ``missing`` names, and the record of those."""
+def with_stand_ins(
+    stats: Statistics, options: ModelOptions, uses: Mapping[Parameter, Collection[str]]
+) -> tuple[dict[str, TimeCovariate], dict[str, StandIns]]:
+    """The time covariates with stand-ins in the gaps of those that ``missing`` names, and the record of those.
+
+    ``uses`` has the names that each parameter reads.
+    """
     given = dict(options.time_covariates)
     known, unused = {}, {}
     for name in (name for name in given if name in options.missing):
@@ -54,7 +62,7 @@ def with_stand_ins(stats: Statistics, options: ModelOptions) -> tuple[dict[str, 
     gaps = {}
     for name in known:
         covariates[name] = _at_every_time(covariates[name], unused[name])
-        gaps[name] = _record(covariates[name], known[name])
+        gaps[name] = _record(covariates[name], known[name], [each for each in uses if name in uses[each]])
     return covariates, gaps
 
 
@@ -97,11 +105,12 @@ def _at_every_time(covariate: TimeCovariate, stand_ins: Iterator[float]) -> Time
     return replace(covariate, by_label=replace(table, time=np.append(table.time, unlisted), values=values))
 
 
-def _record(covariate: TimeCovariate, known: Floats) -> StandIns:
+def _record(covariate: TimeCovariate, known: Floats, users: Sequence[Parameter]) -> StandIns:
     """The record of a covariate whose values are stand-ins unless they are among the ``known``."""
     places: dict[float, tuple[int, dict[str, Label]]] = {}
     values, times = np.empty(0), np.empty(0, np.int64)
-    if table := covariate.by_label:
+    is_only_in_order = bool(users) and not any(map(covariate.uses_labels, users))
+    if (table := covariate.by_label) and not is_only_in_order:
         values, times = table.values.values, table.time
         for row, value in enumerate(values.tolist()):
             places[value] = int(table.time[row]), {key: as_label(own[row]) for key, own in table.keys.items()}
@@ -111,6 +120,6 @@ def _record(covariate: TimeCovariate, known: Floats) -> StandIns:
     is_known = np.isin(values, known)
     own = values[is_known]
     _, spread = centre_and_spread(covariate.name, own, np.ones(len(own)))
-    return StandIns(
-        own, times[is_known], spread, {value: place for value, place in places.items() if value not in known}
-    )
+    gaps = {value: place for value, place in places.items() if value not in known}
+    taken_at_end = tuple(each.name for each in users if covariate.takes_interval_before(each))
+    return StandIns(own, times[is_known], spread, gaps, taken_at_end)

@@ -21,6 +21,7 @@ from ..formula.linear_algebra import compact, orthonormalise
 from ..formula.matrices import Matrix
 from ..formula.terms import Term
 from ..links import CLOGLOG, IDENTITY, LOG, LOGIT, LOGLOG, MLOGIT, Link
+from ..notes import PLAIN
 from ..parameters import Parameter
 from ..placement import Placed
 from ..records import Predictor, Real
@@ -86,6 +87,11 @@ class UnmeasuredTimes:
             is_latent=True,
         )
         real = rows_of(predictor, graph.rows(self.values(graph, np.array(stand_ins))), columns)
+        if users := " and ".join(self.stand_ins.taken_at_end):
+            spans = [
+                f"of the interval {times[t]} to {times[t + 1]}, and so for {users} at {times[t + 1]}" for t in time
+            ]
+            real = replace(real, notes=np.array([PLAIN.within(span) for span in spans], object))
         terms = [Term(caption=f"z[{label}]") for label in row_labels(real.frame)]
         return real, replace(predictor, matrix=replace(predictor.matrix, terms=terms))
 

@@ -82,6 +82,8 @@ def own_priors(
     by_default = np.ones(len(start), bool)
     # By the key of its prior, each row that needs a range of its own.
     ranged: dict[str, list[int]] = {}
+    # By the key of its prior, each set of two values that has a Beta.
+    pairs: dict[str, list[Ints]] = {}
     has_default = False
     for block, own in zip(blocks, labels, strict=True):
         # Concentrations of 1 are the default, a uniform prior.
@@ -99,6 +101,8 @@ def own_priors(
                 ranged.setdefault(key, []).append(predictor.row[values[0]])
             else:
                 alpha[vector] = shares
+                if isinstance(stated[key], Beta) and predictor.cell is not None:
+                    pairs.setdefault(key, []).append(values)
         if is_kept.any():
             rows.append(predictor.row[block[is_kept, :-1]].ravel())
             suffix = "" if len(blocks) == 1 else f"_{block.shape[1]}"
@@ -112,7 +116,7 @@ def own_priors(
         raise ModelError(
             f"priors: state one for each value of {predictor.name}, or for none: {'; '.join(labels[0][:_MOST_LISTED])}."
         )
-    statements = _statements(predictor, real, stated, has_default, flat)
+    statements = _statements(predictor, real, stated, pairs, has_default, flat)
     return OwnPriors(np.concatenate(rows), prior_blocks, statements, predictor, by_default)
 
 
@@ -185,11 +189,33 @@ def _stated_on(key: str, prior: Prior, predictor: Predictor, real: Real | None) 
     return statement
 
 
+def _which_of_pair(predictor: Predictor, real: Real, pairs: list[Ints]) -> str:
+    """The words that say which of two chances a Beta is on. Each of the ``pairs`` has that one, then the reference."""
+    chosen, references = (real.frame.iloc[rows] for rows in predictor.real_row[np.array(pairs)].T)
+    name = chosen.columns[-1]
+    if name == "to_state" and "state" in references and (references["state"] == references[name]).all():
+        return " on the chance of moving"
+    return f" on the chance of {name} {' or '.join(map(label_text, chosen[name].unique()))}"
+
+
 def _statements(
-    predictor: Predictor, real: Real | None, stated: Mapping[str, Prior], has_default: bool, flat: bool
+    predictor: Predictor,
+    real: Real | None,
+    stated: Mapping[str, Prior],
+    pairs: Mapping[str, list[Ints]],
+    has_default: bool,
+    flat: bool,
 ) -> list[PriorStatement]:
-    """The priors as reports state them: the user's, and then the default if any value ``has_default``."""
-    found = [_stated_on(key, prior, predictor, real) for key, prior in stated.items()]
+    """The priors as reports state them: the user's, and then the default if any value ``has_default``.
+
+    ``pairs`` has, by the key of a Beta prior, the sets of two values that it is on.
+    """
+    found = []
+    for key, prior in stated.items():
+        statement = _stated_on(key, prior, predictor, real)
+        if key in pairs and real is not None:
+            statement = replace(statement, detail=_which_of_pair(predictor, real, pairs[key]) + statement.detail)
+        found.append(statement)
     if has_default and predictor.positive:
         detail = ", which is the prior 1/N on the number of animals" if flat and predictor.is_count else ""
         found.append(PriorStatement("log", None if flat else Normal(0, 1), detail=detail, is_default=True))

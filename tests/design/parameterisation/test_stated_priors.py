@@ -244,3 +244,18 @@ def test_a_pymc_distribution_is_refused_with_the_remedy(dippers):
 
     with pytest.raises(cmr.ModelError, match="as text"):
         flood_model(dippers, {"flood": pm.Normal.dist(0, 1)})
+
+
+def test_a_beta_on_two_chances_says_which_it_is_on():
+    moves, sites = [[0.6, 0.4], [0.3, 0.7]], [[0.5, 0.5], [0.4, 0.6]]
+    data = cmr.simulate([[40, 40]] * 4, phi=0.7, p=0.6, psi=moves, lam=0.4, tau=sites, seed=1)
+    # These priors are so narrow that the mode is at their mean.
+    model = cmr.Multistate(data, lam="~1", priors={"psi": cmr.Beta(2e4, 8e4), "tau": cmr.Beta(1e4, 9e4)})
+    rows = model.map(starts=1).estimates
+    assert rows.query("parameter == 'psi' and state != to_state")["estimate"].tolist() == pytest.approx([0.2] * 2, 0.02)
+    second = data.sites[1]
+    assert rows.loc[(rows["parameter"] == "tau") & (rows["site"] == second), "estimate"].max() == pytest.approx(
+        0.1, 0.02
+    )
+    assert model.priors["psi"].endswith(") on the chance of moving")
+    assert model.priors["tau"].endswith(f") on the chance of site {second}")
