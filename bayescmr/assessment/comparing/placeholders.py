@@ -36,10 +36,6 @@ def placeholders_of(specification: Specification) -> Placeholders:
     found = {name: np.zeros(pim.positions.shape, bool) for name, pim in bound.pims.items()}
     if any(real.fixed.any() for real in bound.design.reals):
         found |= _among_fixed_values(specification)
-    # A model without emigration has no state for the animals that are away, and so nothing for them to do.
-    for state, name in bound.switches.items():
-        if state not in bound.state_labels:
-            found[name] = np.ones_like(found[name])
     return found
 
 

@@ -88,7 +88,7 @@ def test_jobs_are_nested_whatever_they_fix_without_effect(jobs):
 @pytest.mark.parametrize("value", [0, 0.6, "~1"])
 def test_staying_away_in_a_robust_design_is_that_of_the_models_with_emigration(value):
     data = cmr.simulate([100] * 5, phi=0.8, p=0.5, secondary=[3] * 5, leave=0.04, stay_away=0.4, expected=True)
-    fits = {kind: cmr.RobustDesign(data, emigration=kind).fit() for kind in ("none", "markovian")}
+    fits = {"markovian": cmr.RobustDesign(data, emigration="markovian").fit()}
     fits["fixed"] = cmr.RobustDesign(data, emigration="markovian", leave=0, stay_away=value).fit()
     assert_is_of_one_model(cmr.model_average(fits), fits["markovian"], "stay_away")
 
@@ -174,3 +174,12 @@ def test_stacking_takes_staying_away_from_the_posteriors_in_which_animals_leave(
     draws = average.array("stay_away")
     assert draws.notnull().mean().item() == pytest.approx(average.weights["moving"], abs=1e-3)
     assert draws.mean().item() == pytest.approx(own.mean(), abs=0.03)
+
+
+def test_no_emigration_is_averaged_as_random_emigration_at_a_rate_of_zero():
+    data = cmr.simulate([100] * 5, phi=0.8, p=0.5, secondary=[3] * 5, leave=0.04, stay_away=0.4, expected=True)
+    fits = {kind: cmr.RobustDesign(data, emigration=kind).fit() for kind in ("none", "markovian")}
+    average = cmr.model_average(fits)
+    for name in "leave", "stay_away":
+        expected = average.weights["markovian"] * rows_of(fits["markovian"], name)["estimate"].item()
+        assert rows_of(average, name)["estimate"].item() == pytest.approx(expected)

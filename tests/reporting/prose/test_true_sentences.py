@@ -65,9 +65,11 @@ def test_an_average_says_what_it_counts_as_zero_and_does_not_copy_p(tmp_path):
     fits = {kind: cmr.RobustDesign(data, emigration=kind).fit() for kind in ("none", "markovian")}
     text, tables = paper(fits, tmp_path)
     weight = cmr.model_average(fits).weights["none"]
-    assert f"as 0 in models without it, which have {weight:.1%} of the weight" in text
-    assert "staying away, the average leaves out the models in which the value has no effect" in text
+    assert f"staying away as 0 in models without them, which have {weight:.1%} of the weight" in text
     assert "Recapture" not in str(tables)
+    fits["none"] = cmr.RobustDesign(data, emigration="markovian", leave=0, stay_away=0).fit()
+    text, _ = paper(fits, tmp_path)
+    assert "staying away, the average leaves out the models in which the value has no effect" in text
 
 
 @pytest.mark.thorough
