@@ -7,6 +7,8 @@ import pytest
 from scipy import optimize, special, stats
 
 import bayescmr as cmr
+from bayescmr.api.result import record_of
+from bayescmr.assessment.doubts.abundance import doubts_on_rivals
 from support import ROOT
 
 DATA = ROOT / "examples" / "data"
@@ -247,6 +249,26 @@ def test_an_n_that_hangs_on_the_form_of_heterogeneity_is_a_doubt(shrews):
         return " ".join(cmr.Closed(data, p="~mixture", classes=2).fit().doubts)
 
     assert "depends strongly on the form" in doubts(1.5) and "form" not in doubts(0.5)
+
+
+@pytest.mark.thorough
+def test_the_doubts_on_heterogeneity_quote_the_mean_of_the_sessions():
+    rng = np.random.default_rng(2)
+    p = special.expit(1.5 * rng.normal(size=(1000, 1)) - 1.6)
+    is_alive, sessions = np.arange(1000) < 150, []
+    for first_new in 150, 165, 180:
+        sessions.append(is_alive[:, None] & (rng.random((1000, 5)) < p))
+        is_alive &= rng.random(1000) < 0.9
+        is_alive[first_new : first_new + 15] = True
+    histories = ["".join(map(str, row)) for row in 1 * np.hstack(sessions) if row.any()]
+    data = cmr.CaptureHistories(histories, secondary=[5] * 3)
+    fit = cmr.RobustDesign(data, p="~mixture", classes=2, emigration="none", recruitment="~1").fit()
+    other = cmr.RobustDesign(data, p="~(1 | animal)", emigration="none", recruitment="~1").fit()
+    own, rival = (round(each.derived.query("parameter == 'N'")["estimate"].mean()) for each in (fit, other))
+    expected = f"On average over the sessions, its maximum likelihood estimate is {own} here, but {rival} with"
+    assert expected in " ".join(fit.doubts)
+    (doubt,) = doubts_on_rivals({"a": record_of(fit).maximum, "b": record_of(other).maximum}, [0, 0])
+    assert f"on average over the sessions, {own} in a and {rival} in b" in doubt
 
 
 def test_classes_within_sessions_are_the_closed_mixture_of_each_session(shrews):

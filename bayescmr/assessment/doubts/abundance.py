@@ -95,7 +95,7 @@ def doubts_on_heterogeneity(specification: Specification, maximum: Estimation | 
 
 def _doubts_on_other_form(maximum: Estimation, other: Estimation) -> list[str]:
     """A doubt if the ``other`` form of heterogeneity fits about as well or better, but gives a far other number."""
-    own, rival = _total(maximum), _total(other)
+    (own, scope), (rival, _) = _size(maximum), _size(other)
     delta_aic = 2 * (maximum.log_likelihood - other.log_likelihood + other.redundancy.rank - maximum.redundancy.rank)
     are_apart = max(own, rival) > _APART * min(own, rival)
     if delta_aic > _AS_GOOD or not are_apart:
@@ -107,9 +107,9 @@ def _doubts_on_other_form(maximum: Estimation, other: Estimation) -> list[str]:
     form = "a normal effect, (1 | animal)," if other.bound.design.by_animal else "two classes"
     direction = "higher" if delta_aic > 0 else "lower"
     return [
-        f"The number of animals depends strongly on the form of heterogeneity in p. In all, its maximum "
-        f"likelihood estimate is {own_text} here, but {rival_text} with {form} whose AIC is {abs(delta_aic):.1f} "
-        f"{direction}. {_LINK}, so report both."
+        f"The number of animals depends strongly on the form of heterogeneity in p. {scope.capitalize()}, its "
+        f"maximum likelihood estimate is {own_text} here, but {rival_text} with {form} whose AIC is "
+        f"{abs(delta_aic):.1f} {direction}. {_LINK}, so report both."
     ]
 
 
@@ -118,18 +118,28 @@ def doubts_on_rivals(named: Mapping[str, Estimation], deltas: Sequence[float]) -
     near = {name: each for (name, each), delta in zip(named.items(), deltas, strict=True) if delta < _AS_GOOD}
     if not any(has_heterogeneity(each.bound) for each in near.values()):
         return []
-    sizes = pd.Series({name: _total(each) for name, each in near.items()})
+    found = {name: _size(each) for name, each in near.items()}
+    sizes = pd.Series({name: size for name, (size, _) in found.items()})
+    _, scope = found[str(sizes.idxmin())]
     if not sizes.max() > _APART * sizes.min():
         return []
     return [
-        f"Models that fit about equally well disagree on the number of animals: in all, {sizes.min():,.0f} in "
+        f"Models that fit about equally well disagree on the number of animals: {scope}, {sizes.min():,.0f} in "
         f"{sizes.idxmin()} and {sizes.max():,.0f} in {sizes.idxmax()}. With heterogeneity in p, AIC cannot settle that "
         "(Link 2003), and an average hides it."
     ]
 
 
-def _total(estimation: Estimation) -> float:
-    """The estimated number of animals in all: the sum of the rows of the first derived parameter that is a count."""
+def _size(estimation: Estimation) -> tuple[float, str]:
+    """The estimated number of animals by the first derived parameter that is a count, with words for what it is of.
+
+    Groups and states are added up. Sessions and times hold many of the same animals, so they are averaged over.
+    """
     rows = derived_rows(estimation.bound.derived, estimation.kernel, estimation.bound.mixture)
-    part = next(part for real, part in rows.slices if real.is_count)
-    return float(rows.function(estimation.best.free[None])[0, part].sum())
+    real, part = next((real, part) for real, part in rows.slices if real.is_count)
+    total = float(rows.function(estimation.best.free[None])[0, part].sum())
+    for name, plural in ("session", "sessions"), ("time", "occasions"):
+        if name in real.columns:
+            n_times = len(np.unique(real.columns[name].codes))
+            return total / n_times, f"on average over the {plural}"
+    return total, "in all"

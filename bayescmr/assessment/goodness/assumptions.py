@@ -5,17 +5,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
 from scipy.special import fdtrc
 
-from ...core.arrays import Ints
 from ...core.errors import DataError
 from ...data.base import CaptureData
 from ...data.histories import CaptureHistories
 from ...data.statistics import Statistics
 from ...families.bound import BoundModel
 from ...inference.specification import Specification
-from ...likelihood.expression_graph import ZERO
+from .allowances import Allowance, valid_tests_of_closure
 from .closure import closure_test
 from .history_tests import notes
 from .history_tests.table import Sums, summed_components
@@ -27,9 +25,6 @@ STRICT_LEVEL = 0.01
 NEAR_LEVEL = 0.15
 # With a null mean below this, the c-hat of a true model passes 2 in a tenth of studies or more.
 NOISY_MEAN = 4
-_BY_AGE = {"age", "Age", "since_marking"}
-_BY_MARKING = {*_BY_AGE, "cohort", "Cohort"}
-_OF_CAPTURE = "2.CT", "2.CL", "M.ITEC", "M.LTEC"
 _SIGNED = *notes.TRANSIENCE, *notes.TRAP_DEPENDENCE
 _WITH_A_CAUSE = *_SIGNED, "M.ITEC", "WBWA"
 # What a posterior can try, where the usual remedy is or includes a c-hat.
@@ -135,95 +130,25 @@ def p_text(p_value: float) -> str:
     return f"p = {p_value:.{digits}f}"
 
 
-def _uses(bound: BoundModel, variables: set[str]) -> set[str]:
-    """The parameters that depend on any of these."""
-    return {name for name in bound.design.positions if variables.intersection(bound.design.variables_of(name))}
-
-
-def _has_heterogeneity(bound: BoundModel) -> bool:
-    """Whether the model lets animals differ: by class, random effect, covariate, unknown group or cohort."""
-    covariates = bound.design.strata.covariates.values()
-    is_individual = bound.design.by_animal or any(not column.factor for column in covariates)
-    has_pooled_groups = bound.design.strata.covariates.keys() & set(bound.stats.pooled)
-    return bool(bound.design.by_class or has_pooled_groups or is_individual or _uses(bound, _BY_MARKING - _BY_AGE))
-
-
-def _hides_animals(bound: BoundModel) -> bool:
-    """Whether the model lets animals stay in an unobservable state, and then come back.
-
-    Random emigration does not: it only lowers p. Nor does leaving for good, which to the live captures is a death.
-    """
-    n_observed = len(bound.stats.states)
-    can_return = bound.chain.transition[:, :, n_observed:, :n_observed] != ZERO
-    if not (bound.switches and can_return.any()):
-        return bool(can_return.any())
-    leave, stay_away = (bound.pims[name].positions for name in bound.switches.values())
-    steps = np.arange(leave.shape[1])
-    can_leave = (steps >= bound.design.strata.start[:, None]) & (leave != ZERO)
-    # An animal can be away once it could leave in an earlier step.
-    can_be_away = can_leave.cumsum(axis=1) - can_leave > 0
-    # Emigration is random where both states have one and the same chance of being away next.
-    return bool((can_be_away & can_return[:, steps, 0, 0] & (leave != stay_away)).any())
-
-
-def _sets_first_apart(bound: BoundModel, name: str, variables: set[str], since: Ints | None, lag: int) -> bool:
-    """Whether the parameter ``name`` has a value of its own just after an event, through any of these ``variables``.
-
-    ``since`` has each stratum's time of that event. The value ``lag`` times later is compared with the next one.
-    """
-    if name not in _uses(bound, variables) or since is None:
-        return False
-    pim = bound.pims[name]
-    time = pim.time
-    steps = time - since[:, None] - lag
-    is_inner = (time > time.min()) & (time < time.max())
-    return bool(len(np.setdiff1d(pim.positions[(steps == 0) & is_inner], pim.positions[steps == 1])))
-
-
-def _directly_allowed_for(bound: BoundModel) -> set[str]:
-    """The names of the tests of transience and of trap dependence for which this model has the very effect."""
-    strata = bound.design.strata
-    has_traps = _hides_animals(bound) or _sets_first_apart(bound, "p", {"since_capture"}, strata.start, 1)
-    has_transients = _sets_first_apart(bound, "phi", _BY_AGE, strata.cohort, 0)
-    allowed: set[str] = set()
-    if has_transients:
-        allowed.update(notes.TRANSIENCE)
-    if has_traps:
-        allowed.update(notes.TRAP_DEPENDENCE)
-    return allowed
-
-
-def _allowed_for(bound: BoundModel) -> set[str]:
-    """The names of the tests whose failure this model could explain, even if only indirectly."""
-    by_marking = _uses(bound, _BY_MARKING)
-    allowed: set[str] = set()
-    if by_marking:
-        allowed.update(notes.TRANSIENCE)
-    if by_marking - {"phi"}:
-        allowed.update(("3.Sm", "3G.Sm"))
-    if _hides_animals(bound) or _uses(bound, {"since_capture"}):
-        allowed.update(_OF_CAPTURE)
-    return allowed
-
-
 def _of_open(data: CaptureData, models: Sequence[BoundModel]) -> Assumptions:
     """Run the tests on the histories of an open population, and set aside those for which any of the models allows."""
     stats = models[0].stats
-    allowed = {test for bound in models for test in _allowed_for(bound)}
     sums = summed_components(data, stats.secondary)
+    allowances = [Allowance.of(bound) for bound in models]
+    allowed = {test for each in allowances for test in each.by_past}
     found = [test for test, result in sums.tests.items() if result.df]
     kept = [test for test in found if test not in allowed]
     total = _evidence(sums, kept)
     left_out = [test for test in found if test in allowed]
     excused = {test: x for test, x in _causes(sums, found, stats).items() if test in left_out} if left_out else {}
-    direct = {test for bound in models for test in _directly_allowed_for(bound)}
+    direct = {test for each in allowances for test in each.direct}
     return Assumptions(
         total,
         list(_causes(sums, kept, stats).values()),
         left_out,
-        any(map(_has_heterogeneity, models)),
+        any(each.by_animal for each in allowances),
         excused=list(excused.values()),
-        doubtful=[cause for test, cause in excused.items() if test in _SIGNED and test not in direct],
+        doubtful=[cause for test, cause in excused.items() if test not in direct],
     )
 
 
@@ -278,20 +203,11 @@ def _evidence(sums: Sums, tests: Sequence[str]) -> Evidence | None:
 
 
 def _of_closed(data: CaptureData, models: Sequence[BoundModel]) -> Assumptions:
-    """The tests of closure that hold under these models.
-
-    None holds with a response to capture. That of the spans needs p to be constant in time, and those of additions and
-    losses need it to be alike in all animals.
-    """
-    if any(_uses(bound, {"recapture"}) or "c" in bound.design.positions for bound in models):
+    """The tests of closure that hold under all these models."""
+    valid = set.intersection(*map(valid_tests_of_closure, models))
+    if not valid:
         return Assumptions()
-    timed = {"time", "Time", *(name for x in models if x.design.variables for name in x.design.variables.by_time)}
-    names = []
-    if not any(_uses(bound, timed) for bound in models):
-        names.append("span")
-    if not any(map(_has_heterogeneity, models)):
-        names += ["additions", "losses"]
-    tests = closure_test(data).loc[names]
+    tests = closure_test(data).loc[sorted(valid)]
     p_values = tests["p_value"].dropna()
     causes = [
         Cause(

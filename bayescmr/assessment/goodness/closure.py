@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from ...core.arrays import Array, Bools, Floats, pool_rows, sort_keys
+from ...core.arrays import Bools, Floats, Ints, pool_rows, sort_keys
 from ...core.errors import DataError
 from ...data.base import CaptureData, statistics_of
 from ...data.histories import CaptureHistories, codes_of
@@ -14,6 +14,8 @@ from ...data.histories import CaptureHistories, codes_of
 _TESTS = "span", "additions", "losses"
 # With a smaller variance than this, the normal approximation is rough.
 _LEAST_VARIANCE = 2
+# Leaving out L lost animals moves the z of n spans by up to about L / (2 sqrt(n)). Past this, the test is withheld.
+_LARGEST_BIAS = 0.25
 
 
 def closure_test(data: CaptureData, *, secondary: Sequence[int] | None = None) -> pd.DataFrame:
@@ -22,38 +24,67 @@ def closure_test(data: CaptureData, *, secondary: Sequence[int] | None = None) -
     ``span`` (Otis et al. 1978) asks whether an animal's first and last captures are closer than their number implies.
     It allows p to differ between animals, but not over time or after capture. ``additions`` and ``losses`` (Stanley and
     Burnham 1999) allow p to vary with time and group, but not between animals or after capture. A robust design has
-    these rows for each ``session``. Animals lost on capture are left out.
+    these rows for each ``session``. Animals lost on capture count until their loss. ``span`` must leave out those
+    lost before a session's last occasion, and is NaN if they are enough to bias it.
     """
     if not isinstance(data, CaptureHistories) or data.has_known_fates:
         raise DataError("A test of closure needs whole capture histories. Read the histories.")
     stats = statistics_of(data, secondary)
     codes = codes_of(data)
-    counts = data.counts.clip(min=0)
+    counts = np.abs(data.counts)
     groups = sort_keys(data.covariates.select_dtypes("category").drop(columns=list(stats.groups_with_blanks)))
+    group, _ = pool_rows(groups, len(counts))
+    caught = codes.captures > 0
+    is_gone = codes.lost[:, None] & ~np.logical_or.accumulate(caught[:, ::-1], axis=1)[:, ::-1]
+    dots = _dots(codes.captures < 0, is_gone, group)
     edges = np.cumsum(stats.secondary or ())[:-1].astype(int)
-    tables = [_test_session(session, counts, groups) for session in np.split(codes.captures, edges, axis=1)]
+    sessions = zip(*(np.split(each, edges, axis=1) for each in (caught, dots, is_gone)), strict=True)
+    tables = [_test_session(own, own_dots, gone, counts, group) for own, own_dots, gone in sessions]
     return pd.concat(tables, keys=stats.times, names=["session"]) if stats.secondary else tables[0]
 
 
-def _test_session(codes: Array, counts: Floats, groups: Sequence[Array]) -> pd.DataFrame:
-    """The three tests of one closed session. ``codes`` is ``(history, occasion)``, and negative for a dot.
+def _dots(written: Bools, is_gone: Bools, group: Ints) -> Bools:
+    """The occasions without sampling, as ``(history, occasion)``. ``is_gone`` marks those after a loss on capture.
 
-    Each test adds up its excess and its variance over the kinds of animal that share their ``groups`` and their dots.
+    Dots or zeros after a loss are a habit of writing, and would sort the animals by their captures. So unless an animal
+    that stayed has the same dots, they give way to the occasions on which none of the group was looked for.
+    """
+    kind, _ = pool_rows([group, *written.T], len(group))
+    is_odd = ~np.isin(kind, kind[~is_gone[:, -1]])
+    is_sought = np.zeros((group.max() + 1, written.shape[1]), bool)
+    np.logical_or.at(is_sought, group, ~written & ~is_gone)
+    return np.where(is_gone & is_odd[:, None], ~is_sought[group], written)
+
+
+def _test_session(caught: Bools, dots: Bools, is_gone: Bools, counts: Floats, group: Ints) -> pd.DataFrame:
+    """The three tests of one closed session. ``caught``, ``dots`` and ``is_gone`` are ``(history, occasion)``.
+
+    Each test adds up its excess and its variance over the kinds of animal that share their ``group`` and their dots.
     """
     sums = np.zeros((len(_TESTS), 2))
-    kind, examples = pool_rows([*groups, *(codes < 0).T], len(codes))
+    is_cut_short = caught.any(axis=1) & (is_gone & ~dots).any(axis=1)
+    kind, examples = pool_rows([group, *dots.T], len(counts))
     for number, example in enumerate(examples):
-        rows = kind == number
-        caught = codes[rows][:, codes[example] >= 0] > 0
-        sums[0] += _span(caught, counts[rows])
+        rows, sampled = kind == number, ~dots[example]
+        own, gone = caught[rows][:, sampled], is_gone[rows][:, sampled]
+        sums[0] += _span(own, (counts * ~is_cut_short)[rows])
+        # An animal is in an occasion's tables if it could still be caught on the next.
+        at_risk = counts[rows, None] * ~gone[:, 2:]
         # Losses are additions with time reversed.
-        for test, order in enumerate((caught, caught[:, ::-1]), 1):
-            sums[test] += np.reshape(list(_tables(order, counts[rows])), (-1, 2)).sum(axis=0)
+        for test, tables in enumerate((_tables(own, at_risk), _tables(own[:, ::-1], at_risk[:, ::-1])), 1):
+            sums[test] += np.reshape(list(tables), (-1, 2)).sum(axis=0)
     excess, variance = sums.T
     z = np.divide(excess, np.sqrt(variance), out=np.full(len(sums), np.nan), where=variance > 0)
     note = np.full(len(sums), "too few occasions or recaptures", object)
     note[variance > 0] = "few animals, so p is rough"
     note[variance >= _LEAST_VARIANCE] = ""
+    n_left_out, n_spans = counts @ is_cut_short, counts @ (~is_cut_short & (caught.sum(axis=1) > 1))
+    if n_left_out and variance[0] > 0:
+        lost = f"the animals lost before the last occasion ({n_left_out:,.10g})"
+        if n_left_out > 2 * _LARGEST_BIAS * np.sqrt(n_spans):
+            z[0], note[0] = np.nan, f"no test: {lost} would bias it"
+        else:
+            note[0] = "; ".join(filter(None, [note[0], f"without {lost}"]))
     return pd.DataFrame({"z": z, "p_value": ndtr(-z), "note": note}, pd.Index(_TESTS, name="test"))
 
 
@@ -74,13 +105,14 @@ def _span(caught: Bools, counts: Floats) -> tuple[float, float]:
     return float(counts[again] @ (mean - span)), float(counts[again] @ variance)
 
 
-def _tables(caught: Bools, counts: Floats) -> Iterator[tuple[Floats, Floats]]:
+def _tables(caught: Bools, at_risk: Floats) -> Iterator[tuple[Floats, Floats]]:
     """For each inner occasion, the excess of recaptures that points to additions, and its hypergeometric variance.
 
     Of the animals caught after an occasion, those caught before it are caught on it more often if others are new.
+    ``at_risk`` has the numbers of animals, as ``(history, inner occasion)``.
     """
     for time in range(1, caught.shape[1] - 1):
-        later = counts * caught[:, time + 1 :].any(axis=1)
+        later = at_risk[:, time - 1] * caught[:, time + 1 :].any(axis=1)
         before = caught[:, :time].any(axis=1)
         now = caught[:, time]
         n = later.sum()

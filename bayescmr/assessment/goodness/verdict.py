@@ -157,12 +157,14 @@ def _weighed(
         advice = [f"If the animals' differences do not explain the tests: {text}" for text in advice]
         causes = []
     # A cause for which the model allows only indirectly counts against it if the test of its counts fails too.
-    for cause in assumptions.doubtful:
-        if cells is not None and cells.p_value < LEVEL:
-            causes.append(cause)
-        else:
-            asides += [cause.finding, "The model allows for that only indirectly, or in part."]
-        advice.append(cause.advice(has_draws))
+    doubtful = assumptions.doubtful
+    if cells is not None and cells.p_value < LEVEL:
+        causes += doubtful
+        advice += [cause.advice(has_draws) for cause in doubtful]
+    elif doubtful:
+        asides += [cause.finding for cause in doubtful]
+        asides.append(f"The model allows for {'that' if len(doubtful) == 1 else 'those'} only indirectly, or in part.")
+        advice += [f"If the model's own effects do not explain the tests: {x.advice(has_draws)}" for x in doubtful]
     return _Case(tests, causes, asides, advice)
 
 
