@@ -167,6 +167,11 @@ class AverageResult(Reported):
     def rows(self) -> Rows:
         return self._views[self._heaviest].rows
 
+    @property
+    def rows_by_model(self) -> list[tuple[BoundModel, Rows]]:
+        """Each member's model, with its own positions of the ``rows``."""
+        return [(view.bound, view.rows) for view in self._views]
+
     @cached_property
     def derived_rows(self) -> Rows:
         return self._views[self._heaviest].derived_rows

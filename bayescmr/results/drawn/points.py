@@ -11,17 +11,21 @@ the model does not tell apart.
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ...core.arrays import Ints
 from ...core.columns import ABSENT, Column
 from ...core.errors import ModelError, choices
 from ...core.labels import Label, as_label, label_text
 from ...design.notes import are_pooled
 from ...design.prediction.placed_effects import FITTED, ZERO
 from ...design.reals import Real
+from ...families.parts.pim import PIM
+from ..average import AverageResult
 from ..overview import individual_covariates, own_rows, predicted_rows
 from ..pooled_rows import level_labels
 from ..reported import Reported, new_values
@@ -360,17 +364,29 @@ def _over_time(result: Reported, real: Real, table: pd.DataFrame, x: str) -> pd.
     timeless = timeless | are_pooled(table["note"], x)
     if pim is None or x not in pim.columns or not timeless.any():
         return table
-    times = pim.columns[x]
-    # The parameter index matrix tells at which times each value, known by its position, is used.
-    pairs = np.unique(np.column_stack([pim.positions.ravel(), np.tile(times.codes, len(pim.positions))]), axis=0)
-    when = pd.DataFrame({"_position": pairs[:, 0], x: replace(times, codes=pairs[:, 1]).series()})
-    rows = table.drop(columns=x, errors="ignore").assign(_position=real.positions)[timeless]
-    # The value of a finite class is not in the matrix, which has that of an animal's own class.
-    elsewhere = rows[~rows["_position"].isin(when["_position"])].merge(when[[x]].drop_duplicates(), how="cross")
-    spread = rows.merge(when, on="_position")
-    if len(elsewhere):
-        spread = pd.concat([spread, elsewhere], ignore_index=True)
-    parts = [spread.drop(columns="_position")]
+    models = result.rows_by_model if isinstance(result, AverageResult) else [(result.bound, result.rows)]
+    uses = []
+    for bound, rows in models:
+        [own] = [each for each in rows.reals if each.name == real.name]
+        uses.append(_times_of_rows(bound.pims[real.name], own.positions, x))
+    # One model may use the same value for several rows of an average. A row holds only where every model uses its own.
+    when = reduce(pd.merge, uses)
+    numbered = table.drop(columns=x, errors="ignore").assign(_row=np.arange(len(table)))
+    parts = [numbered[timeless].merge(when, on="_row").drop(columns="_row")]
     if not timeless.all():
         parts.append(table[~timeless])
     return pd.concat(parts, ignore_index=True)
+
+
+def _times_of_rows(pim: PIM, positions: Ints, x: str) -> pd.DataFrame:
+    """The times ``x`` at which a parameter index matrix uses each of these ``positions``, which ``_row`` numbers."""
+    times = pim.columns[x]
+    pairs = np.unique(np.column_stack([pim.positions.ravel(), np.tile(times.codes, len(pim.positions))]), axis=0)
+    when = pd.DataFrame({"_position": pairs[:, 0], x: replace(times, codes=pairs[:, 1]).series()})
+    rows = pd.DataFrame({"_row": np.arange(len(positions)), "_position": positions})
+    spread = rows.merge(when, on="_position")
+    # The value of a finite class is not in the matrix, which has that of an animal's own class.
+    elsewhere = rows[~rows["_position"].isin(when["_position"])].merge(when[[x]].drop_duplicates(), how="cross")
+    if len(elsewhere):
+        spread = pd.concat([spread, elsewhere], ignore_index=True)
+    return spread.drop(columns="_position")
