@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import combinations
 
 import pandas as pd
 
@@ -11,7 +12,7 @@ from ...assessment.comparing.averaging import SLIGHT
 from ...assessment.comparing.elpd import Elpd
 from ...assessment.comparing.ranking import CLEAR_AICC, CLEAR_ELPD, CLEAR_ERRORS, LEAST_WEIGHT
 from ...assessment.goodness.verdict import Verdict, has_simulated_null
-from ...core.errors import ModelError
+from ...core.errors import BayescmrWarning, ModelError, warn
 from ..average import AverageResult
 from ..fit import FitResult
 from ..posterior import PosteriorResult
@@ -20,13 +21,26 @@ from ..sensitivity import prior_sensitivity
 from ..study import Study
 from .comparison import chosen_c_hat, ratio_tests, verdict_on_set
 from .model_table import NO_COMMON_CRITERION, comparison_table, faults_in_set
+from .same_model import are_of_one_model
 
 __all__ = ["CLEAR_AICC", "CLEAR_ELPD", "CLEAR_ERRORS", "LEAST_WEIGHT", "Findings", "is_one_model"]
 
 
 def is_one_model(named: Mapping[str, Result]) -> bool:
     """Whether all these results come from the same model, as its fit and its posterior do."""
-    return len({id(result.specification) for result in named.values()}) == 1
+    return all(are_of_one_model(a, b) for a, b in combinations(named.values(), 2))
+
+
+def _warn_of_repeats(named: Mapping[str, Result]) -> None:
+    """Warn if a set has one model twice, since the two then share its weight."""
+    repeats = [(a, b) for a, b in combinations(named, 2) if are_of_one_model(named[a], named[b])]
+    if repeats:
+        first, second = repeats[0]
+        warn(
+            f"{first!r} and {second!r} are the same model, so the set counts it twice, and its weights are not those "
+            "of the distinct models. Leave one out.",
+            BayescmrWarning,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +76,7 @@ class Findings:
         table = comparison_table(named, chosen, scores)
         if not table.attrs["criterion"]:
             raise ModelError(NO_COMMON_CRITERION)
+        _warn_of_repeats(named)
         return cls({name: named[name] for name in table.index}, table, chosen, scores=scores)
 
     @classmethod
