@@ -82,6 +82,11 @@ class CaptureData(Immutable, ABC):
         return "animal"
 
     @property
+    def _counted(self) -> str:
+        """The noun for what ``n_animals`` counts."""
+        return self._subject
+
+    @property
     def _extent(self) -> str:
         """How long the study was, in words."""
         return f"{self.n_occasions} occasions"
@@ -232,10 +237,15 @@ def subject_of(data: CaptureData) -> str:
     return data._subject  # noqa: SLF001
 
 
+def counted_in(data: CaptureData) -> str:
+    """What the data's counts are of: their subject, or in a summary of known fates ``"animal-interval"``."""
+    return data._counted  # noqa: SLF001
+
+
 def size_of(data: CaptureData) -> tuple[str, str]:
     """How many were followed and for how long, such as "294 animals" and "7 occasions"."""
     plural = "" if data.n_animals == 1 else "s"
-    return f"{round(data.n_animals, 2):,} {data._subject}{plural}", data._extent  # noqa: SLF001
+    return f"{round(data.n_animals, 2):,} {data._counted}{plural}", data._extent  # noqa: SLF001
 
 
 def describe(data: CaptureData, with_groups: bool = True) -> str:

@@ -25,6 +25,8 @@ from .sheets.reader import read_frame
 from .statistics import NEVER, Releases, Statistics
 
 UNWATCHED, SURVIVED, DIED = range(3)
+# The reading has this as ``counts_of`` if an animal has a row for each interval, since only a summary was known.
+ANIMAL_INTERVALS = "animal-intervals"
 _PAIRS = np.array([b"00", b"10", b"11"])
 
 
@@ -132,6 +134,10 @@ class FateHistories(CaptureHistories):
         died = watched & self._lost[:, None] & (n_watched_from_here == 1)
         # Both are 0 or 1, so their sum is UNWATCHED, SURVIVED or DIED.
         return watched + died
+
+    @property
+    def _counted(self) -> str:
+        return "animal-interval" if self._reading.get("counts_of") == ANIMAL_INTERVALS else self._subject
 
     @property
     def _extent(self) -> str:

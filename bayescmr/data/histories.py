@@ -28,7 +28,7 @@ from ..core.errors import DataError, choices, warn
 from ..core.labels import Label
 from . import selection
 from . import validation as check
-from .base import CAPTURES, with_reading
+from .base import CAPTURES, size_of, with_reading
 from .cells import codes as signs
 from .cells.time_labels import are_uneven, steps_between
 from .groups import group_levels
@@ -171,7 +171,11 @@ class CaptureHistories(FrameConstructors):
         """The animals in some groups, such as ``data.subset(sex="Female")``. A list keeps several levels."""
         keep = selection.rows_in_groups(self._covariates, levels)
         used = [] if keep.all() else selection.built_in_behind(levels, self._covariates, self._reading)
-        return with_reading(self._with_rows(keep), selection.with_filtered_on(self.reading, used))
+        data, reading = self._with_rows(keep), self.reading
+        if "filter" in reading and not keep.all():
+            # The record of the filters must end at the animals that are left.
+            reading = selection.with_filter(reading, selection.groups_condition(levels), self._share_kept(data))
+        return with_reading(data, selection.with_filtered_on(reading, used))
 
     def filter(self, condition: str | Sequence[bool] | Bools | pd.Series) -> Self:
         """The animals that meet a condition in the language of formulas, such as ``"mass > 10 & sex == 'F'"``.
@@ -187,9 +191,13 @@ class CaptureHistories(FrameConstructors):
             keep = selection.checked_mask(condition, len(self._counts))
             text, used = selection.mask_condition(reading), [selection.MASK]
         data = self._with_rows(keep)
-        kept = {text: f"{round(data.n_animals, 2):,} of {round(self.n_animals, 2):,} animals"}
-        reading["filter"] = reading.get("filter", {}) | kept
+        if not (keep.all() and text in reading.get("filter", {})):
+            reading = selection.with_filter(reading, text, self._share_kept(data))
         return with_reading(data, selection.with_filtered_on(reading, [] if keep.all() else used))
+
+    def _share_kept(self, kept: "CaptureHistories") -> str:
+        """How many of these animals some data have ``kept``, such as "60 of 80 animals"."""
+        return f"{round(kept.n_animals, 2):,} of {size_of(self)[0]}"
 
     def assign(self, /, **covariates: Any) -> Self:
         """The same animals with new or changed covariates, such as ``data.assign(big="mass > 20")``.

@@ -4,7 +4,8 @@ Animals that were chosen for their own captures are no random sample of those th
 read two *built-in variables* that come from the histories: ``captures``, their number, and ``cohort``, the time of the
 first. So the data's ``reading``, a dict that records how they were read and changed, keeps these keys:
 
-- ``filter``: the condition of each filter, with the number of animals that it kept.
+- ``filter``: the condition of each filter, with the number of animals that it kept, in order. A subset that follows
+  a filter counts as one.
 - ``filtered_on``: the built-in variables that any choice has used, and ``MASK`` if one was made by True and False.
 - ``assigned_from``: by covariate, the built-in variables from which ``assign`` computed it.
 """
@@ -17,6 +18,7 @@ import pandas as pd
 
 from ..core.arrays import Bools
 from ..core.errors import DataError, choices
+from ..core.labels import as_label
 from .groups import group_levels
 from .language.covariates import spelt
 
@@ -30,7 +32,7 @@ def rows_in_groups(covariates: pd.DataFrame, levels: Mapping[str, Any]) -> Bools
     for name, chosen in levels.items():
         if name not in groups:
             raise DataError(f"There is no group {name!r}. {choices(name, groups)}")
-        wanted = list(chosen) if isinstance(chosen, list | tuple | set) else [chosen]
+        wanted = _as_levels(chosen)
         if unknown := [level for level in wanted if level not in groups[name]]:
             raise DataError(f"Group {name!r} has no level {unknown[0]!r}. {choices(unknown[0], groups[name])}")
         keep &= covariates[name].isin(wanted).to_numpy()
@@ -71,6 +73,33 @@ def mask_condition(reading: Mapping[str, Any]) -> str:
         number += 1
         condition = f"given by mask number {number}"
     return condition
+
+
+def groups_condition(levels: Mapping[str, Any]) -> str:
+    """The condition that keeps the same animals as a subset of these ``levels``, such as ``sex == 'F'``."""
+    parts = []
+    for name, chosen in levels.items():
+        wanted = sorted(chosen, key=str) if isinstance(chosen, set) else _as_levels(chosen)
+        either = " | ".join(f"{name} == {as_label(level)!r}" for level in wanted)
+        parts.append(f"({either})" if len(wanted) > 1 and len(levels) > 1 else either)
+    return " & ".join(parts)
+
+
+def _as_levels(chosen: Any) -> list[Any]:
+    """One level of a group, or a collection of them, as a list."""
+    return list(chosen) if isinstance(chosen, list | tuple | set) else [chosen]
+
+
+def with_filter(reading: Mapping[str, Any], condition: str, kept: str) -> dict[str, Any]:
+    """A copy of the reading that also records a filter, and how many animals it ``kept``.
+
+    A condition may come again after its covariates have changed. It is then numbered, so that both are on record.
+    """
+    earlier, name, number = reading.get("filter", {}), condition, 1
+    while name in earlier:
+        number += 1
+        name = f"{condition} (use {number})"
+    return {**reading, "filter": earlier | {name: kept}}
 
 
 def built_in_behind(names: Iterable[str], covariates: Iterable[Any], reading: Mapping[str, Any]) -> list[str]:

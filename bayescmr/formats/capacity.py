@@ -57,9 +57,9 @@ def labels_of(data: CaptureData) -> dict[str, object]:
         "secondary": list(data.secondary or ()),
         "title": data.title,
     }
-    if kind_of(data).format:
+    if kind_of(data).format or not isinstance(data, CaptureHistories):
         labels["intervals"] = list(statistics_of(data).intervals or ())
-    elif isinstance(data, CaptureHistories):
+    else:
         captures, _, _, site = codes_of(data)
         # A reader finds the states and sites that occur, in sorted order. Only other lists need to be stated.
         states = sorted(data.states[code - 1] for code in np.flatnonzero(np.bincount(captures[captures > 0])))

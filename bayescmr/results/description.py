@@ -9,9 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..core.arrays import Floats
 from ..core.facts import Facts
 from ..core.labels import Label, label_text, listed
-from ..data.base import describe, size_of, subject_of
+from ..data.base import counted_in, describe, size_of, subject_of
+from ..data.cells.time_labels import ROUNDED
 from ..data.language.penalised import PenalisedSpline
 from ..data.language.transforms import Scale
 from ..data.statistics import Statistics
@@ -28,6 +30,8 @@ from . import missing_words
 __all__ = ["Description", "Fixed", "Form", "Scaling", "clock_word", "structure"]
 
 _DAYS = {"year": 365.25, "month": 365.25 / 12, "week": 7, "day": 1}
+# A run of calendar months differs from as many mean months by less than this number of days.
+_SLACK_OF_MONTHS = 2.5
 _OPERATORS = {">=": "≥", "<=": "≤", "==": "=", "!=": "≠", "&": "and", "&&": "and", "|": "or", "||": "or"}
 _AT_FIRST = {"animal": "at marking", "nest": "at finding"}
 _POISSON = "f0 is the expected number never caught. The derived numbers of animals are the realised ones."
@@ -66,7 +70,8 @@ class Scaling(NamedTuple):
 class Description:
     """What printouts and reports say of a model and its data.
 
-    ``sentence`` names the family for the methods paragraph, and may cite the ``references``.
+    ``sentence`` names the family for the methods paragraph, and may cite the ``references``. ``unit`` names the
+    axis of a pointwise likelihood, and ``unit_in_words`` is what prose calls one step along it.
 
     ``statements`` are further sentences for it, with variables in backticks. ``lengths`` are those of the intervals,
     unless all are 1. The last interval of each of the ``tied`` parameters is constrained. ``scopes`` has, by
@@ -87,6 +92,7 @@ class Description:
     data_facts: Facts
     data_sentence: str
     unit: str
+    unit_in_words: str
     model_facts: Facts
     remarks: list[str]
     forms: Mapping[str, Form]
@@ -129,6 +135,7 @@ class Description:
             data_facts=[*title_facts, ("Data", describe(data))],
             data_sentence=_data_sentence(specification),
             unit=subject if bound.stats.kind == "histories" else "release",
+            unit_in_words=counted_in(data) if bound.stats.kind == "histories" else "release",
             model_facts=_model_facts(specification, links, uneven),
             remarks=remarks,
             forms={
@@ -211,6 +218,7 @@ def time_unit(stats: Statistics) -> str:
     """The unit of the intervals, if the times are dates and the lengths agree with one. Otherwise it is empty."""
     if stats.step_name:
         return stats.step_name
+    are_dates = all(re.fullmatch(r"\d{4}-\d\d-\d\d", str(time)) for time in stats.times)
     if clock_word(stats.times) == "year":
         gaps = np.diff(np.array(stats.times, float)) * _DAYS["year"]
     elif all(re.fullmatch(r"\d{4}-\d\d(-\d\d)?", str(time)) for time in stats.times):
@@ -218,18 +226,25 @@ def time_unit(stats: Statistics) -> str:
     else:
         return ""
     lengths = interval_lengths(stats)[: len(gaps)]
-    # A label gives only the year or the month, and a user may know the intervals more exactly.
-    agrees = (
-        unit
-        for unit, days in _DAYS.items()
-        if np.allclose(lengths * days, gaps, rtol=0.4) and np.isclose(lengths.sum() * days, gaps.sum(), rtol=0.1)
-    )
-    return next(agrees, "")
+    return next((unit for unit in _DAYS if _are_in_unit(lengths, unit, gaps, are_dates)), "")
+
+
+def _are_in_unit(lengths: Floats, unit: str, gaps: Floats, are_dates: bool) -> bool:
+    """Whether intervals of these ``lengths`` in a ``unit`` agree with the ``gaps`` between the labels, in days."""
+    days = lengths * _DAYS[unit]
+    if not are_dates:
+        # A label gives only the year or the month, and a user may know the intervals more exactly.
+        return np.allclose(days, gaps, rtol=0.4) and bool(np.isclose(days.sum(), gaps.sum(), rtol=0.1))
+    # February is a tenth short of a mean month. Over the study, only the calendar and rounding may make a difference.
+    slack = max(ROUNDED * gaps.sum(), _SLACK_OF_MONTHS if unit == "month" else 0)
+    return np.allclose(days, gaps, rtol=0.1) and bool(abs(days.sum() - gaps.sum()) <= slack)
 
 
 def _data_sentence(specification: Specification) -> str:
     data, stats = specification.data, specification.bound.stats
     (animals, extent), years = size_of(data), _years(stats)
+    if counted_in(data) != subject_of(data):
+        return f"the numbers at risk ({animals} in all) and the deaths over {extent}{years}"
     if data.has_known_fates:
         return f"the fates of {animals} over {extent}{years}"
     sessions = f" in {len(stats.secondary)} sessions" if stats.secondary else ""
@@ -254,13 +269,23 @@ def _form(parameter: Parameter, given: Any, link: str, bound: BoundModel) -> For
 
 def _on_reading(reading: Mapping[str, Any], design: Design, subject: str) -> list[str]:
     used = design.variables.used if design.variables else set()
-    conditions = {
-        re.sub(r"`[^`]*`|'[^']*'|\"[^\"]*\"|[<>=!]=|&+|\|+", lambda x: _OPERATORS.get(x[0], x[0]), text): count
+    steps = [
+        f"the {count} that met the condition {_condition_in_words(text)}"
         for text, count in reading.get("filter", {}).items()
-    }
-    kept = [f"These were the {count} that met the condition {text}." for text, count in conditions.items()]
+    ]
+    kept = [f"We kept {', and then '.join(steps)}."] if steps else []
     at_marking = [name for name in reading.get("at_marking", {}) if name.casefold() in map(str.casefold, used)]
     return [*kept, *(f"We used each {subject}'s value of `{name}` {_AT_FIRST[subject]}." for name in at_marking)]
+
+
+def _condition_in_words(condition: str) -> str:
+    """A filter's condition with the operators of prose. Whatever it has in quotation marks stays as it is."""
+
+    def worded(match: re.Match[str]) -> str:
+        operator = _OPERATORS.get(match[0].strip(), match[0])
+        return f" {operator} " if operator in ("and", "or") else operator
+
+    return re.sub(r"`[^`]*`|'[^']*'|\"[^\"]*\"|[<>=!]=|\s*(?:&+|\|+)\s*", worded, condition)
 
 
 def _on_covariates(design: Design, subject: str) -> list[str]:

@@ -38,7 +38,7 @@ _KEYWORDS = {
         f"{_SHARED} secondary period session_by dayfirst season_start states_from resightings recoveries repeated_tags"
     ),
     "known_fate": f"{_SHARED} period dayfirst pad_to study_end",
-    "nest": "groups covariates columns codes untagged period dayfirst season_start",
+    "nest": "groups covariates columns intervals codes untagged period dayfirst season_start",
     "barker": f"{_SHARED} period dayfirst season_start pad_to resightings recoveries repeated_tags",
 }
 _NAMES = {"table": "a table of histories", "captures": "a row per capture", "known_fate": "known fates"}

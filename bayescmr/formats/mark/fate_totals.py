@@ -8,8 +8,9 @@ import numpy as np
 
 from ...core.errors import DataError
 from ...data.cells.numbers import parse_numbers
-from ...data.fates import DIED, SURVIVED, FateHistories, as_pairs
+from ...data.fates import ANIMAL_INTERVALS, DIED, SURVIVED, FateHistories, as_pairs
 from ...data.groups import group_columns, labels_for
+from ...data.origin import record
 from ..options import Options
 from ..text import Source
 
@@ -48,6 +49,7 @@ def read_fate_totals(source: Source, options: Options, names: Mapping[int, str])
     group, interval, died = np.indices(counts.shape).reshape(3, -1)
     fates = np.where(died, DIED, SURVIVED)[:, None] * (interval[:, None] == np.arange(counts.shape[1]))
     labels = labels_for(options.groups, [names.get(number, number) for number in sorted(groups)], "groups", source.name)
+    record(counts_of=ANIMAL_INTERVALS)
     return FateHistories(
         as_pairs(fates),
         counts.ravel(),

@@ -51,7 +51,9 @@ def write_inp(data: CaptureData) -> str:
         return write_notes(labels_of(data)) + write_triangles(data)
     covariates = [name for name in data.covariates if name not in data.groups]
     own = kind_of(data).format
-    kinds = {"covariates": covariates} | ({OWN_FORMATS[own]: True} if own else {"ldld": bool(data.sites)})
+    kinds: dict[str, object] = {"covariates": covariates}
+    kinds |= {OWN_FORMATS[own]: True} if own else {"ldld": bool(data.sites)}
+    kinds["counts_of"] = data.reading.get("counts_of")
     if isinstance(data, NestHistories):
         return write_notes(labels_of(data) | kinds | {"times": list(data.times)}) + write_nest_records(data)
     return write_notes(labels_of(data) | kinds) + write_records(data)

@@ -10,6 +10,7 @@ from ...core.errors import DataError
 from ...data.origin import record
 from ...data.validation import as_list
 from ..options import OWN_FORMATS, Options
+from ..stated_timing import in_users_sessions
 from ..text import Source
 
 _NOTE = re.compile(r"/\* bayescmr:([^*]*)\*/")
@@ -36,7 +37,7 @@ def read_notes(source: Source, options: Options) -> tuple[Options, dict[str, Any
     comment = _NOTE.search(source.text)
     if comment is None:
         return options, {}
-    kinds = _OPTIONS | _EXTRAS
+    kinds = _OPTIONS | _EXTRAS | {"counts_of": str}
     try:
         notes = dict(json.loads(comment[1]))
         sound = all(isinstance(value, kinds[name]) for name, value in notes.items())
@@ -46,10 +47,11 @@ def read_notes(source: Source, options: Options) -> tuple[Options, dict[str, Any
         raise DataError(
             f"{source.place_at(comment.start())}: this comment is damaged. Remove it, and declare the columns."
         )
-    if options.secondary is not None and list(options.secondary) != notes.get("secondary"):
-        notes = {name: value for name, value in notes.items() if name not in ("sessions", "intervals")}
+    notes = in_users_sessions(notes, options, source.name)
     if options.times is not None and len(as_list(options.times, "times")) == len(notes.get("sessions", ())):
         notes.pop("sessions", None)
     unset = {name: value for name, value in notes.items() if name in _OPTIONS and name not in options.given()}
     record(stated_in_file=unset)
+    if "counts_of" in notes:
+        record(counts_of=notes["counts_of"])
     return replace(options, **unset), {name: value for name, value in notes.items() if name in _EXTRAS}

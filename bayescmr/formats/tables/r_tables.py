@@ -15,8 +15,11 @@ from ...core.limits import check_limit
 from ...data.cells.table import InputTable
 from ...data.origin import Places, record
 from ...data.refusals import Reading, Refusal
+from ...data.timing import split_intervals
+from ...data.validation import as_list
 from ..mark.mark_commands import stated_by_type
 from ..options import Options
+from ..stated_timing import in_users_sessions
 from ..text import clean
 from .r_objects import RValue, r_objects, unreadable
 
@@ -204,14 +207,13 @@ def _with_stated(parts: Mapping[str, RValue], options: Options, place: str) -> O
     intervals and the times.
     """
     stated = stated_by_type("".join(parts["model"].values[:1]), place)
-    if stated["nests"]:
-        # The table of nests has its own days.
-        return replace(options, nests=True)
     begin = set(parts["begin.time"].values) if "begin.time" in parts else {1}
     if len(begin) > 1:
         warn(f"{place}: the groups begin at different times, {sorted(begin)}, but were put on the same occasions.")
-    if not options.given().keys() & {"secondary", "intervals"}:
-        stated |= _stated_timing(parts, begin, stated["known_fates"])
+    if stated["nests"]:
+        stated["intervals"] = _intervals_of_nests(parts)
+    else:
+        stated |= _beside_users_timing(_stated_timing(parts, begin, stated["known_fates"]), options, place)
     if "initial.ages" in parts and any(parts["initial.ages"].values):
         warn(f"{place}: the initial ages are not part of the data. Give them to a model, with initial_age=.")
     unset = {name: value for name, value in stated.items() if value and name not in options.given()}
@@ -219,29 +221,69 @@ def _with_stated(parts: Mapping[str, RValue], options: Options, place: str) -> O
         unset.pop("ldld", None)
     record(stated_in_file=unset)
     # A column called freq is the only count, whatever other numbers there are.
-    if options.columns is None and not {"freq", "Freq"} & set(parts["data"].attribute("names")):
+    has_count = bool({"freq", "Freq"} & set(parts["data"].attribute("names")))
+    if options.columns is None and not has_count and not stated["nests"]:
         unset["columns"] = {"count": None}
     return replace(options, **unset)
 
 
 def _stated_timing(parts: Mapping[str, RValue], begin: set[float], are_known_fates: bool) -> dict[str, Any]:
-    """The ``intervals`` and ``times`` of processed data, where they are not the default 1, 2, 3 and so on.
+    """The ``secondary``, ``intervals`` and labels of processed data, where they are not what a reader assumes.
 
-    ``begin`` has the first times of the groups. If those differ, there are no ``times``.
+    The labels are ``sessions`` in a robust design, and otherwise ``times``. ``begin`` has the first times of the
+    groups. If those differ, there are no labels.
     """
     timing: dict[str, Any] = {}
     lengths = [float(length) for length in parts["time.intervals"].values]
-    if set(lengths) - {1}:
-        timing["intervals"] = lengths
     # An interval of 0 joins two occasions of one session, so only the others move the time on.
-    steps = [length for length in lengths if length]
+    secondary, steps = split_intervals(len(lengths) + 1, None, lengths, DataError)
+    if secondary:
+        timing["secondary"] = secondary
+    if set(lengths) - {1}:
+        timing["intervals"] = steps
     is_default = begin == {1} and set(steps) <= {1}
     if len(begin) <= 1 and not is_default:
         times = [as_label(round(time, 9)) for time in accumulate(steps, initial=float(min(begin)))]
-        # Recoveries have an interval after the last occasion, whose end is no occasion.
-        n_occasions = int(parts["nocc"].values[0])
-        timing["times"] = times if are_known_fates or 0 in lengths else times[:n_occasions]
+        if secondary:
+            timing["sessions"] = times
+        else:
+            # Recoveries have an interval after the last occasion, whose end is no occasion.
+            timing["times"] = times if are_known_fates else times[: int(parts["nocc"].values[0])]
     return timing
+
+
+def _beside_users_timing(timing: Mapping[str, Any], options: Options, place: str) -> dict[str, Any]:
+    """The keywords of ``read`` for as much of the stated ``timing`` as agrees with the user's sessions and intervals.
+
+    The labels are sums of the file's intervals, so they do not hold beside others.
+    """
+    kept = in_users_sessions(timing, options, place)
+    if "sessions" in kept:
+        kept["times"] = kept.pop("sessions")
+    if options.intervals is None:
+        return kept
+    secondary, lengths = kept.get("secondary"), as_list(options.intervals, "intervals")
+    if secondary and len(lengths) == sum(secondary) - 1:
+        # With a length after every occasion, the user's own zeros say what the sessions are.
+        del kept["secondary"]
+        own_secondary, lengths = split_intervals(sum(secondary), None, lengths, DataError)
+        agrees = own_secondary == secondary and lengths == kept["intervals"]
+    else:
+        agrees = lengths == kept.get("intervals", [1] * len(lengths))
+    if not agrees and "times" in kept and options.times is None:
+        warn(
+            f"{place}: the file's times, {kept.pop('times')}, follow from other intervals than yours, so they were "
+            "left out. Give times=, or leave out intervals=."
+        )
+    return kept
+
+
+def _intervals_of_nests(parts: Mapping[str, RValue]) -> list[float] | None:
+    """The time from each day to the next, unless all are 1. The table's days end at its last check, and so do these."""
+    lengths = [float(length) for length in parts["time.intervals"].values]
+    checks = parts["data"].members.get("LastChecked")
+    last_day = int(max(filter(None, checks.values))) if checks else len(lengths)
+    return lengths[: last_day - 1] if set(lengths[: last_day - 1]) - {1} else None
 
 
 def _without_rmark_columns(frame: pd.DataFrame, parts: Mapping[str, RValue]) -> pd.DataFrame:

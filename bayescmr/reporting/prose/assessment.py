@@ -112,7 +112,7 @@ def _on_validation(findings: Findings, words: Words) -> list[str]:
     """
     assert findings.table is not None
     kind, lead = cross_validation_in(findings.table), "We compared the posteriors by"
-    unit, blocks = findings.best.description.unit, findings.table.attrs["blocks"]
+    unit, blocks = findings.best.description.unit_in_words, findings.table.attrs["blocks"]
     refits = [score.refits for score in (findings.scores or {}).values()]
     if kind == "waic":
         return [f"{lead} the widely applicable information criterion (WAIC; Vehtari et al. 2017), over the {unit}s."]

@@ -88,6 +88,7 @@ def nest_arguments(
     season_start: str | int | None = None,
     codes: Any = None,
     untagged: Any = None,
+    intervals: Sequence[float] | None = None,
 ) -> dict[str, Any]:
     """The arguments of ``NestHistories``."""
     record(format="table")
@@ -112,7 +113,7 @@ def nest_arguments(
     read_rows = _row_per_nest if table.chosen["found"] else _row_per_visit
     arguments = read_rows(table, variables, {"period": period, "dayfirst": dayfirst, "season_start": season_start})
     table.record_columns()
-    return arguments
+    return arguments | {"intervals": intervals}
 
 
 def holds_nests(table: InputTable) -> bool:
