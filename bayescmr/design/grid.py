@@ -7,6 +7,7 @@ level of that variable, and a *pooled* row for the several levels that its note 
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -65,11 +66,12 @@ def grid_of(real: Real, elements: Mapping[str, Column], single: Collection[str],
         return _list_of_rows(real)
     # Each factor gets an axis. A number gets one only if the factors do not determine it; else it is a companion.
     factors = [name for name, x in columns.items() if x.factor or name in listed or are_pooled(real.notes, name).any()]
-    determiners = {name: _determiners(name, factors, columns) for name in columns if name not in factors}
+    of_factors = {name: _axis(real, name, elements.get(name), spreads=name not in listed) for name in factors}
+    determiners = {name: _determiners(name, of_factors, columns) for name in columns if name not in factors}
     numbers = [name for name, by in determiners.items() if by is None]
     joined = numbers if _are_sparse([columns[name] for name in numbers]) else []
     axes = {
-        name: _axis(real, name, elements.get(name), spreads=name not in listed)
+        name: of_factors[name] if name in factors else _axis(real, name, elements.get(name), spreads=True)
         for name in columns
         if name in (*factors, *numbers) and name not in joined
     }
@@ -103,7 +105,7 @@ def _list_of_rows(real: Real) -> RowGrid:
     return RowGrid({name: pd.Index(labels)}, np.arange(len(real.fixed)), dict(companions))
 
 
-def _determiners(name: str, factors: Sequence[str], columns: Mapping[str, Column]) -> tuple[str, ...] | None:
+def _determiners(name: str, factors: Mapping[str, _GridAxis], columns: Mapping[str, Column]) -> tuple[str, ...] | None:
     """The factors that determine a numeric variable: none if it is constant, else one, else all; or ``None``."""
     known = np.flatnonzero(columns[name].codes != ABSENT)
     for by in (), *((factor,) for factor in factors), tuple(factors):
@@ -112,9 +114,37 @@ def _determiners(name: str, factors: Sequence[str], columns: Mapping[str, Column
         if not is_placed:
             continue
         # The factors determine the variable if adding it tells no more rows apart.
-        if _n_combinations(others, len(known)) == _n_combinations([*others, columns[name][known]], len(known)):
+        if _n_combinations(others, len(known)) < _n_combinations([*others, columns[name][known]], len(known)):
+            continue
+        if not by or not _clashes(columns[name], [factors[factor] for factor in by]):
             return by
     return None
+
+
+def _spread_rows(column: Column, axes: Sequence[_GridAxis]) -> list[tuple[int, tuple[Array, ...]]]:
+    """The rows that have a value of this variable and stand at several places along the ``axes``, with those places."""
+    rows = sorted(row for row in {row for axis in axes for row in axis.spread} if column.codes[row] != ABSENT)
+    return [(row, _places(axes, row)) for row in rows]
+
+
+def _places(axes: Sequence[_GridAxis], row: int) -> tuple[Array, ...]:
+    """The index of the places at which a row stands."""
+    return np.ix_(*(axis.spread.get(row, axis.place[[row]]) for axis in axes))
+
+
+def _clashes(column: Column, axes: Sequence[_GridAxis]) -> bool:
+    """Whether a pooled row reaches a place along the ``axes`` at which another row has another value of a variable."""
+    spread = _spread_rows(column, axes)
+    if not spread:
+        return False
+    known = np.flatnonzero(column.codes != ABSENT)
+    places = zip(*(axis.place[known].tolist() for axis in axes), strict=True)
+    codes = dict(zip(places, column.codes[known].tolist(), strict=True))
+    for row, index in spread:
+        code = int(column.codes[row])
+        if any(codes.setdefault(place, code) != code for place in product(*(each.ravel().tolist() for each in index))):
+            return True
+    return False
 
 
 def _are_sparse(columns: Sequence[Column]) -> bool:
@@ -179,6 +209,8 @@ def _companion(column: Column, axes: Sequence[_GridAxis]) -> Array:
     if not axes:
         return np.array(column.values[known[0]])
     values[tuple(axis.place[known] for axis in axes)] = column.values[known]
+    for row, places in _spread_rows(column, axes):
+        values[places] = column.levels[column.codes[row]]
     return values
 
 
@@ -201,7 +233,7 @@ def _filled(axes: Sequence[_GridAxis], is_fixed: Bools, is_usual: Bools) -> Ints
     exact = tuple(axis.place[is_exact] for axis in axes)
     rows[exact], held[exact] = np.flatnonzero(is_exact), precedence[is_exact]
     for row in np.flatnonzero(~is_exact).tolist():
-        places = np.ix_(*(axis.spread.get(row, axis.place[[row]]) for axis in axes))
+        places = _places(axes, row)
         rivals = np.where((held[places] == precedence[row]) & is_usual[row], GAP, rows[places])
         rows[places] = np.where(held[places] < precedence[row], row, rivals)
         held[places] = np.maximum(held[places], precedence[row])

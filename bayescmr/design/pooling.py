@@ -1,13 +1,20 @@
-"""The rows that stand for several levels of a variable, as one does for all later ages in ``I(Age > 0)``."""
+"""The rows that stand for several levels of a variable, as one does for all later ages in ``I(Age > 0)``.
 
-from collections.abc import Mapping
+A row that pools several variables stands for every combination of their levels. So its members must fill a *box*.
+"""
+
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from ..core.arrays import Array, Bools, Ints, pool_rows
-from ..core.columns import Column
-from .notes import Pooled, are_pooled, plain_notes
+from ..core.columns import ABSENT, Column
+from ..data.language.expressions import Scope, readings
+from ..data.language.transforms import Transform
+from .formula.formulas import Formula
+from .notes import Note, Pooled
 
 
 def pooled_levels(name: str, column: Column, group: Ints, others: Ints) -> dict[int, Pooled]:
@@ -42,14 +49,54 @@ def in_runs(name: str, levels: Array, is_end: Bools) -> Pooled:
     return Pooled(name, tuple(tuple(run.tolist()) for run in np.split(levels, np.flatnonzero(is_end[:-1]) + 1)))
 
 
-def widest_pooling(notes: Array, kind: Ints, columns: Mapping[str, Column]) -> Array:
-    """A note for each ``kind`` of row, with the pooling of each of these variables that reaches its latest level."""
-    found = plain_notes(int(kind.max(initial=-1)) + 1)
-    for name, column in columns.items():
-        poolings: dict[int, dict[Pooled, None]] = {}
-        for row in np.flatnonzero(are_pooled(notes, name)):
-            poolings.setdefault(kind[row], {})[notes[row].pooled_in(name)] = None
-        for own, choices in poolings.items():
-            widest = max(choices, key=lambda pooled: column.matching(pooled.runs[-1][-1]).argmax())
-            found[own] = replace(found[own], pooled=(*found[own].pooled, widest))
-    return found
+def with_levels(note: Note, name: str, every: Array, is_chosen: Bools) -> Note:
+    """The note of a row that stands for the chosen ones among ``every`` level of a variable, which are in order."""
+    pooled = [each for each in note.pooled if each.variable != name]
+    if is_chosen.sum() > 1:
+        # A run of levels, such as ages 2 to 4, ends where the next level is not among the chosen.
+        is_next_chosen = np.append(is_chosen[1:], False)
+        pooled.append(in_runs(name, every[is_chosen], ~is_next_chosen[is_chosen]))
+    return replace(note, pooled=tuple(pooled)) if tuple(pooled) != note.pooled else note
+
+
+def first_alike_levels(formula: Formula, learnt: Mapping[str, Transform], name: str, column: Column) -> Ints:
+    """For each level of a variable, the first that the formula cannot tell from it, whatever the other variables are.
+
+    Only the levels in the rows of the ``column`` are tried. The result ends with ``ABSENT``, which that code picks.
+    """
+    alike = np.append(np.arange(len(column.levels)), ABSENT)
+    codes = np.unique(column.codes[column.codes != ABSENT])
+    if len(codes) > 1 and name not in formula.random_variables:
+        scope = Scope({name: replace(column, codes=codes)}, len(codes), learnt)
+        keys = [pd.factorize(values)[0] for tree in formula.trees for values in readings(tree, name, scope)]
+        kind, first = pool_rows(keys, len(codes))
+        alike[codes] = codes[first][kind]
+    return alike
+
+
+def in_boxes(group: Ints, levels: Sequence[Ints]) -> Ints:
+    """Split each group of rows into boxes, and return each row's box. A group that is a box stays whole.
+
+    ``levels`` has each row's code for each variable. A box has every combination of the levels that it has at all.
+    """
+    sides = list(levels)
+    for number in reversed(range(len(sides))):
+        # Boxes join along one variable if they have the same sides in all the others.
+        box, _ = pool_rows([group, *sides[:number], *sides[number + 1 :]], len(group))
+        sides[number] = equal_sets(box, sides[number])[box]
+    return pool_rows([group, *sides], len(group))[0]
+
+
+def equal_sets(owner: Ints, member: Ints) -> Ints:
+    """A number for each of the owners 0, 1, ..., which is equal for those that have the same set of members."""
+    _, pairs = pool_rows([owner, member], len(owner))
+    sets = np.split(member[pairs], np.flatnonzero(np.diff(owner[pairs])) + 1)
+    numbers: dict[bytes, int] = {}
+    return np.array([numbers.setdefault(each.tobytes(), len(numbers)) for each in sets])
+
+
+def in_order_of_rows(group: Ints) -> tuple[Ints, Ints]:
+    """The groups 0, 1, ... numbered anew in the order in which they first occur, and the first row of each."""
+    group, first = pool_rows([group], len(group))
+    order = np.argsort(first)
+    return np.argsort(order)[group], first[order]

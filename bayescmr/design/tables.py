@@ -25,7 +25,7 @@ from .formula.matrices import Matrix, design_matrix
 from .formula.processes import check_not_along_text
 from .notes import PLAIN, EndConstraint, Note
 from .parameters import Fixed, Parameter, about
-from .pooling import pooled_levels
+from .pooling import first_alike_levels, in_boxes, in_order_of_rows, pooled_levels
 from .strata import Strata
 
 UNUSED = -1
@@ -115,7 +115,7 @@ def make_table(parameter: Parameter, rules: Sequence[Fixed], variables: Variable
     table = DesignTable(columns, notes, sets.fixed, reference, index, row, matrix)
     # Each share of a whole keeps its own row, even if the formula makes two of them equal.
     if not parameter.is_share:
-        table = _merged(table, roles, sets.flag, parameter.kept)
+        table = _merged(table, roles, sets, parameter)
     # The entries were made once for each profile, which is the strata that are alike for this parameter.
     return replace(table, index=table.index[entries.profile])
 
@@ -291,18 +291,21 @@ def _notes(parameter: Parameter, variables: Variables, flag: Array, row: Ints) -
     return notes
 
 
-def _merged(table: DesignTable, roles: _Roles, flag: Array, kept: Sequence[str]) -> DesignTable:
+def _merged(table: DesignTable, roles: _Roles, sets: _Sets, parameter: Parameter) -> DesignTable:
     """Join the sets that the formula makes equal, as ``~I(Age >= 1)`` does all later ages.
 
     The first set of each group stands for it, and its note lists the levels that it pools.
     """
-    poolable = [name for name in roles.used if name in table.columns and name not in kept]
+    poolable = [name for name in roles.used if name in table.columns and name not in parameter.kept]
     # Sets of different states stay apart, since each has its own reference cell.
     if roles.across is not None and "state" in poolable:
         poolable.remove("state")
-    group, first = _equal_sets(table, poolable, flag)
-    if len(first) == len(flag):
+    group, first = _equal_sets(table, poolable, sets.flag)
+    if len(first) == len(group):
         return table
+    if len(poolable) > 1 and parameter.formula is not None:
+        group = _rectangular(table, parameter.formula, {name: sets.columns[name] for name in poolable}, group, first)
+    group, first = in_order_of_rows(group)
     notes = table.notes[first]
     for name in poolable:
         others, _ = pool_rows([column.codes for key, column in table.columns.items() if key != name], len(group))
@@ -323,7 +326,7 @@ def _merged(table: DesignTable, roles: _Roles, flag: Array, kept: Sequence[str])
 def _equal_sets(table: DesignTable, poolable: Sequence[str], flag: Array) -> tuple[Ints, Ints]:
     """Group the sets that have no fixed cell and differ only in the ``poolable`` variables.
 
-    Returns the group of each set and the first set of each group. Groups are numbered in the table's order.
+    Returns the group of each set and the first set of each group.
     """
     has_fixed_cell = ~np.isnan(table.fixed).all(axis=1)
     keys = []
@@ -332,6 +335,23 @@ def _equal_sets(table: DesignTable, poolable: Sequence[str], flag: Array) -> tup
     keys += [*table.row.T, flag]
     if has_fixed_cell.any():
         keys += _as_keys(table.fixed)
-    group, first = pool_rows(keys, len(flag))
-    order = np.argsort(first)
-    return np.argsort(order)[group], first[order]
+    return pool_rows(keys, len(flag))
+
+
+def _rectangular(table: DesignTable, formula: Formula, columns: dict[str, Column], group: Ints, first: Ints) -> Ints:
+    """The groups of equal sets, split until each holds at every combination of the levels that it pools.
+
+    The false group of ``I(Age > 0 & Time > 3)`` has every age and every time, but not the old at the late times.
+    """
+    varying = {name: column for name, column in columns.items() if (column.codes != column.codes[first][group]).any()}
+    if len(varying) < 2 or table.matrix is None:
+        return group
+    # A group need not have all the levels that the formula takes for one, as it cannot have an age of 5 at time 4.
+    is_estimated = np.asarray((table.row != UNUSED).any(axis=1))
+    levels = [
+        first_alike_levels(formula, table.matrix.learnt, name, column[is_estimated])[column.codes]
+        for name, column in varying.items()
+    ]
+    if all((codes == codes[first][group]).all() for codes in levels):
+        return group
+    return in_boxes(group, levels)

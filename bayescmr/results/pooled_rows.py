@@ -1,14 +1,14 @@
 """Rows of a table that stand for several levels of an age or a time, as printouts and figures show them."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from ..core.arrays import Bools, Ints, pool_rows
 from ..core.labels import Label, label_text
 from ..design.notes import Note, Pooled, are_pooled
-from ..design.pooling import in_runs
+from ..design.pooling import in_boxes, in_order_of_rows, with_levels
 
 AGES_AND_TRENDS = "age", "Age", "since_marking", "since_capture", "cohort", "Cohort", "Time", "Session"
 
@@ -27,20 +27,34 @@ def with_equal_rows_pooled(table: pd.DataFrame, value_columns: Sequence[str], na
     kind = keys.groupby(list(keys), dropna=False, sort=False).ngroup()
     if not kind.duplicated().any():
         return table
-    members = [np.flatnonzero(kind == number) for number in kind.unique()]
-    notes: list[Note] = table["note"][~kind.duplicated()].tolist()
+    levels = {name: _levels(table, name) for name in names}
+    every = {name: np.unique([level for own in levels[name] for level in own]) for name in names}
+    # For each variable, whether a row stands for a level, as (row, level).
+    holds = {name: np.array([np.isin(every[name], own) for own in levels[name]]) for name in names}
+    setting = table.groupby(others, dropna=False).ngroup().to_numpy() if others else np.zeros(len(table), np.int64)
+    kind, first = in_order_of_rows(_without_overlap(kind.to_numpy(), setting, list(holds.values())))
+    notes: list[Note] = table["note"].iloc[first].tolist()
     for name in names:
-        levels = _levels(table, name)
-        every = np.unique([level for own in levels for level in own])
-        for number, rows in enumerate(members):
-            chosen = np.isin(every, [level for row in rows for level in levels[row]])
-            pooled = [each for each in notes[number].pooled if each.variable != name]
-            if chosen.sum() > 1:
-                # A run of levels, such as ages 2 to 4, ends where the next level is not among the chosen.
-                is_next_chosen = np.append(chosen[1:], False)
-                pooled.append(in_runs(name, every[chosen], ~is_next_chosen[chosen]))
-            notes[number] = replace(notes[number], pooled=tuple(pooled))
-    return table[~kind.duplicated()].assign(note=notes).reset_index(drop=True)
+        for number, note in enumerate(notes):
+            notes[number] = with_levels(note, name, every[name], np.asarray(holds[name][kind == number].any(axis=0)))
+    return table.iloc[first].assign(note=notes).reset_index(drop=True)
+
+
+def _without_overlap(kind: Ints, setting: Ints, holds: Sequence[Bools]) -> Ints:
+    """The kinds of rows, with each split into boxes if the combinations of its levels would take in another's row.
+
+    Rows have the same ``setting`` if they agree in the variables that are not pooled. ``holds`` has each of the others,
+    as ``(row, level)``.
+    """
+    overlaps = np.zeros(len(kind), bool)
+    for number in np.flatnonzero(np.bincount(kind) > 1):
+        is_own = kind == number
+        rivals = np.flatnonzero(~is_own & (setting == setting[is_own][0]))
+        # A row to which a variable does not apply holds at all its levels.
+        is_met = [(x[rivals] & x[is_own].any(axis=0)).any(axis=1) | ~x[rivals].any(axis=1) for x in holds]
+        overlaps[is_own] = np.all(is_met, axis=0).any()
+    box = in_boxes(kind, [pool_rows(x.T, len(kind))[0] for x in holds])
+    return pool_rows([kind, np.where(overlaps, box, 0)], len(kind))[0]
 
 
 def level_labels(table: pd.DataFrame, name: str, apart: Sequence[str]) -> pd.Series | None:
@@ -62,8 +76,12 @@ def level_labels(table: pd.DataFrame, name: str, apart: Sequence[str]) -> pd.Ser
     for _, rows in table.groupby([table[key].astype(str) for key in apart] or one_series):
         for level, alike in rows.groupby(own[rows.index]):
             widest = max((pooled[row] for row in alike.index if row in pooled), key=_size, default=None)
-            # The widest label serves for all rows of this level, unless it covers a level that is shown apart.
-            if widest and {*map(label_text, widest.levels)} & {*own[rows.index]} == {level}:
+            if widest is None:
+                continue
+            # The widest label serves for all rows of this level, unless it covers a level that another row has.
+            rivals = rows.index.difference(alike.index)
+            taken = {*own[rivals], *(label_text(x) for row in rivals if row in pooled for x in pooled[row].levels)}
+            if not taken & ({*map(label_text, widest.levels)} - {level}):
                 labels[alike.index] = widest.text()
     return labels
 

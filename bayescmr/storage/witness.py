@@ -78,10 +78,24 @@ def differences(result: Result, saved: Mapping[str, Floats], same_coordinates: b
         return bool(is_close.all())
 
     def is_reproduced(name: str) -> bool:
-        """Whether the numbers agree as they stand or once sorted, since a release may order a table's rows anew."""
+        """Whether the numbers agree as they stand or once sorted, since a release may order a table's rows anew.
+
+        It may also pool them otherwise. Each saved row must then agree with the nearest that is found.
+        """
         if found[name].shape != saved[name].shape:
-            return False
+            if name not in ("estimates", "spreads") or not (found[name].size and saved[name].size):
+                return False
+            return agree(name, _nearest(found[name], saved[name]), np.arange(len(saved[name])))
         rows = np.arange(len(found[name]))
         return agree(name, rows, rows) or agree(name, np.argsort(found[name]), np.argsort(saved[name]))
 
     return [name for name in tolerances if name in found and not is_reproduced(name)]
+
+
+def _nearest(values: Floats, targets: Floats) -> Ints:
+    """For each of the ``targets``, the position of the nearest of the ``values``. NaN is nearest to NaN."""
+    order = np.argsort(values)
+    place = np.searchsorted(values[order], targets)
+    below, above = order[(place - 1).clip(min=0)], order[place.clip(max=len(values) - 1)]
+    is_below = np.abs(values[below] - targets) < np.nan_to_num(np.abs(values[above] - targets), nan=np.inf)
+    return np.where(is_below, below, above)

@@ -190,6 +190,18 @@ def evaluate_basis(node: ast.expr, scope: Scope) -> dict[str | None, Column]:
     return {str(number): Column(inner.codes, levels, factor=False) for number, levels in enumerate(table.T, 1)}
 
 
+def readings(node: ast.expr, name: str, scope: Scope) -> list[Array]:
+    """The values of the largest parts of an expression that read the variable ``name`` and no other.
+
+    Those of ``I(Age > 0 & Time > 3)`` for Age are the truths of ``Age > 0``. The ``scope`` needs no other variable.
+    """
+    is_basis = any(_calls(node, transform) for transform in TRANSFORMS if transform != "cut")
+    if set(variables_of(node)) != {name} or is_basis:
+        return [values for part in _parts(node) for values in readings(part, name, scope)]
+    with np.errstate(all="ignore"):
+        return [np.broadcast_to(_value(node, scope), scope.n_rows)]
+
+
 def beyond_splines(trees: Iterable[ast.expr], scope: Scope) -> Bools:
     """The rows at which a spline is outside the range that it was learnt on."""
     beyond = np.zeros(scope.n_rows, bool)

@@ -46,6 +46,15 @@ class Formula:
         return list(dict.fromkeys(name for term in self.random for name in term.by))
 
     @property
+    def random_variables(self) -> set[str]:
+        """The variables that random effects and smooths read in any way."""
+        names = set()
+        for term in *self.random, *self.smooths:
+            along = term.process.along.variables if term.process else ()
+            names |= {*term.by, *term.series, *along, *_variables_in(term.terms)}
+        return names
+
+    @property
     def grouping_only(self) -> set[str]:
         """The variables that name the levels of random effects, and enter in no other way."""
         others = {name for tree in self.trees for name in variables_of(tree)}

@@ -320,6 +320,13 @@ def new_rows(formula: Formula, matrix: Matrix, scope: Scope) -> sparse.csr_array
     return sparse.csr_array(x)
 
 
+def equal_rows(formula: Formula, scope: Scope) -> Ints:
+    """A number for each row of the ``scope``, which is equal for rows that are sure to have one linear predictor."""
+    row, _ = _distinct_rows(_terms(formula, scope), offsets_of(formula, scope), (), scope.n_rows)
+    names = formula.random_variables & scope.columns.keys()
+    return pool_rows([row, *(scope.columns[name].codes for name in sorted(names))], scope.n_rows)[0]
+
+
 def _terms(formula: Formula, scope: Scope) -> list[_ExpandedTerm]:
     """The formula's terms, expanded. A term with ``poly`` or ``bs`` in it gives one for each of their columns."""
     bases = {

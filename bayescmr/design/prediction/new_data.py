@@ -17,14 +17,13 @@ from ..covariates.variables import Variables
 from ..formula.random_terms import CLOCKS
 from ..notes import Note, of_each
 from ..parameters import Parameter
-from ..pooling import widest_pooling
-from ..reals import Real
+from .pooled_sets import Pooling
 
 
 def new_columns(
     variables: Variables,
     parameter: Parameter,
-    real: Real,
+    pooling: Pooling,
     new: pd.DataFrame,
     classes: Collection[str],
     idle: Collection[str],
@@ -34,11 +33,11 @@ def new_columns(
 
     Each row of ``new`` is crossed with each fitted combination of the variables that it leaves out. But a level of
     a random effect settles its trend and the groupings that it is nested in; and if it ``keeps_own_covariates``, those
-    too. ``real`` has the fitted rows, and ``classes`` names the numbers that those show as the classes of a ``cut``.
+    too. ``pooling`` has the fitted rows, and ``classes`` names the numbers that those show as the classes of a ``cut``.
 
     Also returns each set's note on the levels that it stands for, and the row of ``new`` that it comes from.
     """
-    formula = parameter.formula
+    formula, real = parameter.formula, pooling.real
     assert formula is not None
     across = parameter.across[0] if parameter.across else None
     needed = [name for name in formula.variables if name not in idle]
@@ -66,12 +65,9 @@ def new_columns(
     set_apart += [real.columns[name].codes == ABSENT for name in others]
     is_unsampled = of_each(real.notes, lambda note: note.is_unsampled, bool)
     sampled = np.flatnonzero(~is_unsampled & ~(real.fixed & np.any(set_apart, axis=0)))
-    # One fitted row is the example of each combination of the others.
-    kind, first = pool_rows([real.columns[name].codes[sampled] for name in others], len(sampled))
-    examples = sampled[first]
-    pooled = widest_pooling(real.notes[sampled], kind, {name: real.columns[name] for name in others})
-    given = np.arange(len(new)).repeat(len(examples))
-    example = np.tile(examples, len(new))
+    examples, pooled = pooling.combinations(others, sampled)
+    given = np.arange(len(new)).repeat(len(pooled))
+    example = np.tile(np.arange(len(pooled)), len(new))
     columns = {}
     for name in wanted:
         if name in new:
@@ -85,17 +81,18 @@ def new_columns(
         elif name in measured:
             columns[name] = Column.of_values(np.full(len(given), variables.mean(name)))
         else:
-            columns[name] = real.columns[name][example]
+            columns[name] = examples[name][example]
     # A place that the user gives selects among the examples, so that its time covariates keep their own values.
     keep = np.ones(len(given), bool)
     for name in places & set(new):
-        keep &= columns[name].values == real.columns[name][example].values
+        keep &= columns[name].values == examples[name][example].values
     # The level of a random effect selects too: a year has its own Time, and a nested site its own region.
     seen, notes = {name: real.columns[name][sampled] for name in wanted}, np.tile(pooled, len(new))
     for grouping in sorted(name for name in formula.groupings if name in new and seen[name].factor):
         trend = grouping.capitalize()
         has_trend = grouping in CLOCKS and trend in others and not variables.is_given(trend)
-        for name in sorted(implied_by(grouping, seen) & set(others)):
+        # A pooled row has several values of a variable, though it shows one.
+        for name in sorted(implied_by(grouping, seen) & (set(others) - pooling.alike.keys())):
             is_own = _go_together(columns[grouping], columns[name], seen[grouping], seen[name])
             if keeps_own_covariates or name in formula.groupings or (has_trend and name == trend):
                 keep &= is_own

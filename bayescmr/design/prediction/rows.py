@@ -10,18 +10,19 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...core.arrays import Array, Bools, Floats, Ints
+from ...core.arrays import Array, Bools, Floats, Ints, pool_rows
 from ...core.columns import Column
 from ...core.errors import ModelError, choices
 from ...data.language.expressions import Scope, beyond_splines
 from ..formula.classes import classes_of
+from ..formula.matrices import Matrix, equal_rows
 from ..links import MLOGIT
 from ..notes import changed
 from ..parameterisation.bases import Basis
 from ..parameterisation.coordinates import Coordinates
 from ..parameters import Parameter, about
 from ..reals import Design, Real
-from ..tables import apply_rules, choose_references
+from ..tables import UNUSED, apply_rules, choose_references
 from .chosen_effects import (
     check_range,
     effects_at,
@@ -33,6 +34,7 @@ from .chosen_effects import (
 )
 from .new_data import check_effort, chosen_cells, new_columns
 from .placed_effects import FITTED, PlacedEffect, PlacedSeries, weighted_shifts
+from .pooled_sets import Pooling
 from .unmeasured import FixedTerms
 from .walk_means import WalkMean
 
@@ -84,10 +86,16 @@ def predicted(
     idle = set() if effects == FITTED else formula.grouping_only - named
     with about(name, parameter.given):
         whole_sets = new.drop(columns=[across]) if across in new.columns else new
+        pooling = Pooling.of(design, parameter, real, matrix, classes)
         columns, pooled, given = new_columns(
-            design.variables, parameter, real, whole_sets, classes, idle, keeps_own_covariates=effects != FITTED
+            design.variables, parameter, pooling, whole_sets, classes, idle, keeps_own_covariates=effects != FITTED
         )
         check_effort(design.variables, parameter, new)
+        left_out = {key: column for key, column in columns.items() if key not in new}
+        if left_out.keys() & pooling.alike.keys() and len(given):
+            value = _equal_values(design, parameter, matrix, columns, classes, len(given))
+            remaining, pooled = pooling.joined(left_out, pooled, given, value)
+            columns, given = {key: column[remaining] for key, column in columns.items()}, given[remaining]
         chosen = chosen_cells(parameter, new, given)
         fixed, reference = _fixed_and_reference(design, parameter, columns, len(pooled))
         sets, cells = np.nonzero(np.isnan(fixed) & ~reference)
@@ -147,6 +155,25 @@ def _estimated(design: Design, coordinates: Coordinates, name: str) -> tuple[int
             f"predict: each {name} depends on all the others, and so has no value alone. See the estimates."
         )
     return bases[name], parameters[name]
+
+
+def _equal_values(
+    design: Design,
+    parameter: Parameter,
+    matrix: Matrix,
+    columns: dict[str, Column],
+    classes: Mapping[str, Array],
+    size: int,
+) -> Ints:
+    """A number for each of ``size`` sets, which is equal for those that have the same values at any coefficients."""
+    assert parameter.formula is not None
+    fixed, reference = _fixed_and_reference(design, parameter, columns, size)
+    sets, cells = np.nonzero(np.isnan(fixed) & ~reference)
+    row = np.full(fixed.shape, UNUSED)
+    if len(sets):
+        scope = Scope(_inputs(parameter, columns, classes, sets, cells), len(sets), matrix.learnt)
+        row[sets, cells] = equal_rows(parameter.formula, scope)
+    return pool_rows([*row.T, *np.nan_to_num(fixed, nan=-1).T], size)[0]
 
 
 def _fixed_and_reference(
