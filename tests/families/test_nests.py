@@ -204,6 +204,14 @@ def test_survival_by_the_days_since_finding_says_that_it_starts_there(nests):
     assert not fit("~since_marking", initial_age=0).doubts
 
 
+def test_survival_at_the_mean_age_on_the_first_day_is_doubted(nests):
+    found = np.array([history.index("1") for history in nests.histories])
+    data = nests.assign(AgeDay1=(nests.covariates["found_at"] - found).tolist())
+    for phi, is_doubted in ("~I(AgeDay1 + Time)", True), ("~AgeDay1", False), ("~Time + cover", False):
+        doubts = cmr.NestSurvival(data, phi=phi, period=25).fit().doubts
+        assert ("age on the first day of the study" in " ".join(doubts)) == is_doubted
+
+
 def test_weather_is_matched_by_date_although_it_has_a_row_for_each_day():
     days = pd.date_range("2024-05-01", periods=7).strftime("%Y-%m-%d")
     data = cmr.NestHistories(["11111", "11200", "01120", "11112"], times=list(days[2:]))

@@ -76,4 +76,5 @@ def test_a_covariate_that_changes_is_followed_by_the_curve_and_never_held_at_its
     steps = [expit(intercept + of_time * time + of_mass * np.array(masses[f"mass{time}"])) for time in (1, 2)]
     assert fit.derived["estimate"].tolist() == pytest.approx(np.cumprod(np.average(steps, axis=1, weights=counts)))
     assert "the mean phi of the animals then at risk" in " ".join(str(fit.summary()).split())
+    assert "of the mean survival of those at risk" in fit.methods().text
     assert combined(fit.derive(lambda v: v("phi", Time=[1, 2]).prod())) == ["mass"]

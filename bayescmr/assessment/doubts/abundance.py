@@ -29,8 +29,8 @@ def doubts_on_counts(notes: pd.Series) -> list[str]:
         Status.ENDLESS: "The likelihood keeps rising as the number of animals grows without end, so these data give "
         "it no estimate. Report at most its lower profile limit, or use a simpler model.",
         Status.AT_SEEN: "The estimated number of animals is the number seen, where it has no standard error. That is "
-        "so if nearly all were caught, but also if the model is too general to tell how many were missed. See its "
-        "profile.",
+        "so if nearly all were caught, but also if the model is too general to tell how many were missed. Its profile "
+        "interval can then be far too short, so compare it with that of sample().",
     }
     return [doubt for status, doubt in doubts.items() if has_status(notes, status).any()]
 

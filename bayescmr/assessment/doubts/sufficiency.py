@@ -88,7 +88,7 @@ def doubts_on_sure_capture(estimates: pd.DataFrame, notes_on_counts: pd.Series) 
         return []
     return [
         "A capture probability is estimated at 1, and the standard errors of the numbers of animals take that as "
-        "known. Their intervals can then be far too short. Use profile() or sample() for those."
+        "known. Their intervals can then be far too short, and so can their profiles. Use sample() for those."
     ]
 
 

@@ -146,7 +146,7 @@ class GoodnessOfFit:
 
     def __repr__(self) -> str:
         doubts = [f"Doubt: {doubt}" for doubt in beyond_the_verdict(self)]
-        return "\n".join([repr(self.verdict), *doubts, "details() has every statistic and estimate of c-hat."])
+        return "\n".join([repr(self.verdict), *doubts, "details() has each test of the cells, and every c-hat."])
 
     def details(self) -> str:
         """Each test of the cells, every estimate of c-hat, and why any is missing."""

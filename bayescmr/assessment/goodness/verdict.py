@@ -301,8 +301,9 @@ def _fails(test: Evidence, source: Evidence) -> bool:
 
 
 def _is_chi_square(source: Source, test: Evidence) -> bool:
-    """Whether a test was referred to a chi-square, which shows in a null mean equal to its degrees of freedom."""
-    return source != "bootstrap" and abs(test.mean - test.df) < 1e-6
+    """Whether a test has the null mean and the p-value of a chi-square on its degrees of freedom."""
+    has_its_mean = source != "bootstrap" and abs(test.mean - test.df) < 1e-6
+    return has_its_mean and abs(chdtrc(test.df, test.statistic) - test.p_value) < 1e-6
 
 
 def _figures(source: Source, test: Evidence) -> str:

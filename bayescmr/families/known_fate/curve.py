@@ -46,6 +46,13 @@ class SurvivalCurve(Derived):
     starts: Ints
     with_late_entrants: "SurvivalCurve | None" = None
 
+    def statements(self, has_draws: bool) -> list[str]:
+        if self.with_late_entrants:
+            return ["Cumulative survival is that of the animals that entered first, from their entry."]
+        if self.at_risk.nnz > self.at_risk.shape[0]:
+            return ["Cumulative survival is the product, over the intervals, of the mean survival of those at risk."]
+        return []
+
     def compute(self, values: Floats, rng: np.random.Generator | None) -> Floats:
         # One draw at a time is the quicker where there are many values, since they then need not be transposed.
         is_wide = values.shape[1] > _WIDE

@@ -253,7 +253,8 @@ def among_the_values(survival: PeriodSurvival, design: Design, period: float) ->
 
 def doubts_on_ages(stats: NestStatistics, design: Design, period: float) -> list[str]:
     """Reasons to think that the ages of the period are not those that the formula was fitted to."""
-    variables, doubts = _variables(design), _doubts_on_finding(design)
+    variables = _variables(design)
+    doubts = _doubts_on_finding(design) + _doubts_on_age_at_first_day(stats, design, period)
     for name in ages_given(design):
         ages = _watched_values(variables.varying[name])
         doubts += _doubts_on_range(float(np.nanmin(ages)), np.nanmax(ages + interval_lengths(stats)), period, name)
@@ -288,6 +289,25 @@ def _doubts_on_finding(design: Design) -> list[str]:
         "nest from the day it was found, and holds from its first day only if it was found then. For the effect of "
         "age, use Age with initial_age. If all were found at the start, give initial_age=0."
     ]
+
+
+def _doubts_on_age_at_first_day(stats: NestStatistics, design: Design, period: float) -> list[str]:
+    """A doubt if phi follows the season and a covariate that is a nest's age on the study's first day, as AgeDay1 is.
+
+    Such a covariate is well below 0 for the late nests, but gives each nest an age within the period when it is found.
+    """
+    variables = _variables(design)
+    needs, doubts = _needs([design], variables), []
+    for name in needs.numbers.keys() & set(stats.covariates) if needs.follows_time else ():
+        on_first_day = stats.covariates[name].to_numpy(float)
+        at_finding = on_first_day + elapsed_times(stats)[stats.spans.found]
+        if on_first_day.min() < -period / 4 and at_finding.min() >= -1 and at_finding.max() <= 2 * period:
+            doubts.append(
+                f"{name} seems to be each nest's age on the first day of the study. Survival over the period holds it "
+                "at its mean on every day of starting, so those rows are not for nests that start at age 0: do not "
+                "report them. For the effect of age, use Age, with each nest's age at finding as initial_age."
+            )
+    return sorted(doubts)
 
 
 def _doubts_on_range(youngest: float, oldest: float, period: float, source: str) -> list[str]:

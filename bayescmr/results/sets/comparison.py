@@ -183,7 +183,7 @@ def _difference_in_data(a: Result, b: Result, same_units: bool) -> str:
     if a.bound.beginning.populations_key != b.bound.beginning.populations_key:
         return "count their animals in different groups"
     if same_units and not _same_units(one, other):
-        return "have their animals grouped differently"
+        return "have their animals grouped differently, or differ in a covariate's values"
     return ""
 
 

@@ -3,6 +3,8 @@
 import pytest
 
 import bayescmr as cmr
+from bayescmr.assessment.goodness.assumptions import Evidence
+from bayescmr.assessment.goodness.verdict import _figures
 
 AGE = "~I(Age > 0)"
 
@@ -154,3 +156,8 @@ def test_overdispersion_in_three_sessions_is_seldom_given_a_cause():
     tripled = (cmr.CaptureHistories(x.histories, 3 * x.counts, secondary=[3] * 3) for x in studies)
     verdicts = [cmr.verdict(cmr.RobustDesign(data, emigration="none").fit()) for data in tripled]
     assert sum("pointed to a cause" in verdict.finding for verdict in verdicts) <= 5
+
+
+def test_a_p_value_that_is_not_a_chi_squares_is_not_given_with_degrees_of_freedom():
+    assert _figures("histories", Evidence(0.0, 2, 2.0, 0.72)) == "chi-square = 0.0 against an expected 2.0 (p = 0.72)"
+    assert _figures("histories", Evidence(2.0, 2, 2.0, np.exp(-1))) == "chi-square = 2.0 on 2 df (p = 0.37)"
