@@ -1,5 +1,7 @@
 """The verdict names what was simulated."""
 
+import math
+
 import pytest
 
 import bayescmr as cmr
@@ -160,4 +162,4 @@ def test_overdispersion_in_three_sessions_is_seldom_given_a_cause():
 
 def test_a_p_value_that_is_not_a_chi_squares_is_not_given_with_degrees_of_freedom():
     assert _figures("histories", Evidence(0.0, 2, 2.0, 0.72)) == "chi-square = 0.0 against an expected 2.0 (p = 0.72)"
-    assert _figures("histories", Evidence(2.0, 2, 2.0, np.exp(-1))) == "chi-square = 2.0 on 2 df (p = 0.37)"
+    assert _figures("histories", Evidence(2.0, 2, 2.0, math.exp(-1))) == "chi-square = 2.0 on 2 df (p = 0.37)"
