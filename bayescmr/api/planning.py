@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.errors import BayescmrWarning, DataError, ModelError, withholding
+from ..core.errors import BayescmrWarning, DataError, ModelError, warn, withholding
 from ..core.labels import row_labels
 from ..core.names import renaming
 from ..data.histories import CaptureHistories
@@ -47,6 +47,12 @@ class PlannedStudy:
     def of_fit(cls, fit: Fit[Any], candidates: str | None) -> "PlannedStudy":
         """A study whose truth is a fit. Numbers of animals are drawn anew each time, and so are not followed."""
         record = record_of(fit)
+        if record.c_hat != 1:
+            warn(
+                f"The fit has a c-hat of {record.c_hat:g}, but the simulated studies have no overdispersion and are "
+                "fitted without one. They overstate the precision of a study that has it.",
+                BayescmrWarning,
+            )
         counts = [real.name for real in (*record.rows.reals, *record.derived_rows.reals) if real.is_count]
         truth = _followed(record)
         return cls(fit.simulate, fit, truth[~truth["parameter"].isin(counts)], candidates)
@@ -90,7 +96,7 @@ class PlannedStudy:
             try:
                 data = self.draw(seed)
                 model = model_of(replace(record_of(self.fit).specification, data=data))
-                found = _followed(record_of(model.fit()))
+                found = _followed(record_of(self._refitted(model)))
                 ranks = None if self.candidates is None else _ranked(self.candidate_models(data))
             except (DataError, ModelError):
                 # Too few animals may be caught for any fit.
@@ -98,6 +104,13 @@ class PlannedStudy:
                 ranks = None
         rows = found.reindex(self.truth.index)[_NUMBERS].rename_axis("row").reset_index()
         return rows if ranks is None else pd.concat([rows, ranks], ignore_index=True)
+
+    def _refitted(self, model: Model) -> Fit[Any]:
+        """A replicate's fit, with estimates and intervals of the same kind as those of the true one."""
+        true = record_of(self.fit)
+        settings: dict[str, Any] = {"information": true.information, "interval_scale": true.interval_scale}
+        fit = model.map() if true.uses_priors else model.fit(**settings)
+        return fit.with_level(true.level)
 
     def performance(self, replicates: pd.DataFrame) -> pd.DataFrame:
         """The bias, spread and coverage of each row over the ``replicates``.

@@ -2,30 +2,100 @@
 
 import ast
 import re
-from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..core.columns import Column
-from ..core.errors import ModelError
+from ..core.errors import BayescmrWarning, ModelError, warn, withholding
 from ..data.language.expressions import TRUTHS, Scope, evaluate, variables_of
+from ..data.language.syntax import tokens_of, tree_of
 from ..data.language.transforms import TRANSFORMS
+from ..inference.selection import Selector
+from ..results.result import Result
 from . import values
 
 _SELECTION = re.compile(r"(\w+)\s*\[([^\]]*)\]")
+# The rows of one parameter by the first of each pair correspond to those of another by the second.
+_KINDRED = {"session": "time", "to_state": "state"}
+_KINDRED |= {"Time": "time", "Session": "time", "Age": "age", "Cohort": "cohort", "Occasion": "occasion"}
 
 
-def named_function(text: str) -> dict[str, Callable[[Any], Any]]:
-    """The function for ``derive`` that ``NAME=EXPRESSION`` stands for. It is interpreted, and never run as Python.
+@dataclass(frozen=True)
+class Expression:
+    """A function for ``derive``, whose result is called ``name``. It is interpreted, and never run as Python.
 
-    The result has it under NAME. Its one argument is a function, ``given``, such that ``given("phi", sex="Male")`` has
-    the values of those rows of a parameter.
+    For each name in the ``tree``, ``chosen`` has its parameter and the keywords that select its rows.
     """
+
+    name: str
+    tree: ast.expr
+    chosen: dict[str, tuple[str, dict[str, Any]]]
+
+    def __call__(self, given: Any) -> Any:
+        """The value at one point, where ``given("phi", sex="Male")`` has the values of those rows of a parameter."""
+        rows = {key: given(parameter, **where) for key, (parameter, where) in self.chosen.items()}
+        return _value(self.name, self.tree, rows)
+
+    def check_pairing(self, result: Result) -> None:
+        """Refuse to pair rows of this result that do not correspond. Warn if they are of different levels."""
+        selector = Selector([result.rows, result.derived_rows], result.catalogue)
+        # Any warning on a selection is given when the function is computed.
+        with withholding(BayescmrWarning):
+            labels = [(parameter, _labels(selector, parameter, where)) for parameter, where in self.chosen.values()]
+        several = [(parameter, table) for parameter, table in labels if len(table) > 1]
+        for other in several[1:]:
+            _check_pair(self.name, *several[0], *other)
+
+
+def _labels(selector: Selector, parameter: str, where: dict[str, Any]) -> pd.DataFrame:
+    """The levels of the rows that ``where`` selects, with a column for each variable in which they differ."""
+    selection = selector.select(parameter, None, where, has_labels=False)
+    real, part = next((real, part) for real, part in selection.of.slices if part.start <= selection.rows[0] < part.stop)
+    table = pd.DataFrame([dict(label.levels) for label in real.row_labels(selection.rows - part.start)]).fillna("")
+    return table[[name for name in table if table[name].nunique() > 1]]
+
+
+def _by_kind(levels: pd.DataFrame) -> pd.DataFrame:
+    """The ``levels`` with one name for kindred variables, such as time and Time."""
+    for name, kind in _KINDRED.items():
+        if kind not in levels:
+            levels = levels.rename(columns={name: kind})
+    return levels
+
+
+def _check_pair(name: str, first: str, own: pd.DataFrame, second: str, other: pd.DataFrame) -> None:
+    """Check the pairing of the rows of two parameters, whose levels are ``own`` and ``other``, in the result ``name``.
+
+    The same variables at other levels may well be meant, as in survival times the next occasion's capture.
+    """
+    if len(own) != len(other):
+        raise ModelError(f"--derive {name}: its parameters have different numbers of rows. Choose some: phi[time=1].")
+    if own.columns.empty or other.columns.empty:
+        return
+    left, right = _by_kind(own), _by_kind(other)
+    shared = [variable for variable in left if variable in right]
+    if not shared or left[shared].duplicated().any() or right[shared].duplicated().any():
+        raise ModelError(
+            f"--derive {name}: the rows of {first} are by {' and '.join(own)}, and those of {second} by "
+            f"{' and '.join(other)}, so they do not correspond. Choose rows in brackets, as in "
+            f"{first}[{own.columns[0]}={own.iloc[0, 0]}]."
+        )
+    if (differ := (left[shared] != right[shared]).any(axis=1)).any():
+        a, b = (", ".join(f"{key}={x}" for key, x in table[differ].iloc[0].items()) for table in (own, other))
+        text = f"--derive {name}: rows are paired in their order, which puts {first}[{a}] with {second}[{b}]."
+        if set(left[shared].itertuples(index=False)) == set(right[shared].itertuples(index=False)):
+            raise ModelError(f"{text} Choose rows in brackets, as in {first}[{a}].")
+        warn(f"{text} If that is not meant, choose rows in brackets.", BayescmrWarning)
+
+
+def named_function(text: str) -> dict[str, Expression]:
+    """The function that ``NAME=EXPRESSION`` stands for, under its NAME."""
     name, equals, expression = (part.strip() for part in text.partition("="))
     if not equals or not name.isidentifier():
         raise ValueError("it must start with a name for the result and =")
-    # For each name in the expression, this has its parameter and the keywords that select its rows.
     chosen: dict[str, tuple[str, dict[str, Any]]] = {}
 
     def placeholder(found: re.Match[str]) -> str:
@@ -34,22 +104,19 @@ def named_function(text: str) -> dict[str, Callable[[Any], Any]]:
         chosen[key] = found[1], values.named(values.label)(found[2])
         return key
 
+    tokens = tokens_of(_SELECTION.sub(placeholder, expression))
     try:
-        tree = ast.parse(_SELECTION.sub(placeholder, expression).replace("^", "**"), mode="eval").body
-        chosen |= {key: (key, {}) for key in variables_of(tree) if key not in chosen}
-    except (SyntaxError, RecursionError, MemoryError):
+        tree = tree_of(tokens, example="")
+    except ModelError:
+        # Its message would show the placeholders.
         raise ValueError("it cannot be read; write it like 'gap=phi[sex=Male] - phi[sex=Female]'") from None
+    chosen |= {key: (key, {}) for key in variables_of(tree) if key not in chosen}
     for node in ast.walk(tree):
         if isinstance(node, ast.Call) and ast.unparse(node.func) in TRANSFORMS:
             raise ValueError(f"{ast.unparse(node.func)}() is for covariates; use arithmetic on the parameters")
     if not chosen:
         raise ValueError("it uses no parameter")
-
-    def function(given: Any) -> Any:
-        rows = {key: given(parameter, **where) for key, (parameter, where) in chosen.items()}
-        return _value(name, tree, rows)
-
-    return {name: function}
+    return {name: Expression(name, tree, chosen)}
 
 
 def _value(name: str, tree: ast.expr, rows: dict[str, Any]) -> Any:
@@ -58,8 +125,6 @@ def _value(name: str, tree: ast.expr, rows: dict[str, Any]) -> Any:
     ``rows`` has the values of each name in the expression, one for each selected row of its parameter. A single value
     is repeated to match the others.
     """
-    if len({np.size(each) for each in rows.values()} - {1}) > 1:
-        raise ModelError(f"--derive {name}: its parameters have different numbers of rows. Choose some: phi[time=1].")
     size = max(np.size(each) for each in rows.values())
     # A Column's values are ``levels[codes]``. A comparison gives one with the levels TRUTHS, and so codes of 0 and 1.
     columns = {key: Column(np.arange(size), np.broadcast_to(each, size), False) for key, each in rows.items()}

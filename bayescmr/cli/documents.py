@@ -4,9 +4,12 @@
 """
 
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 from .. import report, save_figures
+from ..core.errors import BayescmrWarning, warn
+from ..reporting.tables.table import UNLABELLED
 from . import values
 from .options import Keywords, bundle, option, refuse
 from .paths import FIGURE_SUFFIXES, REPORT_SUFFIXES, check_outputs
@@ -36,12 +39,20 @@ document_options = bundle(
 
 def check_documents(documents: Keywords, inputs: Iterable[str], others: Mapping[str, str | None]) -> None:
     """Refuse documents that could not be written. ``others`` are the command's other outputs, by option."""
-    if not documents.keys() - {"labels"} and not others.get("--table"):
-        refuse(documents, "is for what is written. Add --report, --figures or --table.")
+    if documents.keys() == {"labels"}:
+        if not (table := others.get("--table")):
+            refuse(documents, "is for what is written. Add --report, --figures or --table.")
+        elif not labels_for(table, documents):
+            warn(f"--labels are not used in {table}, which keeps our names. Write a .md or .docx.", BayescmrWarning)
     # Without a report, one pass is still needed for the other outputs.
     for path in documents.get("report", [None]):
         own = {"--report": path, "--figures": documents.get("figures")}
         check_outputs({**others, **own}, inputs, {"--report": REPORT_SUFFIXES, "--figures": FIGURE_SUFFIXES})
+
+
+def labels_for(table: str, documents: Keywords) -> Mapping[str, str] | None:
+    """The user's labels, if the file ``table`` is of a format that takes them."""
+    return None if Path(table).suffix.lower() in UNLABELLED else documents.get("labels")
 
 
 def write_documents(results: Any, documents: Keywords, c_hat: float | None = None, **ranking: Any) -> None:

@@ -18,12 +18,13 @@ from .. import verdict
 from ..api.comparison import likelihood_ratio_tests, model_average
 from ..api.model import Model, specification_of
 from ..api.sets import candidate_set, find_set, fit_all
+from ..assessment.goodness.goodness import GoodnessOfFit
 from ..core.errors import BayescmrWarning, warn
 from ..core.labels import printable
 from ..core.levels import USUAL_LEVEL
 from ..reporting.tables.table import Table
 from .criteria import check_criterion, comparison, criterion_options, report_keywords, show_criterion
-from .documents import check_documents, document_options, write_documents
+from .documents import check_documents, document_options, labels_for, write_documents
 from .jobs import executor_for, jobs_option
 from .modelling import (
     check_suits,
@@ -50,7 +51,16 @@ from .options import (
 from .output import Output, json_option, shows_progress
 from .paths import TABLE_SUFFIXES, check_outputs
 from .reading import show_reading
-from .requests import check_options, request_options, show_checks, show_fit, show_posterior, show_predictive_check
+from .requests import (
+    check_options,
+    request_options,
+    settings_of_tests,
+    show_checks,
+    show_fit,
+    show_posterior,
+    show_predictive_check,
+    tests_of_fit,
+)
 from .rescue import hold, release
 
 _SUFFIXES = {"--save": (".nc",), "--table": TABLE_SUFFIXES}
@@ -174,10 +184,11 @@ class _Plan:
         fit = partial(model.map if self.mode else model.fit, **self._settings, seed=self.seed or 0)
         # There is no result if random effects rule the fit out and the posterior will do. A lone model's name is "".
         if (result := maximum_of(model, fit, self._needs_no_maximum)) is not None:
-            result = self._at_level(self._with_c_hat(out, {"": result}))[""]
+            gof = self._tests_for_c_hat({"": result}, executor)
+            result = self._at_level(self._with_c_hat(out, {"": result}, gof))[""]
             out.record_result(result)
             show_fit(out, result, self.requests, self.sample)
-            self._check_fit(out, result, executor)
+            self._check_fit(out, result, gof, executor)
             results["mode under the priors" if self.mode else "maximum likelihood"] = result
         if self.sample:
             result = model.sample(**self.sampling, seed=self.seed, cores=self.jobs, progress=shows_progress())
@@ -188,7 +199,7 @@ class _Plan:
             result.save(self.files["save"])
             release("")
         if "table" in self.files:
-            result.summary().save(self.files["table"], labels=self.documents.get("labels"))
+            result.summary().save(self.files["table"], labels=labels_for(self.files["table"], self.documents))
         if self.sample:
             out.under("posterior").record_result(result)
             show_posterior(out.under("posterior"), result, self.requests)
@@ -199,7 +210,9 @@ class _Plan:
     def several_models(self, out: Output, models: dict[str, "Model"], executor: Executor | None) -> None:
         """Fit a candidate set and perhaps sample it. Then save, compare, average and show its models, as asked."""
         shared: Keywords = {"seed": self.seed, "executor": executor, "progress": shows_progress()}
-        fits = self._with_c_hat(out, self._fit_set(models, shared))
+        fits = self._fit_set(models, shared)
+        gof = self._tests_for_c_hat(fits, executor)
+        fits = self._with_c_hat(out, fits, gof)
         posteriors = fit_all(models, sample=True, **shared, **self.sampling) if self.sample else {}
         hold(posteriors)
         fits, posteriors = self._at_level(fits), self._at_level(posteriors)
@@ -218,7 +231,7 @@ class _Plan:
         if "average" in self.comparing:
             _show_averages(out, len(models), fits, posteriors if "elpd_loo" in table else {})
         self._write_documents(fits, posteriors if "stacking_weight" in table else {}, executor)
-        self._show_members(out.under("models"), models, str(table.index[0]), fits, posteriors, executor)
+        self._show_members(out.under("models"), models, str(table.index[0]), fits, posteriors, gof, executor)
 
     def _fit_set(self, models: dict[str, "Model"], shared: Keywords) -> Keywords:
         """The maximum likelihood fit of each model that has one, by name. ``shared`` are keywords of ``fit_all``."""
@@ -253,11 +266,20 @@ class _Plan:
         """The keywords for ``Model.fit``. A c-hat of "auto" is left out, and applied once the fits are made."""
         return {key: value for key, value in self.fitting.items() if (key, value) != ("c_hat", "auto")}
 
-    def _with_c_hat(self, out: Output, fits: Keywords) -> Keywords:
-        """The fits with the c-hat that their verdict recommends, if ``--c-hat auto`` was given."""
+    def _tests_for_c_hat(self, fits: Keywords, executor: Executor | None) -> GoodnessOfFit | None:
+        """The tests of fit that ``--c-hat auto`` must go by, if an option such as --bootstrap changes them.
+
+        They are made once, so that the verdict that is printed later is the one whose c-hat was applied.
+        """
+        if self.fitting.get("c_hat") != "auto" or not fits or not settings_of_tests(self.checks):
+            return None
+        return tests_of_fit(fits[_most_general(fits)], self.checks, self.seed, executor)
+
+    def _with_c_hat(self, out: Output, fits: Keywords, gof: GoodnessOfFit | None) -> Keywords:
+        """The fits with the c-hat of their verdict, or of that of any tests ``gof``, if ``--c-hat auto`` was given."""
         if self.fitting.get("c_hat") != "auto" or not fits:
             return fits
-        found = verdict(fits)
+        found = verdict(fits) if gof is None else gof.verdict
         out.record(verdict=found)
         if not self._wants_checks:
             out.text(found)
@@ -280,6 +302,7 @@ class _Plan:
         best: str,
         fits: Keywords,
         posteriors: Keywords,
+        gof: GoodnessOfFit | None,
         executor: Executor | None,
     ) -> None:
         """Show the models of a set. The JSON has all of them; requests go to the best, and checks to the largest."""
@@ -299,12 +322,11 @@ class _Plan:
             )
         if posteriors:
             show_posterior(out.under(best).under("posterior"), posteriors[best], self.requests)
-        # The general model has most parameters, and among equals the best fit.
-        general = max(fits, key=lambda name: (fits[name].n_parameters, -fits[name].neg2lnl), default=best)
+        general = _most_general(fits) if fits else best
         if self._wants_checks:
             out.text(f"The {'model with most parameters' if fits else 'best model'}: {printable(general)}")
         if fits:
-            self._check_fit(out.under(general), fits[general], executor, fits)
+            self._check_fit(out.under(general), fits[general], gof, executor, fits)
         if posteriors:
             self._check_posterior(out.under(general), posteriors[general])
 
@@ -312,10 +334,20 @@ class _Plan:
     def _wants_checks(self) -> bool:
         return "gof" in self.requests or bool(self.checks)
 
-    def _check_fit(self, out: Output, result: Any, executor: Executor | None, fits: Keywords | None = None) -> None:
-        """Show a fit's goodness of fit, if that was asked for. ``fits`` are those of its set, which share a verdict."""
+    def _check_fit(
+        self,
+        out: Output,
+        result: Any,
+        gof: GoodnessOfFit | None,
+        executor: Executor | None,
+        fits: Keywords | None = None,
+    ) -> None:
+        """Show a fit's goodness of fit, if that was asked for. ``fits`` are those of its set, which share a verdict.
+
+        ``gof`` has the tests if they were made already.
+        """
         if self._wants_checks:
-            show_checks(out, result, self.checks, self.seed, executor, fits)
+            show_checks(out, result, self.checks, self.seed, executor, fits, gof)
 
     def _check_posterior(self, out: Output, posterior: Any) -> None:
         if self._wants_checks:
@@ -329,6 +361,11 @@ class _Plan:
         asked = [*self.fitting, *self.checks, *self.requests.keys() & {"profile"}, *self.comparing]
         # These three options serve a posterior as well. All the others need the maximum.
         return self.sample and not set(asked) - {"cells", "details", "set"}
+
+
+def _most_general(fits: Keywords) -> str:
+    """The name of the model with most parameters, and among equals the best fit."""
+    return max(fits, key=lambda name: (fits[name].n_parameters, -fits[name].neg2lnl))
 
 
 def _show_averages(out: Output, n_models: int, fits: Keywords, posteriors: Keywords) -> None:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from .. import Table, closure_test, history_tests
 from ..api.model import Model
-from ..core.errors import DataError, warn
+from ..core.errors import BayescmrWarning, DataError, warn
 from .jobs import executor_for, jobs_option
 from .modelling import check_suits, chosen_family, make_model, maximum_of, model_options
 from .options import Keywords, data_argument, read_data, reading_options, refuse, sampling_options, seed_option
@@ -69,6 +69,8 @@ def gof(
         if sample_prior:
             asked.append("sample_prior")
         refuse(asked, "checks a model. Say which, with --model or a formula such as --phi '~time'.")
+    if modelling.get("priors", "flat") != "flat" and not (sample or sample_prior):
+        warn("--priors do not change the tests of a fit. Add --sample or --sample-prior.", BayescmrWarning)
     family = chosen_family(modelling, reading) if modelling else None
     check_outputs({"--table": table}, paths, {"--table": TABLE_SUFFIXES})
     data, out = read_data(paths, reading, family.file_format if family else ""), Output(as_json)

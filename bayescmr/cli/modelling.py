@@ -66,8 +66,12 @@ def _time_covariates(text: str) -> Any:
 
 
 def _effort(text: str) -> Any:
-    """The path of a file as it is, or else the numbers in text such as ``3,5,0,2``."""
-    if os.path.isfile(os.path.expanduser(text)) or not re.fullmatch(r"[\d.\s+-]*(,[\d.\s+-]*)+", text):
+    """The path of a file as it is, or else the numbers in text such as ``3,5,0,2`` or ``[3, 5, 0, 2]``."""
+    if os.path.isfile(os.path.expanduser(text)):
+        return text
+    if (given := values.literal(text)) is not None:
+        return given
+    if not re.fullmatch(r"[\d.\s+-]*(,[\d.\s+-]*)+", text):
         return text
     return [values.number(part) for part in text.split(",")]
 

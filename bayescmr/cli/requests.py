@@ -15,7 +15,7 @@ from .. import verdict
 from ..api.fit import Fit
 from ..api.posterior import Posterior
 from ..api.result import record_of
-from ..assessment.goodness.goodness import beyond_the_verdict
+from ..assessment.goodness.goodness import GoodnessOfFit, beyond_the_verdict
 from ..design.prediction.chosen_effects import NewLevelError
 from ..reporting.words import as_percent
 from ..results.overview import stacked
@@ -73,16 +73,32 @@ request_options = bundle(
 )
 
 
+def settings_of_tests(checks: Keywords) -> Keywords:
+    """The ``checks`` that change the tests of fit, and not only what is shown of them."""
+    return {name: value for name, value in checks.items() if name not in ("cells", "details")}
+
+
+def tests_of_fit(fit: Fit, checks: Keywords, seed: int | None, executor: Executor | None) -> GoodnessOfFit:
+    return fit.gof(**settings_of_tests(checks), seed=seed, executor=executor, progress=shows_progress())
+
+
 def show_checks(
-    out: Output, fit: Fit, checks: Keywords, seed: int | None, executor: Executor | None, fits: Keywords | None = None
+    out: Output,
+    fit: Fit,
+    checks: Keywords,
+    seed: int | None,
+    executor: Executor | None,
+    fits: Keywords | None = None,
+    gof: GoodnessOfFit | None = None,
 ) -> None:
     """Show a fit's goodness of fit, with the verdict on it and the doubts that the verdict does not allow for.
 
     If it is one of a set of ``fits``, and no option changes the tests, the verdict is that on the whole set.
+    ``gof`` has the tests if they were made already.
     """
-    keywords = {name: value for name, value in checks.items() if name not in ("cells", "details")}
-    gof = fit.gof(**keywords, seed=seed, executor=executor, progress=shows_progress())
-    found = verdict(fits) if fits and not keywords else gof.verdict
+    if gof is None:
+        gof = tests_of_fit(fit, checks, seed, executor)
+    found = verdict(fits) if fits and not settings_of_tests(checks) else gof.verdict
     out.record(gof=gof)
     out.under("gof").record(verdict=found)
     if "cells" in checks:
@@ -154,6 +170,8 @@ def _show_functions(out: Output, result: "Fit | Posterior", requests: Keywords) 
         tables = [result.predict(parameter, **_unlisted(where)) for parameter, where in requests["predict"]]
         out.finding("predict", _stacked(result, tables), "Predictions")
     if "derive" in requests:
+        for expression in requests["derive"].values():
+            expression.check_pairing(record_of(result))
         table = result.derive(
             lambda given: {name: function(given) for name, function in requests["derive"].items()},
             scale=requests.get("derive_scale"),

@@ -10,9 +10,11 @@ from .. import Average, Fit, Posterior, Table, simulation_study
 from ..api import studies
 from ..api.files import write
 from ..api.planning import PlannedStudy
+from ..api.result import record_of
 from ..core.arguments import checked_seed
 from ..core.limits import check_limit
 from ..data.histories import CaptureHistories
+from ..reporting.words import as_percent
 from . import values
 from .jobs import executor_for, jobs_option
 from .options import Keywords, bundle, count, flag, option, refuse, seed_option, switch
@@ -162,15 +164,17 @@ def _run_study(
             planned, repeating["replicates"], seed=seed, executor=executor, progress=shows_progress()
         )
     done, table = int(rows["replicate"].nunique()), planned.performance(rows)
-    title = f"{done:,} simulated studies, fitted by {planned.fit.model!r}, seed {seed}"
+    how = " at the mode under its priors" if record_of(planned.fit).uses_priors else ""
+    title = f"{done:,} simulated studies, fitted by {planned.fit.model!r}{how}, seed {seed}"
     if output is not None:
         Table(rows).save(output)
     if "table" in repeating:
         Table(table, title).save(repeating["table"])
     out.record(replicates=done, seed=seed, model=type(planned.fit.model).__name__, formulas=planned.fit.model.formulas)
     out.finding("performance", table, title)
-    binomial_se = (0.95 * 0.05 / done) ** 0.5
-    out.text(f"The 95% intervals should cover 0.95, give or take {2 * binomial_se:.3f}.")
+    level = planned.fit.level
+    binomial_se = (level * (1 - level) / done) ** 0.5
+    out.text(f"The {as_percent(level)} intervals should cover {level:g}, give or take {2 * binomial_se:.3f}.")
     # These are the labels of the parameters that even the true model cannot tell apart.
     if unknown := planned.confounded:
         out.record(confounded=unknown)

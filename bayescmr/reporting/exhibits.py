@@ -34,7 +34,7 @@ from .tables.crosstabs import crosstabs, on_mixing
 from .tables.digits import share_of_draws
 from .tables.grid import TextColumn
 from .tables.journal import JournalTable, journal_table
-from .words import Words
+from .words import C_HAT, Words
 
 # A model's notation is given in a title only if it has fewer characters than this.
 _LONG_NOTATION = 100
@@ -67,7 +67,8 @@ def subjects(findings: Findings) -> list[Subject]:
     """
     if findings.table is None:
         shown = list(findings.shown.values())
-        return [Subject(result, _how_estimated(result, is_alone=len(shown) <= 1)) for result in shown]
+        is_alone = len(shown) <= 1
+        return [Subject(result, _how_estimated(result, is_alone) + _how_adjusted(result, findings)) for result in shown]
     best = [Subject(findings.best, " under the best-supported model")]
     averaged = [] if isinstance(findings.average, str) else [Subject(findings.average, " averaged over the models")]
     return averaged + best if findings.given_average else best + averaged
@@ -80,6 +81,13 @@ def _how_estimated(result: Result, is_alone: bool) -> str:
     if is_alone:
         return ""
     return " from the posterior" if result.has_draws else " by maximum likelihood"
+
+
+def _how_adjusted(result: Result, findings: Findings) -> str:
+    """The words that tell apart the fits of a model that differ in their c-hat."""
+    if result.has_draws or len(findings.applied_c_hats) <= 1:
+        return ""
+    return f" with {C_HAT} = {result.context.get('c_hat', 1):.4g}"
 
 
 def model_table(findings: Findings, words: Words, most: int | None = None) -> JournalTable:

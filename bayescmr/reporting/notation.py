@@ -19,6 +19,8 @@ from .words import Words, lowered, symbol
 _VARIABLES = {"time": italic("t"), "Time": italic("T"), "mixture": "class", "to_state": "destination"}
 # These keep their capital, which tells them from the factors of the same names.
 _LINEAR = {"Age", "Cohort", "Session", "Occasion"}
+# The factor that has a level for each value of a number.
+_FACTORS = {name: name.lower() for name in ("Time", *_LINEAR)}
 _PROCESSES = {"ar1": "AR(1) in", "rw": "random walk in", "s": "smooth of"}
 _OPERATORS = {"+": " + ", "-": " - ", "*": " × "}
 
@@ -49,7 +51,7 @@ def _short(given: Any, words: Words) -> str:
     for piece in pieces:
         if isinstance(piece, RandomTerm) and piece.process:
             by = "".join(f" by {_variable(name, words)}" for name in piece.series)
-            texts.append(f"{_PROCESSES[piece.process.kind]} {_factor(piece.process.along, words)}{by}")
+            texts.append(f"{_PROCESSES[piece.process.kind]} {_along(piece.process.along, words)}{by}")
         elif isinstance(piece, RandomTerm):
             own = [":".join(_factor(factor, words) for factor in term) for term in piece.terms if term]
             texts.append(
@@ -72,20 +74,32 @@ def _randomness(term: RandomTerm) -> str:
 def _factor(factor: Factor, words: Words, is_alone: bool = False) -> str:
     """One factor in the short notation. A quadratic needs no brackets if it ``is_alone`` in its formula."""
     match factor.tree:
-        case ast.Name(id=name) | ast.Call(func=ast.Name(id="scale" | "factor" | "C"), args=[ast.Name(id=name)]):
+        case ast.Name(id=name) | ast.Call(func=ast.Name(id="scale"), args=[ast.Name(id=name)]):
             return _variable(name, words)
+        case ast.Call(func=ast.Name(id="factor" | "C"), args=[ast.Name(id=name)]):
+            return _variable(_FACTORS.get(words.ours(name), name), words)
         case ast.Call(func=ast.Name(id="poly"), args=[ast.Name(id=name), ast.Constant(value=2)]):
             both = f"{_variable(name, words)} + {_variable(name, words)}{superscript('2')}"
             return both if is_alone else f"({both})"
         case ast.Call(func=ast.Name(id="bs"), args=[ast.Name(id=name), *_]):
-            return f"spline of {_variable(name, words)}"
+            return f"spline of {_argument(name, words)}"
         case ast.Call(func=ast.Name(id="cut"), args=[ast.Name(id=name), *_]):
-            return f"{_variable(name, words)} class"
+            return f"{_argument(name, words)} class"
     # A few comparisons have three wordings of their own, of which the last is for the name of a model.
     if known := condition_of(inner := without_wrapper(factor.tree)):
         return known[2]
-    text = as_text(inner, lambda name: unstyled(_variable(name, words)))
+    text = as_text(inner, lambda name: unstyled(_argument(name, words)))
     return f"[{text}]" if factor.function == "I" else text
+
+
+def _along(factor: Factor, words: Words) -> str:
+    """What a time series or a smooth runs along, in the short notation."""
+    return _argument(factor.tree.id, words) if isinstance(factor.tree, ast.Name) else _factor(factor, words)
+
+
+def _argument(name: str, words: Words) -> str:
+    """A variable within a function of it. ``Time`` is written out there, since T stands for a linear trend."""
+    return name if name == "Time" else _variable(name, words)
 
 
 def _variable(name: str, words: Words) -> str:

@@ -24,6 +24,7 @@ MOST_ROWS = 400
 MOST_LISTED = 4
 # Estimates within this share of a standard error of each other are one to a reader.
 _ALIKE = 0.25
+_CLOCKS = "time", "session"
 
 
 class Quotation(NamedTuple):
@@ -31,13 +32,15 @@ class Quotation(NamedTuple):
 
     A ``fall`` is a range that declines with time, and is quoted from its top.
     ``places`` has the design variables of the rows that are quoted, and ``n_known`` counts those that could be.
-    If it ``omits_staying``, only the moves of a matrix were considered.
+    If it ``omits_staying``, only the moves of a matrix were considered. ``summands`` are the variables over which
+    its values add up, but that ``places`` leaves out: a value that is quoted is then that of each of their levels.
     """
 
     kind: Literal["each", "range", "fall", "all"]
     places: pd.DataFrame
     n_known: int
     omits_staying: bool
+    summands: list[str]
 
 
 def frames_of(result: Reported, brief: bool = False) -> dict[Part, pd.DataFrame]:
@@ -104,19 +107,43 @@ def quotation(rows: pd.DataFrame, result: Reported, merges_alike: bool = True) -
     values, design = rows.loc[known, centre], design[known]
     # A number of animals that is the same in each group is not that of them all, so its groups are always named.
     is_count = any(real.is_count and real.name == name for real in result.derived_rows.reals)
-    named = [key for key in design if is_count and key not in ("time", "session")]
+    named = [key for key in design if is_count and key not in _CLOCKS]
     places = _telling(design, values, named)
-    may_merge = merges_alike and len(values) > 1 and known.all() and not named
+    summands = [key for key in _summed_over(name, result) if _has_several(design, key)]
+    # Probabilities that add up to 1 are rivals, so one is never taken for another that is merely close to it.
+    has_rivals = any(key in places for key in summands if key not in _CLOCKS) and values.round(9).nunique() > 1
+    may_merge = merges_alike and len(values) > 1 and known.all() and not (named or has_rivals)
     n_known = len(values)
     if may_merge and _are_alike(values, rows.loc[known, spread]):
         median_row = values.sort_values().index[n_known // 2]
-        return Quotation("all", places.loc[[median_row]], n_known, omits_staying)
+        return Quotation("all", places.loc[[median_row]], n_known, omits_staying, summands)
+    unnamed = [key for key in summands if key not in places]
     if len(places.astype(str).drop_duplicates()) <= MOST_LISTED:
         is_repeated = places.astype(str).assign(value=values.round(9)).duplicated()
-        return Quotation("each", places[~is_repeated], n_known, omits_staying)
+        return Quotation("each", places[~is_repeated], n_known, omits_staying, unnamed)
     if values.is_monotonic_decreasing and list(design) == ["time"]:
-        return Quotation("fall", places.loc[[values.idxmax(), values.idxmin()]], n_known, omits_staying)
-    return Quotation("range", places.loc[[values.idxmin(), values.idxmax()]], n_known, omits_staying)
+        return Quotation("fall", places.loc[[values.idxmax(), values.idxmin()]], n_known, omits_staying, unnamed)
+    return Quotation("range", places.loc[[values.idxmin(), values.idxmax()]], n_known, omits_staying, unnamed)
+
+
+def _summed_over(name: str, result: Reported) -> list[str]:
+    """The variables over whose levels a parameter's values add up, so that one value could be taken for their total.
+
+    Moves add up over their destinations, other shares ``across`` their cells, and animals and entries over time.
+    """
+    reals = [real for real in (*result.rows.reals, *result.derived_rows.reals) if real.name == name]
+    variables = ["to_state", *(real.across for real in reals if real.across)]
+    is_share = any(each.is_share and each.name == name for design in result.designs for each in design.parameters)
+    if is_share or any(real.is_count for real in reals):
+        variables += _CLOCKS
+    return list(dict.fromkeys(variables))
+
+
+def _has_several(design: pd.DataFrame, name: str) -> bool:
+    """Whether some rows differ in the variable ``name`` alone. With two states, each has but one destination."""
+    if name not in design or design[name].nunique() <= 1:
+        return False
+    return len(design.columns) == 1 or bool(design.drop(columns=name).astype(str).duplicated().any())
 
 
 def _design_of(rows: pd.DataFrame, centre: str, result: Reported) -> pd.DataFrame:

@@ -67,7 +67,8 @@ class Words:
 
     ``labels`` are the user's own words, by name. ``context`` has facts of the result, and may be empty. Among them are
     the names of the user's "covariates", the "meanings" of parameters, the names of the "states" by their codes, and
-    the variables that have a "single" level. ``quantity(name)`` gives a parameter's symbol and time scale.
+    the variables that have a "single" level. Its "namesakes" are the levels that are called as a parameter is.
+    ``quantity(name)`` gives a parameter's symbol and time scale.
     """
 
     context: Mapping[str, Any] = field(default_factory=dict)
@@ -139,9 +140,16 @@ class Words:
             return self.labels.get(name, "")
         return self.labels.get(name) or self._by_spelling.get(spelling(name), "")
 
+    def of_parameter(self, name: str) -> str:
+        """The user's words for a parameter, or an empty text if there are none.
+
+        If a level has the same name, as a colony N has that of the abundance, the words are taken to be the level's.
+        """
+        return "" if name in self.context.get("namesakes", ()) else self.labels.get(name, "")
+
     def meaning(self, name: str) -> str:
         """The meaning of a parameter, to start a sentence."""
-        return capitalised(self.labels.get(name, "")) or self._meanings.get(name) or printable(name)
+        return capitalised(self.of_parameter(name)) or self._meanings.get(name) or printable(name)
 
     def parameter(self, name: str) -> str:
         """A parameter's meaning with its symbol, such as "Survival (φ)"."""
@@ -149,14 +157,14 @@ class Words:
 
     def subject(self, name: str) -> str:
         """A parameter as the subject of a sentence, such as "survival" or "the capture probability"."""
-        if name in self.labels:
-            return self.labels[name]
+        if own := self.of_parameter(name):
+            return own
         text = lowered(self.meaning(name))
         return f"the {text}" if re.search(_COUNTABLE, text) else text
 
     def per_unit(self, name: str) -> str:
         """The unit that follows a rate, such as " per year". It is empty where none is needed."""
-        if not quantity(name).is_per_unit or name in self.labels:
+        if not quantity(name).is_per_unit or self.of_parameter(name):
             return ""
         if self.unit or not self.context.get("has_unit_intervals", True):
             return f" per {self.unit or 'unit of time'}"

@@ -51,6 +51,7 @@ class Form(NamedTuple):
     offsets: Sequence[Factor] = ()
     across: str = ""
     smooths: Sequence[RandomTerm] = ()
+    has_intercept: bool = True
 
 
 class Scaling(NamedTuple):
@@ -264,7 +265,9 @@ def _form(parameter: Parameter, given: Any, link: str, bound: BoundModel) -> For
     # A parameter does not vary with a term that has no coefficient.
     lost = {name for each in bound.design.predictors if each.name == parameter.name for name in each.matrix.vanished}
     terms = [term for term in _terms(formula, single_variables(bound)) if ":".join(x.text for x in term) not in lost]
-    return Form(given, link, terms, formula.random, formula.offsets, across, formula.smooths)
+    # A variable that has only one level stands for the intercept.
+    has_intercept = any({factor.text for factor in term} <= single_variables(bound) for term in formula.terms)
+    return Form(given, link, terms, formula.random, formula.offsets, across, formula.smooths, has_intercept)
 
 
 def _on_reading(reading: Mapping[str, Any], design: Design, subject: str) -> list[str]:

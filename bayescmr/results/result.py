@@ -33,6 +33,7 @@ from ..design.prediction.rows import predicted
 from ..design.reals import Design, Real
 from ..families.bound import BoundModel
 from ..families.parts.derived import Derived
+from ..families.registry import quantities_in
 from ..inference.functions import UserFunction, Values
 from ..inference.maximum.estimation import Estimation
 from ..inference.rows import Rows, derived_rows
@@ -237,11 +238,21 @@ class Result(Reported):
             "states": dict(self.specification.data.reading.get("states", {})),
             "single": sorted(single_variables(self.bound)),
             "covariates": sorted({*self.covariates, *map(str, stats.groups)} - {*_ALWAYS_OURS, *RESULT_COLUMNS}),
+            "namesakes": self._namesakes,
             "has_sessions": bool(stats.secondary),
             "meanings": self.specification.family.meanings_for(stats)
             | missing_words.meanings(self.bound, subject_of(self.specification.data)),
             "has_unit_intervals": all(length == 1 for length in stats.intervals or ()),
         }
+
+    @property
+    def _namesakes(self) -> list[str]:
+        """The levels of groups, covariates, states and sites that have the name of a parameter, such as a colony N."""
+        stats = self.bound.stats
+        tables = stats.groups, stats.covariates.select_dtypes(exclude="number")
+        levels = {level for table in tables for _, column in table.items() for level in column.unique()}
+        levels |= {*self.bound.state_labels, *stats.sites}
+        return sorted(name for name in quantities_in(self.specification.family.name) if name in levels)
 
     def variables_of(self, real: Real) -> dict[str, Column]:
         design = self.bound.design

@@ -82,7 +82,7 @@ def test_arrays():
         ("--times 9..1", "must rise"),
         ("--fixed '[open(1)]'", "neither JSON"),
         ("""--derive 'x=open("made")'""", "no function 'open'"),
-        ("--derive x=phi.real", "not allowed"),
+        ("--derive x=(phi+1)[0]", "not allowed"),
         ("--derive 1/phi", "a name"),
     ],
 )

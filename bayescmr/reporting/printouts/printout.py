@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from ...core.atomic import FilePath
+from ...core.errors import BayescmrWarning, warn
 from ...core.isolation import isolate_methods
 from ...core.labels import printable
 from ...core.progress import announced
@@ -18,7 +19,7 @@ from ..documents.markup import html_page, html_table, html_text, markdown_table,
 from ..rich_text import joined
 from ..tables.grid import text_columns
 from ..tables.journal import JournalTable, journal_table
-from ..tables.table import FILE_WIDTH, save_by_suffix, table_writers
+from ..tables.table import FILE_WIDTH, UNLABELLED, save_by_suffix, table_writers
 from .facts import heading, prior_facts, result_facts, weights
 from .terminal import paragraph, table_text, terminal_width
 
@@ -79,17 +80,30 @@ class Printout:
     def save(self, path: FilePath, *, labels: Mapping[str, str] | None = None) -> None:
         """Write the printout as .txt, .md or .html; its tables and doubts as .docx or .tex; or a .csv or .xlsx file.
 
-        The last four wait for any profile intervals that the printout leaves out. ``labels`` are as for ``Table``.
+        The last four wait for any profile intervals that the printout leaves out. ``labels`` are as for ``Table``:
+        with them, .md and .html have the journals' tables too. The columns of .txt and .csv keep their names.
         """
+        if labels and Path(path).suffix.lower() in UNLABELLED:
+            warn(f"{path}: this format keeps the package's own names, so the labels are not used.", BayescmrWarning)
+
+        def journal_tables() -> list[JournalTable]:
+            return [journal_table(frame, printable(title), labels) for title, frame in tables.items()]
+
+        def page_tables() -> list[JournalTable]:
+            if not labels:
+                return self._whole_tables()
+            of_weights = [journal_table(frame, title, labels) for title, frame in weights(self._result).items()]
+            return [*of_weights, *journal_tables()]
+
         pages = {
             ".txt": lambda: self._text(FILE_WIDTH, self._whole_tables()) + "\n",
-            ".md": self._markdown,
-            ".html": lambda: html_page(self._heading, self._html(self._whole_tables())),
+            ".md": lambda: self._markdown(page_tables()),
+            ".html": lambda: html_page(self._heading, self._html(page_tables())),
         }
         tables = shown_tables(self._result, brief=Path(path).suffix.lower() in pages)
         written = table_writers(
             stacked(self._result, list(tables.values())),
-            lambda: [journal_table(frame, printable(title), labels) for title, frame in tables.items()],
+            journal_tables,
             [printable(doubt) for doubt in self._doubts],
         )
         save_by_suffix(path, {**written, **pages})
@@ -110,13 +124,13 @@ class Printout:
             blocks.append(["Doubts", *(paragraph(doubt, width, "- ") for doubt in self._doubts)])
         return "\n\n".join("\n".join(block) for block in blocks if block)
 
-    def _markdown(self) -> str:
-        """The whole printout in Markdown."""
+    def _markdown(self, tables: list[JournalTable]) -> str:
+        """The printout in Markdown, with these ``tables``."""
         blocks = [f"## {markdown_text(self._heading)}\n"]
         facts = self._model + self._measures
         blocks.append("".join(f"- **{markdown_text(name)}:** {markdown_text(text)}\n" for name, text in facts))
         blocks += [markdown_text(remark) + "\n" for remark in self._remarks]
-        blocks += [markdown_table(table) for table in self._whole_tables()]
+        blocks += [markdown_table(table) for table in tables]
         if self._doubts:
             blocks.append("**Doubts**\n\n" + "".join(f"- {markdown_text(doubt)}\n" for doubt in self._doubts))
         return "\n".join(blocks)

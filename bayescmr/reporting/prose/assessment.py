@@ -65,6 +65,11 @@ def _on_fit(findings: Findings, words: Words) -> list[str]:
 def _on_c_hat(findings: Findings, has_draws: bool) -> str:
     """The sentence on the c-hat that was applied. ``has_draws`` says that some of the results are posteriors."""
     verdict, c_hat = findings.verdict, findings.applied_c_hat
+    if len(findings.applied_c_hats) > 1:
+        values = joined(f"by {C_HAT} = {each:.4g}" for each in findings.applied_c_hats if each != 1)
+        plain = "without adjustment and " if 1 in findings.applied_c_hats else ""
+        which = "the maximum likelihood estimates" if has_draws else "the estimates"
+        return f"To show the effect of overdispersion, we give {which} {plain}with their variances multiplied {values}."
     if c_hat == 1:
         what = " to the posteriors" if findings.table is not None and "qaicc" in findings.table else ""
         return f"We made no adjustment{what} for overdispersion."
@@ -88,8 +93,6 @@ def _on_selection(findings: Findings, words: Words) -> list[str]:
             f"was higher by more than {CLEAR_ELPD:g}, and by more than {CLEAR_ERRORS:g} standard errors of the "
             "difference."
         )
-    elif cross_validation_in(table):
-        sentences += _on_validation(findings, words)
     if "aicc" in table and not is_bayesian(findings):
         how = "also compared the maximum likelihood fits" if sentences else "ranked the models"
         c_hat = f"{C_HAT} = {table.attrs['c_hat']:.4g} and " if table.attrs["c_hat"] != findings.applied_c_hat else ""
@@ -98,6 +101,12 @@ def _on_selection(findings: Findings, words: Words) -> list[str]:
             f"We {how} by {criterion} (Burnham and Anderson 2002), with {c_hat}an effective "
             f"sample size of {round(findings.best.description.effective_sample_size, 2):,.10g}. We counted the best as "
             f"clearly better than another if its {criterion} was lower by more than {CLEAR_AICC:g}."
+        )
+    if "stacking_weight" not in table and cross_validation_in(table):
+        # A fit has no elpd, so a set of both fits and posteriors is ranked by AICc alone.
+        sentences.append(
+            "A posterior was ranked by the maximum of its likelihood. Its expected log predictive density (elpd), from "
+            "Pareto-smoothed leave-one-out cross-validation (Vehtari et al. 2017), played no part in the ranking."
         )
     if not isinstance(findings.average, str):
         sentences += _on_average(findings.average)

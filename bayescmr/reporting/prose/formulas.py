@@ -60,7 +60,9 @@ def in_words(form: Form, words: Words) -> str:
         parts.append(f"varied at random {joined(random)}")
     parts += [_process_in_words(each, words) for each in (*form.smooths, *form.random) if each.process]
     parts += [f"had {factor_in_words(offset.tree, words)} as an offset" for offset in form.offsets]
-    return joined(parts) if parts else "was constant"
+    if not parts:
+        return "was constant"
+    return joined(parts) if form.has_intercept else f"{joined(parts)} (with no intercept)"
 
 
 def _process_in_words(term: RandomTerm, words: Words) -> str:

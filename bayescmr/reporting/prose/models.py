@@ -40,7 +40,7 @@ def on_models(findings: Findings, words: Words) -> list[str]:
     sentences += for_each(findings, words, lambda result: on_structures(result.description, words))
     sentences += for_each(findings, words, lambda result: _on_given(result.description, words))
     sentences += for_each(findings, words, lambda result: _on_scalings(result.description, words))
-    sentences += _on_links([item for each in described for item in each.forms.items()])
+    sentences += _on_links(findings, words)
     return sentences + for_each(findings, words, lambda result: _on_constraints(result.description, words))
 
 
@@ -150,18 +150,29 @@ def _alternatives(ways: list[str]) -> str:
     return joined(parts, "or")
 
 
-def _on_links(forms: list[tuple[str, Form]]) -> list[str]:
-    """The sentence on the link of each parameter that has effects. ``forms`` pairs parameters with their formulas."""
-    users: dict[str, dict[str, None]] = {}
-    for name, form in forms:
-        if form.link and has_effects(form):
-            users.setdefault(LINK_TITLES.get(form.link, form.link), {})[symbol(name)] = None
-    if not users:
-        return []
+def _on_links(findings: Findings, words: Words) -> list[str]:
+    """The sentences on the link of each parameter that has effects. Where models differ in one, they are named."""
+    # By parameter and then by link, these are the names of the models that have it.
+    owners: dict[str, dict[str, list[str]]] = {}
+    for model, result in findings.results.items():
+        for name, form in result.description.forms.items():
+            if form.link and has_effects(form):
+                owners.setdefault(symbol(name), {}).setdefault(LINK_TITLES.get(form.link, form.link), []).append(model)
+    sentences = []
+    users: dict[str, list[str]] = {}
+    for name, links in owners.items():
+        if len(links) == 1:
+            users.setdefault(next(iter(links)), []).append(name)
+        else:
+            scales = [f"on the {link} scale in {models_named(findings, own, words)}" for link, own in links.items()]
+            sentences.append(f"Effects on {name} were modelled {joined(scales)}.")
+    subject = "Other effects" if sentences else "Effects"
     if len(users) == 1:
-        return [f"Effects were modelled on the {next(iter(users))} scale."]
-    scales = [f"on the {link} scale for {joined(names)}" for link, names in users.items()]
-    return [f"Effects were modelled {joined(scales)}."]
+        sentences.append(f"{subject} were modelled on the {next(iter(users))} scale.")
+    elif users:
+        scales = [f"on the {link} scale for {joined(names)}" for link, names in users.items()]
+        sentences.append(f"{subject} were modelled {joined(scales)}.")
+    return sentences
 
 
 def scale_of(parameters: Iterable[str], result: Reported) -> str:

@@ -24,7 +24,7 @@ from ...results.overview import (
     weights_at_zero,
     with_context,
 )
-from ...results.records import Status, Term, has_status
+from ...results.records import Status, Term, has_status, quantity
 from ...results.reported import Reported
 from ...results.result import Check
 from ...results.sensitivity import THRESHOLD
@@ -169,24 +169,28 @@ def _on_parameter(
     name, words = rows["parameter"].iloc[0], quoter.words
     # ``kind`` says how the rows are quoted: one value for "all", "each" in turn, or two as the ends of a "fall" or a
     # range. ``places`` has the variables of the quoted rows, and ``n_known`` counts the rows that have an estimate.
-    kind, places, n_known, omits_staying = quotation(rows, result, merges_alike=mean is None)
+    kind, places, n_known, omits_staying, summands = quotation(rows, result, merges_alike=mean is None)
     subject, unit = words.subject(name), words.per_unit(name)
     if omits_staying:
-        is_ours = name == "psi" and name not in words.labels
+        is_ours = name == "psi" and not words.of_parameter(name)
         subject = "the probability of moving" if is_ours else f"{subject} (for moves alone)"
-    subject = " ".join([_with_unit(subject, unit), *result.description.scopes.get(name, ())])
+    each = [_for_each(variable, name, words) for variable in summands]
+    subject = " ".join([_with_unit(subject, unit), *each, *result.description.scopes.get(name, ())])
     if mean:
         subject += f" {over_what(mean, words)}"
         subject += f"{at_means(mean.held, words)}," if mean.held else ""
-    was = "were" if name in _PLURAL and name not in words.labels else "was"
+    was = "were" if name in _PLURAL and not words.of_parameter(name) else "was"
     has_gaps = has_status(rows["note"], Status.CONFOUNDED, Status.ENDLESS).any()
     if not n_known:
         return f"{subject} could not be estimated" if has_gaps else ""
     if has_gaps and n_known > 1:
         subject = f"{subject.removesuffix(',')}, where estimable,"
+    elif each and _has_fixed_summand(rows):
+        subject = f"{subject.removesuffix(',')}, where not fixed,"
     if kind == "all":
         about = "" if len(quoted.reindex(rows.index).drop_duplicates()) == 1 else "close to "
-        return f"{subject} {was} {about}{quoter.value(quoted.loc[places.index[0]])} throughout"
+        text = f"{subject} {was} {about}{quoter.value(quoted.loc[places.index[0]])}"
+        return text if each else f"{text} throughout"
     # Rows that read alike are quoted once.
     distinct: dict[tuple[str, ...], tuple[Any, str]] = {}
     for row, levels in places.astype(object).iterrows():
@@ -196,6 +200,24 @@ def _on_parameter(
     if kind == "each" or len(texts) == 1:
         return f"{subject} {was} {joined(texts)}"
     return f"{subject} {'fell' if kind == 'fall' else 'ranged'} from {' to '.join(texts)}"
+
+
+def _for_each(variable: str, parameter: str, words: Words) -> str:
+    """The words that say that a value is that of each level of a variable, and not their total."""
+    if words.ours(variable) == "to_state":
+        return f"to each other {words.noun('state')}"
+    if variable not in ("time", "session"):
+        return f"for each {words.noun(variable)}"
+    if quantity(parameter).is_of_interval:
+        return "in each interval"
+    return "in each session" if words.step == "session" else "on each occasion"
+
+
+def _has_fixed_summand(rows: pd.DataFrame) -> bool:
+    """Whether any of a parameter's rows is fixed, other than one for staying in a state."""
+    if {"state", "to_state"} <= set(rows):
+        rows = rows[rows["state"] != rows["to_state"]]
+    return bool(has_status(rows["note"], Status.FIXED).any())
 
 
 def _on_slopes(

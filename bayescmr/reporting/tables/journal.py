@@ -151,6 +151,9 @@ def _context(frame: pd.DataFrame) -> Mapping[str, Any]:
     if list(frame.columns).count("time") == 1 or "time" in frame.index.names:
         times = frame["time"] if "time" in frame else frame.index.get_level_values("time")
         guessed["clock"] = "year" if clock_word(times.dropna().unique().tolist()) == "year" else "time"
+    if "parameter" in frame:
+        texts = frame.drop(columns="parameter").select_dtypes(exclude="number").to_numpy().ravel()
+        guessed["namesakes"] = sorted({text for text in texts if isinstance(text, str) and quantity(text).symbol})
     context = guessed | {str(key): value for key, value in frame.attrs.items()}
     if has_levels(frame) and len(frame):
         context["level"] = levels_of(frame)[0]

@@ -20,6 +20,8 @@ from .journal import JournalTable, journal_table
 
 Writers: TypeAlias = Mapping[str, Callable[[], str | bytes]]
 FILE_WIDTH = 120
+# In these files the columns and levels keep their names, whatever the labels.
+UNLABELLED = ".txt", ".csv"
 
 
 class Table(Immutable):

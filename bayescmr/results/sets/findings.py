@@ -94,8 +94,14 @@ class Findings:
         return dict(results if self.table is None else results[:1])
 
     @property
+    def applied_c_hats(self) -> list[float]:
+        """The distinct c-hats of the fits, from the least. Only fits of one model can have several."""
+        return sorted({result.c_hat for result in self.results.values() if isinstance(result, FitResult)})
+
+    @property
     def applied_c_hat(self) -> float:
-        return next((result.c_hat for result in self.results.values() if isinstance(result, FitResult)), 1.0)
+        """The c-hat of the fits, or the largest if they differ."""
+        return max(self.applied_c_hats, default=1.0)
 
     @property
     def names(self) -> list[str]:
