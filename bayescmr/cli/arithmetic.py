@@ -40,7 +40,7 @@ class Expression:
         return _value(self.name, self.tree, rows)
 
     def check_pairing(self, result: Result) -> None:
-        """Refuse to pair rows of this result that do not correspond. Warn if they are of different levels."""
+        """Warn if the rows of this result that the expression pairs are of different variables or levels."""
         selector = Selector([result.rows, result.derived_rows], result.catalogue)
         # Any warning on a selection is given when the function is computed.
         with withholding(BayescmrWarning):
@@ -78,17 +78,19 @@ def _check_pair(name: str, first: str, own: pd.DataFrame, second: str, other: pd
     left, right = _by_kind(own), _by_kind(other)
     shared = [variable for variable in left if variable in right]
     if not shared or left[shared].duplicated().any() or right[shared].duplicated().any():
-        raise ModelError(
+        warn(
             f"--derive {name}: the rows of {first} are by {' and '.join(own)}, and those of {second} by "
-            f"{' and '.join(other)}, so they do not correspond. Choose rows in brackets, as in "
-            f"{first}[{own.columns[0]}={own.iloc[0, 0]}]."
+            f"{' and '.join(other)}, so they do not correspond, but are paired in their order. Choose rows in "
+            f"brackets, as in {first}[{own.columns[0]}={own.iloc[0, 0]}].",
+            BayescmrWarning,
         )
-    if (differ := (left[shared] != right[shared]).any(axis=1)).any():
+    elif (differ := (left[shared] != right[shared]).any(axis=1)).any():
         a, b = (", ".join(f"{key}={x}" for key, x in table[differ].iloc[0].items()) for table in (own, other))
-        text = f"--derive {name}: rows are paired in their order, which puts {first}[{a}] with {second}[{b}]."
-        if set(left[shared].itertuples(index=False)) == set(right[shared].itertuples(index=False)):
-            raise ModelError(f"{text} Choose rows in brackets, as in {first}[{a}].")
-        warn(f"{text} If that is not meant, choose rows in brackets.", BayescmrWarning)
+        warn(
+            f"--derive {name}: rows are paired in their order, which puts {first}[{a}] with {second}[{b}]. If that is "
+            "not meant, choose rows in brackets.",
+            BayescmrWarning,
+        )
 
 
 def named_function(text: str) -> dict[str, Expression]:

@@ -61,8 +61,8 @@ def test_derive_has_the_logic_of_formulas(command):
 
 
 @pytest.mark.thorough
-def test_derive_pairs_only_rows_that_correspond(command):
-    assert "do not correspond" in command.error("fit voles.inp --phi ~sex --p ~I(Time>2) --derive a=phi*p")
+def test_derive_warns_of_pairs_of_rows_that_do_not_correspond(command):
+    assert "do not correspond" in command("fit voles.inp --phi ~sex --p ~I(Time>2) --derive a=phi*p").stderr
     alike = command("fit voles.inp --phi ~sex*time --derive a=phi[sex=Male]-phi[sex=Female]")
     assert alike.exit_code == 0 and "--derive" not in alike.stderr
     shifted = command("fit voles.inp --phi ~Time --p ~time --derive a=phi*p")
