@@ -146,6 +146,7 @@ class Note:
         is_placeholder: in one model of an average, it is or rests on a fixed value that has no effect on the
             likelihood.
         is_held_inside: it is far from its own bounds, but estimates that are on a boundary leave it no standard error.
+        is_at_prior_limit: at the mode under the priors, it is held inside by a limit of one of them.
         takes_boundary_as_known: it has a standard error, which leaves out the doubt about estimates on a boundary.
         is_estimate_below_known: the estimate itself of a number of animals is below those known to be alive.
         is_extrapolated: it is predicted from a spline, outside the range of the data.
@@ -168,6 +169,7 @@ class Note:
     is_of_dotted_animals: bool = False
     is_placeholder: bool = False
     is_held_inside: bool = False
+    is_at_prior_limit: bool = False
     takes_boundary_as_known: bool = False
     is_estimate_below_known: bool = False
     is_extrapolated: bool = False
@@ -218,7 +220,9 @@ class Note:
             yield f"boundary: {self.interval.value}" if explains_boundary else "boundary"
             if self.status is not Status.BOUNDARY:
                 yield _STATUSES[self.status]
-            if self.is_held_inside:
+            if self.is_at_prior_limit:
+                yield "it is on a limit of the prior"
+            elif self.is_held_inside:
                 yield "it follows from estimates that are on one"
         if self.rests_on:
             yield f"it rests on {_named(self.rests_on[:MOST_PARTNERS], len(self.rests_on), name_of)}"

@@ -36,6 +36,7 @@ class Parameter:
         tied: elements whose ``time`` the formula sees as the one before.
         start: a starting value.
         length: for a survival per unit of time, the length of a typical interval.
+        uneven: for such a survival, the time and the length of each interval, if those differ.
         positive: the parameter is any positive number, not a probability.
         seen: for a number of animals, how many the whole study caught.
         log_prior: for a positive rate, the centre and scale of the default prior on its log.
@@ -60,6 +61,7 @@ class Parameter:
     tied: Bools | None = None
     start: float = 0.5
     length: float = 1.0
+    uneven: tuple[tuple[Any, float], ...] = ()
     positive: bool = False
     seen: float = 0.0
     log_prior: tuple[float, float] | None = None

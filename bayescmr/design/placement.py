@@ -167,6 +167,7 @@ def _reported_rows(parameter: Parameter, table: DesignTable, link: Link, is_sett
         notes=notes,
         scale=interval_link(link),
         length=parameter.length,
+        uneven=parameter.uneven,
         high=high,
         across=across,
         seen=parameter.seen,

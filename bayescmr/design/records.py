@@ -16,7 +16,7 @@ from ..core.names import RESULT_COLUMNS, apart_from
 from .formula.matrices import Matrix
 from .formula.terms import Term
 from .links import Link
-from .notes import RowLabel, plain_notes
+from .notes import RowLabel, are_pooled, plain_notes
 from .parameters import Parameter
 
 
@@ -40,6 +40,7 @@ class Real:
         low, high: the least and the greatest value that a row can reach.
         captions: a deck's own labels for the rows, which tables show as ``label``.
         length: for a survival per unit of time, the typical interval over which its nearness to 0 or 1 is judged.
+        uneven: for such a survival, the time and the length of each interval, if those differ.
         across: for probabilities that add up to 1, the column over which they do.
         seen: for a number of animals, how many the whole study caught. Its interval is formed above ``low``.
         known_alive: the animals that are known to be alive where ``low`` is 0 all the same.
@@ -58,7 +59,8 @@ class Real:
     low: Floats | float = 0.0
     high: Floats | float = 1.0
     captions: Array | None = None
-    length: float = 1.0
+    length: Floats | float = 1.0
+    uneven: tuple[tuple[Any, float], ...] = ()
     across: str | None = None
     seen: float = 0.0
     known_alive: Floats | float = 0.0
@@ -70,6 +72,17 @@ class Real:
     @property
     def is_count(self) -> bool:
         return self.seen > 0
+
+    @property
+    def own_length(self) -> Floats | float:
+        """The ``length``, which for a row of one interval among uneven ones is that interval's own."""
+        clock = "session" if "session" in self.columns else "time"
+        if not self.uneven or clock not in self.columns:
+            return self.length
+        column, lengths = self.columns[clock], dict(self.uneven)
+        # The code of a row without a time picks the last entry.
+        own = np.array([*(lengths.get(level, np.nan) for level in column.levels.tolist()), np.nan])[column.codes]
+        return np.where(np.isnan(own) | are_pooled(self.notes, clock), self.length, own)
 
     @classmethod
     def computed(cls, name: str, columns: dict[str, Column], size: int, **more: Any) -> "Real":

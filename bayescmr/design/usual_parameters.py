@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..data.statistics import Statistics
-from .covariates.timing import typical_interval
+from .covariates.timing import interval_lengths, typical_interval
 from .parameters import Parameter
 
 # The survival over a typical interval from which a search starts.
@@ -22,7 +22,9 @@ def survival(name: str, given: Any, stats: Statistics) -> Parameter:
     length = typical_interval(stats)
     time = np.arange(len(stats.times) - 1)
     start = float(np.clip(_START_SURVIVAL ** (1 / length), *_START_BOUNDS))
-    return Parameter(name=name, given=given, time=time, length=length, start=start)
+    lengths = interval_lengths(stats).tolist()
+    uneven = tuple(zip(stats.times, lengths, strict=False)) if len(set(lengths)) > 1 else ()
+    return Parameter(name=name, given=given, time=time, length=length, uneven=uneven, start=start)
 
 
 def capture(name: str, given: Any, stats: Statistics, first: int = 1) -> Parameter:

@@ -11,7 +11,16 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.arrays import Array, Bools, Floats, Ints
-from ..design.notes import MOST_PARTNERS, Confounding, Status, are_held_inside, are_on_boundary, changed, has_status
+from ..design.notes import (
+    MOST_PARTNERS,
+    Confounding,
+    Status,
+    are_held_inside,
+    are_on_boundary,
+    changed,
+    has_status,
+    of_each,
+)
 from .identifiability import Redundancy, confounded_sets
 from .maximum.estimation import Estimation, Linearised
 from .rows import Rows
@@ -22,6 +31,11 @@ _NO_ERROR = 1e-5
 _LOOSE = 1e-3
 # A row is on a boundary within the first of these distances, or if it is loose, within the second.
 _AT_BOUND, _NEAR_BOUND = 1e-8, 1e-3
+# A tiny value is on no boundary if its standard error is less than so many times the value. The first is for a row that
+# would otherwise get a profile interval, and the second for any other.
+_RESOLVED = 3, 100
+# The curvature in a survival falls with the square of this ratio, of the typical interval to its own.
+_FAR_SHORTER = 50
 # A loose number of animals grows without end if it is this many times the number seen.
 _ENDLESS = 100
 
@@ -40,12 +54,16 @@ def notes_at_maximum(rows: Rows, maximum: Estimation, linear: Linearised, quotes
     notes = rows.notes
     # Open rows are not yet known to be fixed or confounded. ``gap`` is the distance to the nearer bound.
     is_open = has_status(notes, Status.ESTIMATED)
-    gap = np.minimum(*rows.margins(linear.value))
+    own = rows.by_own_intervals
+    gap, stretch = np.minimum(*own.margins(linear.value)), own.stretch(linear.value)
     # A row that has no bounds is measured against its own size.
     room = np.where(gap < np.inf, gap, np.abs(linear.value) + linear.se + 1e-6)
     # ``looseness`` is a slope along the flat directions. ``stretch`` puts one of survival on the scale of ``gap``.
-    is_loose = is_open & (linear.looseness * rows.stretch(linear.value) > _LOOSE * room)
-    is_at_edge = is_open & ((gap < _AT_BOUND) | (is_loose & (gap < _NEAR_BOUND)))
+    is_loose = is_open & (linear.looseness * stretch > _LOOSE * room)
+    is_at_edge = is_open & (gap < np.where(is_loose, _NEAR_BOUND, _AT_BOUND))
+    if is_at_edge.any():
+        is_at_edge &= is_loose | ~_are_small_but_resolved(own, linear, bool(len(maximum.best.objective.pinned)))
+        is_at_edge &= ~_may_be_of_a_short_interval(rows, linear.value)
     # Only a number of animals has a number ``seen``. If its least value is above 0, then that is the number seen.
     seen = rows.joined("seen")
     is_endless = (seen > 0) & is_loose & ~is_at_edge & (linear.value > _ENDLESS * seen)
@@ -53,7 +71,7 @@ def notes_at_maximum(rows: Rows, maximum: Estimation, linear: Linearised, quotes
     notes = changed(notes, is_loose & ~is_at_edge & ~is_endless, status=Status.CONFOUNDED, confounding=Confounding())
     for status, where in (Status.BOUNDARY, is_at_edge), (Status.AT_SEEN, is_at_seen), (Status.ENDLESS, is_endless):
         notes = changed(notes, where, status=status)
-    has_no_error = has_status(notes, Status.ESTIMATED) & (linear.se * rows.stretch(linear.value) < _NO_ERROR * room)
+    has_no_error = has_status(notes, Status.ESTIMATED) & (linear.se * stretch < _NO_ERROR * room)
     is_held = _held_inside(rows, maximum, has_no_error) | _held_by_a_part(rows, notes)
     notes = changed(notes, is_held, status=Status.BOUNDARY, is_held_inside=True)
     values = linear.value if quotes_products else None
@@ -61,6 +79,30 @@ def notes_at_maximum(rows: Rows, maximum: Estimation, linear: Linearised, quotes
     if maximum.without_capture is not None:
         notes = np.where(is_endless, notes, _with_confounding(rows, notes, maximum.without_capture, values))
     return _with_parts(rows, _with_confounding(rows, notes, maximum.redundancy, values))
+
+
+def _are_small_but_resolved(rows: Rows, linear: Linearised, has_pinned: bool) -> Bools:
+    """Which rows have a standard error in proportion to their distance from 0, as survival over many years has."""
+    most = np.where(rows.positions >= 0, *_RESOLVED)
+    is_near_zero = (rows.joined("low") == 0) & (rows.over_interval(linear.value) < _AT_BOUND)
+    if has_pinned:
+        # A value that is pinned at a limit has rounding for its distance and for its standard error.
+        is_near_zero &= linear.value > _AT_BOUND
+    return is_near_zero & (linear.se > _NO_ERROR * linear.value) & (linear.se < most * linear.value)
+
+
+def _may_be_of_a_short_interval(rows: Rows, values: Floats) -> Bools:
+    """Which survivals name no interval, and are near 0 over a typical one but moderate over a far shorter one.
+
+    The likelihood would look flat in such a row even if the data of the short interval determined it.
+    """
+    found = np.zeros(len(values), bool)
+    for real, part in rows.slices:
+        if real.uneven and not real.columns.keys() & {"time", "session"}:
+            shortest, size = min(length for _, length in real.uneven), np.abs(values[part])
+            is_far_shorter = real.length > _FAR_SHORTER * shortest
+            found[part] = is_far_shorter & (size**real.length < _NEAR_BOUND) & (size**shortest > _NEAR_BOUND)
+    return found
 
 
 def _held_inside(rows: Rows, maximum: Estimation, has_no_error: Bools) -> Bools:
@@ -93,7 +135,7 @@ def _held_by_a_part(rows: Rows, notes: Array) -> Bools:
 
 def may_be_on_boundary(rows: Rows, values: Floats) -> bool:
     """Whether any estimated row is near enough to a bound to be on it. It needs none of the slopes that notes do."""
-    return bool(((np.minimum(*rows.margins(values)) < _NEAR_BOUND) & ~rows.joined("fixed")).any())
+    return bool(((np.minimum(*rows.by_own_intervals.margins(values)) < _NEAR_BOUND) & ~rows.joined("fixed")).any())
 
 
 def sides(rows: Rows, notes: Array, values: Floats) -> Ints:
@@ -101,7 +143,7 @@ def sides(rows: Rows, notes: Array, values: Floats) -> Ints:
 
     A row that is *held inside* gets 0: it is marked only because other estimates on a boundary leave it no error.
     """
-    below, above = rows.margins(values)
+    below, above = rows.by_own_intervals.margins(values)
     is_upper = (above <= below) | has_status(notes, Status.ENDLESS)
     return np.where(are_on_boundary(notes) & ~are_held_inside(notes), np.where(is_upper, 1, -1), 0)
 
@@ -159,7 +201,8 @@ def describe_flags(notes: Array, n_coefficients: int, rank: int) -> list[str]:
         doubts.append(
             f"The data cannot determine {confounded:,} of the rows: see their notes, and do not report them.{count}"
         )
-    if boundary := int(are_on_boundary(notes).sum()):
+    # A row on a limit of its prior has a doubt of its own.
+    if boundary := int(of_each(notes, lambda note: note.is_on_boundary and not note.is_at_prior_limit, bool).sum()):
         doubts.append(
             f"The likelihood is highest on a boundary for {boundary:,} of the rows. Parameters there still count."
         )

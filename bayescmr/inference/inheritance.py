@@ -28,6 +28,7 @@ from ..design.notes import (
     Status,
     are_on_boundary,
     are_placeholders,
+    are_void,
     changed,
     has_status,
     is_over_effects,
@@ -36,11 +37,14 @@ from ..design.notes import (
 )
 from .estimability import sides
 from .functions import UserFunction
+from .rows import Rows
 from .unnamed_variables import Unnamed
 
 _NUMBERS = ["estimate", "se", "lower", "upper"]
 # The distances from their boundaries at which rows are tried, to see whether a result has a limit there.
 _GAPS = 1e-6, 1e-9, 1e-12
+# Within this distance of a bound, a row can count as on it.
+_NEAR_BOUND = 1e-3
 # Given a row and the side of its boundary, it finds the point at which the row has its other profile limit.
 PointAtLimit: TypeAlias = Callable[[int, int], Floats | None]
 
@@ -75,12 +79,13 @@ class Inheritance:
         self._whole = {source: function.sources[source].function(self._point) for source in self._read}
         # ``_inputs`` gets a row for each input: its estimate and note, its bounds, its position in the kernel,
         # the side of its boundary (-1, +1, or 0 for none), and where it came from. A function may read nothing at all.
-        parts = [pd.DataFrame({"note": np.empty(0, object)})] if not self._read else []
+        nothing = pd.DataFrame(columns=["note", "value", "side", "own_length"], dtype=object)
+        parts = [] if self._read else [nothing]
         for source, rows in self._read.items():
             own, table = function.sources[source], tables(source, rows).reset_index(drop=True)
             notes = np.full(sum(own.sizes), PLAIN, object)
             notes[rows] = table["note"]
-            facts: dict[str, Any] = {name: own.joined(name)[rows] for name in ("low", "high")}
+            facts: dict[str, Any] = {name: own.joined(name)[rows] for name in ("low", "high", "own_length")}
             facts |= {"value": self._whole[source][0, rows], "position": own.positions[rows]}
             facts |= {"side": sides(own, notes, self._whole[source][0])[rows], "source": source, "row": rows}
             parts.append(table.filter([*_NUMBERS, "note"]).assign(**facts))
@@ -101,7 +106,7 @@ class Inheritance:
         for result, inputs in self._resting_on(has_status(self._notes, Status.CONFOUNDED)).items():
             # Rows that are confounded with each other can have an estimable product, and the own note tells that.
             # Not so with one such row alone, or with a void one, of which no function can be estimated.
-            if len(inputs) == 1 or any(note.confounding.is_void for note in self._notes[inputs]):
+            if len(inputs) == 1 or are_void(self._notes[inputs]).any():
                 notes[result] = Note(status=Status.CONFOUNDED, confounding=Confounding(), rests_on=self._labels(inputs))
         is_confounded = has_status(notes, Status.CONFOUNDED) & self._move_with(
             has_status(self._notes, Status.CONFOUNDED)
@@ -111,9 +116,13 @@ class Inheritance:
                 notes[result] = Note(status=Status.BOUNDARY, rests_on=self._labels(inputs))
         is_fixed = has_status(self._notes, Status.FIXED)
         is_steady = ~self._move_with(~is_fixed)
-        notes = changed(notes, is_steady & self._move_with(is_fixed), status=Status.FIXED, confounding=None)
+        is_known = is_steady & self._move_with(is_fixed)
+        if is_known.any():
+            # The larger of a fixed value and an estimate follows the estimate only once that has gone far enough.
+            is_known &= ~self._jump_with(~is_fixed)
+        notes = changed(notes, is_known, status=Status.FIXED, confounding=None)
         # A comparison of two rows, or a rounded value, moves with none of its inputs.
-        is_step = is_steady & ~self._move_with(is_fixed)
+        is_step = is_steady & ~is_known
 
         def depend_on(chosen: Bools) -> Bools:
             return self._move_with(chosen) | (is_step & self._jump_with(chosen))
@@ -193,6 +202,37 @@ class Inheritance:
         """Which results are just one of the rows that the function reads."""
         return self._copies >= 0 if self._read else np.zeros(sum(self._function.rows.sizes), bool)
 
+    def rows_at_bounds(self, function: UserFunction) -> Rows:
+        """The results of a copy of the ``function``, as the delta method should take them.
+
+        The search stops short of a boundary. Where that would show in a result, as it does in a root, the inputs are
+        held at their bounds. And a result has no boundary of its own, so one that is near or past an end of its scale
+        loses its bounds.
+        """
+        rows, reals = function.rows, []
+        is_near_end = np.minimum(*rows.margins(self._results)) < _NEAR_BOUND
+        for real, part in rows.slices:
+            low, high = np.where(is_near_end[part], -np.inf, real.low), np.where(is_near_end[part], np.inf, real.high)
+            reals.append(replace(real, low=low, high=high))
+        if self._are_plain or not self._inputs["side"].any():
+            return Rows(reals, rows.function)
+        is_on_bound, is_finite = self._inputs["side"].to_numpy() != 0, np.isfinite(self._at_bounds)
+        as_searched = self._at(self._inputs["value"].to_numpy(float))
+        differs = ~np.isclose(np.where(is_finite, self._at_bounds, self._results), as_searched, rtol=1e-6, atol=1e-6)
+
+        def results(points: Floats) -> Floats:
+            found = rows.function(points)
+            for chosen, inputs in (differs & is_finite, self._bounds), (differs & ~is_finite, self._values):
+                if chosen.any():
+                    given = {source: np.array(function.sources[source].function(points)) for source in self._read}
+                    for number in np.flatnonzero(is_on_bound):
+                        given[self._inputs["source"][number]][:, int(self._inputs["row"][number])] = inputs[number]
+                    with np.errstate(all="ignore"):
+                        found[:, chosen] = function.results(points, given)[:, chosen]
+            return found
+
+        return Rows(reals, results)
+
     def table(self, own: pd.DataFrame, point_at_limit: PointAtLimit, keeps_errors: bool) -> pd.DataFrame:
         """A fit's table of the results, given the one that the delta method makes.
 
@@ -204,6 +244,11 @@ class Inheritance:
             return self.with_copied_limits(own.assign(note=self.notes(own["note"].to_numpy(object))))
         at_limit = cache(partial(self._at_profile_limit, point_at_limit))
         notes, numbers = self.notes(own["note"].to_numpy(object)), own[_NUMBERS].to_numpy(float, copy=True)
+        # A coefficient that has run off to infinity has no slope, so a function of it would pass for exact.
+        is_loose = of_each(self._notes, lambda note: note.status is Status.CONFOUNDED and not note.confounding, bool)
+        if is_loose.any():
+            is_flat = self._move_with(is_loose) & (numbers[:, 1] < 1e-8) & has_status(notes, Status.ESTIMATED)
+            notes[is_flat] = self._notes[is_loose][0]
         # A confounded result keeps its estimate, but has no standard error or limits.
         numbers[has_status(notes, Status.CONFOUNDED), 1:] = np.nan
         for result, inputs in self._on_boundary.items():
@@ -254,8 +299,11 @@ class Inheritance:
         """
         estimate, _, lower, upper = own
         reached, spreads = np.array([(each.results[result], each.spread[result]) for each in limits]).T
-        if self._is_undefined[result]:
+        is_finite = np.isfinite(self._at_bounds[result])
+        if self._is_undefined[result] and (len(inputs) > 1 or not is_finite):
             return np.nan, np.nan, np.nan, replace(note, interval=Interval.UNRELIABLE)
+        if is_finite:
+            estimate = self._at_bounds[result]
         if direction := self._divergence[result]:
             estimate, note = direction * np.inf, replace(note, status=Status.ENDLESS)
         if np.isnan(reached).any():
@@ -285,7 +333,29 @@ class Inheritance:
     @cached_property
     def _values(self) -> Floats:
         """The value of each input at the estimates."""
-        return self._inputs["value"].to_numpy(float)
+        return self._per_unit_at_bounds(self._inputs["value"].to_numpy(float))
+
+    def _per_unit_at_bounds(self, inputs: Floats) -> Floats:
+        """The inputs, in which a survival that is on its boundary over an interval is as near to it per unit of time.
+
+        It is not put quite there, since a result of 0 or infinity would no longer show what it depends on.
+        """
+        side, length = (self._inputs[name].to_numpy(float) for name in ("side", "own_length"))
+        # A posterior has the notes of a maximum, but no estimates and not its values.
+        is_there = (side != 0) & (length != 1) & ("estimate" in self._inputs)
+        is_there[is_there] = np.abs(np.abs(inputs[is_there]) ** length[is_there] - (side[is_there] > 0)) < _NEAR_BOUND
+        return np.where(is_there, np.where(side < 0, _GAPS[-1], 1 - _GAPS[-1]), inputs)
+
+    @cached_property
+    def _bounds(self) -> Floats:
+        """The inputs, with those that are on a boundary exactly at their bounds."""
+        side, low, high = (self._inputs[name].to_numpy(float) for name in ("side", "low", "high"))
+        return np.select([side < 0, side > 0], [low, high], self._values)
+
+    @cached_property
+    def _at_bounds(self) -> Floats:
+        """The value of each result when the inputs that are on a boundary are exactly at their bounds."""
+        return self._at(self._bounds)
 
     @cached_property
     def _results(self) -> Floats:
@@ -323,7 +393,16 @@ class Inheritance:
     @cached_property
     def _on_boundary(self) -> dict[int, Ints]:
         """For each result that depends on inputs on a boundary, those inputs."""
-        return self._resting_on(are_on_boundary(self._notes))
+        chosen = are_on_boundary(self._notes)
+        found = self._resting_on(chosen)
+        if chosen.any() and "upper" in self._inputs:
+            # The larger of such an input and a fixed value may follow the input only on the way to its other limit.
+            reached = self._at_limits(chosen)
+            moves = ~np.isnan(reached) & ~np.isclose(reached, self._results, rtol=1e-9, atol=1e-9)
+            moves &= ~self._move_with(~has_status(self._notes, Status.FIXED)) & ~self._function.are_statements
+            for result in np.flatnonzero(moves).tolist():
+                found[result] = np.unique(self._twin[chosen])
+        return found
 
     @cached_property
     def _move_with_estimates(self) -> Bools:
@@ -362,8 +441,11 @@ class Inheritance:
     def _is_undefined(self) -> Bools:
         """Which results, like 0 / 0, depend on how fast each input comes to its boundary."""
         rates = np.random.default_rng(0).uniform(1, 10, len(self._twin))[self._twin]
-        even, uneven = self._near_boundaries(1e-9), self._near_boundaries(1e-9 * rates)
-        return (self._divergence == 0) & (np.abs(even - uneven) > 1e-3 * (1 + np.abs(even)))
+        with np.errstate(invalid="ignore"):
+            far, middle, near = (np.abs(self._near_boundaries(x) - self._near_boundaries(x * rates)) for x in _GAPS)
+            # In a root or the inverse of a log, which have a value at the bounds, the difference dies away but slowly.
+            persists = ~np.isfinite(self._at_bounds) | (near > 0.99 * far)
+            return (self._divergence == 0) & persists & (middle > 1e-3 * (1 + np.abs(self._near_boundaries(_GAPS[1]))))
 
     def _near_boundaries(self, gaps: Floats | float) -> Floats:
         """The results when the inputs that are on a boundary are so far from it."""
@@ -381,7 +463,10 @@ class Inheritance:
             # The changes of a result that has a limit die away as the gaps shrink. Those of a log or an inverse do not.
             far, middle, near = map(self._near_boundaries, _GAPS)
             is_steep = np.abs(middle - far) > 1e-3 * (1 + np.abs(far))
-            return np.where(is_steep & (np.abs(near - middle) > 0.5 * np.abs(middle - far)), np.sign(near - far), 0)
+            # Those of a root die away slowly, so a result that is not infinite at the bounds must keep its pace.
+            pace = np.where(np.isinf(self._at_bounds), 0.5, 0.99)
+            runs_off = is_steep & (np.abs(near - middle) > pace * np.abs(middle - far))
+            return np.where(runs_off & ~np.isfinite(self._at_bounds), np.sign(near - far), 0)
 
     def _at_profile_limit(self, point_at_limit: PointAtLimit, number: int) -> _Reach:
         """The results where one input that is on a boundary has its other limit, and the rest have adjusted to it."""
@@ -392,8 +477,9 @@ class Inheritance:
         if point is None:
             return _Reach(*np.full((3, len(self._results)), np.nan))
         moved = [self._function.sources[each].function(point[None])[0, rows] for each, rows in self._read.items()]
-        inputs = np.concatenate(moved)
-        return _Reach(self._at(inputs), self._spread(inputs), self._at_limits(self._twin == self._twin[number]))
+        is_own, inputs = self._twin == self._twin[number], np.concatenate(moved)
+        inputs = np.where(is_own, inputs, self._per_unit_at_bounds(inputs))
+        return _Reach(self._at(inputs), self._spread(inputs), self._at_limits(is_own))
 
     def _resting_on(self, chosen: Bools) -> dict[int, Ints]:
         """The ``chosen`` inputs that each result depends on. Inputs that are one value of the model count once."""
@@ -411,8 +497,9 @@ class Inheritance:
         if not chosen.any():
             return np.zeros(len(self._results), bool)
         tries = [np.where(chosen, self._nudged[self._twin], self._values)]
-        # A probability that is confounded could be anywhere, and a comparison changes only with a large move.
-        is_anywhere = chosen & has_status(self._notes, Status.CONFOUNDED) & (self._inputs["high"].to_numpy(float) <= 1)
+        # A confounded probability or coefficient could be anywhere, and a comparison changes only with a large move.
+        low, high = (self._inputs[name].to_numpy(float) for name in ("low", "high"))
+        is_anywhere = chosen & has_status(self._notes, Status.CONFOUNDED) & ((high <= 1) | (low == -np.inf))
         if is_anywhere.any():
             tries += [np.where(is_anywhere, far, self._values) for far in (0.01, 0.99)]
         return np.max(

@@ -1,23 +1,29 @@
-"""Modes under priors that are not smooth hills: those with no highest point, and Laplace's with its sharp one.
+"""Modes under priors that are not smooth hills: those with limits, with no highest point, or with a sharp one.
 
 A *kink* is the peak of a Laplace prior. ``coordinates.bases`` has the coordinates of each linear predictor, with their
 priors in ``prior_blocks``. A block whose prior the user gave has that as ``stated``.
 """
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from ..core.arrays import Floats, Ints
 from ..core.errors import ModelError
+from ..design.parameterisation.bases import Basis
 from ..design.parameterisation.coordinates import Coordinates
+from ..design.parameterisation.prior_classes import Prior, Uniform
 from ..likelihood.arrays import LAPLACE
 from ..likelihood.kernel import Kernel
 from .maximum.ascent import information_in
 from .maximum.search import Optimum
 
 # A mode is on a limit within this share of its coordinate's width.
-_AT_LIMIT = 1e-4
+AT_LIMIT = 1e-4
+# Values of a coordinate that take it from one limit of its prior to the other, however wide that is.
+_ACROSS = np.array([-1e6, -10, -3, -1, 0, 1, 3, 10, 1e6])
 
 
 def check_has_mode(coordinates: Coordinates) -> None:
@@ -34,17 +40,63 @@ def check_has_mode(coordinates: Coordinates) -> None:
 
 def doubts_on_limits(coordinates: Coordinates, free: Floats) -> list[str]:
     """A doubt for each stated prior whose limit holds a coefficient or a value at the mode ``free``."""
-    doubts = []
+    held: list[tuple[str, Prior]] = []
     for basis, own in coordinates.split(free):
+        for place, prior in _narrow_uniforms(basis).items():
+            # The coordinate is the logit of the value's place in the range. An end at 0 or 1 is an ordinary boundary.
+            if abs(own[place]) > -np.log(AT_LIMIT) and 0 < (prior.lower if own[place] < 0 else prior.upper) < 1:
+                held.append((basis.predictor.name, prior))
         for places, stated in basis.ranges():
             # ``gaps`` is ``(limit, coordinate)``: how far each value is from the two ends of the prior's range.
             gaps = np.abs(stated.linear(own[places]) - stated.limits[:, None]) / stated.width
-            if gaps.min() < _AT_LIMIT:
-                doubts.append(
-                    f"The mode of {basis.predictor.name} lies on a limit of its prior {stated.prior!r}. The estimate "
-                    "there has no standard error or interval, and the others take it as known. Use sample()."
-                )
-    return doubts
+            if gaps.min() < AT_LIMIT:
+                held.append((basis.predictor.name, stated.prior))
+    doubts = (
+        f"The mode of {name} lies on a limit of its prior {prior!r}. The estimate there has no standard error, and the "
+        "others take it as known. Use sample()."
+        for name, prior in held
+    )
+    return list(dict.fromkeys(doubts))
+
+
+def _narrow_uniforms(basis: Basis) -> dict[int, Uniform]:
+    """The uniform priors that allow a probability less than its whole range, by the place of its coordinate."""
+    stated = [each.prior for each in basis.statements if isinstance(each.prior, Uniform)]
+    narrow = [prior for prior in stated if prior.upper - prior.lower < 1]
+    predictor = basis.predictor
+    found: dict[int, Uniform] = {}
+    for prior in narrow:
+        # Such a prior has become the bounds of the predictor's values.
+        has_it = (predictor.low == prior.lower) & (predictor.span == prior.upper - prior.lower)
+        found |= dict.fromkeys(np.flatnonzero(np.isin(basis.own, predictor.row[has_it])).tolist(), prior)
+    return found
+
+
+def confined_coordinates(coordinates: Coordinates) -> list[int]:
+    """The coordinates whose priors have a limit."""
+    found = []
+    for basis, own in coordinates.split(np.arange(len(coordinates.start), dtype=float)):
+        found += own[list(_narrow_uniforms(basis))].tolist()
+        found += [place for places, stated in basis.ranges() if stated.is_bounded for place in own[places]]
+    return list(map(int, found))
+
+
+def reach_of_priors(function: Callable[[Floats], Floats], free: Floats, alone: Ints) -> Floats:
+    """The least and the greatest value, as ``(2, output)``, that the priors allow each output of a ``function``.
+
+    ``alone`` has the one confined coordinate on which each output depends, or else -1. The limits are infinite for
+    those others, and for an output that does not rise or fall steadily with its coordinate.
+    """
+    reach = np.outer([-np.inf, np.inf], np.ones(len(alone)))
+    for place in np.unique(alone[alone >= 0]):
+        points = np.tile(free, (len(_ACROSS), 1))
+        points[:, place] = _ACROSS
+        with np.errstate(all="ignore"), suppress(ArithmeticError, AssertionError, ValueError):
+            values = function(points)
+            steps = np.diff(values, axis=0)
+            is_steady = (alone == place) & ((steps >= 0).all(axis=0) | (steps <= 0).all(axis=0))
+            reach[:, is_steady] = np.sort(values[[0, -1]][:, is_steady], axis=0)
+    return reach
 
 
 def kinks(kernel: Kernel) -> tuple[Ints, Floats]:

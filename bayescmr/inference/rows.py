@@ -6,7 +6,7 @@ in. The kernel, which is the compiled likelihood, takes them to its *values*, ev
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -71,6 +71,11 @@ class Rows:
     def sizes(self) -> list[int]:
         """The number of rows of each parameter."""
         return [len(real.fixed) for real in self.reals]
+
+    @cached_property
+    def by_own_intervals(self) -> "Rows":
+        """The same rows, in which the survival of one interval takes that as its typical one."""
+        return Rows([replace(x, length=x.own_length) if x.uneven else x for x in self.reals], self.function)
 
     def margins(self, values: Floats) -> tuple[Floats, Floats]:
         """How far ``values`` are above their least and below their greatest; for survival, over a typical interval."""

@@ -72,7 +72,14 @@ class Selection:
         # The user gave either one level of a variable, or a list of them.
         single = [name for name, level in self.where.items() if not np.ndim(level)]
         listed = [name for name in self.where if name not in single]
-        found = grid_of(real.at(distinct - part.start), self.pim.columns if self.pim else {}, single, listed)
+        chosen, elements = real.at(distinct - part.start), self.pim.columns if self.pim else {}
+        found = grid_of(chosen, elements, single, listed)
+        # A fixed row and a pooled one may be told apart only by a variable that the first names and the other does not.
+        mixed = [name for name in single if name in chosen.columns and (chosen.columns[name].codes == ABSENT).any()]
+        if mixed and not found.axes.keys() <= chosen.columns.keys():
+            wider = grid_of(chosen, elements, [name for name in single if name not in mixed], [*listed, *mixed])
+            axes = {name: labels for name, labels in wider.axes.items() if name not in mixed}
+            found = RowGrid(axes, wider.rows.reshape([len(labels) for labels in axes.values()]), wider.companions)
         # A negative entry marks a place of the array that has no row, and stays as it is.
         return RowGrid(found.axes, np.where(found.rows < 0, found.rows, distinct[found.rows]), found.companions)
 
@@ -169,7 +176,10 @@ class Selector:
             # An empty list of levels leaves no combination. It is passed on, to be refused in words.
             requests = combinations or [dict(where)]
             known = self.sources[0]
-            return 0, np.concatenate([select_rows(known, parameter, each, by_own_labels=True) for each in requests])
+            # The index matrices of an average, which has no coefficients, are those of just one of its models.
+            pim = self._catalogue.pims.get(parameter) if self._catalogue.coefficients else None
+            found = [select_rows(known, parameter, each, by_own_labels=True, pim=pim) for each in requests]
+            return 0, np.concatenate(found)
 
         def predicted() -> tuple[int, Ints]:
             rows = self._catalogue.predict(parameter, pd.DataFrame(combinations), effects)
@@ -257,10 +267,13 @@ def split_effects(keywords: Mapping[str, Any], variables: Collection[str]) -> tu
     return check_choice("effects", effects if isinstance(effects, str) else repr(effects), EFFECTS), others
 
 
-def select_rows(rows: Rows, parameter: str, where: Mapping[str, Any], *, by_own_labels: bool = False) -> Ints:
+def select_rows(
+    rows: Rows, parameter: str, where: Mapping[str, Any], *, by_own_labels: bool = False, pim: PIM | None = None
+) -> Ints:
     """The rows of a parameter that hold at these levels of design variables.
 
     A row that pools several levels is labelled with one of them. ``by_own_labels`` refuses to give it for another.
+    The parameter's index matrix, ``pim``, tells which rows are in use at each time.
     """
     parts = {real.name: (real, part) for real, part in rows.slices}
     if parameter not in parts:
@@ -269,6 +282,8 @@ def select_rows(rows: Rows, parameter: str, where: Mapping[str, Any], *, by_own_
     keep = np.ones(len(real.fixed), bool)
     # This also admits the rows that have no level of a variable (``ABSENT``), since they hold whatever its level.
     holds_elsewhere, is_labelled = keep.copy(), keep.copy()
+    # The codes of the levels that are asked for, by variable.
+    wanted: dict[str, Ints] = {}
     for name, level in where.items():
         if name not in real.columns:
             raise ModelError(f"{parameter} does not vary with {name!r}. {choices(name, real.columns)}")
@@ -280,15 +295,83 @@ def select_rows(rows: Rows, parameter: str, where: Mapping[str, Any], *, by_own_
         holds = is_named | _pool_any(real, name, column.levels[matches].tolist())
         keep &= holds
         is_labelled &= is_named | ~holds
-        holds_elsewhere &= holds | (column.codes == ABSENT)
+        wanted[name] = np.flatnonzero(matches)
+        holds_elsewhere &= holds | _hold_without(real, name, wanted[name], pim)
     # A dot in a history means "not sampled", and gives that animal a row fixed at 0. That is not the value on an
     # occasion when others were sampled. If only such rows name the occasion, the rows that hold at any time answer.
     is_dotted = of_each(real.notes, lambda note: note.is_of_dotted_animals, bool)
-    if keep.any() and where.keys() & {"time", "session", "occasion"}:
-        keep = ~is_dotted & (keep if (keep & ~is_dotted).any() else holds_elsewhere)
+    unnamed = holds_elsewhere & ~keep & ~is_dotted & keep.any()
+    if where.keys() & {"time", "session", "occasion"}:
+        keep &= ~is_dotted
+    if unnamed.any():
+        # A value that is fixed for females in one year leaves the males' row, which names no year, in force then.
+        unnamed &= _in_force(real, (keep | unnamed) & ~is_dotted, wanted, pim)
+        keep |= unnamed
     if not keep.any() or (by_own_labels and not is_labelled[keep].all()):
         raise ModelError(f"{parameter} has no row with {dict(where)}. See the table of estimates, or use predict().")
-    return part.start + np.flatnonzero(keep)
+    chosen = np.flatnonzero(keep)
+    if unnamed.any() and (others := [x.codes[chosen] for name, x in real.columns.items() if name not in where]):
+        # A fixed value takes its place among the years, wherever the table has it.
+        chosen = chosen[np.lexsort(others[::-1])]
+    return part.start + chosen
+
+
+def _hold_without(real: Real, name: str, wanted: Ints, pim: PIM | None) -> Bools:
+    """Which rows have no level of the variable ``name``, and yet may hold at the levels with the ``wanted`` codes."""
+    column = real.columns[name]
+    is_absent = column.codes == ABSENT
+    # If every estimate has a level, a fixed row without one is of a place that has none, such as a year without rain.
+    if not is_absent.any() or (real.fixed[is_absent].all() and not real.fixed.all()):
+        return np.zeros(len(is_absent), bool)
+    if pim is None or name not in pim.columns or not len(real.positions):
+        return is_absent
+    # The row of an age that no animal had reached by then is in use, but only at other times.
+    elements = np.isin(_element_codes(column, pim.columns[name]), wanted)
+    is_in_use = np.isin(real.positions, pim.positions)
+    return is_absent & (~is_in_use | np.isin(real.positions, pim.positions[:, elements]))
+
+
+def _element_codes(column: Column, of_elements: Column) -> Ints:
+    """The code that each element of an index matrix has in a table's ``column`` of the same variable."""
+    codes = {level: code for code, level in enumerate(column.levels.tolist())}
+    return np.array([codes.get(level, ABSENT) for level in of_elements.levels.tolist()])[of_elements.codes]
+
+
+def _in_force(real: Real, candidates: Bools, wanted: Mapping[str, Ints], pim: PIM | None) -> Bools:
+    """Which of the ``candidates`` give the value at some place that has the ``wanted`` codes.
+
+    Where rows overlap, a fixed one goes before a free one, and then the one that names more variables, as in a grid.
+    """
+    # Each variable that tells places apart has the codes at which a row stands if it has none of its own. A measurement
+    # tells none apart: a mass that no fixed row has is that of some other animal.
+    everywhere = {}
+    for name, column in real.columns.items():
+        if name in wanted:
+            everywhere[name] = wanted[name].tolist()
+        elif pim is not None and name in pim.columns:
+            everywhere[name] = np.unique(_element_codes(column, pim.columns[name])).tolist()
+        elif column.factor or name in AGES_AND_TIMES or (column.codes[~real.fixed] == ABSENT).any():
+            everywhere[name] = list(range(len(column.levels)))
+
+    def codes_of(row: int, name: str) -> list[int]:
+        column, pooled = real.columns[name], real.notes[row].pooled_in(name)
+        if column.codes[row] == ABSENT:
+            return everywhere[name] if (column.codes[candidates] != ABSENT).any() else [ABSENT]
+        if pooled is None:
+            return [column.codes[row]]
+        return [code for code in everywhere[name] if column.levels[code] in pooled.levels]
+
+    n_named = np.sum([column.codes != ABSENT for column in real.columns.values()], axis=0)
+    precedence = n_named + (1 + len(real.columns)) * real.fixed
+    places = {
+        row: list(product(*(codes_of(row, name) for name in everywhere))) for row in np.flatnonzero(candidates).tolist()
+    }
+    best: dict[tuple[int, ...], int] = {}
+    for row, own in places.items():
+        best |= {place: max(best.get(place, 0), precedence[row]) for place in own}
+    found = np.zeros(len(candidates), bool)
+    found[list(places)] = [any(best[place] == precedence[row] for place in own) for row, own in places.items()]
+    return found
 
 
 def _parameter_at(rows: Rows, row: int) -> tuple[Real, slice]:

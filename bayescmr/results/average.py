@@ -50,7 +50,7 @@ from .posterior import PosteriorResult
 from .reported import Reported
 from .result import Result
 from .sets.comparison import criteria, maxima, require_same_data
-from .unusual_rows import as_drawn, oddities, with_steps
+from .unusual_rows import as_drawn, oddities, with_steps, within_scale
 
 # A stacking weight below this counts as none.
 _NO_WEIGHT = 1e-6
@@ -252,7 +252,7 @@ class AverageResult(Reported):
             for view, function, own_table in zip(views, functions, tables, strict=True)
             if isinstance(view, FitResult)
         ]
-        return with_steps(table, np.any(steps, axis=0))
+        return within_scale(with_steps(table, np.any(steps, axis=0)), rows[0])
 
     def _catalogue(self, view: Result) -> Catalogue:
         """What a user's function may ask of one member: predictions as the average makes them, but no coefficients."""

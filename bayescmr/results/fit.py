@@ -46,7 +46,7 @@ from ..inference.specification import Specification
 from ..likelihood.kernel import Kernel
 from .fit_tables import FitTable, with_limits_of_full_likelihood
 from .result import Check, Result
-from .unusual_rows import with_steps
+from .unusual_rows import with_steps, within_scale
 
 _POINTS_AROUND = 40
 
@@ -373,19 +373,24 @@ class FitResult(Result):
         self, function: Callable[[Values], Any], scale: str | None, catalogue: Catalogue
     ) -> pd.DataFrame:
         """The table of a user's ``function`` of the estimates, whose rows inherit the notes of those that it reads."""
-        own = self._by_delta_method(self.function_of_derived(function, scale, catalogue))
-        traced = UserFunction(function, scale, [self.rows, self.derived_rows], self.typical, catalogue)
+
+        def function_of(derived: Rows) -> UserFunction:
+            return UserFunction(function, scale, [self.rows, derived], self.typical, catalogue)
+
+        traced = function_of(self.derived_rows)
 
         def point_at_limit(row: int, side: int) -> Floats | None:
             return self._tabulator.point_at_limit(traced.sources[0], row, side)
 
         inheritance = Inheritance(traced, self.typical, partial(self._table_of_source, traced.sources, profiled=True))
+        own = self._by_delta_method(lambda derived: inheritance.rows_at_bounds(function_of(derived)))
         table = inheritance.table(own, point_at_limit, keeps_errors=self.aligned is not None)
         # An average first needs a number for each model's standard error.
         if self.aligned is None:
-            table = with_steps(table, self.steps_of(traced, table))
+            table = within_scale(with_steps(table, self.steps_of(traced, table)), traced.rows)
         # A function can also reach an estimate on a boundary through a derived row, without reading it.
-        return self._allowing_for_boundaries(traced.rows, table, skipped=inheritance.are_copies)
+        rows = replace(traced.rows, function=inheritance.rows_at_bounds(traced).function)
+        return self._allowing_for_boundaries(rows, table, skipped=inheritance.are_copies)
 
     def steps_of(self, function: UserFunction, table: pd.DataFrame) -> Bools:
         """Which results in the ``table`` of a user's function have no slope at the maximum, and yet are not known."""
@@ -393,8 +398,8 @@ class FitResult(Result):
         if not is_flat.any():
             return function.are_statements
         with np.errstate(all="ignore"):
-            others = function.results(self.maximum.scattered(_POINTS_AROUND))
-        return function.are_statements | (is_flat & ~np.isclose(others, table["estimate"], rtol=1e-7).all(axis=0))
+            own, *others = function.results(np.vstack([self.typical, self.maximum.scattered(_POINTS_AROUND)]))
+        return function.are_statements | (is_flat & ~np.isclose(others, own, rtol=1e-7).all(axis=0))
 
     def selected(self, selectors: Sequence[Selector], source: int, rows: Ints) -> tuple[Floats, Array | None]:
         table = self._table_of_source(selectors[0].sources, source, rows, profiled=False)

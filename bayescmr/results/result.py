@@ -34,7 +34,7 @@ from ..design.reals import Design, Real
 from ..families.bound import BoundModel
 from ..families.parts.derived import Derived
 from ..families.registry import quantities_in
-from ..inference.functions import UserFunction, Values
+from ..inference.functions import Values
 from ..inference.maximum.estimation import Estimation
 from ..inference.rows import Rows, derived_rows
 from ..inference.selection import Catalogue, Selector, coefficient_rows
@@ -323,12 +323,6 @@ class Result(Reported):
         reals = list(self.bound.design.missing.values_at_gaps.values())
         estimates = self.table(Rows.of(reals, self.kernel)) if reals else pd.DataFrame()
         return inferred_values(self.bound, data, self.kernel, self.few_points, estimates)
-
-    def function_of_derived(
-        self, function: Callable[[Values], Any], scale: str | None, catalogue: Catalogue
-    ) -> Callable[[Rows], Rows]:
-        """The rows of a user's function, given the derived ones."""
-        return lambda derived: UserFunction(function, scale, [self.rows, derived], self.typical, catalogue).rows
 
     def derive(self, function: Callable[[Values], Any], scale: str | None) -> pd.DataFrame:
         return self.table_of_function(function, scale, self.catalogue)

@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array, Bools, Floats
-from ..design.notes import changed, of_each
+from ..design.notes import Interval, changed, of_each
+from ..inference.rows import Rows
 
 _IN_STEPS = "it does not change smoothly with the parameters, so only a posterior gives its uncertainty"
+_OFF_SCALE = "the chosen scale cannot hold this value, so it has no interval: use scale='identity'"
 # Past this Pareto shape there is no variance. It is estimated from no fewer than so many of the furthest draws.
 _LONG_TAIL, _FEWEST_IN_TAIL = 0.5, 60
 
@@ -21,6 +23,20 @@ def with_steps(table: pd.DataFrame, are_steps: Bools) -> pd.DataFrame:
     notes = table["note"].to_numpy(object, copy=True)
     notes[are_steps] = of_each(notes[are_steps], lambda note: note.with_remark(_IN_STEPS))
     return table.assign(**{name: table[name].mask(are_steps) for name in ("se", "lower", "upper")}, note=notes)
+
+
+def within_scale(table: pd.DataFrame, rows: Rows) -> pd.DataFrame:
+    """A fit's table of a user's function, without limits for the results that its scale cannot hold."""
+    estimate = table["estimate"].to_numpy(float)
+    with np.errstate(invalid="ignore"):
+        margin = np.minimum(*rows.margins(estimate))
+    # A result that is fixed or on a boundary can lie at the very end of the scale.
+    is_off = (margin < -1e-8) | ((margin <= 0) & (table["se"].to_numpy(float) > 1e-8))
+    if not is_off.any():
+        return table
+    notes = changed(table["note"], is_off, interval=Interval.USUAL)
+    notes[is_off] = of_each(notes[is_off], lambda note: note.with_remark(_OFF_SCALE))
+    return table.assign(**{name: table[name].mask(is_off) for name in ("lower", "upper")}, note=notes)
 
 
 def oddities(draws: Floats) -> dict[str, Array]:

@@ -175,3 +175,21 @@ def test_a_function_that_is_undefined_in_one_draw_has_no_mean(aged):
         assert row.iloc[1:5].isna().all() and "undefined or infinite in" in row["note"]
     with pytest.raises(cmr.ModelError, match="'derived' is text"):
         aged.derive(lambda v: "high")
+
+
+@pytest.mark.parametrize("formula", ["~1", "~sex", "~time", "~I(time > 2)"])
+def test_a_fixed_value_leaves_the_other_rows_in_a_selection(voles, formula):
+    fit = cmr.CJS(voles, phi=formula, fixed=[{"parameter": "phi", "value": 0.3, "sex": "F", "time": 3}]).fit()
+    whole = fit.array("phi")
+    for where in {"sex": "F"}, {"time": 3}, {"sex": "F", "time": 3}:
+        found = fit.derive(lambda v, where=where: v("phi", **where))["estimate"]
+        assert set(found.round(9)) == set(whole.sel(where).values.round(9).ravel())
+        assert fit.array("phi", **where).values == pytest.approx(whole.sel(where).values)
+    if formula == "~time":
+        assert fit.derive(lambda v: v("phi", sex="F"))["estimate"].tolist() == pytest.approx(whole.sel(sex="F").values)
+
+
+@pytest.mark.parametrize(("formula", "where"), [("~Age", {"time": 2}), ("~mass", {"sex": "F"}), ("~sex", {"time": 2})])
+def test_a_value_that_is_fixed_for_all_who_are_selected_stands_alone(voles, formula, where):
+    fit = cmr.CJS(voles, phi=formula, fixed=[{"parameter": "phi", "value": 0.3, **where}]).fit()
+    assert set(fit.derive(lambda v: v("phi", **where))["estimate"]) == {0.3}

@@ -346,4 +346,5 @@ def real_at(name: str, columns: dict[str, Column], positions: Ints, is_placehold
         low=low[place],
         high=high[place],
         length=own.length if own else 1.0,
+        uneven=own.uneven if own else (),
     )

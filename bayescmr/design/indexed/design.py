@@ -254,6 +254,7 @@ def _reported(
         fixed=graph.is_constant(source.ravel()),
         scale=interval_link(link),
         length=table.parameter.length,
+        uneven=table.parameter.uneven,
         high=high,
         across=table.parameter.across[0] if table.parameter.across else None,
         seen=table.parameter.seen,

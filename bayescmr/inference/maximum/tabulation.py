@@ -7,7 +7,7 @@ the likelihood uses, or -1 if it is only computed from them. Only a row with a p
 
 Each row has a ``Note``, with its status and the kind of its interval. Its *side* is -1 or +1 if it is on its lower or
 upper boundary, and otherwise 0. A row is *held inside* if it is far from its own bounds, but estimates that are on a
-boundary leave it no standard error.
+boundary, or a limit of a prior, leave it no standard error.
 """
 
 from collections.abc import Callable
@@ -21,9 +21,10 @@ import pandas as pd
 from ...core.arrays import Array, Floats, Ints
 from ...core.levels import normal_quantile, profile_drop
 from ...core.progress import tracked
-from ...design.notes import PLAIN, Interval, Note, Status, are_held_inside, changed, has_status
+from ...design.notes import PLAIN, Interval, Note, Status, are_held_inside, changed, has_status, of_each
 from ...design.parameterisation.random_effects import RandomEffect
 from ..estimability import notes_at_maximum, sides
+from ..prior_modes import AT_LIMIT, confined_coordinates, reach_of_priors
 from ..rows import Rows
 from .estimation import Estimation
 from .intervals import above_known, wald_limits, with_estimates_below, with_known_alive
@@ -38,6 +39,7 @@ _MOST_PROFILES = 300
 _PRINTOUT_WAITS, _TABLE_WAITS = 0.25, 10.0
 # The usual number of evaluations in a walk to a limit.
 _USUAL_WALK = 30
+_CUT = "its interval ends at a limit of the prior"
 _UNDETERMINED = Note(status=Status.CONFOUNDED, remarks=("not determined: a boundary or confounded value enters it",))
 
 
@@ -83,12 +85,17 @@ class Tabulator:
         notes = notes_at_maximum(rows, self.estimation, linear)
         side = sides(rows, notes, linear.value)
         low, high, fixed = rows.joined("low"), rows.joined("high"), rows.joined("fixed")
-        value = np.where(side == 0, linear.value, np.clip(linear.value, low, high))
-        value[(side > 0) & (high == np.inf)] = np.inf
+        # The search stops short of a bound. For survival per day over a year, 1e-12 short of 0 is 0.93.
+        value = np.select([side < 0, side > 0], [low, high], linear.value)
+        allowed = self._allowed_by_priors(rows.function)
+        if allowed is not None:
+            notes = _with_limits_of_priors(rows, value, notes, allowed)
         se = np.where(fixed, 0, np.sqrt(self.c_hat * (linear.se**2 + known_variance)))
         is_held = are_held_inside(notes)
         se[has_status(notes, Status.CONFOUNDED) | (side != 0) | is_held] = np.nan
         lower, upper = wald_limits(rows, value, se, self._reach(rows, se), self.symmetric)
+        if allowed is not None:
+            lower, upper, notes = _cut_to(allowed, lower, upper, notes)
         lower, notes = _beside_known_alive(rows, value, lower, notes)
         table = rows.frame(estimate=value, se=se, lower=lower, upper=upper, note=notes)
         # A row that is held inside needs a profile too. It has no side, and is marked with a 1.
@@ -99,6 +106,24 @@ class Tabulator:
             return self.with_profiles(rows, table, waiting), 0 * waiting
         table["note"] = changed(notes, waiting != 0, interval=Interval.AWAITED)
         return table, waiting
+
+    @cached_property
+    def _confined(self) -> list[int]:
+        return confined_coordinates(self.estimation.coordinates)
+
+    def _allowed_by_priors(self, function: Callable[[Floats], Floats]) -> Floats | None:
+        """The least and greatest value of each output, as ``(2, output)``, or ``None`` if no prior has a limit."""
+        if not self._confined:
+            return None
+        # On a limit there is no slope, so the slopes are taken with those coordinates well inside their ranges.
+        inside = self.estimation.best.free.copy()
+        inside[self._confined] = 0
+        with np.errstate(all="ignore"):
+            slopes = abs(self.estimation.slopes(function, inside))
+        own = slopes[:, self._confined].toarray()
+        is_alone = own.max(axis=1) > (1 - 1e-6) * slopes.sum(axis=1)
+        alone = np.where(is_alone, np.array(self._confined)[own.argmax(axis=1)], -1)
+        return reach_of_priors(function, self.estimation.best.free, alone)
 
     def _reach(self, rows: Rows, se: Floats) -> Floats:
         """How many standard errors each row's interval reaches to each side.
@@ -172,8 +197,9 @@ class Tabulator:
         of ``None`` is shown in a terminal or notebook alone.
         """
         positions = rows.positions[chosen].tolist()
-        ranges = (rows.joined(field)[chosen] for field in ("low", "high", "length"))
-        bounds = list(zip(positions, *ranges, side, strict=True))
+        lengths = np.where(side == 0, rows.joined("length")[chosen], rows.joined("own_length")[chosen])
+        ranges = (rows.joined(field)[chosen] for field in ("low", "high"))
+        bounds = list(zip(positions, *ranges, lengths, side, strict=True))
         limits, new = self._limits, [key for key in dict.fromkeys(bounds) if key not in self._limits]
         with tracked(new, "Profiles", progress) as steps:
             for position, low, high, length, edge in steps:
@@ -187,7 +213,7 @@ class Tabulator:
 
     def point_at_limit(self, rows: Rows, row: int, side: int) -> Floats | None:
         """The point at which a row that is on the boundary at ``side`` has its other limit, if that has been found."""
-        key = int(rows.positions[row]), *(rows.joined(field)[row] for field in ("low", "high", "length")), side
+        key = int(rows.positions[row]), *(rows.joined(field)[row] for field in ("low", "high", "own_length")), side
         if side == 0 or key not in self._limits:
             return None
         lower, upper = self._limits[key]
@@ -216,18 +242,36 @@ class Tabulator:
         reach = normal_quantile(self.level) * se
         if estimation.coordinates.has_shared_effects:
             reach = np.where(loose, np.nan, np.fmax(reach, self._half_widths(function)))
+        lower, upper = linear.value - reach, linear.value + reach
+        if (allowed := self._allowed_by_priors(function)) is not None:
+            lower, upper, notes = _cut_to(allowed, lower, upper, notes)
         table = pd.DataFrame(names, columns=["parameter", "term"]).assign(
-            estimate=linear.value,
-            se=se,
-            lower=linear.value - reach,
-            upper=linear.value + reach,
-            note=notes,
+            estimate=linear.value, se=se, lower=lower, upper=upper, note=notes
         )
         # The rows of SDs and correlations get their own intervals, which are profiles as a rule.
         for effect, own in self._spreads:
             rows = [names.index((effect.parameter, name)) for name in effect.names]
             table.loc[rows, list(Spread._fields)] = pd.DataFrame(own, rows)
         return table
+
+
+def _with_limits_of_priors(rows: Rows, value: Floats, notes: Array, allowed: Floats) -> Array:
+    """The notes, with the rows marked that lie at an end of what the priors have ``allowed``, and at no bound."""
+    with np.errstate(invalid="ignore"):
+        room = np.fmin(allowed[1] - allowed[0], np.abs(value))
+        is_at_end = (np.abs(value - allowed) <= AT_LIMIT * room).any(axis=0)
+        is_at_end &= np.minimum(*rows.margins(value)) > AT_LIMIT * room
+    is_at_end &= has_status(notes, Status.ESTIMATED) | are_held_inside(notes)
+    return changed(notes, is_at_end, status=Status.BOUNDARY, is_held_inside=True, is_at_prior_limit=True)
+
+
+def _cut_to(allowed: Floats, lower: Floats, upper: Floats, notes: Array) -> tuple[Floats, Floats, Array]:
+    """The limits within what the priors have ``allowed``, and the notes with a remark on those that were beyond it."""
+    least, most = allowed
+    is_cut = (lower < least - 1e-9) | (upper > most + 1e-9)
+    notes = notes.copy()
+    notes[is_cut] = of_each(notes[is_cut], lambda note: note.with_remark(_CUT))
+    return np.maximum(lower, least), np.minimum(upper, most), notes
 
 
 def _beside_known_alive(rows: Rows, value: Floats, lower: Floats, notes: Array) -> tuple[Floats, Array]:
