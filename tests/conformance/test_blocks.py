@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from bayescmr.api.model import specification_of
 from bayescmr.api.result import record_of
 from bayescmr.inference.sampling import mixing
 from conformance.test_random_effects import with_random
@@ -43,7 +44,9 @@ def test_small_blocks_give_the_same_tables(study, seed, monkeypatch):
 
 
 def test_derived_rows_say_whether_they_are_random(study):
-    record = record_of(scattered(study.model(), draws=5))
+    if not specification_of(model := study.model()).kernel.size:
+        pytest.skip("every parameter of this study is fixed")
+    record = record_of(scattered(model, draws=5))
     for derived in record.derived_quantities:
         drawn, expected = (
             derived.evaluate(record.kernel, record.flat, record.bound.mixture, rng)

@@ -19,11 +19,17 @@ from .mixing import r_hat_and_bulk_ess
 from .prior_draws import overlap
 from .row_draws import RowDraws, by_rows
 
+# Draws that differ by less than this share of their size are the same.
+_ROUNDING = 1e-14
+
 
 def summarise(draws: Floats, level: float) -> dict[str, Floats]:
     """The mean, SD, limits, R-hat and ESS of each row of ``(chain, draw, row)``. A constant has NaN diagnostics."""
     flat = np.asfortranarray(draws.reshape(draws.shape[0] * draws.shape[1], -1))
-    is_constant = (flat == flat[0]).all(axis=0)
+    with np.errstate(invalid="ignore"):
+        # A sum of shares is constant but for rounding, whose ranks would give any R-hat at all.
+        is_rounding = np.ptp(flat, axis=0) < _ROUNDING * np.abs(flat[0])
+    is_constant = is_rounding | (flat == flat[0]).all(axis=0)
     has_diagnostics = ~is_constant & np.isfinite(flat).all(axis=0)
     mixing = np.full((2, len(is_constant)), np.nan)
     mixing[:, has_diagnostics] = r_hat_and_bulk_ess(draws[:, :, has_diagnostics]).reshape(-1, 2).T

@@ -11,6 +11,7 @@ from scipy.signal import lfilter
 import bayescmr as cmr
 from bayescmr.api.result import record_of
 from bayescmr.inference.sampling import convergence, draws, mixing
+from bayescmr.inference.sampling.draws import summarise
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayescmr.SamplingWarning")
 QUIET = {"seed": 1, "progress": False}
@@ -170,3 +171,9 @@ def test_a_chain_is_moved_out_of_a_mode_without_weight():
     post = twins(psi={"state=U": cmr.Dirichlet([12, 1, 1])}).sample(**QUIET)
     assert post.runs > 1 and not record_of(post).sampling_doubts
     assert post.idata.posterior["psi"].sel(psi_state="U", psi_to_state="U").max() < 0.2
+
+
+def test_a_sum_of_shares_has_no_r_hat():
+    shares = np.random.default_rng(1).dirichlet([1, 1, 1], (2, 100))
+    found = summarise(np.stack([shares.sum(axis=2), 1 + 1e-9 * shares[..., 0]], axis=2), 0.95)
+    assert np.isnan(found["r_hat"]).tolist() == [True, False] and found["sd"][0] == 0
