@@ -123,6 +123,18 @@ class OverEffects(NamedTuple):
         return _OVER_EFFECTS[self.choice].format(self.grouping)
 
 
+class Distance(NamedTuple):
+    """A forecast is so many ``steps`` after the last fitted ``level`` of a ``variable``, or before the first."""
+
+    steps: float
+    variable: str
+    level: Label
+
+    def __str__(self) -> str:
+        size, side = f"{abs(self.steps):.4g}", "after" if self.steps > 0 else "before"
+        return f"{size} {'step' if size == '1' else 'steps'} {side} {self.variable} {label_text(self.level)}"
+
+
 WITHOUT = "without"
 _OVER_EFFECTS = {
     "zero": "for the median {}",
@@ -150,6 +162,8 @@ class Note:
         takes_boundary_as_known: it has a standard error, which leaves out the doubt about estimates on a boundary.
         is_estimate_below_known: the estimate itself of a number of animals is below those known to be alive.
         is_extrapolated: it is predicted from a spline, outside the range of the data.
+        has_effect_without_data: it has the random effect of a level on which the likelihood does not depend.
+        distances: for a forecast of a series or a trend, how far outside the fitted times it was taken to be.
         is_below_known: the interval of a number of animals reaches below those known to be alive.
         is_of_median_animal: animals differ at random, and this is the value of one whose own effect is 0.
         scope: phrases that narrow which animals or which span it is of, such as "from time 5". Averages and
@@ -173,6 +187,8 @@ class Note:
     takes_boundary_as_known: bool = False
     is_estimate_below_known: bool = False
     is_extrapolated: bool = False
+    has_effect_without_data: bool = False
+    distances: tuple[Distance, ...] = ()
     is_below_known: bool = False
     pooled: tuple[Pooled, ...] = ()
     is_of_median_animal: bool = False
@@ -190,6 +206,9 @@ class Note:
 
     def with_remark(self, remark: str) -> "Note":
         return replace(self, remarks=(*self.remarks, remark))
+
+    def with_distances(self, *distances: Distance) -> "Note":
+        return replace(self, distances=tuple(dict.fromkeys((*self.distances, *distances))))
 
     def within(self, *scope: str) -> "Note":
         return replace(self, scope=tuple(dict.fromkeys((*self.scope, *scope))))
@@ -234,6 +253,8 @@ class Note:
             yield "not sampled, for the animals with dots only" if self.is_of_dotted_animals else "not sampled"
         if self.is_extrapolated:
             yield "extrapolates a spline beyond the data"
+        if self.has_effect_without_data:
+            yield "a prediction: one of its random effects has no data"
         if self.is_estimate_below_known:
             yield "the estimate is below the number known to be alive"
         elif self.is_below_known:
@@ -243,7 +264,7 @@ class Note:
             yield typeset(f"for {each.variable} {each.text(' ... ')}")
         if self.is_of_median_animal:
             yield "for the median animal"
-        yield from (typeset(str(each)) for each in self.over_effects)
+        yield from (typeset(str(each)) for each in (*self.over_effects, *self.distances))
         if self.is_probability_of_statement:
             yield "the probability that it is true"
         if self.interval is not Interval.USUAL and not explains_boundary:

@@ -10,15 +10,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Bools, Ints
+from ..core.arrays import Array, Bools, Ints
 from ..data.statistics import Outset, Statistics
 from ..likelihood.expression_graph import ExpressionGraph
 from .covariates.variables import Variables
 from .finite_classes import MIXTURE, WEIGHTS, in_classes
 from .formula.aliasing import doubts_on_absorbed_effects, doubts_on_aliasing
 from .formula.formulas import ANIMAL
+from .formula.groupings import Smooth
 from .links import LOG, LOGLOG
 from .missing.model import Missing
+from .notes import changed
 from .parameters import Fixed, ModelOptions, Parameter, about, chosen_links, fixed_values
 from .placement import Placed, place_parameter, place_shares
 from .records import DesignSource, Listing, Predictor, Real, Summands
@@ -123,6 +125,22 @@ class Design:
         if not self.by_animal:
             return np.zeros(positions.shape, bool)
         return self.graph.following(np.concatenate([each.positions for each in self.by_animal]))[positions]
+
+    def noted_lack_of_data(self, notes: Array, positions: Ints) -> Array:
+        """The notes of the values at these positions, which now say where an effect or a curve has no data."""
+        lacking: dict[str, list[Ints]] = {}
+        for predictor in self.predictors:
+            for grouping in (each for each in predictor.matrix.random if len(each.idle_rows)):
+                if isinstance(grouping, Smooth):
+                    remark, rows = "is_extrapolated", np.flatnonzero(grouping.lacks(grouping, predictor.known_rows))
+                    rows = rows if predictor.known_rows is None else np.intersect1d(rows, predictor.known_rows)
+                else:
+                    remark = "has_effect_without_data"
+                    rows = np.flatnonzero(np.isin(grouping.codes, grouping.levels_without_data))
+                lacking.setdefault(remark, []).append(predictor.positions_following(rows))
+        for remark, own in lacking.items():
+            notes = changed(notes, self.graph.following(np.concatenate(own))[positions], **{remark: True})
+        return notes
 
     def without_random_effects(self, shared_too: bool) -> "Design":
         """The same design with each animal's effect at 0, and with ``shared_too`` every other random effect."""

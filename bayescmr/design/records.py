@@ -210,6 +210,13 @@ class Predictor:
             known_rows=np.arange(len(self.known_rows)),
         )
 
+    def positions_following(self, rows: Ints) -> Ints:
+        """The positions of the values that depend on these rows of the matrix, as a whole multinomial logit does."""
+        follows = np.isin(self.row, rows)
+        if (sizes := self.set_sizes) is not None:
+            follows = np.logical_or.reduceat(follows, np.cumsum(sizes) - sizes).repeat(sizes)
+        return self.positions[follows]
+
     @property
     def interval_text(self) -> str:
         if self.length == 1:

@@ -142,6 +142,8 @@ class Inheritance:
         is_dotted = of_each(self._notes, lambda note: note.is_of_dotted_animals, bool)
         for result in np.flatnonzero(self._move_with(is_dotted)).tolist():
             notes[result] = notes[result].within("it takes in the 0 of the animals with dots, which array() leaves out")
+        lacks_data = of_each(self._notes, lambda note: note.has_effect_without_data, bool)
+        notes = changed(notes, depend_on(lacks_data), has_effect_without_data=True)
         is_beyond = of_each(self._notes, lambda note: note.is_extrapolated, bool)
         notes = changed(notes, self._move_with(is_beyond), is_extrapolated=True)
         return np.where(self._copies < 0, self._with_unnamed(notes), self._notes[self._copies])

@@ -37,6 +37,7 @@ from ..likelihood.arrays import FLAT
 from ..likelihood.kernel import Kernel
 from .class_order import ClassOrder
 from .identifiability import least_confounded
+from .idle_rows import with_idle_rows
 from .maximum.estimation import Estimation
 from .maximum.feasibility import feasible_start
 from .maximum.laplace import Laplace
@@ -114,7 +115,7 @@ class Specification:
     def bound(self) -> BoundModel:
         """The family bound to the data: its design, and the counts and probabilities that its likelihood needs."""
         bound = least_confounded(self.family.bind(self.data, self.version_1, self.given is not None, self.gap_nodes))
-        bound = with_given(bound, self.given) if self.given else bound
+        bound = with_idle_rows(with_given(bound, self.given) if self.given else bound)
         return bound if bound.n_nodes == self.n_nodes else replace(bound, n_nodes=self.n_nodes)
 
     @cached_property

@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 import bayescmr as cmr
+from bayescmr.api.model import specification_of
+from bayescmr.inference.maximum.objectives import inside_limits
 from conformance.field import FieldStudy
 
 
@@ -94,6 +96,21 @@ def surveyed(study, seed):
 def test_the_log_likelihood_equals_enumeration(surveyed):
     model = surveyed.model()
     assert model.log_likelihood(surveyed.values(model)) == pytest.approx(surveyed.log_likelihood(), rel=1e-10)
+
+
+@pytest.mark.costly
+def test_the_effect_of_a_level_without_data_changes_nothing(surveyed, seed):
+    for each in surveyed.parameters.values():
+        each.link = "mlogit" if each.across else each.link
+        each.random = "(1 | sex)" if each.name == "f0" else "(1 | sex:time)"
+    own = specification_of(surveyed.model())
+    point = inside_limits(
+        own.kernel, own.coordinates.start + np.random.default_rng(seed).uniform(-0.3, 0.3, own.kernel.size)
+    )
+    height, slopes = own.kernel.evaluate(point)
+    assert np.isfinite(height)
+    for effect in own.coordinates.random:
+        assert np.abs(slopes[effect.deviates[0][effect.grouping.levels_without_data]]).max(initial=0) < 1e-9
 
 
 @pytest.mark.costly

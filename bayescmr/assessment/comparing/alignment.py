@@ -335,7 +335,7 @@ def real_at(name: str, columns: dict[str, Column], positions: Ints, is_placehold
         low[real.positions[~real.fixed]] = np.broadcast_to(real.low, len(real.fixed))[~real.fixed]
         high[real.positions[~real.fixed]] = np.broadcast_to(real.high, len(real.fixed))[~real.fixed]
     notes = changed(plain_notes(len(place)), slice(None), scope=bound.pims[name].scope)
-    notes = changed(notes, is_placeholder, is_placeholder=True)
+    notes = design.noted_lack_of_data(changed(notes, is_placeholder, is_placeholder=True), place)
     return Real(
         name=name,
         columns=columns,

@@ -232,6 +232,9 @@ def _shared_notes(notes: Array, weights: Floats, varies: Bools) -> Array:
     distinct_notes = dict.fromkeys(weighty.ravel())
     for over in dict.fromkeys(each for note in distinct_notes for each in note.over_effects):
         shared = with_over_effects(shared, in_any(partial(is_over_effects, over)), over)
+    for row in np.flatnonzero(in_any(lambda note: bool(note.distances))):
+        shared[row] = shared[row].with_distances(*(each for note in weighty[:, row] for each in note.distances))
+    shared = changed(shared, in_any(lambda note: note.has_effect_without_data), has_effect_without_data=True)
     shared = changed(shared, in_any(lambda note: note.takes_boundary_as_known), takes_boundary_as_known=True)
     return changed(shared, in_any(lambda note: note.is_extrapolated), is_extrapolated=True)
 

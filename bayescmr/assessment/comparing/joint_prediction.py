@@ -30,6 +30,7 @@ from ...design.formula.classes import classes_of, in_classes
 from ...design.formula.random_terms import CLOCKS
 from ...design.parameters import Parameter
 from ...design.prediction.chosen_effects import kept_groupings, named_groupings
+from ...design.prediction.forecasts import noted_trend
 from ...design.prediction.new_data import check_answered, given_column, looked_up
 from ...design.prediction.placed_effects import FITTED
 from ...design.prediction.rows import predicted
@@ -160,10 +161,17 @@ class JointPrediction:
         wanted = {name: column for name, column in values.items() if name in new or name in self._changing}
         # A trend that goes on by itself needs no column beside the time.
         shown = {name: column for name, column in shown.items() if name in asked or name not in new}
-        return [
+        members = [
             self._of_member(number, place[row], shown, set_apart, wanted, named, has_draws)
             for number in range(len(self._inputs))
         ]
+        # A model that has only the trend is never told the time, so the distance is noted here.
+        known = self.alignment.members[0].bound.design.variables
+        for name in set(opened) & set(CLOCKS):
+            if known and name.capitalize() in set(new) - asked:
+                for real in (rows.reals[0] for rows in members):
+                    real.notes[:] = noted_trend(real.notes, shown[name], known.clocks[name], every[name])
+        return members
 
     def _check_covariates_given(self, new: pd.DataFrame, opened: Collection[str]) -> None:
         """Refuse new levels of the ``opened`` variables, if a model would look up a time covariate by those."""

@@ -20,6 +20,10 @@ from .headers import YEARS
 # 200112 and 20011231 are dates, and their differences are no lengths.
 _COMPACT = re.compile(r"(?<!\d)(?<!\d\.)((?:18|19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)?(?!\.?\d)")
 _NUMBER = re.compile(r"-?\d+(?:\.\d+)?")
+# A half, a quarter or an ISO week of a year, as in 2018Q3, 2020-W43 or H1 2019.
+_YEAR, _PART = r"(?P<year>\d{4})", r"(?P<unit>[HQW])(?P<number>\d\d?)"
+_PARTS_OF_YEARS = [re.compile(rf"X?{a}[-_./ ]?{b}", re.IGNORECASE) for a, b in ((_YEAR, _PART), (_PART, _YEAR))]
+_PARTS_IN_A_YEAR = {"H": 2, "Q": 4}
 # The orders in which dates have their year, month and day. Without a year, they come round again.
 _LAYOUTS = "ymd", "dmy", "mdy", "ym", "my", "dm", "md", "m"
 _PACKED_LAYOUTS = "ddmm", "mmdd", "mmyy", "yymm", "ddmmyy", "mmddyy", "yymmdd", "mmyyyy", "ddmmyyyy", "mmddyyyy"
@@ -39,7 +43,8 @@ class LabelScale:
     """One way to read labels as ``places`` in time, which start again after a ``cycle`` unless that is 0.
 
     The ``kind`` is ``"length"`` for plain numbers, which are in the user's own unit of time; ``"count"`` for a number
-    among words, as in visit3; ``"date"`` for days, months or seasons; and ``"rank"`` if only the order is known.
+    among words, as in visit3; ``"date"`` for days, weeks, months, quarters or seasons; and ``"rank"`` if only the order
+    is known.
     """
 
     places: Floats
@@ -71,6 +76,8 @@ class LabelScale:
 def scales(labels: Sequence[Label]) -> list[LabelScale]:
     """Every way in which all of these labels can be read as times."""
     texts = [without_clock(str(label).strip()[:80]) for label in labels]
+    if parts := _parts_of_years(texts):
+        return [parts]
     if all(map(_COMPACT.search, texts)):
         texts = [_COMPACT.sub(r"\1/\2/\3", text) for text in texts]
     # The fields of a label are its runs of digits.
@@ -96,6 +103,34 @@ def scales(labels: Sequence[Label]) -> list[LabelScale]:
     if not found and first_fields_differ and (np.diff(first_numbers) > 0).all():
         found.append(LabelScale(first_numbers, "count"))
     return [*found, _ranks(fields)]
+
+
+def _parts_of_years(texts: list[str]) -> LabelScale | None:
+    """The scale of labels that are all halves, all quarters or all weeks of their years, and otherwise ``None``."""
+    units, places = set(), []
+    for text in texts:
+        found = next(filter(None, (pattern.fullmatch(text) for pattern in _PARTS_OF_YEARS)), None)
+        if not found or int(found["year"]) not in YEARS:
+            return None
+        year, unit, number = int(found["year"]), found["unit"].upper(), int(found["number"])
+        if unit == "W":
+            try:
+                places.append(datetime.date.fromisocalendar(year, number, 1).toordinal() // 7)
+            except ValueError:
+                return None
+        elif 1 <= number <= _PARTS_IN_A_YEAR[unit]:
+            places.append(year * _PARTS_IN_A_YEAR[unit] + number)
+        else:
+            return None
+        units.add(unit)
+    return LabelScale(np.array(places, float), "date") if len(units) == 1 else None
+
+
+def spans_packed_years(numbers: Floats) -> bool:
+    """Whether these may be years with a week or a day appended, as in 202052 and 202101, and differ in their year."""
+    texts = [f"{number:.10g}" for number in numbers]
+    are_packed = all(re.fullmatch(r"\d{6,7}", text) and int(text[:4]) in YEARS for text in texts)
+    return are_packed and len({text[:4] for text in texts}) > 1
 
 
 def _ranks(fields: list[list[str]]) -> LabelScale:

@@ -7,17 +7,17 @@ effects themselves. Those of a random walk or a smooth are independent, and thei
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from statistics import median_low
 
 import numpy as np
 from scipy import sparse
 
-from ...core.arrays import Floats, Ints
+from ...core.arrays import Bools, Floats, Ints
 from ...core.errors import ModelError
 from ...core.labels import Label, as_label, label_text
-from ...data.cells.time_labels import are_uneven, scales
+from ...data.cells.time_labels import are_uneven, scales, spans_packed_years
 from ...data.language.penalised import signed
 from .random_terms import ANIMAL, CLOCKS, WALK, RandomTerm
 from .terms import Term
@@ -33,7 +33,8 @@ class Grouping:
     """A random term. Each level has an effect for each of ``terms``; ``(1 | animal)`` has no levels.
 
     Row i of the matrix adds ``x[i]`` times the effects of its level, ``codes[i]``. ``parts`` has, by the name of each
-    level or series, its level of each of the ``dividers``.
+    level or series, its level of each of the ``dividers``. The likelihood does not depend on the ``idle_rows``, as it
+    does not on a site's survival after its last survey.
     """
 
     term: RandomTerm
@@ -42,6 +43,17 @@ class Grouping:
     x: Floats
     columns: list[Term]
     parts: Mapping[str, Sequence[str]]
+    idle_rows: Ints = field(default_factory=lambda: np.empty(0, np.int64), kw_only=True)
+
+    @cached_property
+    def is_informed(self) -> Bools:
+        """Whether the data can say something of each row."""
+        return ~np.isin(np.arange(len(self.codes)), self.idle_rows)
+
+    @cached_property
+    def levels_without_data(self) -> Ints:
+        """The numbers of the levels that have rows, but only idle ones."""
+        return np.setdiff1d(self.codes[self.idle_rows], self.codes[self.is_informed])
 
     @property
     def by(self) -> tuple[str, ...]:
@@ -121,12 +133,21 @@ class Axis:
         except ValueError:
             numbers, number = np.zeros(2), np.nan
         if not (np.isfinite(number) and (np.diff(numbers) > 0).all()):
-            raise ModelError(
-                f"{self.name} has no level {label!r}, and the labels do not say how many steps away that is. Label the "
-                f"levels of {self.name} with numbers that increase, such as years."
-            )
+            raise self._unplaced(label, f"Label the levels of {self.name} with numbers that increase, such as years.")
+        remedy = f"Label the levels of {self.name} with dates, or with numbers that grow as time does, such as 1, 2, 3."
+        gaps = np.diff(numbers)
+        # Labels with even gaps count the occasions, whatever the intervals. Any others must measure time.
+        if are_uneven(gaps, are_lengths=True) and are_uneven(gaps / np.diff(self.places)):
+            raise self._unplaced(label, f"Their differences are not in proportion to the intervals. {remedy}")
+        if spans_packed_years(np.append(numbers, number)):
+            raise self._unplaced(label, f"They look like years with a count that starts again in each. {remedy}")
         nearest = np.clip(number, numbers[0], numbers[-1])
         return float(np.interp(number, numbers, self.places) + (number - nearest) / self._stride(numbers))
+
+    def _unplaced(self, label: Label, advice: str) -> ModelError:
+        return ModelError(
+            f"{self.name} has no level {label!r}, and the labels do not say how many steps away that is. {advice}"
+        )
 
     @cached_property
     def _are_dates(self) -> bool:
@@ -136,11 +157,20 @@ class Axis:
 
     def _place_of_date(self, label: Label) -> float:
         """The place of a new date, if the steps follow the calendar, and every way to read the dates gives the same."""
+        known = list(map(as_label, self.labels))
+        # The new label must not change how the study's own are read, as 2020Q5 would turn quarters into months.
+        own = [scale.places.tolist() for scale in scales(known) if scale.kind == "date"]
+        readings = [x for x in scales([*known, as_label(label)]) if x.kind == "date" and x.places[:-1].tolist() in own]
+        otherwise = f"Or else number the levels of {self.name}."
+        if not readings:
+            raise self._unplaced(label, f"Write it as a date in the form of {label_text(self.labels[-1])}. {otherwise}")
+        if all(scale.cycle for scale in readings):
+            raise self._unplaced(label, f"Give the dates their years. {otherwise}")
         found = []
-        for scale in scales([*map(as_label, self.labels), as_label(label)]):
+        for scale in readings:
             dates, date = scale.places[:-1], scale.places[-1]
             rates = np.diff(dates) / np.diff(self.places)
-            if scale.kind != "date" or scale.cycle or (rates <= 0).any() or are_uneven(rates):
+            if scale.cycle or (rates <= 0).any() or are_uneven(rates):
                 continue
             nearest = np.clip(date, dates[0], dates[-1])
             start = np.interp(date, dates, self.places)
@@ -148,12 +178,11 @@ class Axis:
             if not np.allclose(rates, rates[0]) and abs(steps - round(steps)) < _CALENDAR_ROUNDING:
                 steps = round(steps)
             found.append(float(start + steps))
-        if not found or not np.allclose(found, found[0]):
-            raise ModelError(
-                f"{self.name} has no level {label!r}, and the labels do not say how many steps away that is. Write it "
-                f"as a date in the form of {label_text(self.labels[-1])}. The dates need their years, and if they are "
-                f"unevenly spaced, intervals that follow them. Or else number the levels of {self.name}."
-            )
+        if not found:
+            cause = "Read as dates, their differences are not in proportion to the intervals."
+            raise self._unplaced(label, f"{cause} Give intervals that follow the dates. {otherwise}")
+        if not np.allclose(found, found[0]):
+            raise self._unplaced(label, f"They can be read in several ways, so write them like 2021-06-30. {otherwise}")
         return found[0]
 
     def _stride(self, numbers: Floats) -> float:
@@ -244,6 +273,33 @@ class Smooth(Grouping):
     @cached_property
     def basis(self) -> sparse.csr_array:
         return _for_each(self.series, self.wiggles)
+
+    @cached_property
+    def levels_without_data(self) -> Ints:
+        """There are none, since a curve's rows have no effects of their own."""
+        return np.empty(0, np.int64)
+
+    def lacks(self, rows: "Smooth", known_rows: Ints | None) -> Bools:
+        """Whether each of some ``rows`` lies beyond the data of its own curve, if there are several curves.
+
+        If some fitted rows are at trial values of a covariate with gaps, ``known_rows`` are the others.
+        """
+        if len(self.series) == 1:
+            return np.zeros(len(rows.codes), bool)
+        counted = np.flatnonzero(self.is_informed)
+        if known_rows is not None:
+            counted = np.intersect1d(counted, known_rows)
+        (own_curve, own_place), (curve, place) = self.curves_and_places, rows.curves_and_places
+        low, high = np.full(len(self.series), np.inf), np.full(len(self.series), -np.inf)
+        np.minimum.at(low, own_curve[counted], own_place[counted])
+        np.maximum.at(high, own_curve[counted], own_place[counted])
+        return (place < low[curve] - _ROUNDING) | (place > high[curve] + _ROUNDING)
+
+    @property
+    def curves_and_places(self) -> tuple[Ints, Floats]:
+        """Each row's curve, and its place along that: the mean number of its B-splines, which is linear in x."""
+        curve, first = np.divmod(self.codes, len(self.wiggles))
+        return curve, first + self.x @ np.arange(self.x.shape[1])
 
     def design(self, term: int) -> sparse.csr_array:
         n_rows, width = self.x.shape

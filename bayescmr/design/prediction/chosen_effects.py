@@ -13,6 +13,7 @@ from ..notes import WITHOUT, OverEffects, changed, with_over_effects
 from ..parameterisation.bases import Basis
 from ..parameterisation.coordinates import Coordinates
 from ..parameters import Parameter
+from .forecasts import noted_distances
 from .new_data import implied_by
 from .placed_effects import (
     AVERAGE,
@@ -23,6 +24,7 @@ from .placed_effects import (
     Averaged,
     PlacedEffect,
     PlacedSeries,
+    PlacedSmooth,
     placed_effect,
     placed_smooth,
 )
@@ -126,6 +128,8 @@ def noted_new_levels(
 ) -> Array:
     """The ``(set, cell)`` notes, which now say where a free cell has an effect at which the parameter was not fitted.
 
+    They also say where its effect has no data, and how far a forecast reaches.
+
     The effects that are ``placed`` are added, and the ``walks`` are averaged over. Row i of each is in ``sets[i]``.
     """
     unseen = [(":".join(walk.grouping.term.series), walk.is_new_series) for walk in walks]
@@ -140,4 +144,13 @@ def noted_new_levels(
     for name, rows in unseen:
         is_new = np.isin(np.arange(len(notes)), sets[rows])
         notes = with_over_effects(notes, is_new[:, None] & is_free, OverEffects(NEW, name))
+    lacking = [each.lacks_data for each in placed if not isinstance(each, PlacedSmooth)]
+    for rows in (*lacking, *(walk.is_series_without_data for walk in walks)):
+        is_lacking = np.isin(np.arange(len(notes)), sets[rows])
+        notes = changed(notes, is_lacking[:, None] & is_free, has_effect_without_data=True)
+    for each in placed:
+        if isinstance(each, PlacedSeries):
+            places = np.full(is_free.shape, each.grouping.places[0])
+            places[sets] = each.places[:, None]
+            notes[is_free] = noted_distances(notes[is_free], places[is_free], each.grouping.axis, each.grouping.labels)
     return notes

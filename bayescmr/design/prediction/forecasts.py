@@ -6,14 +6,19 @@ a whole step at a time, each from noise of its own. So the draws at a time are t
 
 import math
 from bisect import bisect
+from collections.abc import Sequence
 from dataclasses import dataclass
+from operator import methodcaller
 
 import numpy as np
 
-from ...core.arrays import Floats
+from ...core.arrays import Array, Floats
 from ...core.blocks import first_draw
+from ...core.columns import ABSENT, Column
 from ...core.errors import ModelError
-from ..formula.groupings import Series, whole_where_near
+from ...core.labels import Label
+from ..formula.groupings import Axis, Series, whole_where_near
+from ..notes import Distance, of_each
 from ..parameterisation.random_effects import RandomEffect
 
 # The most steps that a forecast takes, each of which is drawn.
@@ -27,6 +32,23 @@ def noise(name: str, *shape: int) -> Floats:
     """
     first = first_draw()
     return np.random.default_rng([*name.encode()]).standard_normal((first + shape[0], *shape[1:]))[first:]
+
+
+def noted_distances(notes: Array, places: Floats, axis: Axis, fitted: Sequence[Label]) -> Array:
+    """The notes of rows at these ``places``, which now say how far any is outside the ``fitted`` labels."""
+    notes, first, last = notes.copy(), min(fitted, key=axis.place_of), max(fitted, key=axis.place_of)
+    beyond = whole_where_near(places - places.clip(axis.place_of(first), axis.place_of(last)))
+    for steps in np.unique(beyond[beyond != 0]).tolist():
+        distance = Distance(steps, axis.name, last if steps > 0 else first)
+        notes[beyond == steps] = of_each(notes[beyond == steps], methodcaller("with_distances", distance))
+    return notes
+
+
+def noted_trend(notes: Array, times: Column, axis: Axis, fitted: Column) -> Array:
+    """The notes of rows at these ``times``, which now say how far a trend was carried on from the ``fitted`` ones."""
+    present, which = np.unique(times.codes, return_inverse=True)
+    places = np.array([axis.place_of(label) for label in times.levels[present].tolist()])[which]
+    return noted_distances(notes, places, axis, fitted.levels[np.setdiff1d(fitted.codes, ABSENT)].tolist())
 
 
 @dataclass(frozen=True, eq=False)

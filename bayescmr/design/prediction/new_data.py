@@ -1,7 +1,6 @@
 """The design variables of the rows to predict: those that the user gives, and fitted values of the others."""
 
 from collections.abc import Collection, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -11,12 +10,13 @@ import pandas as pd
 from ...core.arrays import Array, Bools, Ints, pool_rows
 from ...core.columns import ABSENT, Column
 from ...core.errors import ModelError, choices, warn
-from ...core.labels import label_text
+from ...core.labels import as_label, label_text
 from ..covariates.effort import EFFORT
 from ..covariates.variables import Variables
 from ..formula.random_terms import CLOCKS
 from ..notes import Note, of_each
 from ..parameters import Parameter
+from .forecasts import noted_trend
 from .pooled_sets import Pooling
 
 
@@ -100,7 +100,10 @@ def new_columns(
                 remark = f"not the {name} of this {grouping}"
                 notes[~is_own] = of_each(notes[~is_own], partial(Note.with_remark, remark=remark))
         if has_trend:
-            columns[trend] = _continued(variables, columns[grouping], columns[trend], seen[grouping])
+            columns[trend], goes_on = _continued(variables, columns[grouping], columns[trend], seen[grouping])
+            if goes_on.any():
+                axis = variables.clocks[grouping]
+                notes[goes_on] = noted_trend(notes[goes_on], columns[grouping][goes_on], axis, seen[grouping])
     asked = new[[name for name in wanted if name in new and name in {*places, *formula.groupings}]]
     check_answered(parameter.name, asked, given[keep], _remedy(variables, parameter, new, places, unmeasured))
     # The examples that differed only in a trend are now alike.
@@ -177,13 +180,21 @@ def _go_together(levels: Column, values: Column, seen_levels: Column, seen_value
     return ~is_seen[levels.codes] | (own[levels.codes] == values.codes)
 
 
-def _continued(variables: Variables, times: Column, trend: Column, seen_times: Column) -> Column:
-    """A ``trend`` such as Time, with its own value at each of the ``times`` that were not seen, if they tell that."""
-    values = trend.values.copy()
+def _continued(variables: Variables, times: Column, trend: Column, seen_times: Column) -> tuple[Column, Bools]:
+    """A ``trend`` such as Time, with its own value at each of the ``times`` that were not seen; and which those are.
+
+    A mere name, such as "next", is of no time in particular. The trend then keeps each of its fitted values.
+    """
+    values, goes_on = trend.values.copy(), np.zeros(len(times.codes), bool)
     for code in np.setdiff1d(times.codes, seen_times.codes):
-        with suppress(ModelError):
-            values[times.codes == code] = variables.trend_at(times.levels[code])
-    return Column.of_values(values)
+        label = as_label(times.levels[code])
+        try:
+            values[times.codes == code] = variables.trend_at(label)
+            goes_on |= times.codes == code
+        except ModelError as error:
+            if any(map(str.isdigit, str(label))):
+                raise ModelError(f"{error} You can also give the value of the trend itself.") from None
+    return Column.of_values(values), goes_on
 
 
 def given_column(name: str, values: pd.Series, fitted: Column, open_ended: bool) -> Column:

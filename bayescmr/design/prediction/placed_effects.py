@@ -66,6 +66,11 @@ class PlacedEffect:
         """Whether the parameter was not fitted at each row's level, though a correlated one may have been."""
         return self.is_new | ~np.isin(self.level, self.effect.grouping.codes)
 
+    @property
+    def lacks_data(self) -> Bools:
+        """Whether each row has the effect of a fitted level on which the likelihood does not depend."""
+        return np.isin(self.level, self.effect.grouping.levels_without_data)
+
     def added(self, points: Floats) -> Floats:
         """What each row's own level adds, as ``(draw, row)``. The effects of new levels are drawn."""
         effect, root = self.effect, self.shared.root(self.effect, points)
@@ -98,6 +103,11 @@ class PlacedSmooth:
     @property
     def is_new(self) -> Bools:
         return np.zeros(len(self.rows.codes), bool)
+
+    def is_beyond(self, known_rows: Ints | None) -> Bools:
+        """Whether each row lies beyond the data of its own curve. ``known_rows`` are those of the predictor."""
+        assert isinstance(self.effect.grouping, Smooth)
+        return self.effect.grouping.lacks(self.rows, known_rows)
 
     def added(self, points: Floats) -> Floats:
         return self.shared.at_levels(self.effect, points)[:, 0] @ self.rows.design(0).T
@@ -168,6 +178,24 @@ class PlacedSeries:
                 own = grouping.place_of_row[grouping.series_of_row == grouping.series.index(name)]
                 is_unseen |= (self.series == number) & ~np.isin(self.places, grouping.places[own])
         return is_unseen
+
+    @property
+    def lacks_data(self) -> Bools:
+        """Whether each row has the effect of a fitted level on which the likelihood does not depend."""
+        grouping, lacks = self.grouping, np.zeros(len(self.places), bool)
+        series, place = np.divmod(grouping.levels_without_data, len(grouping.places))
+        for number, name in enumerate(self.names):
+            if name in grouping.series:
+                own = grouping.places[place[series == grouping.series.index(name)]]
+                lacks |= (self.series == number) & np.isin(self.places, own)
+        return lacks & ~self.is_new
+
+    @property
+    def is_series_without_data(self) -> Bools:
+        """Whether each row is in a fitted series on which the likelihood does not depend at any time."""
+        grouping = self.grouping
+        lacking = np.setdiff1d(grouping.series_of_row, grouping.series_of_row[grouping.is_informed])
+        return np.isin(self.names, [grouping.series[number] for number in lacking])[self.series]
 
     def paths(self, points: Floats, redrawn: bool = False) -> Floats:
         """The effects of each series at the fitted times, as ``(draw, series, place)``. A new series is drawn."""

@@ -33,7 +33,7 @@ from .chosen_effects import (
     refuse_new_levels,
 )
 from .new_data import check_effort, chosen_cells, new_columns
-from .placed_effects import FITTED, PlacedEffect, PlacedSeries, weighted_shifts
+from .placed_effects import FITTED, PlacedEffect, PlacedSeries, PlacedSmooth, weighted_shifts
 from .pooled_sets import Pooling
 from .unmeasured import FixedTerms
 from .walk_means import WalkMean
@@ -123,7 +123,8 @@ def predicted(
         return np.where(np.isnan(fixed), mean, fixed).reshape(len(points), -1)[:, chosen]
 
     # The notes are (set, cell). They say which sets lie beyond a spline's range, and whose effects each value has.
-    is_beyond = np.isin(np.arange(len(pooled)), sets[beyond_splines(formula.trees, scope)])
+    by_curve = [each.is_beyond(basis.predictor.known_rows) for each in added if isinstance(each, PlacedSmooth)]
+    is_beyond = np.isin(np.arange(len(pooled)), sets[np.any([beyond_splines(formula.trees, scope), *by_curve], axis=0)])
     notes = changed(pooled, is_beyond, is_extrapolated=True)[:, None].repeat(fixed.shape[1], axis=1)
     notes = noted_effects(notes, np.isnan(fixed), basis, taken)
     notes = noted_new_levels(notes, np.isnan(fixed), sets, added, walks)

@@ -1,7 +1,9 @@
 """The mean over a formula's random walks. A walk has no one distribution for all times, so it is over fitted ones.
 
 A *moment* is a place in each of the walks at once: a year, if all run along time, or a year and an age. Only the
-moments that occur in the fitted rows count, and for a prediction only those at which its own series have a fitted row.
+moments of the *informed* rows count, which are the fitted rows on which the likelihood depends; and for a prediction,
+only those at which its own series have such a row. So the years after a site's last survey are left out, while a gap
+that survivors span is not.
 """
 
 from collections.abc import Iterator, Sequence
@@ -35,13 +37,16 @@ class WalkMean:
         """The mean over ``walks`` whose rows belong to these ``sets``. The rows of a set share their moments."""
         if not walks:
             return cls(walks, [], np.ones((n_sets, 1), bool))
-        fitted = [walk.grouping.place_of_row for walk in walks]
+        informed = np.flatnonzero(walks[0].grouping.is_informed)
+        if not len(informed):
+            informed = walks[0].grouping.idle_rows
+        fitted = [walk.grouping.place_of_row[informed] for walk in walks]
         moment_of_fitted, examples = pool_rows(fitted, len(fitted[0]))
         places = [own[examples] for own in fitted]
         is_counted = np.ones((n_sets, len(examples)), bool)
         kind, first = pool_rows([walk.series for walk in walks], len(sets))
         for number, row in enumerate(first):
-            is_counted[sets[kind == number]] &= _own_moments(walks, row, places, moment_of_fitted)
+            is_counted[sets[kind == number]] &= _own_moments(walks, row, places, informed, moment_of_fitted)
         if len(lacking := np.flatnonzero(~is_counted.any(axis=1))):
             names = dict.fromkeys(walk.names[series] for walk in walks for series in walk.series[sets == lacking[0]])
             raise ModelError(
@@ -79,19 +84,21 @@ def _within(scope: str, note: Note) -> Note:
     return note.within(scope)
 
 
-def _own_moments(walks: Sequence[PlacedSeries], row: int, places: Sequence[Ints], moment_of_fitted: Ints) -> Bools:
-    """Which moments the fitted rows have in the series of one ``row`` to predict.
+def _own_moments(
+    walks: Sequence[PlacedSeries], row: int, places: Sequence[Ints], informed: Ints, moment_of_fitted: Ints
+) -> Bools:
+    """Which moments the ``informed`` rows have in the series of one ``row`` to predict.
 
     If its series never occur together, as for males at a site of females, they are those that each has by itself. A
-    series that the data lack is drawn, and so has them all.
+    series that has no data is only predicted, and so has them all.
     """
     is_alike, is_in_each = np.ones(len(moment_of_fitted), bool), np.ones(len(places[0]), bool)
     for walk, place in zip(walks, places, strict=True):
         grouping, name = walk.grouping, walk.names[walk.series[row]]
-        if name in grouping.series:
-            is_own = grouping.series_of_row == grouping.series.index(name)
+        is_own = (np.array(grouping.series) == name)[grouping.series_of_row[informed]]
+        if is_own.any():
             is_alike &= is_own
-            is_in_each &= np.isin(place, grouping.place_of_row[is_own])
+            is_in_each &= np.isin(place, grouping.place_of_row[informed[is_own]])
     if not is_alike.any():
         return is_in_each
     return np.isin(np.arange(len(is_in_each)), moment_of_fitted[is_alike])

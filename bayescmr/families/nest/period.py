@@ -169,6 +169,8 @@ def period_survival(
     )
     is_beyond = powers[:, free] @ of_each(rows.notes, lambda note: note.is_extrapolated, bool) > 0
     notes = changed(real.notes, is_beyond, is_extrapolated=True)
+    lacks_data = powers[:, free] @ of_each(rows.notes, lambda note: note.has_effect_without_data, bool) > 0
+    notes = changed(notes, lacks_data, has_effect_without_data=True)
     # Every day's value has its random effects taken in the same way.
     notes = changed(notes, ~is_fixed, over_effects=rows.notes[0].over_effects)
     if design.by_animal:

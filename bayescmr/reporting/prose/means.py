@@ -46,7 +46,7 @@ def on_means(findings: Findings, words: Words) -> list[str]:
             names.setdefault(over_what(mean, words), {})[symbol(name)] = None
             held |= mean.held
             if mean.has_walk:
-                walks = " or, for a random walk, over the estimated values at which each series had data"
+                walks = " or, for a random walk, over the values of each series that entered the likelihood"
     if not names:
         return []
     means = joined(f"{joined(symbols)} {over}" for over, symbols in names.items())

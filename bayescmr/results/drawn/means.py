@@ -25,7 +25,7 @@ class MeanOverEffects:
         groupings: for each random term, the variables that name its levels. That of ``(1 | animal)`` has none.
         held: the covariates that are held at their means, with those means.
         predict: computes the table of means.
-        has_walk: one term is a random walk, whose mean is taken over the fitted times of each series.
+        has_walk: one term is a random walk, whose mean is taken over the times at which each series has data.
     """
 
     groupings: list[tuple[str, ...]]

@@ -89,7 +89,8 @@ def test_the_moves_from_a_state_are_averaged_year_by_year():
 @pytest.mark.parametrize("term", ["rw(time, by=site)", "ar1(time, by=site)"])
 def test_a_year_that_a_series_lacks_is_noted(data, term):
     rows, _ = at_any_point(cmr.CJS(data, phi=f"~{term}"), "phi", "fitted", time=[2001, 2004, 2010])
-    assert rows["note"].tolist() == ["", "for a new site:time", "", "", "for a new time", "for a new time"]
+    ahead = "for a new time; 4 steps after time 2006"
+    assert rows["note"].tolist() == ["", "for a new site:time", "", "", ahead, ahead]
 
 
 def test_a_fit_draws_no_series_that_the_data_lack(data):
