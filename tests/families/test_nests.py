@@ -204,11 +204,13 @@ def test_survival_by_the_days_since_finding_says_that_it_starts_there(nests):
     assert not fit("~since_marking", initial_age=0).doubts
 
 
-def test_survival_at_the_mean_age_on_the_first_day_is_doubted(nests):
+@pytest.mark.parametrize(("period", "shift"), [(25, 0), (5, -4), (25, 100)])
+def test_survival_at_the_mean_age_on_the_first_day_is_doubted(nests, period, shift):
     found = np.array([history.index("1") for history in nests.histories])
-    data = nests.assign(AgeDay1=(nests.covariates["found_at"] - found).tolist())
-    for phi, is_doubted in ("~I(AgeDay1 + Time)", True), ("~AgeDay1", False), ("~Time + cover", False):
-        doubts = cmr.NestSurvival(data, phi=phi, period=25).fit().doubts
+    data = nests.assign(AgeDay1=(nests.covariates["found_at"] - found + shift).tolist())
+    cases = {"~I(AgeDay1 + Time)": True, "~AgeDay1 + Time": shift < 50, "~AgeDay1": False, "~Time + cover": False}
+    for phi, is_doubted in cases.items():
+        doubts = cmr.NestSurvival(data, phi=phi, period=period).fit().doubts
         assert ("age on the first day of the study" in " ".join(doubts)) == is_doubted
 
 

@@ -44,6 +44,8 @@ _TRENDS, _DAYS = {"Time", "Cohort"}, {"time", "cohort"}
 _MOST_UNWATCHED = 0.25
 # Two ages that are closer than this differ only by rounding.
 _SAME_AGE = 1e-4
+# A nest's age on a fixed day has a slope of -1 on its day of finding, or less steep if late nests are found older.
+_SLOPES_OF_AN_AGE = -1.3, -0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -256,7 +258,7 @@ def among_the_values(survival: PeriodSurvival, design: Design, period: float) ->
 def doubts_on_ages(stats: NestStatistics, design: Design, period: float) -> list[str]:
     """Reasons to think that the ages of the period are not those that the formula was fitted to."""
     variables = _variables(design)
-    doubts = _doubts_on_finding(design) + _doubts_on_age_at_first_day(stats, design, period)
+    doubts = _doubts_on_finding(design) + _doubts_on_age_at_first_day(stats, design)
     for name in ages_given(design):
         ages = _watched_values(variables.varying[name])
         doubts += _doubts_on_range(float(np.nanmin(ages)), np.nanmax(ages + interval_lengths(stats)), period, name)
@@ -293,23 +295,39 @@ def _doubts_on_finding(design: Design) -> list[str]:
     ]
 
 
-def _doubts_on_age_at_first_day(stats: NestStatistics, design: Design, period: float) -> list[str]:
-    """A doubt if phi follows the season and a covariate that is a nest's age on the study's first day, as AgeDay1 is.
+def _doubts_on_age_at_first_day(stats: NestStatistics, design: Design) -> list[str]:
+    """A doubt if phi follows the season and a covariate that is a nest's age on some fixed day, as AgeDay1 is."""
+    needs = _needs([design], _variables(design))
+    if not needs.follows_time:
+        return []
+    found = elapsed_times(stats)[stats.spans.found]
+    return [
+        f"{name} seems to be each nest's age on the first day of the study. Survival over the period holds it at its "
+        "mean on every day of starting, so those rows are not for nests that start at age 0: do not report them. For "
+        "the effect of age, use Age, with each nest's age at finding as initial_age."
+        for name in stats.covariates
+        if name in needs.numbers
+        and (_is_added_to_time(name, design) or _falls_a_day_each_day(stats.covariates[name].to_numpy(float), found))
+    ]
 
-    Such a covariate is well below 0 for the late nests, but gives each nest an age within the period when it is found.
-    """
-    variables = _variables(design)
-    needs, doubts = _needs([design], variables), []
-    for name in needs.numbers.keys() & set(stats.covariates) if needs.follows_time else ():
-        on_first_day = stats.covariates[name].to_numpy(float)
-        at_finding = on_first_day + elapsed_times(stats)[stats.spans.found]
-        if on_first_day.min() < -period / 4 and at_finding.min() >= -1 and at_finding.max() <= 2 * period:
-            doubts.append(
-                f"{name} seems to be each nest's age on the first day of the study. Survival over the period holds it "
-                "at its mean on every day of starting, so those rows are not for nests that start at age 0: do not "
-                "report them. For the effect of age, use Age, with each nest's age at finding as initial_age."
-            )
-    return sorted(doubts)
+
+def _is_added_to_time(name: str, design: Design) -> bool:
+    """Whether the formula has a sum or a difference of this covariate and Time, as in ``I(AgeDay1 + Time)``."""
+    if (formula := design.parameters[0].formula) is None:
+        return False
+    for node in (node for tree in formula.trees for node in ast.walk(tree)):
+        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub):
+            names = {each.id for each in ast.walk(node) if isinstance(each, ast.Name)}
+            if "Time" in names and name.lower() in map(str.lower, names):
+                return True
+    return False
+
+
+def _falls_a_day_each_day(values: Floats, found: Floats) -> bool:
+    """Whether a covariate goes below 0, and is about 1 lower for each day later that a nest was ``found``."""
+    if not values.min() < 0 or np.ptp(found) == 0:
+        return False
+    return bool(_SLOPES_OF_AN_AGE[0] < np.polyfit(found, values, 1)[0] < _SLOPES_OF_AN_AGE[1])
 
 
 def _doubts_on_range(youngest: float, oldest: float, period: float, source: str) -> list[str]:
