@@ -23,8 +23,9 @@ from ...design.usual_parameters import survival
 from ..bound import BoundModel
 from ..family import FormulaFamily, FormulaLike, option, parameter
 from ..quantities import CUMULATIVE_SURVIVAL, SURVIVAL
+from .age_doubts import follows_finding
 from .model import NestModel, nest_model
-from .period import ages_given, follows_finding
+from .needs import ages_given
 from .schedule import Schedule
 
 

@@ -31,7 +31,9 @@ from ..cells.multinomials import Multinomials
 from ..known_fate.model import WatchedModel, chain_without_steps
 from ..parts.derived import Derived
 from ..parts.pim import PIM
-from .period import ages_given, among_the_values, doubts_on_ages, period_survival
+from .age_doubts import doubts_on_ages
+from .needs import ages_given
+from .period import among_the_values, period_survival
 from .schedule import Schedule
 from .simulation import days_survived, simulate_visits
 

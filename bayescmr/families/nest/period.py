@@ -6,7 +6,6 @@ A *position* is an index into the vector of all the numbers that the likelihood 
 a history and all covariates, and a *stratum* those that the model does not tell apart.
 """
 
-import ast
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -19,13 +18,10 @@ from ...core.arrays import Floats, Ints, pool_rows
 from ...core.blocks import in_blocks
 from ...core.columns import ABSENT, Column
 from ...core.errors import ModelError, choices
-from ...core.labels import label_text
 from ...core.limits import check_limit
 from ...core.names import with_ours
-from ...data.nests import NestStatistics
 from ...design.covariates.timing import elapsed_times, interval_lengths, typical_interval
 from ...design.covariates.variables import SINCE_MARKING, Variables
-from ...design.covariates.varying import Varying
 from ...design.fixing import apply_rules
 from ...design.links import LOGIT
 from ...design.notes import changed, of_each
@@ -37,15 +33,9 @@ from ...design.reals import Design, Real
 from ...likelihood.kernel import Kernel
 from ..parts.derived import Derived
 from ..parts.mixture import Mixture
+from .needs import Needs, ages_given, names_read, needs_of, variables_in
 
 _AGES = {"age", "Age", SINCE_MARKING}
-_TRENDS, _DAYS = {"Time", "Cohort"}, {"time", "cohort"}
-# The share of the period that may lie outside the ages at which nests were watched, without a doubt.
-_MOST_UNWATCHED = 0.25
-# Two ages that are closer than this differ only by rounding.
-_SAME_AGE = 1e-4
-# A nest's age on a fixed day has a slope of -1 on its day of finding, or less steep if late nests are found older.
-_SLOPES_OF_AN_AGE = -1.3, -0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,23 +68,6 @@ class PeriodSurvival(Derived):
         return in_blocks(of_block, points, max(self.powers.shape))
 
 
-class _Needs(NamedTuple):
-    """What the phi of some models depends on.
-
-    Attributes:
-        groups: the variables whose levels each get a row.
-        numbers: the covariates that are held at one value, with their means.
-        follows_time: phi changes over the season, so each day of starting gets a row.
-        by_day: phi has a value for each day and no mere trend, so it is known only on the days that a group's nests
-        could reach.
-    """
-
-    groups: list[str]
-    numbers: dict[str, float]
-    follows_time: bool
-    by_day: bool
-
-
 class _Days(NamedTuple):
     """The days of each ``row``'s period: their ``time`` in the study, the nest's ``age``, and their ``length``."""
 
@@ -117,17 +90,17 @@ def period_survival(
     The values are those of ``design``. Each row of ``new`` chooses among those groups and days, and gives the
     covariates that are otherwise at their means. ``effects`` says whether random effects are as fitted, or 0.
     """
-    variables = _variables(design)
+    variables = variables_in(design)
     new = pd.DataFrame(index=[0]) if new is None else new
     idle = _idle_variables(designs, new, effects)
-    needs = _needs(designs, variables, idle)
+    needs = needs_of(designs, variables, idle)
     groups = {name: replace(Column.of_series(variables.covariates[name]), factor=True) for name in needs.groups}
     unit, start = _rows(variables, groups, needs, period, designs)
     places = {name: column[unit] for name, column in groups.items()}
     if needs.follows_time:
         places["time"] = Column.of_labels(variables.stats.times, start)
     # The result has a row for each pair of a row of ``new`` and a group and start that agree with it.
-    used = {name for each in designs for name in _names(each)}
+    used = {name for each in designs for name in names_read(each)}
     row_of_new, row = _matching_rows(new, places, needs.numbers, used, len(unit))
     unit, start = unit[row], start[row]
     numbers = {name: _numbers(new, name, mean)[row_of_new] for name, mean in needs.numbers.items()}
@@ -136,7 +109,7 @@ def period_survival(
     days = _days(variables, start, period, needs.follows_time)
     of_nests = {name: Column.of_series(variables.covariates[name])[unit[days.row]] for name in needs.groups}
     of_nests |= {name: Column.of_values(values[days.row]) for name, values in numbers.items()}
-    names = [name for name in _names(design) if name not in idle]
+    names = [name for name in names_read(design) if name not in idle]
     columns = {name: _column(design, name, of_nests, unit[days.row], start[days.row], days) for name in names}
     daily_of_day, day_of_daily = pool_rows([column.codes for column in columns.values()], len(days.row))
     columns = {name: column[day_of_daily] for name, column in columns.items()}
@@ -246,8 +219,8 @@ def among_the_values(survival: PeriodSurvival, design: Design, period: float) ->
 
     The list is empty unless phi depends on groups alone, and so is the same on every day.
     """
-    variables = _variables(design)
-    if not variables.used <= set(_needs([design], variables).groups):
+    variables = variables_in(design)
+    if not variables.used <= set(needs_of([design], variables).groups):
         return []
     # A stratum is then a group, which lacks a phi only on the days before its first nest and after its last.
     phi = design.positions["phi"][design.strata.first_of_unit[survival.unit]].max(axis=1)
@@ -255,189 +228,8 @@ def among_the_values(survival: PeriodSurvival, design: Design, period: float) ->
     return [Derived([replace(survival.reals[0], positions=positions)], positions)]
 
 
-def doubts_on_ages(stats: NestStatistics, design: Design, period: float) -> list[str]:
-    """Reasons to think that the ages of the period are not those that the formula was fitted to."""
-    variables = _variables(design)
-    doubts = _doubts_on_finding(design) + _doubts_on_age_at_first_day(stats, design)
-    for name in ages_given(design):
-        ages = _watched_values(variables.varying[name])
-        doubts += _doubts_on_range(float(np.nanmin(ages)), np.nanmax(ages + interval_lengths(stats)), period, name)
-    if not any(name in variables.used and not variables.is_given(name) for name in ("age", "Age")):
-        return doubts
-    if variables.initial_age is None:
-        return [
-            *doubts,
-            "Without initial_age, Age is the time since finding, so survival over the period is that of a nest from "
-            "the day it was found, and not from its first day. Give each one's age at finding as initial_age, or "
-            "initial_age=0 if all were found at the start.",
-        ]
-    elapsed, at_finding = elapsed_times(stats), variables.initial_age.values
-    youngest = float(np.nanmin(at_finding))
-    oldest = np.nanmax(at_finding + elapsed[stats.spans.last_checked] - elapsed[stats.spans.found])
-    return doubts + _doubts_on_range(youngest, oldest, period, "initial_age")
-
-
-def follows_finding(design: Design) -> bool:
-    """Whether phi depends on the days since a nest was found, which the period counts from its own first day."""
-    variables = _variables(design)
-    return SINCE_MARKING in variables.used and not variables.is_given(SINCE_MARKING)
-
-
-def _doubts_on_finding(design: Design) -> list[str]:
-    """A doubt if phi follows the days since finding, unless every nest is known to have been found at age 0."""
-    initial_age = _variables(design).initial_age
-    if not follows_finding(design) or (initial_age is not None and (initial_age.values == 0).all()):
-        return []
-    return [
-        f"{SINCE_MARKING} is the time since finding, whatever a nest's age. So survival over the period is that of a "
-        "nest from the day it was found, and holds from its first day only if it was found then. For the effect of "
-        "age, use Age with initial_age. If all were found at the start, give initial_age=0."
-    ]
-
-
-def _doubts_on_age_at_first_day(stats: NestStatistics, design: Design) -> list[str]:
-    """A doubt if phi follows the season and a covariate that is a nest's age on some fixed day, as AgeDay1 is."""
-    needs = _needs([design], _variables(design))
-    if not needs.follows_time:
-        return []
-    found = elapsed_times(stats)[stats.spans.found]
-    return [
-        f"{name} seems to be each nest's age on the first day of the study. Survival over the period holds it at its "
-        "mean on every day of starting, so those rows are not for nests that start at age 0: do not report them. For "
-        "the effect of age, use Age, with each nest's age at finding as initial_age."
-        for name in stats.covariates
-        if name in needs.numbers
-        and (_is_added_to_time(name, design) or _falls_a_day_each_day(stats.covariates[name].to_numpy(float), found))
-    ]
-
-
-def _is_added_to_time(name: str, design: Design) -> bool:
-    """Whether the formula has a sum or a difference of this covariate and Time, as in ``I(AgeDay1 + Time)``."""
-    if (formula := design.parameters[0].formula) is None:
-        return False
-    for node in (node for tree in formula.trees for node in ast.walk(tree)):
-        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub):
-            names = {each.id for each in ast.walk(node) if isinstance(each, ast.Name)}
-            if "Time" in names and name.lower() in map(str.lower, names):
-                return True
-    return False
-
-
-def _falls_a_day_each_day(values: Floats, found: Floats) -> bool:
-    """Whether a covariate goes below 0, and is about 1 lower for each day later that a nest was ``found``."""
-    if not values.min() < 0 or np.ptp(found) == 0:
-        return False
-    return bool(_SLOPES_OF_AN_AGE[0] < np.polyfit(found, values, 1)[0] < _SLOPES_OF_AN_AGE[1])
-
-
-def _doubts_on_range(youngest: float, oldest: float, period: float, source: str) -> list[str]:
-    """A doubt if the ages that were watched, which come from ``source``, leave out much of the period."""
-    if min(oldest, period) - youngest >= (1 - _MOST_UNWATCHED) * period:
-        return []
-    return [
-        f"Survival over the period runs from age 0 to {label_text(period)}, but the data have only the ages from "
-        f"{youngest:g} to {oldest:g}. The rest extrapolates the formula. Check period and {source}."
-    ]
-
-
-def ages_given(design: Design) -> list[str]:
-    """The changing covariates that the model uses and that are the nests' ages, as NestAge is in MARK's jobs.
-
-    An age is never negative, and rises with the days for every nest. So does a date, but that is the same for all.
-    """
-    names = []
-    for name, covariate in _variables(design).changing.items():
-        if covariate.column.factor or not _changes(covariate):
-            continue
-        values = _watched_values(covariate)
-        on_first_day = values - elapsed_times(covariate.stats)[: values.shape[1]]
-        rises_daily = _greatest_range(on_first_day) < _SAME_AGE
-        if rises_daily and np.nanmin(values) >= 0 and _greatest_range(values.T) >= _SAME_AGE:
-            names.append(name)
-    return names
-
-
-def _changes(covariate: Varying) -> bool:
-    """Whether a covariate with a value for each day has no one number that holds throughout each nest's watch."""
-    return covariate.column.factor or _greatest_range(_watched_values(covariate)) > 0
-
-
-def _watched_values(covariate: Varying) -> Floats:
-    """A changing number as ``(unit, interval)``, with NaN wherever the likelihood does not read it."""
-    values = np.where(covariate.followed, covariate.column.levels[covariate.column.codes], np.nan)
-    return values[:, : len(interval_lengths(covariate.stats))]
-
-
-def _greatest_range(values: Floats) -> float:
-    """The greatest difference between two values in one row, leaving out NaN."""
-    return float(np.nanmax(np.fmax.reduce(values, axis=1) - np.fmin.reduce(values, axis=1), initial=0))
-
-
-def _variables(design: Design) -> Variables:
-    assert design.variables is not None
-    return design.variables
-
-
-def _names(design: Design) -> list[str]:
-    """The variables that the formula or the fixed values read."""
-    return sorted(_variables(design).used)
-
-
-def _needs(designs: Sequence[Design], own: Variables, idle: Collection[str] = ()) -> _Needs:
-    """What any of the ``designs`` depends on, but for the ``idle`` variables.
-
-    A covariate is named as in ``own``, whatever case a formula gave it.
-    """
-    groups, numbers, clocks = set[str](), dict[str, float](), set[str]()
-    for design in designs:
-        variables = _variables(design)
-        spelt = dict(zip(variables.covariates, own.covariates, strict=True))
-        for name in (name for name in _names(design) if name not in idle):
-            if name in variables.by_time:
-                clocks.add("time")
-                groups.update(spelt[key] for key in variables.by_time[name].keys if key in spelt)
-            elif name in variables.stats.groups or (name in spelt and name in _labels_in(design)):
-                groups.add(spelt[name])
-            elif name in ages_given(design):
-                clocks.add("Age")
-            elif name in variables.varying and _changes(variables.varying[name]):
-                raise ModelError(
-                    f"{name} changes from day to day, and no one value stands for a nest's course of it. If it is the "
-                    "same for all nests, give it in time_covariates; if it follows their age, use Age and initial_age. "
-                    f"Otherwise multiply v('phi', {name}=...) along one course of it in derive()."
-                )
-            elif variables.is_individual(name):
-                numbers[spelt.get(name, name)] = variables.mean(name)
-            else:
-                clocks.add(name)
-    groups |= _constant_within_groups(own.covariates, sorted(groups), list(numbers))
-    numbers = {name: mean for name, mean in numbers.items() if name not in groups}
-    in_order = [str(name) for name in own.covariates if name in groups]
-    return _Needs(in_order, numbers, bool(clocks & (_TRENDS | _DAYS)), bool(clocks & _DAYS))
-
-
-def _constant_within_groups(covariates: pd.DataFrame, groups: list[str], numbers: list[str]) -> set[str]:
-    """The ``numbers`` that have one value in each of the ``groups``, as a site's altitude has. These need no mean."""
-    if not groups:
-        return set()
-    by_group = covariates.groupby(groups, observed=True)
-    return {name for name in numbers if name in covariates and by_group[name].nunique(dropna=False).max() == 1}
-
-
-def _labels_in(design: Design) -> set[str]:
-    """The variables whose numbers the formula takes as labels: in ``factor(year)``, or in ``(1 | year)``."""
-    if (formula := design.parameters[0].formula) is None:
-        return set()
-    names = {name for term in formula.random for name in term.by}
-    for node in (node for tree in formula.trees for node in ast.walk(tree)):
-        match node:
-            case ast.Call(func=ast.Name(id=function), args=[ast.Name(id=name), *_]) if function.endswith("factor"):
-                names.add(name)
-    return names
-
-
 def _rows(
-    variables: Variables, groups: dict[str, Column], needs: _Needs, period: float, designs: Sequence[Design]
+    variables: Variables, groups: dict[str, Column], needs: Needs, period: float, designs: Sequence[Design]
 ) -> tuple[Ints, Ints]:
     """For each row, a unit of its groups and the day on which its period starts. That period ends within the study."""
     stats = variables.stats
@@ -479,7 +271,7 @@ def _days(variables: Variables, start: Ints, period: float, follows_time: bool) 
 
 def _column(design: Design, name: str, of_nests: dict[str, Column], unit: Ints, start: Ints, days: _Days) -> Column:
     """A variable on each day, for a nest that has the covariates ``of_nests`` and is found when it starts."""
-    variables, [phi] = _variables(design), design.parameters
+    variables, [phi] = variables_in(design), design.parameters
     if name in of_nests:
         return of_nests[name]
     if name in variables.by_time:
