@@ -71,6 +71,8 @@ def time_columns(
     by = _session_rule(table, calendar.session_by, len(parts) == 3)
     if chosen := table.chosen.get("time"):
         columns = table.use(chosen, "time")
+        # Two periods, one within the other as seasons are in years, give one column of labels such as 2019:spring. The
+        # order of those need not be worked out if the user has listed the times. Other columns are parts of one date.
         if are_nested(columns) and by is None and calendar.period is None:
             if kind or table.chosen.get("marked"):
                 raise DataError(f"{table.place}: beside other tables or a time of marking, give one column of times.")
