@@ -1,6 +1,10 @@
 """The fixed cells of a design table, and the reference cells that take what the others leave.
 
 A *set* is one cell, or the probabilities that add up to 1, such as a row of psi. Arrays over cells are ``(set, cell)``.
+
+Where a set's default reference is fixed, its first free cell is the *substitute*. The formula then gives the logits of
+the others against that cell. This is harmless unless it uses the same coefficients for logits against another cell. A
+parameter that is *renormalised* does without substitutes in that case, and any other gets a doubt.
 """
 
 from collections.abc import Sequence
@@ -8,16 +12,20 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Bools, Floats, Ints
+from ..core.arrays import Bools, Floats, Ints, pool_rows
 from ..core.columns import ABSENT, Column
 from ..core.errors import ModelError, choices
 from ..core.labels import label_text
+from .formula.linear_algebra import compact
+from .formula.matrices import Matrix
 from .parameters import Fixed, Parameter
 
 # The fixed cells of a set may miss a sum of 1 by this much.
 _SUM_TOLERANCE = 1e-9
 # Fixed cells that add up to more than this leave nothing for the free ones.
 EVERYTHING = 1 - 1e-12
+# Rows of a design matrix that overlap with the others by less than this do so only through rounding.
+_LEAST_OVERLAP = 1e-7
 
 
 def apply_rules(
@@ -105,15 +113,75 @@ def choose_references(parameter: Parameter, fixed: Floats, default: Ints | None,
     falls_short = ~is_free.any(axis=1) & (total < 1 - _SUM_TOLERANCE)
     is_wrong = (total > 1 + _SUM_TOLERANCE) | falls_short
     if is_wrong.any():
-        wrong = is_wrong.argmax()
-        codes = {name: column.codes[wrong] for name, column in columns.items()}
-        place = ", ".join(f"{name} {columns[name].text(code)}" for name, code in codes.items() if code != ABSENT)
+        wrong = int(is_wrong.argmax())
         raise ModelError(
-            f"The fixed values of {parameter.name} ({place or 'every row'}) add up to {total[wrong]:g}, but the whole "
-            "row must add up to 1. Change them, or leave one cell free."
+            f"The fixed values of {parameter.name} ({_place(columns, wrong)}) add up to {total[wrong]:g}, but the "
+            "whole row must add up to 1. Change them, or leave one cell free."
         )
     sets = np.arange(len(fixed))
     chosen = np.where(is_free[sets, default], default, is_free.argmax(axis=1))
     is_reference[sets, chosen] = True
     fixed[is_free & (total > EVERYTHING)[:, None] & ~is_reference] = 0
     return is_reference & is_free
+
+
+def _place(columns: dict[str, Column], number: int) -> str:
+    """The levels of the set with this ``number``, in words."""
+    codes = {name: column.codes[number] for name, column in columns.items()}
+    levels = [f"{name} {columns[name].text(code)}" for name, code in codes.items() if code != ABSENT]
+    return ", ".join(levels) or "every row"
+
+
+def substitutes(fixed: Floats, reference: Bools, default: Ints) -> Bools:
+    """The references that take the place of a fixed one, in the sets that have something left to estimate."""
+    is_default = np.arange(fixed.shape[1]) == default[:, None]
+    has_several_free = np.isnan(fixed).sum(axis=1, keepdims=True) > 1
+    return np.asarray(reference & ~is_default & has_several_free)
+
+
+def set_with_mixed_references(matrix: Matrix, row: Ints, substitute: Bools, default: Ints) -> int | None:
+    """A set whose ``substitute`` changes the meaning of coefficients that other sets use too, if there is one.
+
+    ``row`` has each cell's row of the ``matrix``, and is negative for a cell that has none.
+    """
+    has_substitute = substitute.any(axis=1)
+    # Sets are of one kind if the same cell takes the place of the same reference.
+    kind, first = pool_rows([default, has_substitute, substitute.argmax(axis=1)], len(row))
+    has_row = row >= 0
+    for number in np.sort(first[has_substitute[first]]).tolist():
+        is_alike = (kind == kind[number])[:, None]
+        if _share_coefficients(matrix, np.unique(row[has_row & is_alike]), np.unique(row[has_row & ~is_alike])):
+            return int(number)
+    return None
+
+
+def _share_coefficients(matrix: Matrix, rows: Ints, others: Ints) -> bool:
+    """Whether the formula ties some ``rows`` of its matrix to the ``others``, however it is coded."""
+    if np.isin(rows, others).any() or any(np.isin(x.codes[rows], x.codes[others]).any() for x in matrix.random):
+        return True
+    # The columns are independent, so the rows of a square matrix are too.
+    if matrix.x.shape[0] == matrix.x.shape[1]:
+        return False
+    # With orthonormal columns, each change of the coefficients moves either these rows alone or the others alone just
+    # if every singular value of these rows is 1 or 0.
+    shares = np.linalg.svd(compact(matrix.x[rows]) @ matrix.whitener, compute_uv=False) ** 2
+    return bool((shares * (1 - shares) > _LEAST_OVERLAP).any())
+
+
+def doubts_on_substitutes(
+    parameter: Parameter, columns: dict[str, Column], matrix: Matrix, row: Ints, substitute: Bools, default: Ints
+) -> list[str]:
+    """A doubt if the same coefficients give logits against a ``substitute`` in some sets, and not in others."""
+    number = set_with_mixed_references(matrix, row, substitute, default)
+    if number is None:
+        return []
+    assert parameter.across is not None
+    across, cells = parameter.across
+    usual, taken = (cells.text(cells.codes[cell]) for cell in (default[number], substitute[number].argmax()))
+    return [
+        f"The reference of {parameter.name}, {across} {usual}, is fixed for {_place(columns, number)}, so {across} "
+        f"{taken} takes its place there. The formula shares coefficients between those rows and rows with another "
+        "reference, where they mean something else. So the free values do not keep their ratios, and the estimates "
+        "depend on the order of the labels. Give those rows coefficients of their own, by an interaction with the "
+        "variables that select them."
+    ]

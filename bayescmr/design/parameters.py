@@ -33,6 +33,7 @@ class Parameter:
         across: for probabilities that sum to 1, the variable that names them. Each element is then a whole set, with
             ``reference`` its default reference cell.
         allowed: ``(state, cell)``: the cells of a set that can be above 0.
+        is_renormalised: the free cells of a set keep their ratios whichever others are fixed, the reference included.
         tied: elements whose ``time`` the formula sees as the one before.
         start: a starting value.
         length: for a survival per unit of time, the length of a typical interval.
@@ -58,6 +59,7 @@ class Parameter:
     across: tuple[str, Column] | None = None
     reference: Ints | None = None
     allowed: Bools | None = None
+    is_renormalised: bool = False
     tied: Bools | None = None
     start: float = 0.5
     length: float = 1.0

@@ -137,6 +137,7 @@ def _predictor(
         low=np.zeros(len(linked)),
         span=np.broadcast_to(1.0, len(linked)),
         start=np.broadcast_to(parameter.start, len(linked)),
+        is_renormalised=parameter.is_renormalised,
         positive=parameter.positive,
         is_count=bool(parameter.seen),
         log_prior=parameter.log_prior,

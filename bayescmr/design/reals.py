@@ -18,7 +18,7 @@ from .finite_classes import MIXTURE, WEIGHTS, in_classes
 from .formula.aliasing import doubts_on_absorbed_effects, doubts_on_aliasing
 from .formula.formulas import ANIMAL
 from .formula.groupings import Smooth
-from .links import LOG, LOGLOG
+from .links import LOG, LOGLOG, MLOGIT
 from .missing.model import Missing
 from .notes import changed
 from .parameters import Fixed, ModelOptions, Parameter, about, chosen_links, fixed_values
@@ -228,6 +228,8 @@ def make_design(parameters: Sequence[Parameter], stats: Statistics, options: Mod
         if widened is not parameter:
             placed = missing.narrowed(graph, parameter, table, placed, design.strata, stats.completions)
         add_placed(design, parameter, placed, options.classes)
+        if links[parameter.name] is MLOGIT:
+            doubts += table.doubts
         if table.matrix is not None:
             doubts += doubts_on_aliasing(parameter.name, table.matrix.terms, table.matrix.vanished)
             doubts += doubts_on_absorbed_effects(parameter.name, table.matrix.absorbed)

@@ -48,6 +48,7 @@ class Real:
         includes: for a number of animals, the other one whose rows are each a part of these.
         period: for survival over a set time, its length. A row's time is then that of its start.
         is_overall: the rows are of no one level of the random effects, or are functions of such rows.
+        origin, unit: for rows in a covariate's own units, where its known values lie and how far they spread.
     """
 
     name: str
@@ -68,6 +69,8 @@ class Real:
     includes: str | None = None
     period: float = 0.0
     is_overall: bool = False
+    origin: float = 0.0
+    unit: float = 1.0
 
     @property
     def is_count(self) -> bool:
@@ -145,6 +148,7 @@ class Predictor:
         start: a starting value, as a share of the span.
         set_sizes: for a multinomial logit, how many consecutive values make up each set.
         cell: for a multinomial logit, which of its set's cells each value is.
+        is_renormalised: sets with fewer cells are parts of whole ones, and may lack the reference.
         positive: the values are any positive numbers, not probabilities.
         length: for survival, the length of the interval that the coordinates and default priors describe.
         bounds_text: the words that end the description of the prior.
@@ -171,6 +175,7 @@ class Predictor:
     start: Floats
     set_sizes: Ints | None = None
     cell: Ints | None = None
+    is_renormalised: bool = False
     positive: bool = False
     length: float = 1.0
     bounds_text: str = ""
@@ -216,6 +221,11 @@ class Predictor:
         if (sizes := self.set_sizes) is not None:
             follows = np.logical_or.reduceat(follows, np.cumsum(sizes) - sizes).repeat(sizes)
         return self.positions[follows]
+
+    @property
+    def lacks_references(self) -> bool:
+        """Whether some set of a multinomial logit has no reference, so that all its values follow the formula."""
+        return self.set_sizes is not None and int(np.count_nonzero(self.row < 0)) < len(self.set_sizes)
 
     @property
     def interval_text(self) -> str:

@@ -18,7 +18,14 @@ from ..data.language.expressions import Scope, learn
 from .covariates.effort import EFFORT
 from .covariates.variables import Variables
 from .entries import Entries
-from .fixing import EVERYTHING, apply_rules, choose_references
+from .fixing import (
+    EVERYTHING,
+    apply_rules,
+    choose_references,
+    doubts_on_substitutes,
+    set_with_mixed_references,
+    substitutes,
+)
 from .formula.classes import classes_of, in_classes
 from .formula.formulas import Formula
 from .formula.matrices import Matrix, design_matrix
@@ -43,10 +50,12 @@ class DesignTable:
         columns: ``(set,)``: the design variables.
         notes: ``(set,)``: a ``Note`` for each set.
         fixed: ``(set, cell)``: the fixed values, and NaN in the free cells.
-        reference: ``(set, cell)``: whether the cell takes what the others of its set leave.
+        reference: ``(set, cell)``: whether the cell takes what the others of its set leave. A set of a renormalised
+            parameter may have no such cell.
         index: ``(stratum, element)``: the set that holds there, or ``UNUSED`` where no animal can be.
         row: ``(set, cell)``: the cell's row of the design matrix, or ``UNUSED`` for a fixed or reference cell.
         matrix: the design matrix, unless there is nothing to estimate.
+        doubts: those that hold if the link is a multinomial logit.
     """
 
     columns: dict[str, Column]
@@ -56,6 +65,7 @@ class DesignTable:
     index: Ints
     row: Ints
     matrix: Matrix | None = None
+    doubts: Sequence[str] = ()
 
 
 class _Roles(NamedTuple):
@@ -100,24 +110,30 @@ def make_table(parameter: Parameter, rules: Sequence[Fixed], variables: Variable
         default_reference = default_reference[example]
     reference = choose_references(parameter, sets.fixed, default_reference, sets.columns)
 
-    is_estimated = np.isnan(sets.fixed) & ~reference
-    row = np.full(sets.fixed.shape, UNUSED)
-    matrix = None
-    formula = parameter.formula
-    if formula is not None and is_estimated.any():
-        matrix = _matrix(formula, entries, roles, sets, is_estimated, set_of_entry)
-        row[is_estimated] = matrix.row
+    matrix, row = _matrix_and_rows(entries, roles, sets, reference, set_of_entry)
+    doubts = []
+    if matrix is not None and default_reference is not None:
+        substitute = substitutes(sets.fixed, reference, default_reference)
+        if substitute.any() and not parameter.is_renormalised:
+            doubts = doubts_on_substitutes(parameter, sets.columns, matrix, row, substitute, default_reference)
+        elif substitute.any():
+            # The substitutes follow the formula like any other cell, unless their sets have coefficients of their own.
+            # One of those would then be redundant.
+            wider, wider_row = _matrix_and_rows(entries, roles, sets, reference & ~substitute, set_of_entry)
+            assert wider is not None
+            if set_with_mixed_references(wider, wider_row, substitute, default_reference) is not None:
+                matrix, row, reference = wider, wider_row, reference & ~substitute
 
     index = np.full(entries.is_reached.shape, UNUSED, np.int32)
     index[entries.is_reached] = set_of_entry
-    columns = _shown_columns(sets, roles, formula, matrix)
+    columns = _shown_columns(sets, roles, parameter.formula, matrix)
     notes = _notes(parameter, variables, sets.flag, row)
     table = DesignTable(columns, notes, sets.fixed, reference, index, row, matrix)
     # Each share of a whole keeps its own row, even if the formula makes two of them equal.
     if not parameter.is_share:
         table = _merged(table, roles, sets, parameter)
     # The entries were made once for each profile, which is the strata that are alike for this parameter.
-    return replace(table, index=table.index[entries.profile])
+    return replace(table, index=table.index[entries.profile], doubts=doubts)
 
 
 def _roles(parameter: Parameter, rules: Sequence[Fixed], variables: Variables, strata: Strata) -> _Roles:
@@ -230,6 +246,20 @@ def _distinct(by_entry: _Sets, has_fixed_cells: bool) -> tuple[_Sets, Ints, Ints
 def _as_keys(fixed: Floats) -> list[Array]:
     """The fixed values as a key for each cell, by which to pool sets. NaN equals nothing, so a free cell is -1."""
     return list(np.nan_to_num(fixed, nan=-1).T)
+
+
+def _matrix_and_rows(
+    entries: Entries, roles: _Roles, sets: _Sets, reference: Bools, set_of_entry: Ints
+) -> tuple[Matrix | None, Ints]:
+    """The design matrix of the free cells but the ``reference`` ones, if there are any; and each cell's row of it."""
+    is_estimated = np.isnan(sets.fixed) & ~reference
+    row = np.full(sets.fixed.shape, UNUSED)
+    formula = entries.parameter.formula
+    if formula is None or not is_estimated.any():
+        return None, row
+    matrix = _matrix(formula, entries, roles, sets, is_estimated, set_of_entry)
+    row[is_estimated] = matrix.row
+    return matrix, row
 
 
 def _matrix(

@@ -57,7 +57,7 @@ def notes_at_maximum(rows: Rows, maximum: Estimation, linear: Linearised, quotes
     own = rows.by_own_intervals
     gap, stretch = np.minimum(*own.margins(linear.value)), own.stretch(linear.value)
     # A row that has no bounds is measured against its own size.
-    room = np.where(gap < np.inf, gap, np.abs(linear.value) + linear.se + 1e-6)
+    room = np.where(gap < np.inf, gap, np.abs(rows.standardised(linear.value)) + linear.se / rows.joined("unit") + 1e-6)
     # ``looseness`` is a slope along the flat directions. ``stretch`` puts one of survival on the scale of ``gap``.
     is_loose = is_open & (linear.looseness * stretch > _LOOSE * room)
     is_at_edge = is_open & (gap < np.where(is_loose, _NEAR_BOUND, _AT_BOUND))
@@ -116,7 +116,7 @@ def _held_inside(rows: Rows, maximum: Estimation, has_no_error: Bools) -> Bools:
         elsewhere = maximum.redundancy.free
         slopes = maximum.slopes(rows.function, elsewhere)
         values = rows.function(elsewhere[None])[0]
-        is_held &= np.sqrt(slopes.power(2).sum(axis=1)) > _NO_ERROR * np.abs(values)
+        is_held &= np.sqrt(slopes.power(2).sum(axis=1)) > _NO_ERROR * np.abs(values - rows.joined("origin"))
     return is_held
 
 

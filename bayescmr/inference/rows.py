@@ -78,9 +78,16 @@ class Rows:
         return Rows([replace(x, length=x.own_length) if x.uneven else x for x in self.reals], self.function)
 
     def margins(self, values: Floats) -> tuple[Floats, Floats]:
-        """How far ``values`` are above their least and below their greatest; for survival, over a typical interval."""
-        typical = self.over_interval(values)
-        return typical - self.joined("low"), self.joined("high") - typical
+        """How far ``values`` are above their least and below their greatest.
+
+        For survival that is over a typical interval, and for a covariate it is in SDs of its known values.
+        """
+        typical, unit = self.over_interval(values), self.joined("unit")
+        return (typical - self.joined("low")) / unit, (self.joined("high") - typical) / unit
+
+    def standardised(self, values: Floats) -> Floats:
+        """The rows' ``values``, with those of a covariate free of its origin and unit."""
+        return (values - self.joined("origin")) / self.joined("unit")
 
     def over_interval(self, values: Floats) -> Floats:
         """The rows' ``values``, with survival taken over a typical interval and not per unit of time."""
@@ -88,9 +95,9 @@ class Rows:
         return np.sign(values) * np.abs(values) ** self.joined("length")
 
     def stretch(self, values: Floats) -> Floats:
-        """The slope of ``over_interval`` at each row's value. It is 1 for any parameter but survival."""
+        """The slope of the lower margin at each row's value. It is 1 but for survival and for a covariate."""
         length = self.joined("length").astype(float)
-        return length * np.abs(values).clip(min=1e-300) ** (length - 1)
+        return length * np.abs(values).clip(min=1e-300) ** (length - 1) / self.joined("unit")
 
     def row_labels(self, rows: Ints) -> list[RowLabel]:
         """The labels of ``rows``, which are in increasing order."""

@@ -54,7 +54,8 @@ class NormalCovariate:
         mean = _constant(f"mean_{name}", graph.reserve(1), centre, (centre, _MEAN_SCALE * spread), is_unbounded=True)
         log_sd = float(np.log(spread)), _LOG_SD_SCALE
         sd = _constant(f"sd_{name}", graph.reserve(1), spread, log_sd, is_unbounded=False)
-        return cls(name, centre, spread, [(rows_of(x, graph.rows(x.positions), {}), x) for x in (mean, sd)])
+        parameters = [(rows_of(x, graph.rows(x.positions), {}, centre, spread), x) for x in (mean, sd)]
+        return cls(name, centre, spread, parameters)
 
     @property
     def mean(self) -> Ints:
@@ -95,8 +96,8 @@ def _constant(name: str, position: Ints, start: float, prior: tuple[float, float
     )
 
 
-def rows_of(predictor: Predictor, positions: Ints, columns: dict[str, Column]) -> Real:
-    """The rows that results show for a predictor of any numbers, or of positive ones."""
+def rows_of(predictor: Predictor, positions: Ints, columns: dict[str, Column], centre: float, spread: float) -> Real:
+    """The rows that results show for values of a covariate, or for its SD. ``centre`` and ``spread`` are its own."""
     return Real(
         name=predictor.name,
         columns=columns,
@@ -106,4 +107,6 @@ def rows_of(predictor: Predictor, positions: Ints, columns: dict[str, Column]) -
         scale=predictor.link,
         low=-np.inf if predictor.is_unbounded else 0.0,
         high=np.inf,
+        origin=centre if predictor.is_unbounded else 0.0,
+        unit=spread,
     )

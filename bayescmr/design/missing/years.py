@@ -86,7 +86,8 @@ class UnmeasuredTimes:
             is_of_covariate=True,
             is_latent=True,
         )
-        real = rows_of(predictor, graph.rows(self.values(graph, np.array(stand_ins))), columns)
+        positions = graph.rows(self.values(graph, np.array(stand_ins)))
+        real = rows_of(predictor, positions, columns, self.normal.centre, self.normal.spread)
         if users := " and ".join(self.stand_ins.taken_at_end):
             spans = [
                 f"of the interval {times[t]} to {times[t + 1]}, and so for {users} at {times[t + 1]}" for t in time

@@ -85,6 +85,8 @@ def _from_values(basis: Basis, real: Real, given: Any, exact: bool) -> Floats:
     if predictor.set_sizes is None:
         on_link = predictor.link.apply(shares)
         as_coordinates = (LOG if predictor.positive else LOGIT).apply(shares)
+    elif predictor.lacks_references:
+        on_link = as_coordinates = _logits_from_ratios(predictor, shares)
     else:
         references = shares[predictor.row == UNUSED].repeat(predictor.set_sizes)
         on_link = as_coordinates = np.log(shares / references)
@@ -99,6 +101,30 @@ def _from_values(basis: Basis, real: Real, given: Any, exact: bool) -> Floats:
     if predictor.known_rows is not None:
         return free_of_coefficients(basis, matrix.fit(eta - matrix.shift))
     return free_of_rows(basis, _by_matrix_row(predictor, as_coordinates)[basis.own], eta)
+
+
+def _logits_from_ratios(predictor: Predictor, shares: Floats) -> Floats:
+    """The logits of these ``shares``, where some sets lack the reference against which the formula takes them.
+
+    Only the ratios within such a set are given. Its level is that of the coefficients which best match all the ratios.
+    """
+    matrix, sizes = predictor.matrix, predictor.set_sizes
+    assert sizes is not None
+    starts = np.cumsum(sizes) - sizes
+
+    def set_means(values: Floats) -> Floats:
+        """For an array ``(value, column)``, the mean over each value's set."""
+        return np.asarray(np.add.reduceat(values, starts) / sizes[:, None]).repeat(sizes, axis=0)
+
+    # A reference cell has the row -1, and so picks the zeros that are appended.
+    x = np.vstack([matrix.x @ matrix.whitener, np.zeros(matrix.x.shape[1])])[predictor.row]
+    logs = np.log(shares)
+    wanted = (logs - np.append(matrix.shift, 0)[predictor.row])[:, None]
+    fitted = x @ np.linalg.lstsq(x - set_means(x), wanted - set_means(wanted), rcond=_ROUNDING)[0]
+    level = set_means(wanted - fitted)[starts, 0]
+    is_reference = predictor.row == UNUSED
+    level[np.logical_or.reduceat(is_reference, starts)] = logs[is_reference]
+    return np.asarray(logs - level.repeat(sizes))
 
 
 def _shares_of_span(predictor: Predictor, real: Real, given: Any, exact: bool) -> Floats:

@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
-from ...core.arrays import Bools, Floats, Ints
+from ...core.arrays import Bools, Floats, Ints, pool_rows
 from ...core.errors import ModelError
 from ...core.labels import label_text, row_labels
 from ...likelihood import arrays as code
@@ -55,12 +57,38 @@ def own_blocks(predictor: Predictor) -> list[Ints]:
         return []
     # One set of values for each distinct combination of rows of the matrix, with its reference moved to the end.
     sets: dict[tuple[int, ...], Ints] = {}
-    for values in np.split(np.arange(len(predictor.row)), np.cumsum(predictor.set_sizes)[:-1]):
+    every_set = np.split(np.arange(len(predictor.row)), np.cumsum(predictor.set_sizes)[:-1])
+    for values in _whole_sets(predictor) if predictor.is_renormalised else every_set:
         rows = predictor.row[values]
         sets.setdefault(tuple(sorted(rows[rows != UNUSED])), values[np.argsort(rows == UNUSED, kind="stable")])
     uses = np.bincount([row for rows in sets for row in rows])
     whole = [values for rows, values in sets.items() if all(free[row] and uses[row] == 1 for row in rows)]
     return [np.array([v for v in whole if len(v) == size]) for size in sorted({len(values) for values in whole})]
+
+
+def _whole_sets(predictor: Predictor) -> list[Ints]:
+    """The sets of which those of a renormalised predictor are parts, with one value for each of their cells.
+
+    Sets that share a row of the matrix are parts of one whole, if that has one reference and one row for each cell.
+    """
+    row, cell, sizes = predictor.row, predictor.cell, predictor.set_sizes
+    assert cell is not None and sizes is not None
+    own_set = np.arange(len(sizes)).repeat(sizes)
+    has_row = row != UNUSED
+    # The nodes of this graph are the sets, and then the rows.
+    n_nodes = len(sizes) + predictor.matrix.x.shape[0]
+    ends = own_set[has_row], len(sizes) + row[has_row]
+    graph = sparse.csr_array((np.ones(has_row.sum()), ends), shape=(n_nodes, n_nodes))
+    whole = connected_components(graph, directed=False)[1][own_set]
+    # A whole is labelled as its first value is, so the values are taken from its largest parts.
+    order = np.argsort(-sizes[own_set], kind="stable")
+    distinct = order[pool_rows([whole[order], cell[order], row[order]], len(order))[1]]
+    wholes = [distinct[whole[distinct] == number] for number in np.unique(whole)]
+    return [
+        values
+        for values in wholes
+        if UNUSED in row[values] and len(set(cell[values])) == len(set(row[values])) == len(values)
+    ]
 
 
 def own_priors(

@@ -14,6 +14,7 @@ from ...core.arrays import Array, Bools, Floats, Ints, pool_rows
 from ...core.columns import Column
 from ...core.errors import ModelError, choices
 from ...data.language.expressions import Scope, beyond_splines
+from ..fixing import substitutes
 from ..formula.classes import classes_of
 from ..formula.matrices import Matrix, equal_rows
 from ..links import MLOGIT
@@ -184,7 +185,7 @@ def _fixed_and_reference(
 
     There are ``size`` sets, and ``columns`` has their variables. The first result has the values that the user's
     ``fixed`` rules give, and NaN in the free cells. The second marks the cell that takes what the others of its set
-    leave.
+    leave. As in the fitted rows, a set of a renormalised parameter may have none.
     """
     across = parameter.across[0] if parameter.across else None
     # A rule that selects by a variable which these sets lack, such as time under "~1", fixes only some of the cases
@@ -195,7 +196,10 @@ def _fixed_and_reference(
     default = _default_references(parameter, columns, size)
     # The rules were checked against the fitted rows, so it is no error if one selects none of the new ones.
     fixed, _ = apply_rules(parameter, rules, columns, size, default, strict=False)
-    return fixed, choose_references(parameter, fixed, default, columns)
+    reference = choose_references(parameter, fixed, default, columns)
+    if default is not None and any(each.lacks_references for each in design.predictors if each.name == parameter.name):
+        reference &= ~substitutes(fixed, reference, default)
+    return fixed, reference
 
 
 def _default_references(parameter: Parameter, columns: dict[str, Column], size: int) -> Ints | None:
@@ -246,7 +250,8 @@ def _inverse(basis: Basis, eta: Floats, fixed: Floats, reference: np.ndarray) ->
         # The free cells share what the fixed ones leave. A reference has the logit 0, and a fixed cell gets no share.
         logits = np.repeat(np.where(reference, 0, -np.inf)[None], len(eta), axis=0)
         logits[:, estimated & ~reference] = eta
-        odds = np.exp(logits - logits.max(2, keepdims=True, initial=0))
+        largest = logits.max(2, keepdims=True)
+        odds = np.exp(logits - np.where(estimated.any(axis=1, keepdims=True), largest, 0))
         # The largest odds of a set are 1, so the clip only keeps a set that is all fixed from dividing by 0.
         return values + (1 - values.sum(2, keepdims=True)) * odds / odds.sum(2, keepdims=True).clip(min=1)
     values[:, estimated & ~reference] = link.invert(eta)

@@ -6,11 +6,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Self
 
+from ...core.errors import ModelError
 from ...core.facts import Facts
 from ...data.base import CaptureData
 from ...data.statistics import Statistics
+from ...design.links import MLOGIT
 from ...design.parameters import ModelOptions, Parameter
-from ...design.reals import Design
+from ...design.reals import Design, make_design
 from ..bound import BoundModel
 from ..family import FormulaFamily, FormulaLike, option, parameter
 from ..multistate.family import MultistateFamily, MultistateKeywords, marked_state
@@ -60,10 +62,13 @@ class MultieventFamily(MultistateKeywords):
         return self.events or {}
 
     def model(self, stats: Statistics, options: ModelOptions) -> BoundModel:
-        if options.effort is not None:
-            [pi] = (each for each in self.parameters(stats) if each.name == "pi")
-            options = replace(options, fixed=[*options.fixed, *without_first_captures(options.effort, stats, pi)])
-        return super().model(stats, options)
+        parameters = self.all_parameters(stats)
+        [pi] = (each for each in parameters if each.name == "pi")
+        if options.effort is not None and (unsurveyed := without_first_captures(options.effort, stats, pi)):
+            _check_link_of_pi(pi, options)
+            options = replace(options, fixed=[*options.fixed, *unsurveyed])
+            parameters = [replace(pi, is_renormalised=True) if each is pi else each for each in parameters]
+        return self.chain(stats, make_design(parameters, stats, options))
 
     def chain(self, stats: Statistics, design: Design) -> BoundModel:
         return multievent_model(stats, design, Coding.of(stats, self.events or {}, self.unobservable))
@@ -83,7 +88,23 @@ class MultieventFamily(MultistateKeywords):
 
     def statements(self, bound: BoundModel) -> list[str]:
         uncertain = {code: states for code, states in (self.events or {}).items() if len(states) > 1}
-        return super().statements(bound) + [
+        statements = super().statements(bound) + [
             f"An animal recorded as {marked_state(code)} could be in state {' or '.join(map(marked_state, states))}."
             for code, states in uncertain.items()
         ]
+        if any(each.is_renormalised for each in bound.design.predictors):
+            statements.append(
+                "Where a state was not surveyed, the initial state probabilities of the others were scaled to sum to 1."
+            )
+        return statements
+
+
+def _check_link_of_pi(pi: Parameter, options: ModelOptions) -> None:
+    """Refuse a link under which one state would take the whole share of another that was not surveyed."""
+    assert pi.across is not None
+    link = options.links.get(pi.name, MLOGIT.name)
+    if link != MLOGIT.name and pi.formula and len(pi.across[1].codes) > 2:
+        raise ModelError(
+            f"links: some states were not always surveyed, and under the link {link!r} the others cannot share pi in "
+            f"proportion. Use {MLOGIT.name!r}, which is the default."
+        )

@@ -5,8 +5,10 @@ arithmetic on positions, and returns those of the results; its ``rest`` of x is 
 share a history and all covariates, and a *stratum* those that the model does not tell apart.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -156,27 +158,53 @@ def _notes_on_totals(stats: Statistics, design: Design, sessions: Sessions, firs
     def ownership(groups: tuple[int, ...]) -> Ownership:
         return Ownership.of(design, np.isin(stats.group, groups))
 
+    is_unsampled, is_unknown = np.zeros((2, *is_lacking.shape), bool)
     for own_group, own_state in np.argwhere(is_lacking.any(axis=2)).tolist():
         units = np.flatnonzero(stats.group == own_group)
-        who = " and ".join(
-            f"{name} {label_text(column.iloc[units[0]])}" for name, column in stats.cohort_groups.items()
-        )
-        where = f" in state {stats.states[own_state]}" if sessions.n_states > 1 else ""
-        is_unsampled = _are_unsampled(stats, design, sessions, units, own_state)
+        is_unsampled[own_group, own_state] = _are_unsampled(stats, design, sessions, units, own_state)
         p = sessions.p[np.unique(design.strata.first_of_unit[units]) * sessions.n_states + own_state]
-        for time in np.flatnonzero(is_lacking[own_group, own_state]).tolist():
+        for time in np.flatnonzero(is_lacking[own_group, own_state] & ~is_unsampled[own_group, own_state]).tolist():
             # Before its first capture a group may have no p, and is then judged by those that it has later.
             p_then = p if (p[:, time] == ZERO).all() else p[:, time]
-            if is_unsampled[time]:
-                cause = f"animals with {who} were not sampled{where} then"
-            elif ownership(tuple(np.flatnonzero(is_lacking[:, own_state, time]))).are_own(p_then):
-                cause = f"no animal with {who} was caught{where} then, so their number is not known"
-            else:
-                continue
-            rows = (session == time) & (state == own_state)
-            confounding = Confounding(cause=cause, is_void=True)
-            notes = changed(notes, rows, status=Status.CONFOUNDED, confounding=confounding)
+            lacking = tuple(np.flatnonzero(is_lacking[:, own_state, time]))
+            is_unknown[own_group, own_state, time] = ownership(lacking).are_own(p_then)
+    is_unsampled &= is_lacking
+
+    # Where two variables would name the same groups, one by which the surveys were planned is the likelier cause.
+    planned = design.variables.effort.keys if design.variables and design.variables.effort else ()
+    names = sorted(stats.group_codes, key=lambda name: name not in planned)
+    for own_state, time in np.argwhere((is_unsampled | is_unknown).any(axis=0)).tolist():
+        where = f" in state {stats.states[own_state]}" if sessions.n_states > 1 else ""
+        causes = []
+        if skipped := _groups_in_words(stats, names, is_unsampled[:, own_state, time]):
+            causes.append(f"animals with {' or with '.join(skipped)} were not sampled{where} then")
+        if uncaught := _groups_in_words(stats, names, is_unknown[:, own_state, time]):
+            who = " or with ".join(uncaught)
+            causes.append(f"no animal with {who} was caught{where} then, so their number is not known")
+        confounding = Confounding(cause=", and ".join(causes), is_void=True)
+        rows = (session == time) & (state == own_state)
+        notes = changed(notes, rows, status=Status.CONFOUNDED, confounding=confounding)
     return notes
+
+
+def _groups_in_words(stats: Statistics, names: Sequence[str], is_chosen: Bools) -> list[str]:
+    """Phrases that cover just the chosen groups, each by as few of the variables ``names`` as will do.
+
+    If both sexes at a site are chosen, the phrase is "site B". If one is, it is "site B and sex M".
+    """
+    _, example = pool_rows([stats.group], len(stats.group))
+    is_left = is_chosen.copy()
+    phrases: list[str] = []
+    for size in range(1, len(names) + 1):
+        for some in combinations(names, size):
+            if not is_left.any():
+                return phrases
+            kind, _ = pool_rows([stats.group_codes[name][0][example] for name in some], len(example))
+            for number in np.setdiff1d(kind[is_left], kind[~is_chosen]):
+                unit = example[kind == number][0]
+                phrases.append(" and ".join(f"{name} {label_text(stats.groups[name].iloc[unit])}" for name in some))
+                is_left[kind == number] = False
+    return phrases
 
 
 def _are_unsampled(stats: Statistics, design: Design, sessions: Sessions, units: Ints, state: int) -> Bools:

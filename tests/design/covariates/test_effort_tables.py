@@ -201,3 +201,31 @@ def test_a_first_survey_that_is_left_out_is_not_taken_as_no_effort_for_survival(
     with pytest.raises(cmr.ModelError, match="calendar has no row for time 1"):
         cmr.CJS(data, phi="~effort", effort={2: 3, 3: 1})
     assert cmr.CJS(data, phi="~effort", effort={1: 2, 2: 3, 3: 1}).design("phi")["effort"].tolist() == [2, 3]
+
+
+@pytest.mark.parametrize(
+    ("skipped", "who"),
+    [
+        (["BF", "BM"], "site B"),
+        (["BM"], "sex M and site B"),
+        (["AM", "BM", "CM"], "sex M"),
+        (["BF", "BM", "CF", "CM"], "site B or with site C"),
+        (["AF", "BF", "BM"], "site B or with sex F and site A"),
+    ],
+)
+def test_the_note_on_a_total_names_all_the_groups_that_were_skipped_and_no_others(skipped, who):
+    groups = [site + sex for site in "ABC" for sex in "FM"]
+    rows = [
+        (first + ("00" if group in skipped else second) + third, group[1], group[0])
+        for group in groups
+        for first, second, third in [("11", "01", "00"), ("10", "00", "11"), ("01", "10", "01")]
+    ]
+    table = pd.DataFrame(rows, columns=["history", "sex", "site"])
+    data = cmr.CaptureHistories(
+        table["history"], [10] * len(table), covariates=table[["sex", "site"]], secondary=[2] * 3
+    )
+    surveys = [(time, *group, 1) for time in (1, 2, 3) for group in groups if time != 2 or group not in skipped]
+    effort = pd.DataFrame(surveys, columns=["session", "site", "sex", "effort"])
+    fit = cmr.RobustDesign(data, phi=0.8, p="~1", emigration="none", effort=effort).fit()
+    notes = fit.derived.query("parameter == 'N_total'")["note"].tolist()
+    assert notes == ["", f"confounded: animals with {who} were not sampled then", ""]

@@ -458,3 +458,24 @@ def test_the_shares_and_means_are_said_to_be_of_the_animals_in_the_data(data, mo
     assert words.subject("share_sex") == f"the share of the {whom} by sex"
     assert words.subject("mean_mass") == f"the mean of mass among the {whom}"
     assert f"whose shares among the {whom} we estimated" in " ".join(str(fit.methods()).split())
+
+
+@pytest.mark.parametrize(("origin", "unit"), [(24.838, 1e-3), (5e6, 10.0), (0.0, 1e-10), (0.0, 1e7)])
+def test_no_status_depends_on_the_origin_or_unit_of_a_covariate_with_gaps(origin, unit):
+    rng = np.random.default_rng(2)
+    size = np.where(rng.random(200) < 0.2, np.nan, rng.normal(size=200).round(1))
+    histories = ["1" + "".join(rng.choice([*"01"], 6)) for _ in size]
+
+    def covariate_rows(origin, unit):
+        data = cmr.CaptureHistories(histories, covariates={"size": origin + unit * size})
+        rain = [None if each is None else origin + unit * each for each in RAIN]
+        keywords = {"time_covariates": {"rain": rain}, "missing": ["size", "rain"]}
+        fit = cmr.CJS(data, phi=0.8, p="~rain", **keywords).fit()
+        assert fit.doubts == []
+        return fit.estimates.query("parameter not in ['phi', 'p']").set_index("parameter")
+
+    plain, moved = covariate_rows(0.0, 1.0), covariate_rows(origin, unit)
+    assert moved["note"].tolist() == plain["note"].tolist()
+    np.testing.assert_allclose(moved["se"] / unit, plain["se"], rtol=1e-3)
+    known = size[~np.isnan(size)]
+    assert moved.loc["mean_size", "se"] / unit == pytest.approx(known.std() / np.sqrt(len(known)), rel=1e-3)
