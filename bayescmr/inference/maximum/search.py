@@ -325,7 +325,8 @@ def _verified(end: Optimum) -> Optimum:
             # A leftover gradient bends a ridge by about its own size, which could pass for curvature.
             residual = np.abs(gradient).max(initial=0)
             hides_a_ridge = residual > 0.03 * flat and sizes[0] < 100 * residual
-            changes_an_error = residual > 1e-4 * sizes[steep].min(initial=np.inf)
+            # One step of Newton's removes it, except on the way to a boundary, where a second would not either.
+            changes_an_error = not refinements and residual > 1e-4 * sizes[steep].min(initial=np.inf)
             if (hides_a_ridge or changes_an_error) and refinements < 2:
                 refinements += 1
                 continue
