@@ -33,6 +33,7 @@ def telling_rows(columns: Mapping[str, Column], values: Ints, spare: Iterable[st
     shown = dict(columns)
 
     def distinct(names: Iterable[str], *more: Ints) -> Ints:
+        """The first row with each distinct combination of these columns and of the ``more`` arrays."""
         return pool_rows([*(shown[name].codes for name in names), *more], values.shape[1])[1]
 
     for name in spare:

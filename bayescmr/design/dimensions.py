@@ -61,6 +61,7 @@ def _rows_on_grid(real: Real) -> Ints | None:
 
 def distinct_labels(table: pd.DataFrame) -> list[str]:
     """A label for each row of a table of design columns, with its number where two would be alike."""
+    # ``row_labels`` gives texts such as "sex=F, time=3", and an empty one where no variable applies to the row.
     labels, seen = [], set()
     for row, label in enumerate(label or "other" for label in row_labels(table)):
         labels.append(f"{label} (row {row + 1})" if label in seen else label)

@@ -40,9 +40,13 @@ class Entries:
     @classmethod
     def of(cls, parameter: Parameter, names: set[str], variables: Variables, strata: Strata) -> Self:
         """The entries of a parameter that depends on the design variables ``names``."""
+        # ``sources`` adds to the names whatever they are computed from, such as the groups by which a covariate
+        # differs.
         profile, example = _profiles(parameter, variables.sources(names), strata)
+        # For probabilities that add up to 1, ``across`` is the name and the column of the variable that labels them.
         n_cells = 1 if parameter.across is None else len(parameter.across[1].codes)
         check_limit("cells in a table", len(strata) * len(parameter.time) * n_cells, parameter.name, ModelError)
+        # A profile needs the parameter from ``lag`` steps after its earliest start, and before its latest ``until``.
         start = np.full(len(example), np.iinfo(np.int32).max)
         np.minimum.at(start, profile, _first_times(parameter, strata))
         is_reached = parameter.time - parameter.lag >= start[:, None]
@@ -73,10 +77,12 @@ class Entries:
             keys = {key: self.column(key, earliest) for key in variables.keys(name, parameter)}
             levels = {key: column.text(column.codes[0]) for key, column in keys.items()}
             return variables.by_time[name].lacking(parameter, time, levels)
+        # A unit is the animals that share a history and all covariates, and its cohort is its time of marking.
         cohort = variables.stats.cohort
         assert cohort is not None
         stratum = self.stratum[earliest]
         units = np.arange(len(cohort))
+        # Find the units that would be in this entry's profile, if released at the time when its stratum starts.
         stratum_of_unit = self.strata.of(units, self.strata.start[stratum].repeat(len(units)))
         units = units[self.profile[stratum_of_unit] == self.profile[stratum]]
         # Those marked later share the entry, but may not need the value.
@@ -86,11 +92,13 @@ class Entries:
 
 def _profiles(parameter: Parameter, names: set[str], strata: Strata) -> tuple[Ints, Ints]:
     """The profile of each stratum, and one stratum of each profile, for a parameter that depends on ``names``."""
+    # ``BY_COHORT`` are the variables that rest on an animal's first capture, and ``BY_RELEASE`` is since_capture.
     keys = [column.codes for name, column in strata.covariates.items() if name in names]
     if strata.cohort is not None and names & BY_COHORT:
         keys.append(strata.cohort)
     if BY_RELEASE in names:
         keys.append(strata.start)
+    # A chance of capture also differs by the occasions on which a stratum was not looked for.
     if parameter.sampling is not None and strata.unsampled is not None:
         keys += list(strata.unsampled.T[strata.unsampled.any(axis=0)])
     return pool_rows(keys, len(strata))
@@ -102,6 +110,7 @@ def _first_times(parameter: Parameter, strata: Strata) -> Ints:
     An animal that is released again was caught at that occasion as a member of its previous stratum. So a parameter
     of capture applies at a stratum's first occasion only if animals are first marked into it.
     """
+    # ``sampling`` is set for a detection probability, and ``strata.entry`` marks the strata of newly marked animals.
     is_of_capture = parameter.at_occasion and (parameter.sampling is not None or parameter.positive)
     if is_of_capture and np.all(parameter.lag == 0):
         return np.where(strata.entry, strata.start, strata.start + 1)

@@ -49,6 +49,7 @@ def in_classes(parameters: Sequence[Parameter], rules: Sequence[Fixed], n_classe
             named.add(each.name)
         for term in (*each.formula.random, *each.formula.smooths):
             in_effects = [name for product in term.terms for factor in product for name in factor.variables]
+            # ``by`` has the variables after the term's bar, and ``series`` those in the by= of ar1(), rw() or s().
             if MIXTURE in (*term.by, *term.series, *in_effects):
                 raise ModelError(
                     f"{each.name}={each.given!r}: {MIXTURE} cannot be in a random term. Add it on its own."

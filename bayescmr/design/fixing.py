@@ -44,10 +44,12 @@ def apply_rules(
     ``default`` is each set's default reference cell, which only a rule that names cells can fix. If ``strict``, a rule
     that selects nothing is an error.
     """
+    # ``across`` is the variable that names the cells of a set, such as to_state, and ``cells`` has its level in each.
     across, cells = parameter.across or ("", Column.of_values(np.zeros(1)))
     fixed = np.full((size, len(cells.codes)), np.nan)
     is_allowed = np.ones(fixed.shape, bool)
     if parameter.allowed is not None:
+        # ``allowed`` is (state, cell), and marks the cells that can be above 0.
         is_allowed = parameter.allowed[columns["state"].codes]
     selected_by: dict[str, Bools] = {}
     for rule in rules:
@@ -157,6 +159,7 @@ def set_with_mixed_references(matrix: Matrix, row: Ints, substitute: Bools, defa
 
 def _share_coefficients(matrix: Matrix, rows: Ints, others: Ints) -> bool:
     """Whether the formula ties some ``rows`` of its matrix to the ``others``, however it is coded."""
+    # A shared row ties them, and so does a shared level of a random term, whose ``codes`` are each row's level.
     if np.isin(rows, others).any() or any(np.isin(x.codes[rows], x.codes[others]).any() for x in matrix.random):
         return True
     # The columns are independent, so the rows of a square matrix are too.
@@ -164,6 +167,7 @@ def _share_coefficients(matrix: Matrix, rows: Ints, others: Ints) -> bool:
         return False
     # With orthonormal columns, each change of the coefficients moves either these rows alone or the others alone just
     # if every singular value of these rows is 1 or 0.
+    # ``x @ whitener`` has such columns, and ``compact`` gives fewer rows that have the same singular values.
     shares = np.linalg.svd(compact(matrix.x[rows]) @ matrix.whitener, compute_uv=False) ** 2
     return bool((shares * (1 - shares) > _LEAST_OVERLAP).any())
 

@@ -2,6 +2,9 @@
 
 The rows are those of a ``Real``, the parameter's table. A row whose code for a variable is ``ABSENT`` holds for every
 level of that variable, and a *pooled* row for the several levels that its note lists.
+
+A variable is a ``Column``, whose values over the rows are ``levels[codes]``. ``of_each(notes, function)`` is the array
+of that function of each row's note.
 """
 
 import math
@@ -174,6 +177,7 @@ def _axis(real: Real, name: str, elements: Column | None, spreads: bool) -> _Gri
         everywhere = _codes(column, elements.levels[np.unique(elements.codes)])
     spread = dict.fromkeys(np.flatnonzero(column.codes == ABSENT).tolist(), everywhere)
     if spreads:
+        # For each row that pools several levels of this variable, the codes of those levels.
         pooled = of_each(real.notes, lambda note: (own := note.pooled_in(name)) and _codes(column, own.levels))
         spread |= {row: pooled[row] for row in np.flatnonzero(are_pooled(real.notes, name)).tolist()}
     used = np.unique(np.concatenate([named, *spread.values()]))
@@ -194,6 +198,7 @@ def _joint_axis(columns: Mapping[str, Column]) -> _GridAxis:
     is_known = np.all([column.codes != ABSENT for column in columns.values()], axis=0)
     known = np.flatnonzero(is_known)
     place = np.full(len(is_known), ABSENT)
+    # This numbers the distinct combinations, and gives the first row that has each.
     place[known], first = pool_rows([column.codes[known] for column in columns.values()], len(known))
     labels = pd.MultiIndex.from_arrays([column[known[first]].values for column in columns.values()], names=[*columns])
     return _GridAxis(labels, place, dict.fromkeys(np.flatnonzero(~is_known).tolist(), np.arange(len(first))))

@@ -3,6 +3,8 @@
 That is read from the design matrices, and so does not depend on how a formula or a job was written. A *position* is an
 index into the vector of all the numbers that the likelihood uses. A *unit* is the animals that share a history and all
 covariates, and a *stratum* those that the model does not tell apart.
+
+``pool_rows`` numbers the distinct rows of some columns. It returns each row's number, and the first row with each.
 """
 
 from collections.abc import Iterator, Sequence
@@ -46,8 +48,11 @@ class Ownership(NamedTuple):
     def of(cls, design: Design, is_chosen: Bools) -> "Ownership":
         """Which values belong to the chosen units alone."""
         graph, strata, none = design.graph, design.strata, np.empty(0, np.int32)
+        # This is (stratum,). ``first_of_unit`` has each unit's earliest stratum, and ``example_unit`` a unit of each
+        # one.
         is_of_others = np.isin(strata.first_of_unit[strata.example_unit], strata.first_of_unit[~is_chosen])
         of_others = [positions[is_of_others].ravel() for positions in design.positions.values()]
+        # The positions of the other animals' values, and of everything that those are computed from, count as known.
         _, is_known = graph.steps(np.concatenate(of_others), none)
         own, estimated = [none], [none]
         for predictor in design.predictors:
@@ -56,6 +61,7 @@ class Ownership(NamedTuple):
             positions, rows = predictor.positions[has_row], predictor.row[has_row]
             own.append(positions[_are_undetermined(predictor.matrix, rows[is_known[positions]])[rows]])
             estimated.append(positions)
+        # ``following`` marks the given positions, and every position that is computed from any of them.
         is_own = graph.following(np.concatenate(own))
         return cls(is_own, graph.following(np.concatenate(estimated)) & ~is_own)
 
@@ -71,6 +77,7 @@ def _are_undetermined(matrix: Matrix, known_rows: Ints) -> Bools:
     # The columns are independent, so the rows of a square matrix are too.
     if is_open.any() and matrix.x.shape[0] > matrix.x.shape[1]:
         # With orthonormal columns, a singular value of 1 in the open rows is a change that moves no known row.
+        # ``x @ whitener`` has such columns, and the same span as ``x``.
         changes, sizes, _ = np.linalg.svd(matrix.x[is_open] @ matrix.whitener, full_matrices=False)
         is_open[is_open] = np.square(changes[:, sizes**2 > 1 - _UNMOVED]).sum(axis=1) > _ROUNDING
     return is_open
@@ -78,6 +85,7 @@ def _are_undetermined(matrix: Matrix, known_rows: Ints) -> Bools:
 
 def never_seen_again(design: Design, stats: Statistics) -> list[OwnGroup]:
     """The groups with their own phi and p of which animals were released, and none was encountered again."""
+    # ``stats.group`` numbers each unit's combination of groups, so this has an entry for each combination.
     is_unseen = np.bincount(stats.group, stats.encounters) == 0
     if not is_unseen.any():
         return []
@@ -87,6 +95,7 @@ def never_seen_again(design: Design, stats: Statistics) -> list[OwnGroup]:
 
 def seldom_caught_again(recaptures: Floats, few: float, design: Design, stats: Statistics) -> list[OwnGroup]:
     """The groups whose own p rests on fewer than ``few`` of the ``recaptures``, which are counted by unit."""
+    # The sum of the recaptures in each combination of groups, which ``stats.group`` numbers for each unit.
     by_group = totals(stats.group, recaptures)
     if by_group.min() >= few:
         return []
@@ -148,6 +157,7 @@ def _named(is_chosen: Bools, crossings: Sequence[tuple[str, ...]], stats: Statis
             return
         level, examples = _crossed(names, stats)
         is_whole = np.bincount(level, ~is_chosen) == 0
+        # For each group, this is a pair: every unit's code, and the levels that the codes stand for.
         own = {name: stats.group_codes[name] for name in names}
         for number in np.flatnonzero(is_whole & (np.bincount(level, is_left) > 0)):
             named = {name: as_label(levels[codes[examples[number]]]) for name, (codes, levels) in own.items()}

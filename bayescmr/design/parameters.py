@@ -76,6 +76,7 @@ class Parameter:
     def formula(self) -> Formula | None:
         """The parsed formula, or ``None`` if a number fixes the parameter."""
         formula = formula_of(self.name, self.given, self.has_animal_column)
+        # ``crossed`` adds each term's interaction with the variable that names the cells of a set.
         return formula.crossed(self.across[0]) if formula and self.across and self.is_crossed else formula
 
     def repeated(self, n_times: int) -> "Parameter":

@@ -3,6 +3,11 @@
 A table has a *set* of cells for each distinct value of the parameter: one cell, or the probabilities that add up to 1,
 such as a row of psi. A set's *reference* cell takes what the others leave. A cell is *settled* if its value is known
 without estimation. Arrays over cells are ``(set, cell)``.
+
+The ``graph`` hands out positions: ``constant`` for known numbers, and ``reserve`` for values that a link will fill. Its
+``rest`` is 1 less the sum of some values. Its ``rows`` returns the positions that it is given, or copies of them if
+each row of the results must have its own. ``table.index`` has the set at each ``(stratum, element)``, and ``table.row``
+each cell's row of the design matrix. Either is ``UNUSED`` where there is none.
 """
 
 from dataclasses import replace
@@ -159,6 +164,7 @@ def _reported_rows(parameter: Parameter, table: DesignTable, link: Link, is_sett
         notes = notes[set_of_row]
         high = np.where(is_settled.ravel(), 1, _left_by_fixed(table)[set_of_row])
     if table.matrix is not None and any(grouping.is_animal for grouping in table.matrix.random):
+        # With (1 | animal), the note of each estimated row says that it is for an animal whose own effect is 0.
         notes = changed(notes, ~is_settled.ravel(), is_of_median_animal=True)
     return Real(
         name=parameter.name,

@@ -1,6 +1,8 @@
 """The rows that stand for several levels of a variable, as one does for all later ages in ``I(Age > 0)``.
 
 A row that pools several variables stands for every combination of their levels. So its members must fill a *box*.
+
+``pool_rows`` numbers the distinct rows of some columns. It returns each row's number, and the first row with each.
 """
 
 from collections.abc import Mapping, Sequence
@@ -67,6 +69,9 @@ def first_alike_levels(formula: Formula, learnt: Mapping[str, Transform], name: 
     alike = np.append(np.arange(len(column.levels)), ABSENT)
     codes = np.unique(column.codes[column.codes != ABSENT])
     if len(codes) > 1 and name not in formula.random_variables:
+        # Evaluate, at each level, the parts of the formula that read this variable alone, such as ``Age > 0``. Those
+        # are its ``readings``, and levels are alike if all of them agree. ``learnt`` has the constants of any
+        # transforms.
         scope = Scope({name: replace(column, codes=codes)}, len(codes), learnt)
         keys = [pd.factorize(values)[0] for tree in formula.trees for values in readings(tree, name, scope)]
         kind, first = pool_rows(keys, len(codes))

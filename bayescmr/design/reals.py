@@ -2,6 +2,9 @@
 
 A *position* is an index into the vector of all the numbers that the likelihood uses. A *stratum* is the animals that
 the model does not tell apart.
+
+The ``graph`` does arithmetic on positions, and returns those of the results. Its ``following`` marks some positions and
+all that are computed from them. ``changed(notes, where, ...)`` copies the rows' notes, and sets fields in some.
 """
 
 from collections.abc import Mapping, Sequence
@@ -116,6 +119,8 @@ class Design:
         has_classes = bool(self.by_class) and keeps_classes
         if has_classes:
             positions = self.graph.times(positions, self.positions[WEIGHTS][stratum, 0])
+        # ``over_classes`` is the weighted sum over the finite classes, and over the quadrature nodes of animals'
+        # effects.
         return self.graph.over_classes(positions) if has_classes or self.by_animal else positions
 
     def follows_animal_effect(self, positions: Ints) -> Bools:
@@ -130,8 +135,11 @@ class Design:
         """The notes of the values at these positions, which now say where an effect or a curve has no data."""
         lacking: dict[str, list[Ints]] = {}
         for predictor in self.predictors:
+            # ``idle_rows`` are the rows of the design matrix on which the likelihood does not depend.
             for grouping in (each for each in predictor.matrix.random if len(each.idle_rows)):
                 if isinstance(grouping, Smooth):
+                    # These rows lie beyond the data of their own curve. Where a covariate has gaps, only the
+                    # ``known_rows`` count, since the others are at trial values.
                     remark, rows = "is_extrapolated", np.flatnonzero(grouping.lacks(grouping, predictor.known_rows))
                     rows = rows if predictor.known_rows is None else np.intersect1d(rows, predictor.known_rows)
                 else:
@@ -173,6 +181,7 @@ class Design:
         for each in self.predictors:
             if each.length == 1 or each.link in (LOG, LOGLOG):
                 continue
+            # If every row has a value that is free of the others, the link and the unit of time make no difference.
             if each.matrix.random or not each.matrix.free_rows().all():
                 source = "design matrix" if self.source else "formula"
                 what = "survival" if each.name == "phi" else each.name
@@ -218,6 +227,8 @@ def make_design(parameters: Sequence[Parameter], stats: Statistics, options: Mod
         variables=variables,
     )
     for parameter in parameters:
+        # If the parameter reads a number with gaps, its table also needs rows at trial values of that number.
+        # ``widened`` asks for those, and ``narrowed`` takes them out of the rows that results show.
         widened = missing.widened(parameter, rules_of[parameter], links[parameter.name], variables)
         table = make_table(widened, rules_of[parameter], variables, design.strata)
         if parameter.is_share:
@@ -233,6 +244,7 @@ def make_design(parameters: Sequence[Parameter], stats: Statistics, options: Mod
         if table.matrix is not None:
             doubts += doubts_on_aliasing(parameter.name, table.matrix.terms, table.matrix.vanished)
             doubts += doubts_on_absorbed_effects(parameter.name, table.matrix.absorbed)
+    # The covariates with gaps bring parameters of their own, such as their means and SDs.
     missing = missing.finished(graph, variables)
     for real, predictor in missing.parameters:
         design.reals.append(real)
@@ -293,4 +305,5 @@ def add_placed(design: Design, parameter: Parameter, placed: Placed, n_classes: 
         design.positions[parameter.name] = placed.positions
         return
     design.by_class[parameter.name] = by_class
+    # The graph is evaluated once for each class, and these positions then hold the values of the class in hand.
     design.positions[parameter.name] = design.graph.of_own_class(by_class)

@@ -85,6 +85,7 @@ class Real:
         column, lengths = self.columns[clock], dict(self.uneven)
         # The code of a row without a time picks the last entry.
         own = np.array([*(lengths.get(level, np.nan) for level in column.levels.tolist()), np.nan])[column.codes]
+        # A row that stands for several times has no one interval, and so keeps the typical length.
         return np.where(np.isnan(own) | are_pooled(self.notes, clock), self.length, own)
 
     @classmethod
@@ -98,6 +99,7 @@ class Real:
             "notes": plain_notes(size),
             "positions": np.empty(0, np.int64),
         }
+        # A column that is named as one of the results' own, such as "estimate", is renamed.
         return cls(name=name, columns=apart_from(columns, RESULT_COLUMNS), **(defaults | more))
 
     @cached_property

@@ -63,6 +63,7 @@ def make_strata(stats: Statistics, variables: Collection[str], apart: Sequence[I
     keys = [column.codes for column in covariates.values()]
     if cohort is not None:
         keys.append(cohort)
+    # Units that agree on every key are of one kind. ``kind`` has each unit's number, and ``example`` a unit of each.
     kind, example = pool_rows([*keys, *apart, *_keys_of_every_model(stats)], len(stats.counts))
     start = _earliest_times(stats, kind, len(example))
 
@@ -75,6 +76,7 @@ def make_strata(stats: Statistics, variables: Collection[str], apart: Sequence[I
     entry[first] = True
     # In a robust design, which has ``patterns``, later strata are entries too if animals were first caught then.
     if by_release and stats.patterns is not None:
+        # A pattern is one unit's captures within a session, and ``previous`` is the session of its last capture.
         new = stats.patterns.previous == NEVER
         marked = kind[stats.patterns.unit[new]]
         entry[first[marked] + stats.patterns.session[new] - start[marked]] = True
@@ -95,6 +97,7 @@ def _keys_of_every_model(stats: Statistics) -> list[Array]:
     """The arrays over the units on which strata must differ, whatever the formulas use."""
     keys: list[Array] = []
     # What a group loses on capture changes the size of its population.
+    # With ``Outset.STUDY`` the model describes animals from the start of the study, and not from their marking.
     if stats.outset is Outset.STUDY and stats.lost is not None and stats.lost.any():
         keys.append(stats.group)
     # Animals that were not looked for on the same occasions have different chances of capture.
@@ -109,6 +112,7 @@ def _earliest_times(stats: Statistics, kind: Ints, n_kinds: int) -> Ints:
     np.minimum.at(start, kind[stats.releases.unit], stats.releases.time)
     # Such a model describes an animal at or before its first capture, even if it was never released.
     if stats.outset is not Outset.RELEASE:
+        # ``followed_from`` is each unit's time of marking, or 0 if the model describes the unmarked too.
         np.minimum.at(start, kind, stats.followed_from)
     # A robust design also describes the captures within each session.
     if stats.patterns is not None:

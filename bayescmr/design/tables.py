@@ -2,6 +2,8 @@
 
 A *stratum* is the animals that the model does not tell apart, and an *element* is a time, or a time and state. The
 table starts with a row for each *entry*, a place at which the parameter needs a value, and pools those that are equal.
+
+``pool_rows`` numbers the distinct rows of some columns. It returns each row's number, and the first row with each.
 """
 
 from collections.abc import Sequence
@@ -113,6 +115,7 @@ def make_table(parameter: Parameter, rules: Sequence[Fixed], variables: Variable
     matrix, row = _matrix_and_rows(entries, roles, sets, reference, set_of_entry)
     doubts = []
     if matrix is not None and default_reference is not None:
+        # Where a set's default reference is fixed, its first free cell is the reference instead: its substitute.
         substitute = substitutes(sets.fixed, reference, default_reference)
         if substitute.any() and not parameter.is_renormalised:
             doubts = doubts_on_substitutes(parameter, sets.columns, matrix, row, substitute, default_reference)
@@ -171,6 +174,7 @@ def _set_for_each_entry(
     parameter = entries.parameter
     names = entries.variables.in_order(sorted({*roles.used, *roles.selectors, *roles.places, *roles.occasion}))
     columns = {name: entries.column(name) for name in names}
+    # ``selected_by`` has, for each variable that a rule selects by, the entries in which such a rule fixed a cell.
     fixed, selected_by = apply_rules(parameter, rules, columns, len(entries), default_reference)
 
     flag = np.full(len(entries), _PLAIN, np.int8)
@@ -288,8 +292,10 @@ def _matrix(
     with about(parameter.name, parameter.given):
         for smooth in formula.smooths:
             check_not_along_text(smooth, inputs)
+        # Each transform finds its constants, such as the mean and SD of ``scale``, from a sample of its variables.
         transforms = learn(formula.trees, partial(variables.sample, parameter, where_estimated))
         scope = Scope(inputs, len(chosen), transforms)
+        # ``clocks`` place the times for a time series. ``axes`` sorts the variables into time, age, group and so on.
         clocks = variables.clocks if formula.random else {}
         return design_matrix(formula, scope, variables.axes(formula.variables, inputs), clocks)
 
@@ -298,6 +304,7 @@ def _shown_columns(sets: _Sets, roles: _Roles, formula: Formula | None, matrix: 
     """The variables that apply to any set. One that the formula only cuts into classes is shown as those."""
     shown = {name: column for name, column in sets.columns.items() if (column.codes != ABSENT).any()}
     if formula is not None and matrix is not None:
+        # These are the variables that enter only through one cut(), each with the intervals that it is cut into.
         for name, classes in classes_of(formula, matrix).items():
             if name in shown and name not in {*roles.selectors, *roles.places, roles.across}:
                 shown[name] = in_classes(shown[name], classes)
@@ -335,6 +342,7 @@ def _merged(table: DesignTable, roles: _Roles, sets: _Sets, parameter: Parameter
         return table
     if len(poolable) > 1 and parameter.formula is not None:
         group = _rectangular(table, parameter.formula, {name: sets.columns[name] for name in poolable}, group, first)
+    # Renumber the groups in the order of their first sets.
     group, first = in_order_of_rows(group)
     notes = table.notes[first]
     for name in poolable:
@@ -378,10 +386,12 @@ def _rectangular(table: DesignTable, formula: Formula, columns: dict[str, Column
         return group
     # A group need not have all the levels that the formula takes for one, as it cannot have an age of 5 at time 4.
     is_estimated = np.asarray((table.row != UNUSED).any(axis=1))
+    # For each variable, each set's level is replaced by the first level that the formula cannot tell from it.
     levels = [
         first_alike_levels(formula, table.matrix.learnt, name, column[is_estimated])[column.codes]
         for name, column in varying.items()
     ]
     if all((codes == codes[first][group]).all() for codes in levels):
         return group
+    # A box is a part of a group that has every combination of its own levels. This numbers each set's box.
     return in_boxes(group, levels)

@@ -3,6 +3,10 @@
 Where the effort is 0, or the table has no row, nobody looked, and no animal can be caught. A model keeps the calendar
 as a DataFrame of ``time``, the keys that say where each row holds, and ``effort``. Throughout, ``lead`` is the words
 that start a message.
+
+``positions_among(labels, levels)`` gives each label's index among the levels, or ``ABSENT``. ``spelt(name, names)``
+gives the one of the names that matches whatever its capitals, or ``None``. In a robust design, ``stats.secondary`` has
+the number of occasions in each session.
 """
 
 import os
@@ -54,6 +58,7 @@ class Effort(TimeCovariate):
         assert self.by_label is not None
         place = {} if state is None else {"state": state}
         place |= {str(name): column.iloc[unit] for name, column in stats.groups.items()}
+        # ``by_label`` has a row for each survey, with the index of its ``time`` and its group or state in ``keys``.
         is_here = np.ones(len(self.by_label.time), bool)
         for key in self.by_label.keys.keys() & place.keys():
             is_here &= positions_among(self.by_label.keys[key], [place[key]]) != ABSENT
@@ -80,6 +85,7 @@ class Effort(TimeCovariate):
                 "value at each time."
             )
         column = super().column(parameter, element, keys)
+        # Only a chance of capture has ``sampling``.
         if parameter.sampling is not None:
             return column
         if (parameter.time[element] == 0).any() and 0 not in positions_among(
@@ -110,6 +116,7 @@ def plain_calendar(given: Any, stats: Statistics, state_names: Mapping[str, str]
             remedy = "Write 0 where nobody looked." if name == columns[EFFORT] else "Fill it in."
             raise ModelError(f"{lead} has no {name} in its row {row}. {remedy}")
     calendar = {role: [as_label(cell) for cell in table[name]] for role, name in columns.items() if role != EFFORT}
+    # Any dates are rewritten in the form of the study's times, such as years.
     calendar["time"] = time_labels(pd.Index(table[columns["time"]]), stats.times, seasons)
     if "occasion" in calendar and stats.secondary:
         is_of_study = positions_among(calendar["time"], stats.times) != ABSENT
@@ -147,6 +154,7 @@ def _sessions_of_occasions(index: pd.Index, stats: Statistics, lead: str) -> dic
     The calendar is taken to do so if it names more of the data's occasions than there are sessions. Otherwise the
     result is empty.
     """
+    # These are the labels that the data give to the single occasions of all the sessions.
     occasions = stats.origin.occasions if stats.origin else ()
     labels = time_labels(index, occasions, Seasons())
     found = positions_among(labels, occasions)

@@ -54,6 +54,7 @@ class InitialAge:
         if not (isinstance(given, str) or isinstance(by_level, Mapping | pd.Series)):
             cause = "an age cannot be negative. " if is_number(given) else ""
             raise ModelError(f"{lead}: {cause}{_FORMS}")
+        # This is the data's own spelling of the name, which may differ in capitals, or None.
         source = spelt(named, stats.covariates)
         if source is None:
             raise ModelError(f"{lead}: the data have no covariate {named!r}. {choices(named, stats.covariates)}")

@@ -35,6 +35,7 @@ def _with_intervals(stats: Statistics, options: ModelOptions) -> Statistics:
         return replace(stats, intervals=lengths, doubts=(*stats.doubts, *_on_index(options.intervals, stats)))
     if stats.intervals is not None:
         return stats
+    # ``implied`` is None unless the times are unevenly spaced numbers, and ``doubt`` is a warning or an empty text.
     implied, doubt = intervals_from_labels(stats)
     if options.version_1:
         # That version took every interval as 1, however the times were spaced.

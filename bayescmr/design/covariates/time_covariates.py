@@ -1,6 +1,9 @@
 """Covariates of time: a list in the order of the study, or values by the labels of their times, groups and states.
 
 A parameter has an *element* for each time, or for each time and state or the like.
+
+``counted(labels, first)`` is whether the labels are the whole numbers from ``first`` on, in order; by default from 1. A
+parameter's ``time`` has each element's interval, or its occasion if the parameter is ``at_occasion``.
 """
 
 import re
@@ -89,6 +92,7 @@ class ByLabel:
         pairs = [(self.time, time)]
         pairs += [(positions_among(self.keys[key], list(column.levels)), column.codes) for key, column in keys.items()]
         rows = np.flatnonzero(np.all([own != ABSENT for own, _ in pairs], axis=0))
+        # Number the distinct combinations of time and keys, over the table's rows and then those that are asked for.
         place, first = pool_rows([np.append(own[rows], asked) for own, asked in pairs], len(rows) + len(time))
         own_place, asked_place = np.split(place, [len(rows)])
         given = self.values.codes[rows]
@@ -130,6 +134,7 @@ class TimeCovariate:
         times = stats.times
         if isinstance(given, pd.DataFrame):
             # The table's first column is the time and its last the values. Those between say which group or state.
+            # A key that names one of the data's covariates, whatever its capitals, takes the data's spelling.
             keys = {spelt(key, stats.covariates) or key: given[key].tolist() for key in given.columns[1:-1]}
             return cls(name, times, ByLabel.of(name, times, given["time"], keys, given.iloc[:, -1]), None)
         if isinstance(given, Mapping):
@@ -325,6 +330,7 @@ def _is_out_of_step(covariate: TimeCovariate) -> bool:
     if len(set(labels)) < len(labels):
         return False
     name, own = plain_name(covariate.name), list(covariate.times)
+    # The column is called time or session, and has at least one of the study's times.
     if name in CLOCK_NAMES and are_of_the_study(labels, own):
         texts = list(map(label_text, own))
         return list(map(label_text, labels)) not in (texts, texts[:-1], texts[1:])

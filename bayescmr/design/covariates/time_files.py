@@ -39,6 +39,7 @@ def read_time_table(path: FilePath) -> pd.DataFrame:
     for name in header:
         if name and header.count(name) > 1:
             raise DataError(f"{source.name}: two columns are named {name!r}. Rename one.")
+    # Semicolons hint at a decimal comma, so the decimal mark of each column may then be either a comma or a point.
     decimal = EITHER if separator == ";" else None
     columns = zip(header, zip(*rows.values(), strict=True), strict=True)
     return pd.DataFrame({name: _values(name, cells, source, list(rows), decimal) for name, cells in columns if name})
@@ -52,6 +53,7 @@ def _values(name: str, cells: Sequence[str], source: Source, lines: list[int], d
     blank = np.array([cell.lower() in MISSING for cell in cells])
     if all(re.fullmatch("true|false", cell, re.IGNORECASE) for cell in np.array(cells)[~blank]):
         return np.where(blank, np.nan, [cell.lower() == "true" for cell in cells])
+    # A cell that is no number becomes NaN.
     numbers = to_numbers(cells, f"column {name!r}", lambda row: source.place(lines[row]), decimal)
     text = np.isnan(numbers) & ~blank
     if text.sum() >= (~np.isnan(numbers)).sum():

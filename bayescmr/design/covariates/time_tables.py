@@ -1,6 +1,10 @@
 """Time covariates as users give them, in tables and files, turned into the form in which a model keeps them.
 
 That form is by name: a list, a dict or Series by time, or a DataFrame of ``time``, the keys, and that one covariate.
+
+``spelt(name, names)`` gives the one of the names that matches whatever its capitals, or ``None``. ``Seasons`` are years
+that start on a given month and day, and are known by the calendar year in which they start. ``Seasons()`` are the
+calendar years, and ``seasons.of(days)`` has the season of each day.
 """
 
 import os
@@ -177,6 +181,7 @@ def are_of_the_study(labels: Sequence[Label], times: Sequence[Label]) -> bool:
 
 def _is_built_in(name: Any, stats: Statistics) -> bool:
     """Whether a column is named as the study's times are in a formula, and so can hardly be a covariate."""
+    # Only a robust design has ``secondary`` occasions, and so sessions.
     return plain_name(name) in (CLOCK_NAMES if stats.secondary else ["time"])
 
 

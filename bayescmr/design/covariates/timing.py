@@ -1,4 +1,8 @@
-"""Elapsed time: the lengths of the intervals, what the labels of the times say about them, and ages."""
+"""Elapsed time: the lengths of the intervals, what the labels of the times say about them, and ages.
+
+Only a robust design has ``stats.secondary``, the number of occasions in each session. Only data with dead recoveries
+have ``stats.sites``.
+"""
 
 from statistics import median_low
 
@@ -33,6 +37,8 @@ def intervals_from_labels(stats: Statistics) -> tuple[tuple[float, ...] | None, 
     """
     if not stats.secondary and tuple(stats.times) == tuple(range(1, len(stats.times) + 1)):
         return None, ""
+    # ``gaps`` are the steps from each label to the next. They ``are_lengths`` if the user chose their unit, as with
+    # plain numbers and unlike dates. ``are_uneven`` allows for rounding, and for the calendar unless they are lengths.
     gaps, are_lengths = steps_between(stats.times)
     labels = stats.times
     what = "times"

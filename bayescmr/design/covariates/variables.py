@@ -79,7 +79,9 @@ class Variables:
     @classmethod
     def of(cls, stats: Statistics, options: ModelOptions, uses: Mapping[Parameter, Collection[str]]) -> "Variables":
         """The variables of these data. ``uses`` has the names that each parameter's formula and rules read."""
+        # Each copy of an animal that has a gap in a covariate now holds one of the values that could fill it.
         stats = as_if_known(stats)
+        # In a time covariate that ``missing`` names, each gap holds a number of its own that stands in for its value.
         by_time, stand_ins = with_stand_ins(stats, options, uses)
         if options.effort is not None:
             if EFFORT in by_time:
@@ -89,6 +91,7 @@ class Variables:
             str(name): Varying.of(str(name), given, stats, [each for each, names in uses.items() if name in names])
             for name, given in options.varying_covariates.items()
         }
+        # After an animal is lost or found dead, its last value is carried on into any gaps.
         varying, covariates = completed(declared, stats)
         initial_age = None if options.initial_age is None else InitialAge.of(options.initial_age, stats)
         used = frozenset(name for names in uses.values() for name in names)
@@ -172,6 +175,7 @@ class Variables:
         if len(labels) < 2:
             return {}
         step = typical_interval(self.stats)
+        # An ``Axis`` pairs a variable's labels with their places in steps. ``CLOCKS`` are time, session and cohort.
         by_label = {name: Axis(name, labels, self._elapsed / step) for name in CLOCKS}
         # These variables are elapsed time already, so two points fix their scale.
         numbers = *_AGES, *(name.capitalize() for name in CLOCKS)
@@ -244,6 +248,7 @@ class Variables:
                 f"{name} is known only for animals that have been marked, but this model describes the unmarked too. "
                 "Use groups or time, or model the marked animals alone with CJS."
             )
+        # Data of this kind have only each cohort's totals.
         if name == BY_RELEASE and self.stats.kind == "totals":
             raise ModelError(f"{name} needs each animal's last capture, which a SURGE file lacks. Use the histories.")
 
@@ -291,6 +296,7 @@ class Variables:
             keys = {key: self.column(key, parameter, strata, stratum, element) for key in self.keys(name, parameter)}
             column = self.by_time[name].column(parameter, element, keys)
             if name in parameter.shifts:
+                # Each gap's stand-in is moved to a trial value, by ``shifts`` times the SD of the known values.
                 return self.stand_ins[name].shifted(column, parameter.shifts[name][element])
             return column
         if name in self.varying:
@@ -308,6 +314,7 @@ class Variables:
             if name == SINCE_MARKING or self.initial_age is None:
                 return since_marking
             shortest = float(interval_lengths(self.stats).min())
+            # The age is that at marking plus the time since. ``example_unit`` has one history of each stratum.
             return self.initial_age.plus(since_marking, strata.example_unit[stratum], shortest)
         # What is left are the factors time and session, and the numbers Time and Session.
         return self._times(time, as_factor=name.islower())

@@ -1,6 +1,10 @@
 """Individual covariates that change: a column of the data for each time.
 
 A *unit* is the animals that share a history and all covariates.
+
+``stats.followed_from`` has the first time at which the model describes each unit, and ``stats.followed_until`` the
+first interval or occasion at which it no longer does, as after a loss or a death. ``spelt(name, names)`` gives the one
+of the names that matches whatever its capitals, or ``None``.
 """
 
 from collections.abc import Mapping, Sequence
@@ -94,6 +98,7 @@ class Varying:
         time = np.arange(len(self.sources))
         within = np.zeros(self.column.codes.shape, bool)
         for user in self.users:
+            # A parameter matters only from ``lag`` steps after that time, and only at the times that it has.
             first = self.stats.followed_from + np.min(user.lag, initial=1)
             end = self.stats.followed_until(user.at_occasion)
             within |= np.isin(time, user.time) & (time >= first[:, None]) & (time < end[:, None])
@@ -178,6 +183,7 @@ class Varying:
         was_caught = np.pad(self.stats.captures[:, :-1] > 0, [(0, 0), (1, 0)])
         n_captures = was_caught.cumsum(axis=1)
         for key in was_caught[self.followed].astype(int), n_captures[self.followed]:
+            # The key sets the value if there are no more distinct pairs of the two than there are keys.
             _, distinct_pairs = pool_rows([key, codes], len(key))
             if len(distinct_pairs) == len(np.unique(key)):
                 return True
@@ -286,6 +292,7 @@ def _on_numbering(lead: str, given: Any, stats: Statistics) -> str:
     times = stats.times
     if isinstance(given, str):
         has_0, has_last = (spelt(given.replace(_TIME, label_text(x)), stats.covariates) for x in (0, times[-1]))
+        # ``counted`` is whether the study's times are just 1, 2, 3, ...
         if counted(times) and has_0 and not has_last:
             return (
                 f"{lead}: the columns are numbered from 0, but the data's times run from 1 to {times[-1]}, so "

@@ -2,6 +2,8 @@
 
 A design matrix drops the columns that earlier ones span. Most of those are the reference levels of factors, which
 leaves the usual contrasts. Any other leaves coefficients that are not what their names say.
+
+A ``Term`` is one column. Each of its ``parts`` is a factor with its level, or with ``None`` if that is a number.
 """
 
 from collections.abc import Sequence

@@ -20,6 +20,7 @@ def classes_of(formula: Formula, matrix: Matrix) -> dict[str, Classes]:
     for name in set(formula.variables) - set(_CLOCKS):
         match [tree for tree in formula.trees if name in variables_of(tree)]:
             case [ast.Call(args=[ast.Name(), *_]) as call] if not any(name in each.by for each in formula.random):
+                # ``learnt`` has each transform by the text of its call. That of a cut is ``Classes``.
                 if isinstance(classes := matrix.learnt.get(ast.unparse(call)), Classes):
                     found[name] = classes
     return found
@@ -27,5 +28,6 @@ def classes_of(formula: Formula, matrix: Matrix) -> dict[str, Classes]:
 
 def in_classes(column: Column, classes: Classes) -> Column:
     """A column of numbers as the factor of the classes that they fall in."""
+    # Calling ``classes`` gives each number's class. An absent value has the code -1, and so stays absent.
     codes = np.append(classes(column.levels), ABSENT)[column.codes]
     return Column(codes, np.array(classes.labels, object), factor=True)

@@ -1,4 +1,8 @@
-"""A formula's text, parsed into terms."""
+"""A formula's text, parsed into terms.
+
+A random term's ``by`` has the variables after its bar. Its ``process`` is set for ``ar1()``, ``rw()`` and ``s()``,
+which run ``along`` a variable, and its ``series`` then has the variables in their ``by=``.
+"""
 
 import ast
 from collections.abc import Callable, Sequence
@@ -36,6 +40,7 @@ class Formula:
     @property
     def trees(self) -> list[ast.expr]:
         """The syntax tree of each distinct factor, including those in offsets, random terms and smooths."""
+        # A smooth's ``call`` is its s(...) as a factor, without any by=.
         splines = tuple(each.process.call for each in self.smooths if each.process)
         terms = *self.terms, self.offsets, splines, *(term for each in self.random for term in each.terms)
         return [factor.tree for factor in dict.fromkeys(f for term in terms for f in term)]
@@ -229,6 +234,7 @@ def _random_terms(token: str, tokens: list[str], has_animal_column: bool, algebr
     left, bar, right = inside[: bars[0]], inside[bars[0] : bars[-1] + 1], inside[bars[-1] + 1 :]
     # In (1 |g| time), the label between two bars ties this effect to the others with that label.
     is_tied = len(bar) == 3 and bar[::2] == ["|", "|"] and bar[1].isalnum()
+    # What follows the bar must be names with : or / between them.
     if not left or names_between(right, ":", "/") is None or not (len(bar) == 1 or is_tied):
         raise ModelError(
             "write a random effect as (1 | time), (1 | site_name:time), (1 | animal), (sex | time), "
@@ -257,6 +263,7 @@ def _random_terms(token: str, tokens: list[str], has_animal_column: bool, algebr
 
 def _uncorrelated(terms: Sequence[tuple[Factor, ...]]) -> list[RandomTerm]:
     """The terms before a double bar, each slope by itself. The levels of a factor stay together, but uncorrelated."""
+    # A slope is a standardised number alone, such as scale(mass).
     slopes = [slope for term in terms if (slope := RandomTerm((term,), ())).is_slope]
     others = tuple(term for term in terms if not RandomTerm((term,), ()).is_slope)
     return [RandomTerm(others, (), is_correlated=not any(others)), *slopes] if others else slopes

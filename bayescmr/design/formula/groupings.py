@@ -4,6 +4,9 @@
 
 The components are what has a normal distribution with a sparse precision matrix. For most terms they are the levels'
 effects themselves. Those of a random walk or a smooth are independent, and their basis holds the structure.
+
+``are_uneven`` is whether some steps differ by more than rounding or, unless they are lengths, than the calendar
+explains.
 """
 
 from collections.abc import Mapping, Sequence
@@ -152,11 +155,14 @@ class Axis:
     @cached_property
     def _are_dates(self) -> bool:
         """Whether the labels are days, months or seasons. Those include 202012, which 202101 follows at once."""
+        # ``scales`` lists every way to read the labels as times. The kind "length" reads them as plain numbers.
         kinds = {scale.kind for scale in scales(list(map(as_label, self.labels)))}
         return "date" in kinds and "length" not in kinds
 
     def _place_of_date(self, label: Label) -> float:
         """The place of a new date, if the steps follow the calendar, and every way to read the dates gives the same."""
+        # Each of the ``scales`` is one way to read the labels as times, and has their ``places`` on a line. It has a
+        # ``cycle`` if they lack a year, and so repeat.
         known = list(map(as_label, self.labels))
         # The new label must not change how the study's own are read, as 2020Q5 would turn quarters into months.
         own = [scale.places.tolist() for scale in scales(known) if scale.kind == "date"]
@@ -249,6 +255,7 @@ class RandomWalk(Series):
     def basis(self) -> sparse.csr_array:
         changes = np.diff(np.eye(len(self.places)), axis=0) / np.sqrt(self.gaps)[:, None]
         precisions, vectors = np.linalg.eigh(changes.T @ changes)
+        # The first eigenvector is the constant, and is left out. ``signed`` gives the same signs on every machine.
         return _for_each(self.series, signed(vectors[:, 1:]) / np.sqrt(precisions[1:]))
 
 

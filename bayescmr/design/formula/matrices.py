@@ -1,4 +1,10 @@
-"""Design matrices: one row per distinct real parameter, with aliased columns dropped."""
+"""Design matrices: one row per distinct real parameter, with aliased columns dropped.
+
+A ``Scope`` has the variables' ``columns`` over ``n_rows`` rows, and the constants that transforms have ``learnt``.
+``pool_rows`` numbers the distinct rows of some columns, and returns each row's number and the first row with each.
+``compact`` gives a small dense matrix whose columns have the same inner products. ``orthonormalise`` returns the
+numbers of the columns that no earlier ones span, and an orthonormal basis for them.
+"""
 
 import ast
 from collections.abc import Iterator, Mapping, Sequence
@@ -73,6 +79,7 @@ class Matrix:
 
         def is_spanned(grouping: Grouping) -> bool:
             # If arbitrary effects are matched, then any are.
+            # ``basis`` takes a term's components to its levels' effects, and ``design`` takes those to the rows.
             rng, size = np.random.default_rng(0), len(grouping.components)
             effects = [grouping.basis @ rng.normal(size=size) for _ in grouping.terms]
             added = np.sum([grouping.design(k) @ own for k, own in enumerate(effects)], axis=0)
@@ -198,7 +205,9 @@ def design_matrix(formula: Formula, scope: Scope, axes: Sequence[Sequence[str]],
         return matrix
     spare, (weights, shares) = [columns[k] for k in dropped], _spanning(matrix)
     numbers = frozenset().union(*(term.numbers for term in terms))
+    # A column of an interaction may look like a reference level, and yet have made way for an unrelated term.
     is_contrast &= ~lost_to_other_terms(formula.terms, numbers, matrix.terms, spare, weights, shares)
+    # ``marked`` are the kept columns, each of which now names the terms that it cannot be told from.
     marked, vanished = with_aliasing(matrix.terms, spare, is_contrast, shares)
     return replace(matrix, terms=marked, vanished=vanished)
 
@@ -265,6 +274,7 @@ def grouping_of(random: RandomTerm, scope: Scope) -> Grouping:
     A factor has an effect for each of its levels, so that the priors do not depend on which comes first.
     """
     codes, examples = pool_rows([scope.columns[name].codes for name in random.by], scope.n_rows)
+    # By the name of each level, such as "A:2001", this has its level of each variable after the bar.
     levels = named_levels(random.by, scope.columns, examples) if random.by else {}
     terms = _terms(Formula(random.terms, (), ()), scope)
     if not any(term.numeric for term in terms):
@@ -329,6 +339,7 @@ def equal_rows(formula: Formula, scope: Scope) -> Ints:
 
 def _terms(formula: Formula, scope: Scope) -> list[_ExpandedTerm]:
     """The formula's terms, expanded. A term with ``poly`` or ``bs`` in it gives one for each of their columns."""
+    # ``evaluate_basis`` gives the numbered columns of poly or bs, and for any other factor one column under None.
     bases = {
         factor: [(TermPart(factor, number), column) for number, column in evaluate_basis(factor.tree, scope).items()]
         for factor in dict.fromkeys(factor for term in formula.terms for factor in term)

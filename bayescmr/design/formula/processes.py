@@ -1,4 +1,8 @@
-"""The levels of ``ar1()``, ``rw()`` and ``s()`` at the rows of a design matrix."""
+"""The levels of ``ar1()``, ``rw()`` and ``s()`` at the rows of a design matrix.
+
+A term's ``process`` runs ``along`` one variable, and has a *series* of effects for each combination of the variables
+that it is ``by``. A ``Scope`` has the variables' ``columns`` over the rows, and the transforms that were ``learnt``.
+"""
 
 from collections.abc import Mapping, Sequence
 from statistics import median_low
@@ -33,6 +37,7 @@ def series_of(term: RandomTerm, scope: Scope, known: Mapping[str, Axis]) -> Seri
     order = np.argsort(places)
     parts, codes = series_in(process, scope)
     series = list(parts)
+    # There is a level for each value within each series in turn, with a name such as "F:2001".
     levels = within_series(series, [column.text(code) for code in present[order]])
     codes = codes * len(present) + np.argsort(order)[point]
     kind = RandomWalk if process.kind == WALK else Series
@@ -62,6 +67,7 @@ def smooth_of(term: RandomTerm, scope: Scope, fitted: Smooth | None = None) -> S
     if fitted is not None:
         parts, codes = fitted.parts, np.array([fitted.series.index(name) for name in parts])[codes]
     series = list(parts)
+    # Four B-splines are above 0 at each row. These are the number of the first, and the heights of all four.
     first, weights = spline.local(evaluate(process.along.tree, scope).values)
     levels = within_series(series, [str(number + 1) for number in range(spline.size)])
     return Smooth(term, levels, codes * spline.size + first, weights, [Term()], parts, series, spline.wiggles)
@@ -101,6 +107,7 @@ def series_in(process: Process, scope: Scope) -> tuple[Mapping[str, Sequence[str
         is_whole = column.factor or (column.levels == np.round(column.levels)).all()
         if not is_whole and len(column.levels) > _MOST_CODES:
             raise ModelError(f"{process.label} is by {name}, which is a measurement. Give a group, as in by=sex.")
+    # This numbers each row's combination of levels, and gives the first row that has each.
     codes, examples = pool_rows([column.codes for column in columns], scope.n_rows)
     return named_levels(process.by, scope.columns, examples), codes
 

@@ -52,6 +52,7 @@ class Term:
         cause = (
             f"the {'design matrix' if self.caption else 'formula'} cannot tell it from {' and '.join(self.absorbed_by)}"
         )
+        # This is what the table of coefficients says beside the term.
         return Note(status=Status.CONFOUNDED, confounding=Confounding(cause=cause))
 
     def __str__(self) -> str:

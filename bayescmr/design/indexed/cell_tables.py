@@ -5,6 +5,8 @@ to 1, such as a row of psi.
 
 A *stratum* is the animals that the model does not tell apart. A parameter has an *element* for each time, or for each
 time and state or the like.
+
+``pool_rows`` numbers the distinct rows of some columns. It returns each row's number, and the first row with each.
 """
 
 from dataclasses import dataclass, replace
@@ -86,6 +88,7 @@ class IndexTable:
     def of(cls, indexed: Indexed, reals: NumberedReals, stats: Statistics, strata: Strata, group: Column) -> Self:
         """The table of a parameter. ``group`` has the job's number of each stratum's group."""
         parameter = indexed.parameter
+        # A stratum needs the parameter from ``lag`` steps after its start, and before its animals' latest ``until``.
         is_reached = parameter.time - parameter.lag >= strata.start[:, None]
         if parameter.until is not None:
             is_reached &= parameter.time < strata.latest_of(parameter.until)[:, None]
@@ -124,6 +127,7 @@ class IndexTable:
 
     def covariates(self, reals: NumberedReals) -> dict[str, Bools]:
         """For each individual covariate of this parameter, whether each set depends on it."""
+        # ``reals.covariates`` has, by name, whether each real depends on it. Cells without a real pick the False.
         found = {
             name: np.asarray(np.append(uses, False)[self.alike].any(axis=1)) for name, uses in reals.covariates.items()
         }
@@ -185,6 +189,7 @@ def _fewest_rows(columns: dict[str, Column], alike: Ints, kept: set[str]) -> tup
     """
     clocks = [name for name in ("time", SINCE_MARKING, "cohort") if name in columns and name not in kept]
     others = [name for name in columns if name not in (*clocks, *kept)]
+    # ``telling_rows`` drops needless columns in such an order, and returns those left and their distinct rows.
     orders = [[*(name for name in clocks[::-1] if name != last), last] for last in clocks] or [[]]
     return min((telling_rows(columns, alike.T, [*others, *order]) for order in orders), key=lambda found: len(found[1]))
 
@@ -207,6 +212,7 @@ def _pooled(columns: dict[str, Column], alike: Ints, kept: set[str]) -> tuple[In
     notes = plain_notes(len(row_of_set))
     for name in poolable:
         others, _ = pool_rows([column.codes for key, column in columns.items() if key != name], len(set_of_row))
+        # For each set that joins several levels of this variable, the note lists them.
         for number, pooled in pooled_levels(name, columns[name], set_of_row, others).items():
             notes[number] = replace(notes[number], pooled=(pooled,))
     return set_of_row, row_of_set, notes

@@ -7,6 +7,10 @@ means that the cell has none, and picks the default that ``np.append`` puts last
 A *position* is an index into the vector of all the numbers that the likelihood uses. The expression graph does
 arithmetic on positions, and returns those of the results; its ``rest`` of x is 1 - x. A *stratum* is the animals that
 the model does not tell apart. A parameter has an *element* for each time, or for each time and state or the like.
+
+``Indexed.index`` has a parameter's reals as ``(group, cohort, element, cell)``. An ``IndexTable`` has its distinct
+sets: ``index`` is their reals as ``(set, cell)``, and ``alike`` the same with each real replaced by the first that is
+sure to equal it. A real's ``linked_set`` numbers the multinomial logit that it is in, or else the real by itself.
 """
 
 from collections.abc import Mapping, Sequence
@@ -70,6 +74,7 @@ def indexed_design(
         separate_rows: give each row of the tables a position of its own, so that a caller can put any value there.
         keeps_columns: keep the job's own coefficients as those of the predictors, so that they can take priors.
     """
+    # Drop any axis of groups or cohorts along which a parameter cannot differ.
     parameters = [each.simplified(reals) for each in parameters]
     variables = _variables(parameters, reals, stats, series)
     strata = variables.strata()
@@ -165,6 +170,7 @@ def _rows_of(table: IndexTable, reals: NumberedReals, variables: Variables, stra
         own = variables.column(name, table.parameter, strata, table.stratum[entries], table.element[entries])
         return replace(own, codes=np.where(covariates[name][table.own[entries]], own.codes, ABSENT))
 
+    # ``pool_rows`` numbers the distinct combinations, and gives the first entry that has each.
     row, first = pool_rows([table.own], len(table.own))
     for name in covariates:
         row, first = pool_rows([row, column(name, slice(None)).codes], len(row))
@@ -181,6 +187,7 @@ def _profiles(rows: Sequence[_ProfileRows], reals: NumberedReals) -> tuple[list[
         parts = [own.measured[name].values if name in own.measured else np.zeros(len(own.set)) for own in rows]
         values[name] = np.concatenate(parts)
     profile, examples = pool_rows(values.values(), sum(sizes))
+    # The factors are 1 and each distinct cell of the matrix that reads covariates, as (factor, profile).
     factors = reals.factors_at({name: own[examples] for name, own in values.items()}, len(examples))
     return np.split(profile, np.cumsum(sizes)[:-1]), factors
 
@@ -258,6 +265,7 @@ def _reported(
         high=high,
         across=table.parameter.across[0] if table.parameter.across else None,
         seen=table.parameter.seen,
+        # These are the rows' columns, notes and captions.
         **table.described(rows.set, rows.measured, reals),
     )
 
@@ -284,6 +292,7 @@ def _with_idle_columns(owners: Sequence[str], parameters: Sequence[Indexed], rea
     for each in parameters:
         if all(found):
             break
+        # ``template`` has a sparse row for each real, and ``column`` maps its indices to the design matrix's columns.
         for column in np.unique(reals.column[reals.template[np.unique(each.index[each.index >= 0])].indices]).tolist():
             found[column] = found[column] or each.parameter.name
     return [name or parameters[0].parameter.name for name in found]

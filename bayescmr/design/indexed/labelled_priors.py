@@ -101,6 +101,7 @@ def _rows_with_label(label: str, design: Design) -> list[tuple[str, str]]:
             continue
         rows = _own_rows(predictor, design)
         rows = rows[np.isin(real.captions[rows], labels)]
+        # Under a multinomial logit a prior is on a whole set, so the last column, which names its cells, is left out.
         frame = real.frame if predictor.cell is None else real.frame.iloc[:, :-1]
         places += [(predictor.name, key or EVERY) for key in dict.fromkeys(row_labels(frame.iloc[rows]))]
     if not places:
@@ -113,6 +114,7 @@ def _rows_with_label(label: str, design: Design) -> list[tuple[str, str]]:
 
 def _labels_of_equal_reals(label: str, reals: NumberedReals) -> list[str]:
     """This label, and those that only reals equal to one of its own have. Equal reals share a row, under one label."""
+    # ``first_alike`` has, for each real, the first that is sure to have the same value.
     is_equal = np.isin(reals.first_alike, reals.first_alike[reals.labels == label])
     return [label, *sorted(set(reals.labels[is_equal]) - set(reals.labels[~is_equal]))]
 
@@ -120,5 +122,6 @@ def _labels_of_equal_reals(label: str, reals: NumberedReals) -> list[str]:
 def _own_rows(predictor: Predictor, design: Design) -> Any:
     """The rows that show the predictor's values, in the table of the parameter that has the predictor's name."""
     [real] = (each for each in design.reals if each.name == predictor.name)
+    # ``real_row`` points each value to a row of the table, which shows it if the two have the same position.
     is_shown = (predictor.row != UNUSED) & (real.positions[predictor.real_row] == predictor.positions)
     return np.unique(predictor.real_row[is_shown])

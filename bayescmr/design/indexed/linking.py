@@ -56,8 +56,10 @@ class Linked:
         sets = reals.linked_set[real[first]]
         sizes = reals.set_sizes[sets]
         members = reals.members(sets)
+        # ``x`` has a row of the design matrix for each real of each instance in turn. Equal rows then share a number.
         x = reals.rows(members, profile[first].repeat(sizes), factors)
         row_of_member, distinct = pool_ragged(np.diff(x.indptr), x.indices, x.data)
+        # Instances whose members have the same rows and links, in any order, are one kind. ``rank`` orders the members.
         kind_of_instance, rank = pool_sets(sizes, row_of_member * len(LINK_LIST) + reals.link[members])
         _, example = np.unique(kind_of_instance, return_index=True)
 

@@ -2,6 +2,8 @@
 
 A *linked set* is the reals of one multinomial logit, or else one real by itself. A *profile* is one combination of
 values of the individual covariates.
+
+``pool_rows`` numbers the distinct rows of some columns. It returns each row's number, and the first row with each.
 """
 
 from collections.abc import Mapping, Sequence
@@ -52,6 +54,7 @@ class NumberedReals:
         factors: dict[Cell, int] = {1.0: 0}
         slots = {(column, 0): column for column in range(model.n_columns)}
         entries = []
+        # These are the design matrix's cells that are not 0. Each is a number, a covariate's name or a function.
         for real, column, cell in model.cells:
             if isinstance(cell, float):
                 entries.append((real, column, cell))
@@ -61,6 +64,7 @@ class NumberedReals:
         row, slot, weight = np.reshape(entries, (-1, 3)).T
         template = sparse.csr_array((weight, (row.astype(int), slot.astype(int))), shape=(model.n_reals, len(slots)))
         link = np.array([list(LINKS).index(name) for name in links])
+        # ``model.sets`` has the number of each real's multinomial logit. Any other real is a set by itself.
         in_set = (model.sets != NO_SET) & (link == LINK_LIST.index(MLOGIT))
         linked_set, _ = pool_rows([in_set, np.where(in_set, model.sets, np.arange(model.n_reals))], model.n_reals)
         column_of_slot, factor_of_slot = np.array(list(slots)).T

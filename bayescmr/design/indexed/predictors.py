@@ -60,6 +60,7 @@ def independent_matrix(x: sparse.csr_array, labels: Sequence[str]) -> tuple[Matr
     columns = np.unique(x.indices).astype(np.int64)
     # If no row has more than one entry, no two columns overlap, and so all that are not 0 are independent.
     if np.diff(x.indptr).max() > 1:
+        # Gram-Schmidt skips the spanned columns. ``compact`` keeps their inner products, in far fewer rows.
         independent, _ = orthonormalise(compact(x[:, columns]))
         columns = columns[independent]
     return Matrix(x[:, columns], [Term(caption=labels[k]) for k in columns]), columns
@@ -94,6 +95,7 @@ def linear_predictors(
             for column in np.unique(own.indices).tolist():
                 owners[column] = owners[column] or predictors[-1].name
             if len(parts) > 1:
+                # ``fit`` gives the least-squares coefficients of each of these columns.
                 to_own.append(matrix.fit(own[:, kept].toarray()))
                 # These coefficients are not the job's, and must not pass for them.
                 renamed = [replace(term, caption=f"own part of {term}") for term in matrix.terms]
@@ -122,6 +124,7 @@ def _blocks(linked: Linked) -> list[Ints]:
     """The values of each parameter under each link. A logit counts as a multinomial logit of two."""
     estimated = np.flatnonzero(linked.owner != UNUSED)
     link = np.where(linked.link == LINK_LIST.index(MLOGIT), LINK_LIST.index(LOGIT), linked.link)
+    # This numbers each distinct pair of a parameter and a link, and gives the first value that has each.
     block, first = pool_rows([linked.owner[estimated], link[estimated]], len(estimated))
     return [estimated[block == number] for number in range(len(first))]
 
@@ -316,6 +319,7 @@ def _with_axes(matrix: Matrix, positions: Ints, row: Ints, shown: Sequence[Shown
     for name in dict.fromkeys(name for _, columns in parts for name in columns):
         own = [columns.get(name) for _, columns in parts]
         example = next(column for column in own if column is not None)
+        # Join the parameters' columns end to end. Equal levels from different parameters then get one code.
         values = stacked_column(own, sizes)
         codes = np.where(values.codes == ABSENT, ABSENT, np.unique(values.levels, return_inverse=True)[1][values.codes])
         if name == "group" or not example.factor:

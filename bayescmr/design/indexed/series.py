@@ -1,4 +1,8 @@
-"""Covariates that change over time. A job has a column of the data for each time, such as mass1, mass2 and so on."""
+"""Covariates that change over time. A job has a column of the data for each time, such as mass1, mass2 and so on.
+
+A *real* is one of the job's numbered real parameters, and an ``Indexed`` has the real in each cell of one parameter.
+``reals.covariates`` has, by the name of a covariate, whether each real depends on it.
+"""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
@@ -99,6 +103,7 @@ def _follow_the_times(by_time: Mapping[int, str], stem: str, parameters: Sequenc
 def _share_a_column(names: Collection[str], reals: NumberedReals) -> bool:
     """Whether each of these covariates is in a column of the design matrix with another of them."""
     in_column: dict[int, set[str]] = {}
+    # Each pair is a column of the design matrix, and the index in ``reals.factors`` of a cell that stands in it.
     for column, factor in zip(reals.column.tolist(), reals.factor.tolist(), strict=True):
         in_column.setdefault(column, set()).update(x for x in covariates_in(reals.factors[factor]) if x in names)
     return {name for own in in_column.values() if len(own) > 1 for name in own} == set(names)

@@ -2,6 +2,11 @@
 
 A *set* is one cell of a parameter, or the probabilities that add up to 1. A *profile* is one combination of values of
 the covariates.
+
+A *real* of the job is one of its numbered real parameters. A parameter's table has the reals of its sets as
+``(set, cell)`` in ``index``, where ``REST`` marks the cell that takes what the others leave. Its ``alike`` is the same
+with each real replaced by the first that is sure to equal it. Its ``described`` gives the rows' columns, notes and
+captions.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -125,11 +130,14 @@ class IndexedSource(DesignSource):
 
     def determines(self, x: sparse.csr_array) -> bool:
         """Whether the rows ``x`` lie in the span of the fitted design matrix, so that the fit gives each one value."""
+        # Each column of this is a change of the job's coefficients that moves no fitted value.
         null = self.listing.null
         return bool((np.abs(x @ null) <= 1e-6 * (abs(x) @ np.abs(null)) + 1e-9).all())
 
     def own_coefficients(self, beta: Floats, predictors: Sequence[Predictor]) -> dict[str, dict[str, float]]:
         """Each predictor's coefficients by name, for the same values as the job's coefficients ``beta`` give."""
+        # The job's coefficients are ``weights`` times the predictors'. ``null`` has a column for each redundant one: a
+        # change of the job's coefficients that moves no value.
         listing = self.listing
         # Each redundant column's part goes to the columns that span it.
         is_redundant = np.diff(listing.weights.indptr) == 0
@@ -166,9 +174,11 @@ class IndexedSource(DesignSource):
         instance, first = pool_rows([reals.linked_set[real], profile], len(real))
         sizes = reals.set_sizes[reals.linked_set[real[first]]]
         members = reals.members(reals.linked_set[real[first]])
+        # ``x`` has a row of the design matrix for each real of each instance in turn.
         x = reals.rows(members, profile[first].repeat(sizes), factors)
         if not self.determines(x):
             raise ModelError("predict: columns of the design matrix are aliased, so the data do not determine this.")
+        # This is the row of ``x`` for each free cell.
         own = starts_of(sizes)[instance] + reals.place_in_set[real]
         fixed = np.append(np.nan_to_num(reals.fixed), 0)[index]
         has_some_left = (fixed.sum(axis=1, keepdims=True) < 1 - 1e-9) | (index.shape[1] == 1)

@@ -1,4 +1,8 @@
-"""Gaps in the animals' own covariates: from the recorded statistics to those that list every completion."""
+"""Gaps in the animals' own covariates: from the recorded statistics to those that list every completion.
+
+A *unit* is the animals that share a history and all covariates, and a *completion* is one way to fill all its gaps. A
+gap in a number is filled from *nodes*, whose ``places`` are evenly spaced, in SDs from the mean of the known values.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
@@ -49,6 +53,7 @@ def as_if_known(stats: Statistics) -> Statistics:
     if stats.completions is None:
         return stats
     filled = {str(name): column for name, column in stats.completions.filled.items()}
+    # ``pooled`` names the groups that do not divide the animals into cohorts. Once filled in, a group does.
     pooled = tuple(name for name in stats.pooled if name not in filled)
     return replace(stats, covariates=stats.covariates.assign(**filled), pooled=pooled)
 

@@ -1,4 +1,9 @@
-"""What covariates with gaps add to a design: their distributions, and the chances of their known and unknown values."""
+"""What covariates with gaps add to a design: their distributions, and the chances of their known and unknown values.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses, and the ``graph`` does arithmetic
+on positions. ``completions`` has a *unit* for each way to fill an animal's gaps: ``filled`` has the values, and
+``choice`` which of the ``candidates`` was taken, or ``KNOWN``. A number's candidates are the *nodes* of a quadrature.
+"""
 
 import hashlib
 from collections.abc import Sequence
@@ -72,6 +77,7 @@ class Missing:
         return missing
 
     def with_time_covariate(self, name: str, stand_ins: StandIns, graph: ExpressionGraph) -> "Missing":
+        # The values at the measured times each count once, towards a normal distribution whose mean and SD are fitted.
         known, counts = stand_ins.known, np.ones(len(stand_ins.known))
         normal = NormalCovariate.of(name, known, counts, graph)
         return replace(
@@ -89,6 +95,7 @@ class Missing:
         real, predictor = _shares(name, replace(column, codes=np.arange(len(column.levels))), graph)
         is_known = completions.choice[name] == KNOWN
         sizes = totals(column.codes[is_known], counts[is_known])
+        # This is the sum of n log(n / N) over the levels, as one multinomial.
         most = multinomial_maximum(sizes, np.zeros(len(sizes), np.int64))
         return replace(
             self._with_known(name, np.sort(sizes), np.ones(len(sizes)), most),
@@ -140,11 +147,13 @@ class Missing:
         if formula is None or not (used := [name for name in numbers if name in formula.variables]):
             return parameter
         with about(parameter.name, parameter.given):
+            # The formula must not jump as such a number changes, nor take its log or root at a node below 0.
             check_smooth(formula, [name for name in used if name not in self.times])
             if completions:
                 for name in completions.numbers:
                     check_in_domain(formula, name, completions.candidates[name].min())
             if degrees := {each.normal.name: degree for each, degree in self._degrees(parameter).items()}:
+                # Repeat the elements at a few trial values of each gap, from which the polynomial is found exactly.
                 parameter = at_probes(parameter, link, degrees)
                 used.append(variables.clock_of(parameter))
         return replace(parameter, kept=(*parameter.kept, *used))
@@ -173,6 +182,7 @@ class Missing:
                 with about(parameter.name, parameter.given):
                     names = [each.normal.name for each in degrees]
                     check_slopes_are_distinct(placed.predictor.matrix, table, n_elements, names)
+            # In each gap, the parameter is now interpolated from its trial values to the covariate's inferred one.
             placed, is_gap = interpolated(graph, placed, table, n_elements, degrees)
             for name in self.times.keys() & table.columns.keys():
                 blanks[name] = self.times[name].stand_ins.are_among(table.columns[name])
@@ -182,6 +192,7 @@ class Missing:
             blanks |= {name: np.zeros(n_sets, bool) for name in numbers}
             index = index[~completions.is_node[strata.example_unit]]
         is_shown = np.isin(np.arange(n_sets), index)
+        # Keep the rows of the shown sets, with no value of a covariate where it is in ``blanks``.
         return shown_only(placed, table, is_shown, is_shown & ~is_gap, blanks)
 
     def finished(self, graph: ExpressionGraph, variables: Variables) -> "Missing":
@@ -189,6 +200,7 @@ class Missing:
         parameters, values = list(self.parameters), {}
         for name, each in self.times.items():
             parameters += each.normal.parameters
+            # There is a standard normal deviate for each gap that some parameter needs.
             if each.deviates:
                 values[name], predictor = each.in_gaps(graph, variables.stats.times)
                 parameters.append((values[name], predictor))

@@ -1,4 +1,8 @@
-"""The normal distribution of a numeric covariate: its mean and SD as parameters, and its density among the values."""
+"""The normal distribution of a numeric covariate: its mean and SD as parameters, and its density among the values.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses. The ``graph`` does arithmetic on
+positions, and returns those of the results; its ``over`` divides.
+"""
 
 from dataclasses import dataclass
 

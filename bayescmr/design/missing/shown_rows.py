@@ -37,12 +37,15 @@ def _renumbered(predictor: Predictor, table: DesignTable, is_shown: Bools, is_kn
     """The predictor, pointing to the rows that are left. A value that none shows points to the first set."""
     n_cells = table.fixed.shape[1]
     number = np.where(is_shown, np.cumsum(is_shown) - 1, 0)
+    # ``real_row`` has the row that shows each value, and ``table.row`` each cell's row of the design matrix.
     sets, cells = np.divmod(predictor.real_row, n_cells)
     known_set, known_cell = np.nonzero((table.row != UNUSED) & is_known[:, None])
     known_rows, first = np.unique(table.row[known_set, known_cell], return_index=True)
+    # Without a multinomial logit, the values are the matrix's rows in order. Point each known one to a known set.
     if predictor.set_sizes is None:
         sets[known_rows], cells[known_rows] = known_set[first], known_cell[first]
     x = predictor.matrix.x
+    # The known rows determine every coefficient if they have full column rank.
     determines_all = len(known_rows) > 0 and len(orthonormalise(compact(x[known_rows]))[0]) == x.shape[1]
     return replace(
         predictor, real_row=number[sets] * n_cells + cells, known_rows=known_rows if determines_all else None

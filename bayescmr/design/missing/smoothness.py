@@ -16,6 +16,7 @@ HIGHEST_DEGREE = 3
 
 def check_smooth(formula: Formula, names: Collection[str]) -> None:
     """Refuse a formula that jumps as one of these numbers changes. No rule of quadrature is accurate across a jump."""
+    # ``by`` has the variables after a term's bar, and ``series`` those in the by= of ar1(), rw() or s().
     groupings = [name for term in (*formula.random, *formula.smooths) for name in (*term.by, *term.series)]
     if own := sorted(set(groupings) & set(names)):
         raise ModelError(f"{own[0]} is a number with gaps, and so cannot name the levels of a random effect.")

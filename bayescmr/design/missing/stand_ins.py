@@ -1,4 +1,8 @@
-"""Gaps in a time covariate. While the design is made, each holds a number of its own that stands in for its value."""
+"""Gaps in a time covariate. While the design is made, each holds a number of its own that stands in for its value.
+
+A ``TimeCovariate`` has its values as a list, ``in_order``, or as a table, ``by_label``, or both. Each row of that table
+has the index of its ``time``, its groups or states in ``keys``, and one of the ``values``.
+"""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace

@@ -3,6 +3,11 @@
 The value x in each gap is mean + sd z, where z is a standard normal deviate that all animals share. The linear
 predictor is a polynomial in x, so it is found exactly from its values at a few fixed *probes*, by Lagrange's formula.
 The design table has the parameter's elements once for each probe, and the expression graph does the rest.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses. The ``graph`` does arithmetic on
+positions: its ``rest`` of x is 1 - x, ``minus_log`` is -ln x, and ``over`` divides. In the table, each gap holds a
+*stand-in*, a number of its own near the covariate's mean. ``table.index`` has the table's *set* of values at each
+``(stratum, element)``, and ``table.row`` has the sets' rows of the design matrix.
 """
 
 from collections.abc import Collection
@@ -92,6 +97,7 @@ class UnmeasuredTimes:
             spans = [
                 f"of the interval {times[t]} to {times[t + 1]}, and so for {users} at {times[t + 1]}" for t in time
             ]
+            # Each row's note says which interval its value is of.
             real = replace(real, notes=np.array([PLAIN.within(span) for span in spans], object))
         terms = [Term(caption=f"z[{label}]") for label in row_labels(real.frame)]
         return real, replace(predictor, matrix=replace(predictor.matrix, terms=terms))
@@ -130,6 +136,7 @@ def check_slopes_are_distinct(matrix: Matrix, table: DesignTable, n_elements: in
     # The parameter's own elements come first, and are at the first probe.
     sets = np.setdiff1d(table.index[:, :n_elements], UNUSED)
     rows = np.setdiff1d(table.row[sets], UNUSED)
+    # The left side is the rank of those rows.
     if len(orthonormalise(compact(matrix.x[rows]))[0]) < matrix.x.shape[1]:
         raise ModelError(
             f"the effect of {' and '.join(names)} cannot be told apart from the rest of the formula, so its gaps "

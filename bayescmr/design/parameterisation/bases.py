@@ -3,6 +3,9 @@
 A probability with a free value of its own gets its logit as a coordinate, whatever the link and the coding. The
 remaining rows get their mean and standardised effects. Neither depends on how the formula is written or on the unit
 of time, and both keep the optimiser and the sampler well scaled.
+
+A ``PriorBlock`` is some consecutive coordinates: their name in PyMC, the code of their prior, and their starting
+values.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -96,6 +99,7 @@ class Basis:
         for places, stated in self.ranges():
             result[:, places] = stated.linear(points[:, places])
         if self.horseshoe:
+            # These are the coordinates of the shrunk coefficients, and ``units`` has what the scales multiply each by.
             result[:, self.horseshoe.places[0]] *= self.horseshoe.units(points)
         return self.converted(result, inverse=False)
 
@@ -131,6 +135,8 @@ class Basis:
             other_rows = x[np.setdiff1d(np.arange(x.shape[0]), self.own)]
             mix = self.mix[:, effects]
             place = n_own + effects
+            # ``projected`` finds the coefficients per unit of time that best match these, and ``unprojected`` undoes
+            # it.
             if inverse:
                 result[:, place] = unprojected(points[0, place], other_rows, mix, self.weights[place], power)
             else:
@@ -157,6 +163,7 @@ def make_basis(
     n_rows, n_columns = matrix.x.shape
     # The ``mix`` and ``offset`` of a basis in which every row has a coordinate of its own.
     no_effects = np.empty((n_columns, 0)), np.zeros(n_columns)
+    # The prior of such a predictor is in the user's own PyMC model.
     if predictor.is_given:
         block = PriorBlock(f"{name}_given", code.FLAT, np.zeros(n_rows))
         return Basis(
@@ -167,6 +174,7 @@ def make_basis(
             prior_blocks=[block],
             statements=[PriorStatement("given")],
         )
+    # Such values are the standard normal deviates of a covariate's gaps.
     if predictor.is_latent:
         block = PriorBlock(f"{name}_z", code.NORMAL, np.zeros(n_rows))
         return Basis(
@@ -181,6 +189,7 @@ def make_basis(
     start = np.zeros(n_rows)
     modelled = predictor.row != UNUSED
     start[predictor.row[modelled]] = predictor.start[modelled]
+    # This sorts the stated priors by what they are on: values, coefficients, SDs or correlations.
     targets = targets_of(predictor, stated)
     # The default for a number of animals is flat on its log.
     if predictor.is_count and default == "shared" and not targets.coefficients:
@@ -191,9 +200,11 @@ def make_basis(
     # Under its default prior, a survival's own coordinate describes a typical interval.
     weights = np.zeros(len(own.rows)) if predictor.length == 1 else own.by_default[own.rows].astype(float)
     basis = Basis(own.predictor, own.rows, *no_effects, weights, own.prior_blocks, own.statements)
+    # Rows at trial values of a covariate with gaps are left out, so that they do not shape the priors.
     known = own.predictor.at_known_rows()
     if len(own.rows) < n_rows:
         basis = _with_effects(basis, CoefficientPriors(known, targets, n_encounters), start, default)
+    # Shift the coefficients so that they cancel as much of the formula's offsets as they can.
     basis = replace(basis, offset=basis.offset + against_offsets(known.matrix, targets.coefficients))
     random = random_effects(own.predictor, targets, basis.size, ties)
     return replace(
@@ -249,6 +260,7 @@ def _with_effects(basis: Basis, stated: CoefficientPriors, start: Floats, defaul
         blocks = [PriorBlock(f"{predictor.name}_effects", code.FLAT, w)]
         statements = [PriorStatement("effects")]
     else:
+        # The first coordinate is the mean, if there is one. The ``last`` are those whose stated priors are not normal.
         means = [effects.mean] if effects.mean else []
         blocks = [
             PriorBlock(f"{predictor.name}_mean", code.LOGISTIC, w[: len(means)]),

@@ -1,4 +1,8 @@
-"""The stated priors of a predictor's coefficients: their order among the coordinates, their blocks and statements."""
+"""The stated priors of a predictor's coefficients: their order among the coordinates, their blocks and statements.
+
+``targets.shrunk`` names the coefficients under a horseshoe. ``targets.baseline`` names the intercept, if its prior is
+stated for the value that it gives and not on the link's scale.
+"""
 
 import re
 from dataclasses import dataclass, replace
@@ -75,11 +79,13 @@ class CoefficientPriors:
     def prior_blocks(self, start: Floats) -> list[PriorBlock]:
         """The blocks of the columns that come last. ``start`` has each coefficient's usual starting value."""
         matrix, blocks = self.predictor.matrix, []
+        # This is about how far each coefficient moves when the linear predictor moves by a step of 1 on the logit.
         scales = self._link_scale * np.linalg.norm(matrix.whitener, axis=1) * np.sqrt(matrix.x.shape[0])
         for key, columns in self._ranged.items():
             link = IDENTITY
             if self._is_baseline(key):
                 link = self.predictor.link if self.predictor.set_sizes is None else LOGIT
+            # These coordinates are 0 at a start that the prior allows, and keep the values within its support.
             within = StatedRange.around(self.targets.coefficients[key], link, start[columns], scales[columns])
             blocks.append(PriorBlock(self._variable(key), code.STATED, np.zeros(len(columns)), stated=within))
         return blocks + (self.horseshoe.prior_blocks if self.horseshoe else [])

@@ -2,6 +2,9 @@
 
 A predictor's *basis* says what its coordinates mean. Each row of its design matrix that has a free value of its *own*
 has one coordinate. The other rows have the coefficients ``offset + mix @ w``, where w are further coordinates.
+
+``matrix.x @ matrix.whitener`` has orthonormal columns, and ``matrix.fit`` gives least-squares coefficients. Only a
+multinomial logit has ``predictor.set_sizes``. For survival, ``predictor.length`` is that of a typical interval.
 """
 
 from collections.abc import Iterator
@@ -51,6 +54,7 @@ class Coordinates:
         n_effects = sum(len(each.levels) * len(each.terms) for x in matrices for each in x.random)
         check_limit("random effects", n_effects, "The model", ModelError)
         reals = {real.name: real for real in design.reals}
+        # ``ties`` are the random terms that a label correlates between parameters, as in (1 |g| time).
         stated, ties = priors or {}, ties_of(design.predictors)
         bases = [
             make_basis(each, reals.get(each.name), stated.get(each.name, {}), default, n_encounters, ties)
@@ -177,6 +181,7 @@ class Coordinates:
             for effect, theirs in zip(basis.random, other.random, strict=True):
                 # Partial correlations have the same coordinates under any prior.
                 n_converted = effect.n_terms if effect.pairs else len(effect.names)
+                # ``spreads`` are the term's SDs, and then its correlations or its autocorrelation.
                 values = theirs.spreads(part[None])[0, :n_converted]
                 values[: effect.n_terms] = values[: effect.n_terms].clip(min=1e-300)
                 parts.append(np.array([effect.coordinate(k, value) for k, value in enumerate(values)]))
@@ -231,6 +236,7 @@ class Coordinates:
 
 def fixed_effects(basis: Basis, points: Floats) -> Floats:
     """One predictor's coefficients as ``(draw, coefficient)``, from its own part of the free coordinates."""
+    # This undoes the transforms of stated priors, and carries survival to one unit of time.
     linear = basis.linear(points)
     n_own = len(basis.own)
     beta = basis.offset + linear[:, n_own : basis.n_fixed] @ basis.mix.T

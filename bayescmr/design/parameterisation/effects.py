@@ -3,6 +3,9 @@
 By default the mean and the effects share the variance of one logistic distribution, which is that of the logit of a
 uniform probability. Half is the mean's. The other half is split equally among the ways in which the rows differ (by
 time, by group, ...), so that a factor of many levels does not crowd out a single slope.
+
+``matrix.x @ matrix.whitener`` has orthonormal columns, and ``matrix.fit`` gives least-squares coefficients.
+``orthonormalise(vectors, tolerance)[1]`` is their Gram-Schmidt basis, without those that earlier ones span.
 """
 
 from collections.abc import Mapping
@@ -191,6 +194,7 @@ def _by_axis(matrix: Matrix, rest: Bools, effects: Floats) -> list[Floats]:
     size = effects.shape[1]
     blocks = []
     taken: Floats = np.empty((size, 0))
+    # For each axis, such as time, two arrays that pair the rows which are at the same place on it.
     pairs_by_axis = matrix.alike(rest) if size > 1 else ()
     for row, other in pairs_by_axis:
         _, changes, directions = np.linalg.svd(compact(matrix.x[row] - matrix.x[other]) @ effects)
@@ -218,6 +222,7 @@ def _length_to_allow_for(predictor: Predictor, linear: bool) -> float:
 
 def _centre_and_scale(predictor: Predictor, length: float) -> tuple[float, float]:
     """The centre and scale of the default prior on the scale of the link, for an interval of this ``length``."""
+    # A rate, or a covariate's mean or SD, brings a centre and a scale of its own.
     if predictor.log_prior:
         return predictor.log_prior
     centre, scale = centre_and_scale(predictor.link, length)

@@ -1,4 +1,9 @@
-"""From values that a user gives for the parameters to the free coordinates."""
+"""From values that a user gives for the parameters to the free coordinates.
+
+A predictor's values are ``low + span * share``. For each, ``row`` is its row of the design matrix, and ``real_row`` its
+row of the table of results. Only a multinomial logit has ``set_sizes``, and its references have the row ``UNUSED``. The
+linear predictor is ``matrix.x @ beta + matrix.shift``, and ``matrix.fit`` finds beta by least squares.
+"""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -80,6 +85,7 @@ def _from_values(basis: Basis, real: Real, given: Any, exact: bool) -> Floats:
     """The coordinates nearest to the values ``given`` for the rows. If ``exact``, they must give those values."""
     predictor = basis.predictor.at_known_rows()
     matrix = predictor.matrix
+    # Shares of exactly 0 or 1 are moved just inside, so that they have a logit.
     shares = inside_range(basis, _shares_of_span(predictor, real, given, exact))
     # A row with a free value of its own has its logit or log as a coordinate, whatever the link.
     if predictor.set_sizes is None:
@@ -98,6 +104,7 @@ def _from_values(basis: Basis, real: Real, given: Any, exact: bool) -> Floats:
             f"The formula for {real.name} cannot produce these values. Give its coefficients instead, by name: "
             f"{', '.join(matrix.names)}."
         )
+    # With gaps in a covariate, the whole matrix has more rows than were given, so go by the coefficients.
     if predictor.known_rows is not None:
         return free_of_coefficients(basis, matrix.fit(eta - matrix.shift))
     return free_of_rows(basis, _by_matrix_row(predictor, as_coordinates)[basis.own], eta)

@@ -79,6 +79,7 @@ class Horseshoe:
         ]
         blocks = [PriorBlock(f"{stem}_z", code.SHRUNK, np.zeros(size))]
         for name, own, start in scales:
+            # The coordinates are the plain logs of values that have this prior.
             logs = StatedRange(own, LOG, np.zeros(len(start)), np.ones(len(start)))
             blocks.append(PriorBlock(f"{stem}_{name}", code.STATED, np.log(start), stated=logs))
         return blocks

@@ -2,6 +2,10 @@
 
 The kernel's coefficients are, for each predictor: its own coordinates, the formula's coefficients, the effects of
 the levels of its random terms, a constant 1 if the formula has offsets, and the SD among animals.
+
+A ``Basis`` has one predictor's coordinates: one for each of the ``own`` rows of its design matrix, and others w that
+give the formula's coefficients ``offset + mix @ w``. Its ``weights`` are above 0 for the coordinates that describe
+survival over a typical interval, which the kernel projects to one unit of time.
 """
 
 from collections.abc import Sequence
@@ -41,6 +45,7 @@ def kernel_arrays(
         part, from_coefficients = predictor_arrays(basis, n_free, n_coefficients)
         parts.append(part)
         reals.append(predictor.positions)
+        # Under a link such as the log, only a limit keeps a probability within [0, 1].
         if not (predictor.link.bounded or predictor.positive or predictor.is_unbounded):
             limited.append(predictor.positions[from_coefficients])
         n_coefficients += len(part.offset)
@@ -60,6 +65,7 @@ def kernel_arrays(
     if classes is not None:
         nodes, own_numbers = classes
         predictors = _at_nodes(predictors, by_animal, nodes)
+        # The graph gets a copy for each class, and these are the values' positions in each copy in turn.
         positions = graph.in_copies(positions, len(nodes)).ravel()
         graph = graph.repeated(own_numbers)
     return predictors, _priors(coordinates), graph.arrays(positions, _joined(limited))
@@ -199,6 +205,7 @@ def _mix(basis: Basis, n_free: int) -> tuple[SparseRows, Array]:
         entries.add(n_own + row, n_own + column, basis.mix[row, column])
         offset += basis.offset.tolist()
     for effect, term in _shared_parts(basis):
+        # This is (level, component), and ``deviates`` has each component's coordinate.
         levels = sparse.coo_array(effect.grouping.basis)
         entries.add(len(offset) + levels.row, effect.deviates[term][levels.col], levels.data)
         offset += [0.0] * levels.shape[0]
@@ -272,6 +279,7 @@ def _priors(coordinates: Coordinates) -> Priors:
             kind.append(np.full(size, block.kind))
             alpha.append(np.ones(size))
             reference.append(np.ones(size))
+    # A prior's ``curve`` starts with the code of its distribution and its three numbers.
     rows = [(each.link.code, *each.prior.curve[:4]) for places, each in coordinates.ranges for _ in places]
     return Priors(_joined(kind), _joined(alpha), _joined(reference), Densities(*np.reshape(rows, (-1, 5)).T))
 

@@ -33,9 +33,11 @@ def _scales(basis: Basis) -> slice:
 def labelled_values(coordinates: Coordinates, points: Floats) -> Floats:
     """The coefficients, SDs, correlations and random effects at each point, as ``(point, label)``."""
     parts: list[Floats] = [np.empty((len(points), 0))]
+    # ``with_effects`` puts the random effects in the places of their deviates. ``split`` gives each predictor's part.
     for basis, free in coordinates.split(coordinates.shared.with_effects(points)):
         parts += [fixed_effects(basis, free), np.exp(free[:, _scales(basis)])]
         for effect in basis.random:
+            # A term's ``spreads`` are its SDs and correlations.
             parts += [effect.spreads(free), free[:, effect.deviates.ravel()]]
     return np.hstack(parts)
 
@@ -51,4 +53,5 @@ def free_of_labelled(coordinates: Coordinates, values: Floats) -> Floats:
             spreads = slice(effect.first, effect.first + len(effect.names))
             free[:, spreads] = [effect.coordinates(x) for x in own[:, spreads]]
         parts.append(free)
+    # The random effects are turned back into their standard normal deviates.
     return coordinates.shared.with_deviates(np.hstack(parts))

@@ -1,4 +1,9 @@
-"""The priors of the values that have free coordinates of their own."""
+"""The priors of the values that have free coordinates of their own.
+
+For each of a predictor's values, ``row`` is its row of the design matrix, and ``real_row`` its row of ``real``, the
+table of results. Only a multinomial logit has ``set_sizes``, and ``cell`` for each value's place in its set. Its
+references have the row ``UNUSED``.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -82,6 +87,7 @@ def _whole_sets(predictor: Predictor) -> list[Ints]:
     whole = connected_components(graph, directed=False)[1][own_set]
     # A whole is labelled as its first value is, so the values are taken from its largest parts.
     order = np.argsort(-sizes[own_set], kind="stable")
+    # Keep one value for each distinct combination of a whole, a cell and a row.
     distinct = order[pool_rows([whole[order], cell[order], row[order]], len(order))[1]]
     wholes = [distinct[whole[distinct] == number] for number in np.unique(whole)]
     return [
@@ -138,6 +144,7 @@ def own_priors(
     for number, (key, own_rows) in enumerate(ranged.items(), 1):
         rows.append(np.array(own_rows))
         size = len(own_rows)
+        # These coordinates are 0 at a start that the prior allows, and keep the values within its support.
         within = StatedRange.around(stated[key], link, link.apply(start[own_rows]), np.ones(size))
         prior_blocks.append(PriorBlock(f"{predictor.name}_value_{number}", code.STATED, np.zeros(size), stated=within))
     if stated and has_default and (predictor.is_count or predictor.log_prior):

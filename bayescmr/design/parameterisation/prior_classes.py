@@ -1,4 +1,8 @@
-"""The priors that users can state, as small printable objects."""
+"""The priors that users can state, as small printable objects.
+
+Each entry of ``DISTRIBUTIONS`` has the usual ``keywords``, with their words and defaults; ``others``, which maps other
+sets of keywords to functions that give the usual ones; and ``signed``, the keywords that may be 0 or negative.
+"""
 
 import math
 from collections.abc import Sequence

@@ -68,6 +68,7 @@ def _place(targets: Targets, predictor: Predictor, key: str, prior: Prior) -> No
     """
     name = predictor.name
     names = predictor.matrix.names
+    # Such a predictor is of a number that can have any size, as a covariate's mean can.
     if predictor.is_unbounded and key not in (EVERY, INTERCEPT):
         raise ModelError(f"priors: {name} is one number, and has no {key!r}. Give its prior without a key.")
     if key.startswith("rho("):
@@ -167,11 +168,13 @@ def _check_baseline(predictor: Predictor, prior: Prior) -> None:
             f"priors: {name} has no intercept, and so no baseline. Put priors on its values, or on its coefficients: "
             f"{', '.join(names[:_MOST_LISTED])}."
         )
+    # Only a multinomial logit has ``set_sizes``, the number of values in each set that adds up to 1.
     if predictor.set_sizes is not None and predictor.set_sizes.max() > 2:
         raise ModelError(
             f"priors: the values of {name} add up to 1 in sets of more than two, so its intercept gives no one "
             "baseline. Use Dirichlet, or a prior on Intercept, the log of the odds against the reference."
         )
+    # The values lie between ``low`` and ``low + span``.
     if (predictor.low != 0).any() or (predictor.span != 1).any():
         raise ModelError(
             f"priors: bounds or fixed values confine {name}, so its intercept gives no one baseline. Put a prior on "

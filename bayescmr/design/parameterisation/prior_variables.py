@@ -35,6 +35,7 @@ class PriorBlock:
 def variable_values(block: PriorBlock, free: Floats) -> Floats:
     """The values of the block's random variable, from its coordinates on the last axis of ``free``."""
     if block.stated:
+        # ``linear`` takes the coordinates to the link's scale, within the limits of the prior.
         values = block.stated.link.invert(block.stated.linear(free))
         return values[..., 0] if len(block.start) == 1 else values
     if block.kind == SHARES and block.alpha.shape[1] > 2:

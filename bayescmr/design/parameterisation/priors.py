@@ -53,6 +53,7 @@ def _by_key(given: Mapping[Any, Any], name: str) -> dict[Key, Prior]:
     """
     found: dict[Key, Prior] = {}
     for key, each in given.items():
+        # A Prior("Beta", ...) becomes an instance of Beta, and likewise for the others that have a class.
         prior = in_own_class(_prior(each, name))
         names = [str(part) for part in key] if isinstance(key, tuple) else [str(key)]
         keys: list[Key] = [*names]
@@ -118,5 +119,6 @@ def _of_preliz(given: Any) -> Prior:
     if not given.is_frozen:
         raise ModelError(f"PreliZ's {name} lacks some of its numbers. Give them all, or find them with preliz.maxent.")
     kind = DISTRIBUTIONS[name]
+    # ``others`` has the other sets of keywords that can state it, such as a Beta's mu and sigma.
     keys = given.param_names if tuple(given.param_names) in kind.others else kind.keywords
     return Prior(name, **{key: getattr(given, key) for key in keys})

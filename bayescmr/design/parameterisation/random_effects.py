@@ -2,6 +2,11 @@
 
 The Cholesky factor of the correlations is built from partial correlations, which under the LKJ prior are independent
 Beta variables (Lewandowski, Kurowicka and Joe 2009). ``shared_effects`` makes the effects from these coordinates.
+
+A ``Grouping`` is the term at the rows of a design matrix. Its ``columns``, which ``terms`` names, are the effects that
+each level has, such as an intercept and a slope. Its ``components`` are its levels, or for a smooth or a random walk
+the coefficients of its basis. A ``StatedRange`` keeps a value within the support of its prior: its ``linear`` takes
+coordinates to the link's scale, and its ``coordinates`` takes them back.
 """
 
 import re
@@ -304,6 +309,7 @@ def _with_all_levels(label: str, members: Sequence[TiedTerm]) -> list[TiedTerm]:
         raise ModelError(f"|{label}| ties effects that are {uses}. Write the same grouping after it in each formula.")
     if (size := sum(len(grouping.terms) for _, grouping in members)) > _MOST_TIED:
         raise ModelError(f"|{label}| would tie {size} effects to each other, and the limit is {_MOST_TIED}. Tie fewer.")
+    # ``parts`` has, by the name of each level, its level of each variable after the bar.
     every = {level: parts for _, grouping in members for level, parts in grouping.parts.items()}
     widened = [(name, own, {**own.parts, **every}) for name, own in members]
     return [TiedTerm(name, replace(own, levels=list(parts), parts=parts)) for name, own, parts in widened]
@@ -312,6 +318,7 @@ def _with_all_levels(label: str, members: Sequence[TiedTerm]) -> list[TiedTerm]:
 def random_effects(predictor: Predictor, stated: Targets, first: int, ties: Ties) -> list[RandomEffect]:
     """The random effects of a predictor whose fixed effects take the coordinates before ``first``."""
     found: list[RandomEffect] = []
+    # This is the size, on the predictor's link, of a step of 1 on the logit; or the scale of a rate's default prior.
     _, scale_of_link = predictor.log_prior or centre_and_scale(predictor.link, predictor.length)
     labels = [grouping.label for grouping in predictor.matrix.random]
     for grouping in predictor.matrix.random:

@@ -6,6 +6,10 @@ of earlier deviates or components.
 
 Every kind of term is written here as the kernel's ``EffectSteps``. The kernel, the sampler and the PyMC model run those
 steps, and tables, predictions and intervals read them through ``SharedEffects``.
+
+A ``RandomEffect`` is one term. From ``first`` on, its coordinates are the logs of its ``n_terms`` SDs, each in its
+``units``; then the partial correlations of its ``pairs``, or an autocorrelation if it ``has_rho``; and then its
+``deviates``, which are ``(term, component)``.
 """
 
 from collections.abc import Sequence
@@ -51,6 +55,7 @@ class SharedEffects:
                 _write_autoregression(writer, group[0])
             else:
                 _write_levels(writer, group)
+        # The compiled functions take all the steps' arrays as one buffer, which ``view`` unpacks again.
         return pack(writer.steps())
 
     @cached_property
@@ -60,6 +65,7 @@ class SharedEffects:
     def _unbent(self, points: Floats) -> Floats:
         values = np.array(points, float, order="C")
         for each in self.random:
+            # Undo the transform that keeps an SD or an autocorrelation within the limits of its prior.
             values[:, each.first : each.first + len(each.names)] = each.unbent(points)
         return values
 
@@ -109,6 +115,8 @@ class SharedEffects:
             kept = np.append(np.ones(size, bool), others != 0)
             return sparse.csr_array((values[kept], (rows[kept], columns[kept])), (size, size))
 
+        # This has the weight of each source of each step. ``is_effect`` is 1 if that is a component, and 0 if a
+        # deviate.
         others = weights[steps.weight]
         of_deviates = matrix(weights[steps.own], others * (1 - steps.is_effect))
         recursion = matrix(np.ones(size), -others * steps.is_effect)
@@ -170,6 +178,7 @@ def _write_levels(writer: _StepWriter, group: Sequence[RandomEffect]) -> None:
     columns = [(effect, term) for effect in group for term in range(effect.n_terms)]
     places = [effect.deviates[term][_matching(leader, effect)].tolist() for effect, term in columns]
     for j, (effect, term) in enumerate(columns):
+        # Of their coordinates, EXP gives an SD, TANH a partial correlation r, and SECH sqrt(1 - r^2).
         factors: list[_Factor] = [(code.EXP, effect.first + term, 1)]
         earlier = {}
         for m in (m for m in range(j) if (m, j) in partial):
@@ -194,6 +203,7 @@ def _write_autoregression(writer: _StepWriter, effect: RandomEffect) -> None:
     gaps, unit, rho = effect.grouping.gaps.tolist(), effect.units[0], effect.first + 1
     sd = code.EXP, effect.first, 1
     first = writer.weight(unit, [sd])
+    # Over d steps, RENEWED is sqrt(1 - rho^2d), and CARRIED is rho^d.
     renewed = {gap: writer.weight(unit, [sd, (code.RENEWED, rho, gap)]) for gap in dict.fromkeys(gaps)}
     carried = {gap: writer.weight(1, [(code.CARRIED, rho, gap)]) for gap in dict.fromkeys(gaps)}
     for places in effect.deviates.reshape(-1, len(gaps) + 1).tolist():

@@ -52,6 +52,7 @@ def centre_and_scale(link: Link, length: float) -> tuple[float, float]:
 
     The log and loglog links follow that line exactly.
     """
+    # A link's own ``centre`` and ``scale`` give it a range of values like that of a standard prior on the logit.
     if length == 1:
         return link.centre, link.scale
     # The line goes through the prior's centre, with the slope that there is between survivals of 0.5 and 0.8.

@@ -1,4 +1,9 @@
-"""How a prediction takes each of a parameter's random terms, under the user's choice of ``effects``."""
+"""How a prediction takes each of a parameter's random terms, under the user's choice of ``effects``.
+
+A *placed* effect is a random term at the rows to predict. It marks the rows whose effect must be drawn (``is_new``),
+those at a level where this parameter was not fitted (``is_unseen``), and those at a fitted level on which the
+likelihood does not depend (``lacks_data``).
+"""
 
 from collections.abc import Collection, Mapping, Sequence
 
@@ -116,6 +121,7 @@ def noted_effects(notes: Array, is_free: Bools, basis: Basis, taken: Sequence[st
     for grouping, how in zip(basis.predictor.matrix.random, taken, strict=False):
         if grouping.is_animal and how in (FITTED, ZERO):
             notes = changed(notes, is_free, is_of_median_animal=True)
+        # An effect of 0 is not always a median level's: for a random walk it is only the mean of the effects.
         elif how == ZERO and not grouping.has_median_level:
             notes = with_over_effects(notes, is_free, OverEffects(WITHOUT, grouping.name))
         elif how != FITTED:

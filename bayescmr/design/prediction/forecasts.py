@@ -30,6 +30,7 @@ def noise(name: str, *shape: int) -> Floats:
 
     The first axis is that of the draws, and a block of them gets its own part.
     """
+    # Draws may be handled a block at a time, and this is the number of the first in the block in hand.
     first = first_draw()
     return np.random.default_rng([*name.encode()]).standard_normal((first + shape[0], *shape[1:]))[first:]
 
@@ -37,6 +38,7 @@ def noise(name: str, *shape: int) -> Floats:
 def noted_distances(notes: Array, places: Floats, axis: Axis, fitted: Sequence[Label]) -> Array:
     """The notes of rows at these ``places``, which now say how far any is outside the ``fitted`` labels."""
     notes, first, last = notes.copy(), min(fitted, key=axis.place_of), max(fitted, key=axis.place_of)
+    # ``place_of`` gives a label's place in steps. Distances that miss a whole number only by rounding are made whole.
     beyond = whole_where_near(places - places.clip(axis.place_of(first), axis.place_of(last)))
     for steps in np.unique(beyond[beyond != 0]).tolist():
         distance = Distance(steps, axis.name, last if steps > 0 else first)
@@ -68,6 +70,7 @@ class Forecast:
                 f"at most {_FARTHEST:,}. Give {grouping.name} as the estimates label it."
             )
         steps = whole_where_near(self.wanted - first)
+        # ``limits(1)`` is the range that the prior allows the autocorrelation of an ar1().
         if self.effect.has_rho and self.effect.limits(1)[0] < 0 and (steps != np.round(steps)).any():
             raise ModelError(
                 f"{grouping.label} moves in whole steps, since its correlation may be negative. Ask for values of "
@@ -82,6 +85,7 @@ class Forecast:
     def drawn(self, points: Floats, fitted: Floats) -> Floats:
         """The effects as ``(draw, wanted)``, from those at the ``fitted`` places, which are ``(draw, place)``."""
         places, effects = self._grouping.places.tolist(), list(fitted.T)
+        # Each draw has the SD, and for an ar1(), which ``has_rho``, then the autocorrelation.
         spreads = self.effect.spreads(points)
         ahead = places[-1] + np.arange(1, 1 + math.ceil(self.wanted.max() - places[-1]))
         behind = places[0] - np.arange(1, 1 + math.ceil(places[0] - self.wanted.min()))

@@ -1,4 +1,7 @@
-"""The design variables of the rows to predict: those that the user gives, and fitted values of the others."""
+"""The design variables of the rows to predict: those that the user gives, and fitted values of the others.
+
+``pool_rows`` numbers the distinct rows of some columns. It returns each row's number, and the first row with each.
+"""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
@@ -65,6 +68,7 @@ def new_columns(
     set_apart += [real.columns[name].codes == ABSENT for name in others]
     is_unsampled = of_each(real.notes, lambda note: note.is_unsampled, bool)
     sampled = np.flatnonzero(~is_unsampled & ~(real.fixed & np.any(set_apart, axis=0)))
+    # These are the fitted combinations of the other variables, as columns, and a note on the levels that each pools.
     examples, pooled = pooling.combinations(others, sampled)
     given = np.arange(len(new)).repeat(len(pooled))
     example = np.tile(np.arange(len(pooled)), len(new))
@@ -103,6 +107,7 @@ def new_columns(
             columns[trend], goes_on = _continued(variables, columns[grouping], columns[trend], seen[grouping])
             if goes_on.any():
                 axis = variables.clocks[grouping]
+                # The notes say how many steps beyond the fitted times the trend was carried.
                 notes[goes_on] = noted_trend(notes[goes_on], columns[grouping][goes_on], axis, seen[grouping])
     asked = new[[name for name in wanted if name in new and name in {*places, *formula.groupings}]]
     check_answered(parameter.name, asked, given[keep], _remedy(variables, parameter, new, places, unmeasured))

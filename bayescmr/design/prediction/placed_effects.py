@@ -1,4 +1,10 @@
-"""What random effects add to a prediction: a level's own effect, none, a new level's, or each that there might be."""
+"""What random effects add to a prediction: a level's own effect, none, a new level's, or each that there might be.
+
+``points`` are ``(draw, coordinate)``. From those, ``shared.at_levels`` gives a term's fitted effects as
+``(draw, term, level)``, and ``shared.root`` what each standard normal deviate adds to a new level's, as
+``(draw, term, deviate)``. ``noise(name, *shape)`` gives such deviates, which are the same in every call with that name.
+An effect's ``grouping`` is the term at the fitted rows.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -85,6 +91,7 @@ class PlacedEffect:
 
         The rows of one of the ``sets`` share their deviates if they have the same level.
         """
+        # Number the distinct pairs of a set and a level in sorted order, and then count the levels within each set.
         pair, first = pool_rows([sets, self.level], len(sets))
         place_in_set = (np.arange(len(first)) - np.searchsorted(sets[first], sets[first]))[pair]
         own = self.x @ self.shared.root(self.effect, points)
@@ -139,6 +146,7 @@ class PlacedSeries:
         if column := scope.columns.get(grouping.name):
             present, which = np.unique(column.codes, return_inverse=True)
             places = np.array([grouping.axis.place_of(label) for label in column.levels[present].tolist()])[which]
+        # These are the series among the rows, one for each level of any by=, and the number of each row's.
         names, series = series_in(grouping.term.process, scope)
         placed = cls(shared, effect, list(names), series, places, redrawn)
         _ = placed._forecasts  # This refuses a time that cannot be forecast.
@@ -247,6 +255,7 @@ def placed_effect(shared: SharedEffects, effect: RandomEffect, scope: Scope, how
         return PlacedSeries.of(shared, effect, scope, redrawn=how == NEW)
     unnamed = Column.of_labels([NEW], np.zeros(scope.n_rows, np.int64))
     scope = replace(scope, columns=dict.fromkeys(term.by, unnamed) | dict(scope.columns))
+    # Find the term's levels and its design matrix at these rows. A time series counts as independent levels here.
     rows = grouping_of(replace(term, by=(*term.series, *term.by)), scope)
     return PlacedEffect.of(shared, effect, rows, all_are_new=how != FITTED)
 

@@ -2,6 +2,9 @@
 
 Under ``~flood:Time`` the years without a flood share a row, but they would differ if they had one. So the fitted rows
 are taken apart before they are crossed with new values, and are joined again where the predictions are equal.
+
+``pool_rows`` numbers the distinct rows of some columns. It returns each row's number, and the first row with each. A
+note's ``pooled_in(name)`` has the ``levels`` of that variable for which its row stands, or is ``None`` if it has one.
 """
 
 from collections.abc import Collection, Mapping
@@ -108,8 +111,11 @@ class Pooling:
         combination, example = pool_rows([column.codes for column in left_out.values()], len(given))
         outcome, _ = pool_rows([given, value, remarks], len(given))
         others = [column.codes[example] for name, column in left_out.items() if name not in names]
+        # ``equal_sets`` gives one number to the combinations that have the same set of outcomes.
         group, _ = pool_rows([equal_sets(combination, outcome), *others], len(example))
+        # A box is a part of a group that has every combination of its own levels, so that one note can list them.
         box = in_boxes(group, [self.alike[name][left_out[name].codes[example]] for name in names])
+        # Keep the first set of each box for each of the user's rows, in their original order.
         _, remaining = in_order_of_rows(pool_rows([given, box[combination]], len(given))[0])
 
         @cache

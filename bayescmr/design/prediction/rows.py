@@ -79,6 +79,7 @@ def predicted(
         for key, each in classes_of(formula, matrix).items()
         if real.columns[key].levels.dtype == object
     }
+    # To name a level also names the groupings that it is nested in, as a site does its region.
     named = named_groupings(formula.groupings, set(new.columns), real.columns)
     if kept is None:
         kept = kept_groupings([term.by for term in formula.random], named)
@@ -87,6 +88,8 @@ def predicted(
     idle = set() if effects == FITTED else formula.grouping_only - named
     with about(name, parameter.given):
         whole_sets = new.drop(columns=[across]) if across in new.columns else new
+        # A fitted row may stand for several levels. They are taken apart to be crossed with ``new``, and joined again
+        # below where they are still equal. ``pooled`` has a note for each set, and ``given`` its row of ``new``.
         pooling = Pooling.of(design, parameter, real, matrix, classes)
         columns, pooled, given = new_columns(
             design.variables, parameter, pooling, whole_sets, classes, idle, keeps_own_covariates=effects != FITTED
@@ -97,15 +100,18 @@ def predicted(
             value = _equal_values(design, parameter, matrix, columns, classes, len(given))
             remaining, pooled = pooling.joined(left_out, pooled, given, value)
             columns, given = {key: column[remaining] for key, column in columns.items()}, given[remaining]
+        # These are the places in the flattened (set, cell) that the user asked for.
         chosen = chosen_cells(parameter, new, given)
         fixed, reference = _fixed_and_reference(design, parameter, columns, len(pooled))
         sets, cells = np.nonzero(np.isnan(fixed) & ~reference)
         scope = Scope(_inputs(parameter, columns, classes, sets, cells), len(sets), matrix.learnt)
+        # The fixed terms, and each effect in ``added``, have a method that gives their part of the linear predictor.
         terms = FixedTerms(design, coordinates, number, formula, scope)
         added, averaged = effects_at(coordinates, name, scope, taken)
         check_range(parameter, basis, taken)
         normal = [each for each in averaged if isinstance(each, PlacedEffect)]
         walks = [each for each in averaged if isinstance(each, PlacedSeries)]
+        # Random walks are averaged over their fitted times, and the normal effects by quadrature.
         over_walks = WalkMean.of(walks, sets, len(pooled))
     if not draws_new_levels:
         refuse_new_levels(added, walks, effects)
@@ -198,6 +204,7 @@ def _fixed_and_reference(
     fixed, _ = apply_rules(parameter, rules, columns, size, default, strict=False)
     reference = choose_references(parameter, fixed, default, columns)
     if default is not None and any(each.lacks_references for each in design.predictors if each.name == parameter.name):
+        # In such a model no free cell takes the place of a reference that is fixed.
         reference &= ~substitutes(fixed, reference, default)
     return fixed, reference
 

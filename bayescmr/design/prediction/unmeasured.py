@@ -33,7 +33,9 @@ class _UnmeasuredRows:
         """Lagrange's weights as ``(probe, draw, row)``. A row that is no gap is at the first probe."""
         parts = {basis.predictor.name: (basis, free) for basis, free in coordinates.split(points)}
         name = self.times.normal.name
+        # The value in a gap is mean + sd z. Each of the three is a coefficient of a predictor of its own.
         mean, log_sd, deviates = (fixed_effects(*parts[f"{kind}_{name}"]) for kind in ("mean", "sd", "missing"))
+        # ``times.deviates`` has the position of each stand-in's z, by which its column is found.
         positions = parts[f"missing_{name}"][0].predictor.positions.tolist()
         z = deviates[:, [positions.index(self.times.deviates[each]) for each in self.stand_ins.tolist()]]
         steps = np.zeros((len(points), n_rows))
@@ -62,6 +64,7 @@ class FixedTerms:
             columns: dict[str, Column] = dict(scope.columns)
             for each, probe in zip(self._gaps, probes, strict=True):
                 name = each.times.normal.name
+                # Move each gap's stand-in by so many SDs of the known values. The other rows stay as they are.
                 columns[name] = each.times.stand_ins.shifted(columns[name], np.full(scope.n_rows, PROBES[probe]))
             own = replace(scope, columns=columns)
             matrix = coordinates.bases[number].predictor.matrix
@@ -69,6 +72,7 @@ class FixedTerms:
 
     def added(self, points: Floats) -> Floats:
         """What they add to the linear predictor, as ``(draw, row)``."""
+        # This predictor's coefficients as (draw, coefficient), from its own part of the points.
         coefficients = fixed_effects(*list(self._coordinates.split(points))[self._number])
         parts = {probes: coefficients @ x.T + shift for probes, (x, shift) in self._at_probes.items()}
         for place, each in enumerate(self._gaps):

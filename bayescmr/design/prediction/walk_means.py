@@ -4,6 +4,10 @@ A *moment* is a place in each of the walks at once: a year, if all run along tim
 moments of the *informed* rows count, which are the fitted rows on which the likelihood depends; and for a prediction,
 only those at which its own series have such a row. So the years after a site's last survey are left out, while a gap
 that survivors span is not.
+
+A walk's ``grouping`` describes the fitted rows, with each one's ``place_of_row`` and ``series_of_row``. The walk itself
+describes the rows to predict: row i is in the series ``names[series[i]]``. ``pool_rows`` numbers the distinct rows of
+some columns, and returns each row's number and the first row with each.
 """
 
 from collections.abc import Iterator, Sequence
@@ -39,6 +43,7 @@ class WalkMean:
             return cls(walks, [], np.ones((n_sets, 1), bool))
         informed = np.flatnonzero(walks[0].grouping.is_informed)
         if not len(informed):
+            # No row is informed, so all the fitted rows count instead.
             informed = walks[0].grouping.idle_rows
         fitted = [walk.grouping.place_of_row[informed] for walk in walks]
         moment_of_fitted, examples = pool_rows(fitted, len(fitted[0]))
@@ -58,6 +63,7 @@ class WalkMean:
     def weighted_shifts(self, points: Floats) -> Iterator[tuple[Floats, Floats]]:
         """For each moment, its weight in each set, and what the walks add to the rows then, as ``(draw, row)``."""
         weights = self.is_counted / self.is_counted.sum(axis=1, keepdims=True)
+        # Each has a walk's effects at the fitted times, as (draw, series, place).
         paths = [walk.paths(points) for walk in self.walks]
         for moment in np.flatnonzero(np.any(self.is_counted, axis=0)):
             added = np.zeros((len(points), 1))
@@ -75,6 +81,7 @@ class WalkMean:
                 labels = np.array(walk.grouping.labels, object)
                 is_own = np.isin(np.arange(len(labels)), place[self.is_counted[example]])
                 if not is_own.all():
+                    # Gather the counted times into runs of neighbours, whose text reads as "2001 to 2008".
                     own = in_runs(walk.grouping.name, labels[is_own], ~np.append(is_own[1:], False)[is_own])
                     notes[rows] = of_each(notes[rows], partial(_within, f"only over {own.variable} {own.text()}"))
         return notes

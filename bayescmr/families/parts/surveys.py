@@ -1,6 +1,9 @@
 """Holding the captures to the calendar of surveys.
 
 A *unit* is the animals that share a history and all covariates.
+
+An ``Effort`` is the calendar as a covariate of time. Its ``keys`` name the groups, state or occasion by which it
+differs.
 """
 
 from collections.abc import Mapping, Sequence
@@ -59,6 +62,7 @@ def check_captures(
     else:
         was_sought = _are_surveyed(effort, p, time, places)
     p_skips_first_time = p.time.min(initial=1) > 0
+    # The calendar has no row for the first time, whose position among the study's times is 0.
     if p_skips_first_time and 0 not in positions_among(calendar["time"].tolist(), stats.times):
         was_sought |= time == 0
     # Histories that no animal has are passed over. Of the impossible captures, the earliest is reported.
@@ -83,6 +87,7 @@ def without_first_captures(calendar: pd.DataFrame, stats: Statistics, pi: Parame
     if "state" not in effort.keys or "state" in stats.groups:
         return []
     assert pi.across is not None and stats.cohort is not None
+    # This column has the state of each of the probabilities that add up to 1.
     states = pi.across[1]
     groups = [key for key in effort.keys if key != "state"]
     # ``stats.cohort`` is each unit's time of first capture. A group needs entries only from its earliest on.
@@ -103,4 +108,5 @@ def without_first_captures(calendar: pd.DataFrame, stats: Statistics, pi: Parame
 def _are_surveyed(effort: Effort, parameter: Parameter, time: Ints, places: Mapping[str, Column]) -> Bools:
     """Whether the calendar has an effort above 0 at each ``time``, in the group, state or occasion in ``places``."""
     assert effort.by_label is not None
+    # ``at`` looks up the effort, which is ABSENT where nobody looked. It needs the parameter only for its messages.
     return np.asarray(effort.by_label.at(parameter, time, places).codes != ABSENT)

@@ -3,6 +3,10 @@
 A *position* is an index into the vector of all the numbers that the likelihood uses. The expression graph does
 arithmetic on positions, and returns those of the results; its ``rest`` of x is 1 - x. A *unit* is the animals that
 share a history and all covariates, and a *stratum* those that the model does not tell apart.
+
+A *pattern* is one unit's captures within a session. ``sessions.p`` has the positions of p as
+``(stratum, session, occasion)``, where each state of a stratum is a stratum of its own. ``changed(notes, where, ...)``
+copies the rows' notes, and sets fields in some.
 """
 
 from collections.abc import Sequence
@@ -55,12 +59,14 @@ def abundance_by_session(stats: Statistics, design: Design, sessions: Sessions, 
     p_star = sessions.p_star[sessions.stratum, session]
     columns = {"state": Column.of_labels(stats.states, state[first])} if len(stats.states) > 1 else {}
     columns["session"] = Column.of_labels(stats.times, session[first])
+    # The groups' columns come first, and are renamed if one is called state or session.
     columns = with_ours(group_columns(stats, unit[first]), columns)
     left_out = _left_out(stats)
     is_partial = left_out[stats.group[unit[first]], session[first]] > 0
     notes = _notes_on_totals(stats, design, sessions, first)
     notes = changed(notes, left_out.sum(axis=0)[session[first]] > 0, scope=_SOUGHT_ONLY)
     doubts = _doubts_on_left_out(stats, left_out)
+    # Some animals have gaps in their covariates, so N must allow for every way to fill those.
     if stats.completions:
         derived = abundance_with_gaps(
             recorded,
@@ -73,6 +79,7 @@ def abundance_by_session(stats: Statistics, design: Design, sessions: Sessions, 
         )
         return {"derived": [_of_those_sought(derived, is_partial)], "doubts": doubts}
     if "f0" not in design.positions:
+        # Under the conditional likelihood, N is the sum of 1 / p* over the animals caught.
         units = unit if is_mixture else None
         abundance = ConditionalAbundance.of(columns, row, p_star, sessions.counts, units, shows_p_star=True)
         derived = with_totals(_of_those_sought(abundance, is_partial), stats, design.graph, notes)
@@ -83,9 +90,12 @@ def abundance_by_session(stats: Statistics, design: Design, sessions: Sessions, 
         _check_dots(stats, sessions, row, first)
     graph = design.graph
     at = (sessions.stratum[first], session[first])
+    # ``own`` has each class's p on each occasion, and its share. The chance of being missed throughout is the sum over
+    # the classes of the share times the product of 1 - p.
     own = sessions.captures(*at, slice(None))
     missed = graph.total(graph.times(own.shares, reduced(graph.times, graph.rest(own.p))).T)
     positions = p_star[first], missed, design.positions["f0"][at]
+    # The census has the populations whose sizes the likelihood describes. Each N is the number seen plus f0.
     census = Census.of(
         design, columns, (stats.group[unit[first]], session[first]), totals(row, sessions.counts), positions
     )
@@ -167,6 +177,7 @@ def _notes_on_totals(stats: Statistics, design: Design, sessions: Sessions, firs
             # Before its first capture a group may have no p, and is then judged by those that it has later.
             p_then = p if (p[:, time] == ZERO).all() else p[:, time]
             lacking = tuple(np.flatnonzero(is_lacking[:, own_state, time]))
+            # Its number is unknown if this p is estimated, and is free of those of the groups that were caught.
             is_unknown[own_group, own_state, time] = ownership(lacking).are_own(p_then)
     is_unsampled &= is_lacking
 
@@ -192,6 +203,7 @@ def _groups_in_words(stats: Statistics, names: Sequence[str], is_chosen: Bools) 
 
     If both sexes at a site are chosen, the phrase is "site B". If one is, it is "site B and sex M".
     """
+    # ``example`` has one unit of each group. Below, ``kind`` numbers the groups by their levels of some variables.
     _, example = pool_rows([stats.group], len(stats.group))
     is_left = is_chosen.copy()
     phrases: list[str] = []
@@ -271,6 +283,7 @@ def _check_dots(stats: Statistics, sessions: Sessions, row: Ints, first: Ints) -
     dots = stats.unsampled[unit] & (
         np.repeat(np.arange(len(stats.times)), stats.secondary) == sessions.patterns.session[:, None]
     )
+    # If the dots seem to stand for "not yet marked", ``complaint_of_leading_dots`` says so. Otherwise it is None.
     if (odd := (dots != dots[first][row]).any(axis=1)).any():
         raise ModelError(
             complaint_of_leading_dots(stats)
