@@ -19,6 +19,7 @@ from ...cells.columns import InputColumn
 from ...cells.dates import parse_dates
 from ...cells.headers import YEARS
 from ...origin import record, recording
+from ..times.mixed_times import iso_dates
 from ..times.timeline import Calendar, is_numbered, numbered_times
 from .encounters import Encounters
 from .field_tables import FieldTable
@@ -46,7 +47,7 @@ def joined(
     own = markings.animal
     animal = np.concatenate([own, *(np.where(other.match < 0, -1, own[other.match]) for other in others)])
     live, dead, lost = (np.concatenate([getattr(part, name) for part in parts]) for name in ("live", "dead", "lost"))
-    time, session = _times(parts, others, calendar)
+    time, session = _times(parts, others, calendar, resightings_apart)
     state, site = _stacked(parts, [part.state for part in parts]), _stacked(parts, [part.site for part in parts])
     stacked = replace(markings, time=time, session=session, live=live, dead=dead, lost=lost)
 
@@ -66,7 +67,7 @@ def joined(
     kept = np.flatnonzero(keep)
     encounters = replace(
         markings,
-        time=_as_seasons(time, calendar).take(kept),
+        time=time.take(kept),
         session=session.take(kept) if isinstance(session, InputColumn) else session,
         state=state.take(kept) if state else None,
         site=site.take(kept) if site else None,
@@ -109,7 +110,7 @@ def _on_a_capture(rows: Encounters, animal: Ints, in_markings: Bools) -> Bools:
     day = np.unique(rows.time.texts, return_inverse=True)[1][rows.time.codes]
     # Number the distinct pairs of an animal and a day.
     place, _ = pool_rows([animal + 1, day], len(animal))
-    return rows.live & _dated(rows.time)[rows.time.codes] & np.isin(place, place[in_markings & rows.live])
+    return rows.live & iso_dates(rows.time)[rows.time.codes] & np.isin(place, place[in_markings & rows.live])
 
 
 def _stacked(parts: Sequence[Encounters], columns: Sequence[InputColumn | None]) -> InputColumn | None:
@@ -143,14 +144,14 @@ def _report(other: FieldTable, name: str, rows: Ints) -> None:
 
 
 def _times(
-    parts: Sequence[Encounters], others: Sequence[FieldTable], calendar: Calendar
+    parts: Sequence[Encounters], others: Sequence[FieldTable], calendar: Calendar, resightings_apart: bool
 ) -> tuple[InputColumn, InputColumn | str | float | None]:
     """The times of all the tables in one column, and their sessions: one column too, or else the markings' rule.
 
     Each table's dates are read in its own way, and written as ISO dates. ``parts`` has the encounters of the markings,
     and then those of the ``others``.
     """
-    columns = []
+    columns: list[InputColumn] = []
     for part, other in zip(parts, [None, *others], strict=True):
         if isinstance(part.session, InputColumn) != isinstance(parts[0].session, InputColumn):
             raise DataError(f"{part.tag.where(0)}: only some of the tables have a column of sessions. Give each one.")
@@ -161,6 +162,8 @@ def _times(
             record(**({other.name: reading} if other else reading))
         elif not calendar.lists(column):
             column = replace(column, values=numbered_times(column, calendar.labels).tolist())
+        if other and (resightings_apart or other.kind == "recoveries"):
+            column = _with_month_ends(column, columns[0], calendar)
         columns.append(column)
     numbered = [column for column in columns if is_numbered(column)]
     if 0 < len(numbered) < len(columns):
@@ -175,9 +178,32 @@ def _times(
     return InputColumn.stacked(columns, columns[0]), session
 
 
-def _dated(time: InputColumn) -> Bools:
-    """Which distinct values are ISO dates, such as 2021-06-30, and not years, numbers or labels."""
-    return np.array([len(text) == 10 and text[4] == text[7] == "-" and text[:4].isdecimal() for text in time.texts])
+def _with_month_ends(reports: InputColumn, captures: InputColumn, calendar: Calendar) -> InputColumn:
+    """Reports that have only a month, put at its end, so that they follow the ``captures`` of a monthly study.
+
+    A month without a day has been read as its first, and several dates that are all firsts are taken for such months.
+    """
+    if calendar.period != "month" or not (iso_dates(reports).all() and iso_dates(captures).all()):
+        return reports
+    only_firsts = [all(text.endswith("-01") for text in column.texts) for column in (reports, captures)]
+    if only_firsts != [True, False] or len(set(reports.texts)) < 2:
+        return reports
+    warn(
+        f"{reports.where(0)}: column {reports.header!r} has only months, or the first day of each, so a report may be "
+        "from before or after its month's captures. Each was taken to be after them. If it was before, it is one "
+        "interval late, and survival is too high. Give the reports their days."
+    )
+    next_months = reports.texts.astype("datetime64[D]").astype("datetime64[M]") + np.timedelta64(1, "M")
+    return replace(reports, values=(next_months - np.timedelta64(1, "D")).astype(str).tolist())
+
+
+def moments(time: InputColumn, n_markings: int, calendar: Calendar) -> Ints:
+    """Each row's day from 1970, in a column of dates and years whose first ``n_markings`` rows are the main table's.
+
+    A year stands for its first day there, and for its last in another table.
+    """
+    start, end = _spans(time, None, calendar)
+    return np.append(start[:n_markings], end[n_markings:]).astype(np.int64)
 
 
 def _spans(time: InputColumn, session: InputColumn | str | float | None, calendar: Calendar) -> tuple[Floats, Floats]:
@@ -186,7 +212,7 @@ def _spans(time: InputColumn, session: InputColumn | str | float | None, calenda
     If any row has a date, these are days from 1970, and a year spans its whole season. Otherwise the two are equal, and
     only put the rows in order.
     """
-    dated = _dated(time)
+    dated = iso_dates(time)
     if not dated.any():
         if calendar.lists(time):
             places = {str(label): position for position, label in enumerate(calendar.labels or ())}
@@ -204,12 +230,3 @@ def _spans(time: InputColumn, session: InputColumn | str | float | None, calenda
         np.where(dated, days, bound).astype(np.int64).astype(float) for bound in (first, after - np.timedelta64(1, "D"))
     )
     return start[time.codes], end[time.codes]
-
-
-def _as_seasons(time: InputColumn, calendar: Calendar) -> InputColumn:
-    """Where some tables have only years, the dates of the others as years too."""
-    dated = _dated(time)
-    if dated.all() or not dated.any():
-        return time
-    years = calendar.seasons.of(np.where(dated, time.texts, "1970").astype("datetime64[D]"))
-    return replace(time, values=np.where(dated, years.astype(str), time.texts).tolist())

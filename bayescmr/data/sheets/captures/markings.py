@@ -49,9 +49,9 @@ def with_markings(table: InputTable, rows: Encounters, calendar: Calendar) -> tu
     parts = [column.take(at) for column, at in ((rows.time, own), (marked, np.append(untimed, added))) if len(at)]
     # The parts hold the timed rows, the untimed and the added. This order puts the table's own back as they were.
     order = np.append(np.argsort(np.append(own, untimed)), len(table) + np.arange(len(added)))
-    # If one column has years and the other dates, both become years.
+    # If one column has years and the other dates, each is written in the one way that tells them apart.
     if len({is_numbered(part) for part in parts}) > 1:
-        parts = [replace(part, values=years_of(part, calendar).tolist()) for part in parts]
+        parts = [replace(part, values=_years_or_iso_dates(part, calendar)) for part in parts]
     yes, no = np.ones(len(added), bool), np.zeros(len(added), bool)
     return replace(
         rows,
@@ -61,6 +61,13 @@ def with_markings(table: InputTable, rows: Encounters, calendar: Calendar) -> tu
         dead=np.append(rows.dead, no),
         lost=np.append(rows.lost, no),
     ), np.append(rows.animal, rows.animal[added])
+
+
+def _years_or_iso_dates(column: InputColumn, calendar: Calendar) -> list[int] | list[str]:
+    """Each distinct value as a year if the column has years, and otherwise as an ISO date."""
+    if is_numbered(column):
+        return years_of(column, calendar).tolist()
+    return parse_dates(column, calendar.dayfirst).astype(str).tolist()
 
 
 def check_markings(table: InputTable, rows: Encounters, animal: Ints, moment: Ints) -> None:

@@ -14,12 +14,13 @@ import numpy as np
 from ....core.arrays import Array, Bools, Ints
 from ....core.errors import DataError
 from ...cells.table import InputTable
+from ..times.mixed_times import as_years, iso_dates
 from ..times.rival_times import check_recaptures_beside
 from ..times.time_columns import check_season_start, find_timeline
 from ..times.timeline import Calendar, Timeline
 from .encounters import Encounters, Kind
 from .field_tables import FieldTable
-from .joining import joined
+from .joining import joined, moments
 from .markings import check_markings, warn_of_unused_markings, with_markings
 from .state_columns import zeros_not_seen
 
@@ -93,11 +94,18 @@ def study_rows(
 
     resighted = np.zeros(len(animal), bool)
     for source in sources:
-        if resightings_apart and source.kind == "resightings":
+        if resightings_apart and source.kind != "captures":
             resighted[source.positions[source.positions != LEFT_OUT]] = True
     resighted &= rows.live
     rows = replace(rows, live=rows.live & ~resighted)
-    timeline = find_timeline(rows.time, rows.session, rows.dead | resighted, calendar, table.place, rows.as_losses)
+    is_report, written = rows.dead | resighted, rows.time
+    # Only rows from several tables or columns can have both dates and years.
+    is_mixed = (has_marking_column or bool(others)) and not calendar.lists(written) and len(set(iso_dates(written))) > 1
+    if is_mixed:
+        rows = replace(rows, time=as_years(written, animal, rows.dead, is_report, calendar.seasons))
+    timeline = find_timeline(rows.time, rows.session, is_report, calendar, table.place, rows.as_losses)
+    if is_mixed and others:
+        timeline = replace(timeline, moment=moments(written, len(table), calendar))
     if has_marking_column:
         check_markings(table, rows, animal, timeline.moment)
     # If no column says who was seen, a state 0 may say so.

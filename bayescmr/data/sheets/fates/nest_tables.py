@@ -32,6 +32,7 @@ from ...origin import record
 from ...refusals import Reading, Refusal, counted
 from ...validation import Where, refuse
 from ...visits import ALIVE, CHARACTERS, FAILED, NestDays, visit_histories
+from .. import looks
 from ..code_map import CodeMap, codes_for
 from ..covariates import Variable, all_variables, covariate_table, declared_variables
 from ..headings.stray_headers import drop_repeated_headers
@@ -63,6 +64,8 @@ _OF_ANIMALS = ("animal", "individual", "bird", "collar", "transmitter", "radio",
 _UNSEEN = {"not seen", "not sampled"}
 # Visits to one name in two years are of one watch if no more days than this lie between them.
 _LONGEST_GAP = 60
+# This many nests, or this share of them, may be alive after they failed by a slip of the pen.
+_FEW_SLIPS, _SHARE_OF_SLIPS = 2, 0.05
 _CHANGES_IN_A_NEST = (
     "{0!r} differs between the visits to a nest. Give covariates=[{0!r}] to use its value at finding. For stages, cut "
     "the age, as in phi='~cut(Age, c(0, 12))'."
@@ -196,6 +199,7 @@ def _row_per_visit(table: InputTable, variables: Sequence[Variable], calendar: M
     # This is the first day on which each nest was found to have failed, or one past the last day.
     failed_on = np.full(len(example), len(days.times))
     np.minimum.at(failed_on, nest[code == FAILED], days.day[code == FAILED])
+    _refuse_reused_names(table, tag, nest, days.day, code, (code == ALIVE) & (days.day > failed_on[nest]))
     for wrong, problem in (
         (days.day == failed_on[nest], "failed on the last day that it was known to be alive, which has probability 0"),
         (days.day > failed_on[nest], "is alive after it failed"),
@@ -232,6 +236,38 @@ def _row_per_visit(table: InputTable, variables: Sequence[Variable], calendar: M
         "times": days.times,
         "where": table.where.take(first),
     }
+
+
+def _refuse_reused_names(
+    table: InputTable, tag: InputColumn, nest: Ints, day: Ints, code: Ints, is_revived: Bools
+) -> None:
+    """Refuse names that seem to stand for several nests, by the visits that find one alive after it failed.
+
+    They do if those visits, which ``is_revived`` marks, are explained by a column such as the season or the site, or if
+    there are too many for slips. To skip them would join the nests, so that is not offered.
+    """
+    if not is_revived.any():
+        return
+    readings = []
+    for column in looks.readable(table):
+        is_named = looks.names_a_period(column.header) or headers.is_group(column.header)
+        if column.blank.any() or not (is_named or looks.holds_years(column)):
+            continue
+        own, example = pool_rows([nest, column.codes], len(nest))
+        failed_on = np.full(len(example), day.max() + 1)
+        np.minimum.at(failed_on, own[code == FAILED], day[code == FAILED])
+        if not ((code == ALIVE) & (day >= failed_on[own])).any():
+            both = [table.title(column.position), table.title(tag.position)]
+            readings.append(Reading(f"with new nests in each {column.header!r}", {"columns": {"tag": both}}))
+    n_names, row = len(np.unique(nest[is_revived])), int(is_revived.argmax())
+    if readings or n_names > max(_FEW_SLIPS, _SHARE_OF_SLIPS * (nest.max() + 1)):
+        raise Refusal(
+            f"{table.where(row)}: {tag.header} {tag.texts[tag.codes[row]]!r} is alive after it failed "
+            f"({counted(n_names, 'such name')}), so names may have been used again.",
+            readings,
+            "Give each nest a name of its own, or name the columns that together tell them apart, as in "
+            f"columns={{'tag': ['season', {tag.header!r}]}}.",
+        )
 
 
 def _after_success(fate: InputColumn, code: Ints, nest: Ints, day: Ints) -> Bools:

@@ -1,4 +1,4 @@
-"""Years that start on any day, for field seasons that run over New Year.
+"""Years that start on any day, for field seasons that run over New Year, and the wait for each period's captures.
 
 ``days`` has the date of each row, as ``datetime64[D]``, and ``dead`` marks the rows that are dead recoveries.
 """
@@ -8,10 +8,20 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from ....core.arrays import Array, Bools, Ints
 from ....core.errors import DataError, warn
 from ...cells.dates import MONTHS, calendar_date, month_in
+
+
+def first_capture_days(periods: Ints, day: Ints, wanted: Ints) -> Ints:
+    """The day of the first capture in each of the ``wanted`` years or months, counted from its start.
+
+    ``periods`` and ``day`` have those of each capture. A period without any takes the earliest day of the others.
+    """
+    first = pd.Series(day).groupby(periods).min()
+    return first.reindex(wanted, fill_value=day.min() if len(day) else 0).to_numpy(np.int64)
 
 
 @dataclass(frozen=True)
@@ -52,12 +62,13 @@ class Seasons:
         interval from the season before.
         """
         years = self.of(days)
-        year, day = years - years.min(), (days - self.first_days(years)).astype(np.int64)
-        # This is each season's first day with a live capture. One without any keeps 366, and takes the earliest of the
-        # others.
-        opening = np.full(year.max() + 1, 366)
-        np.minimum.at(opening, year[~dead], day[~dead])
-        return years - (dead & (day < np.where(opening < 366, opening, opening.min())[year]))
+        day = (days - self.first_days(years)).astype(np.int64)
+        return years - (dead & (day < self.days_to_captures(days[~dead], years)))
+
+    def days_to_captures(self, captures: Array, years: Ints) -> Ints:
+        """The days from the start of each of these seasons to its first capture. ``captures`` has their dates."""
+        own = self.of(captures)
+        return first_capture_days(own, (captures - self.first_days(own)).astype(np.int64), years)
 
     def warn_of_early_captures(self, days: Array, dead: Bools, place: str) -> None:
         """Warn if a capture months before the usual ones has kept a recovery out of the interval before."""

@@ -1,9 +1,9 @@
 """The occasions of a study, worked out from the year, date or number of each capture.
 
 A row's *step* is its time as a whole number: a year, the number of an occasion, or a count of months or days from 1970.
-``dead`` marks the rows that are recoveries, which belong to the intervals between occasions. ``labels`` are the user's
-``times``. ``pool_rows`` numbers the distinct combinations of some columns in sorted order, and gives each row's number
-and the first row of each.
+``dead`` marks the rows that belong to the intervals between occasions: recoveries, and Barker's resightings. ``labels``
+are the user's ``times``. ``pool_rows`` numbers the distinct combinations of some columns in sorted order, and gives
+each row's number and the first row of each.
 
 A column's ``texts`` has an entry for each distinct value, and its ``codes`` give each row's index into those. A
 ``Reading`` is one way to read the sheet, in words and as keywords, and a ``Refusal`` is an error that offers some.
@@ -12,6 +12,7 @@ A column's ``texts`` has an entry for each distinct value, and its ``codes`` giv
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -25,7 +26,7 @@ from ...cells.headers import YEARS
 from ...refusals import Reading, Refusal
 from ...validation import as_list, refuse
 from .nested_times import NestedTimes, in_order_of_rows, label_numbers
-from .seasons import Seasons
+from .seasons import Seasons, first_capture_days
 
 PERIODS = {"year": "Y", "month": "M", "day": "D"}
 _SHORTER = (
@@ -113,6 +114,8 @@ def open_timeline(column: InputColumn, dead: Bools, calendar: Calendar) -> Timel
             steps = calendar.seasons.occasions(days, dead)
             calendar.seasons.warn_if_cut(days[~dead], column.where(0))
             calendar.seasons.warn_of_early_captures(days, dead, column.where(0))
+        elif unit == "M":
+            steps = _months_of_occasions(days, dead, labels)
         if labels is None and len(np.unique(steps)) == 1 and not dead.any():
             raise Refusal(
                 f"{column.where(0)}: all the dates lie in one {period or 'year'}, so there is one occasion. Give "
@@ -127,6 +130,24 @@ def open_timeline(column: InputColumn, dead: Bools, calendar: Calendar) -> Timel
         return Timeline(_positions(texts, codes, labels, column, dead), moment, labels)
     check_limit("occasions", np.ptp(steps) + 1, f"{column.where(int(steps.argmax()))}, column {column.header!r}")
     return Timeline(steps - steps.min(), moment, _names(np.arange(steps.min(), steps.max() + 1), unit))
+
+
+def _months_of_occasions(days: Array, dead: Bools, labels: list[Label] | None) -> Ints:
+    """The month of each row's occasion, counted from 1970.
+
+    A report from before its month's first capture belongs to the occasion before. If its own month is among
+    ``labels``, that is the one listed before it.
+    """
+    starts = days.astype("datetime64[M]")
+    months, day = starts.astype(np.int64), (days - starts).astype(np.int64)
+    is_early = dead & (day < first_capture_days(months[~dead], day[~dead], months))
+    before = months - 1
+    if labels is not None:
+        span = np.arange(months.min(), months.max() + 1)
+        listed = span[np.isin(_names(span, "M"), list(map(str, labels)))]
+        for earlier, month in pairwise(listed):
+            before[months == month] = earlier
+    return np.where(is_early, before, months)
 
 
 def _refuse_labels(column: InputColumn) -> None:
