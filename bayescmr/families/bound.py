@@ -2,6 +2,10 @@
 
 A *position* is an index into the vector of all the numbers that the likelihood uses. A *unit* is the animals that share
 a history and all covariates, and a *stratum* those that the model does not tell apart.
+
+A parameter's *rows* are the lines that it has in the tables of results, and ``design.reals`` describes them.
+``design.missing`` is the model for gaps in covariates: its ``chances`` has, by covariate, the position of the chance of
+each unit's value. ``design.strata.of(unit, time)`` is a unit's stratum after a release at that time.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -152,6 +156,7 @@ class BoundModel:
         stats, design = self.stats, self.design
         if not (design.by_class and self.keeps_classes and stats.cohort is not None):
             return np.broadcast_to(np.int32(ONE), len(stats.counts))
+        # An animal draws its class when the model begins to describe it: at its marking, or at the study's start.
         time = stats.followed_from
         weights = np.pad(design.positions[WEIGHTS], [(0, 0), (0, 1)], constant_values=ZERO)
         own = weights[design.strata.of(np.arange(len(time)), time), time]
@@ -163,6 +168,7 @@ class BoundModel:
         """The positions of every weight that some animal draws its class by, in an order that no formula changes."""
         if self.keeps_classes:
             return self.class_of_unit
+        # The class is drawn anew in each session in which a unit was caught, and each such catch has a term.
         _, unit, time = self.extra_terms.by_unit
         return self.design.positions[WEIGHTS][self.design.strata.of(unit, time), time]
 
@@ -306,6 +312,7 @@ class BoundModel:
         """For each number with gaps, the errors that its nodes may leave at these values."""
         completions, chances = self.stats.completions, self.design.missing.chances
         assert completions is not None and self.mixture is not None
+        # This is the chance of each way to fill an animal's gaps, given its history.
         shares = self.mixture.over_completions(values, self.events.table)[1]
         return {
             name: Roughness.of(name, completions, self.stats.counts, values[chances[name]], shares)
@@ -343,10 +350,12 @@ class BoundModel:
             Without one, the likelihood is conditional on those numbers.
             has_every_limit: keep the ``relaxed`` values in range too, as a posterior does.
         """
+        # These arrays describe the populations whose numbers caught enter the likelihood, if there are any.
         populations = self.beginning.populations(census)
         # The densities of the known values of covariates with gaps belong to the observed data alone.
         known = self.design.missing.densities
         if cells is None and (mixture := self.mixture):
+            # Each class has its own copy of the values, with its animal effects and its weight and finite class.
             classes = (mixture.nodes, mixture.own_numbers) if mixture.has_classes else None
             arrays = kernel_arrays(self.design, coordinates, classes)
             mixed = mixture.pooled(self.stats.counts)
@@ -373,6 +382,7 @@ class BoundModel:
     def kernel_by_class(self, coordinates: Coordinates) -> Kernel:
         """A kernel with no counts, which has a block of values for the median animal of each finite class."""
         size = self.design.n_classes
+        # Each class has animal effects of 0, a weight of 1, and the indicator of its own finite class.
         classes = np.zeros((size, len(self.design.by_animal))), own_numbers(np.ones(size), np.arange(size))
         cells = replace(self.cells, counts=0 * self.cells.counts)
         return Kernel.assemble(*kernel_arrays(self.design, coordinates, classes), self.chain, cells, Terms())
@@ -408,6 +418,7 @@ class BoundModel:
     def saturated_log_likelihood(self) -> float:
         if self.saturates_each_animal:
             return 0.0
+        # The parts are the most that the histories, the numbers caught and the covariates with gaps can each add.
         return self.stats.saturated_log_likelihood + self.beginning.saturated + self.design.missing.saturated
 
     @property

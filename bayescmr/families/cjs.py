@@ -50,6 +50,7 @@ class CJSFamily(MixtureFamily):
         return [survival("phi", self.phi, stats), capture("p", self.p, stats)]
 
     def chain(self, stats: Statistics, design: Design) -> BoundModel:
+        # CJS is a multistate model of one state, so the indices of its values, ``(stratum, interval)``, gain that axis.
         phi, p = (design.positions[name][..., None] for name in ("phi", "p"))
         return multistate_model(stats, design, stats.states, phi, psi=None, p=p)
 

@@ -40,6 +40,7 @@ def seen_by(bound: BoundModel, time: int) -> BoundModel:
     own: dict[str, Any] = {each.name: getattr(bound, each.name) for each in fields(BoundModel)}
     own |= {"design": design, "chain": chain}
     if isinstance(bound, MultieventModel):
+        # With uncertain states, the histories must be divided anew into cells of the m-array and uncertain segments.
         cut = _cut_by(bound, chain, time)
         releases = cut.releases
         pooled = (cut.cells, cut.cell_of_release)
@@ -50,6 +51,7 @@ def seen_by(bound: BoundModel, time: int) -> BoundModel:
         pooled = None
         terms = bound.extra_terms.by_unit
     terms = _terms_by(terms, bound.extra_terms.are_of_intervals, time)
+    # These are the positions of the chances of first capture, as ``(stratum, time)``, if the model has them.
     if (first_captures := bound.beginning.first_captures) is not None:
         terms = _given_capture_by(terms, first_captures, bound, design, time)
     return _EarlierModel(**own, whole=bound, own_releases=releases, pooled=pooled, own_terms=_ListedTerms(terms))
@@ -97,6 +99,7 @@ def _releases_by(releases: Releases, n_live: int, time: int) -> Releases:
 
     The outcomes from ``n_live`` on are dead recoveries.
     """
+    # ``end`` is the time of a recapture, or the start of the interval of a recovery, which is seen one time later.
     is_dead = releases.outcome >= n_live
     is_later = releases.end + is_dead > time
     end, outcome = np.where(is_later, NEVER, [releases.end, releases.outcome])
@@ -119,6 +122,7 @@ def _given_capture_by(own: UnitTerms, chances: Ints, bound: BoundModel, design: 
     stats = bound.stats
     assert stats.cohort is not None
     by_then = design.graph.total(chances[:, : time + 1])
+    # In a mixture, the chance of being caught by then is averaged over the classes.
     caught = design.class_mean(by_then, np.arange(len(chances)), bound.keeps_classes)
     unit = np.flatnonzero(stats.cohort <= time)
     # A term with -1 successes divides the likelihood by its value.
@@ -136,6 +140,7 @@ def _cut_by(bound: MultieventModel, chain: Chain, time: int) -> Cut:
     assert stats.cohort is not None
     earlier = replace(stats, releases=_releases_by(stats.releases, len(allowed), time))
     cut = Cut.of(earlier, bound.design, chain, allowed, bound.codes)
+    # The segments are the stretches with uncertain states. Only those of animals marked by ``time`` are counted.
     is_marked = stats.cohort[cut.segments.unit] <= time
     unit, segment = cut.segments.unit[is_marked], cut.segments.segment[is_marked]
     counts = np.bincount(segment, stats.counts[unit], len(cut.segments.counts)).astype(float)

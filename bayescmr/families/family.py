@@ -233,6 +233,7 @@ class FormulaFamily(Family):
     @classmethod
     def suits(cls, data: CaptureData) -> bool:
         """Whether the family is meant for such data. The command recommends the first that is."""
+        # ``format`` is empty for ordinary captures, and ``secondary`` is set only for a robust design.
         return kind_of(data).format == cls.file_format and not data.secondary
 
     @staticmethod
@@ -288,6 +289,7 @@ class FormulaFamily(Family):
                 )
         by_time = self.time_covariates
         stats = self.statistics(data)
+        # ``reading`` records how the file was read: its own names for the states, and how dates fell into seasons.
         states = data.reading.get("states", {})
         seasons = Seasons.starting(data.reading["season_start"]) if "season_start" in data.reading else None
         return replace(
@@ -300,6 +302,7 @@ class FormulaFamily(Family):
 
     def _checked_effort(self, stats: Statistics, state_names: Mapping[str, str], seasons: Seasons) -> DataFrame:
         """The calendar of surveys in the form that is saved, once it is known to allow every capture."""
+        # Only a chance of capture has ``sampling`` occasions.
         captures = [each for each in self.parameters(stats) if each.sampling is not None]
         if not captures:
             raise ModelError(
@@ -319,6 +322,8 @@ class FormulaFamily(Family):
     def bind(self, data: CaptureData, version_1: bool, separate_rows: bool, nodes: Nodes = FIRST_NODES) -> BoundModel:
         """The model for these data, with any gaps in covariates completed. ``Family.bind`` explains the arguments."""
         options = ModelOptions.of(self.keywords, version_1, separate_rows)
+        # The data take the model's intervals, and its spelling of the covariates. Then a group with blanks ceases to
+        # divide the cohorts, and an animal with gaps gets a copy for each way to fill them.
         stats = as_modelled(self.statistics(data), options, self.keywords.values())
         return self.model(with_completions(stats.with_blanks_pooled(), options, nodes), options)
 
@@ -343,10 +348,12 @@ class MixtureFamily(FormulaFamily):
         return super().normalised(data, version_1)
 
     def all_parameters(self, stats: Statistics) -> list[Parameter]:
+        # ``weights`` gives the parameter pi in a list, which is empty if there is one class.
         return self.parameters(stats) + weights(self.pi, self.classes, self.n_times_of_classes(stats))
 
     def n_times_of_classes(self, stats: Statistics) -> int:
         """The number of times, from the first on, at which some animal draws its class."""
+        # ``outset`` is the moment from which the model describes an animal, and so the one at which it draws its class.
         if stats.outset is Outset.STUDY:
             return 1
         if stats.outset is Outset.MARKING or stats.secondary or stats.sites:
@@ -355,6 +362,7 @@ class MixtureFamily(FormulaFamily):
         return len(stats.times) - 1
 
     def with_other_heterogeneity(self, design: Design) -> Self | None:
+        # These keywords put ``(1 | animal)`` in place of classes in p, or two classes in its place, where that applies.
         changes = in_other_form(design.parameters, design.rules, self.classes)
         return replace(self, **changes) if changes else None
 

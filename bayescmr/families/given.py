@@ -1,6 +1,9 @@
 """A model in which the rows of some real parameters are given from outside, by a user's PyMC model.
 
 A *position* is an index into the vector of all the numbers that the likelihood uses.
+
+A ``Real`` describes a parameter's rows in the tables: their ``positions``, and whether each is ``fixed``. A
+``Predictor`` computes the values at some positions from coefficients, through a design matrix and a link.
 """
 
 from collections.abc import Collection
@@ -27,6 +30,7 @@ def with_given(bound: BoundModel, names: Collection[str]) -> BoundModel:
     """
     design = bound.design
     for name in names:
+        # ``at_nodes`` names the parameters that are also evaluated at trial values of a covariate with gaps.
         if name in design.missing.at_nodes or any(name == real.name for real, _ in design.missing.parameters):
             raise ModelError(
                 f"{name} is part of the model for the gaps in {listed(design.missing.names)}, so a PyMC model cannot "
@@ -36,6 +40,7 @@ def with_given(bound: BoundModel, names: Collection[str]) -> BoundModel:
     known = np.concatenate([np.empty(0, np.int64), *(real.positions for real in given)])
     wanted = bound.used_positions
     # A formula is dropped if nothing that is wanted depends on it, once the given rows are known.
+    # ``needed`` says for every position whether it takes part in computing the wanted values.
     _, needed = design.graph.steps(wanted, known)
     predictors = [each for each in design.predictors if needed[each.positions].any()]
     return replace(

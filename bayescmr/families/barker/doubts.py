@@ -1,6 +1,9 @@
 """Doubts on periods whose resightings are not like those of the others.
 
 A *position* is an index into the vector of all the numbers that the likelihood uses.
+
+``design.positions`` has each parameter's positions as ``(stratum, period)``, and ``stats.reports`` what was reported of
+each distinct history in each period. ``design.source`` is set if the model comes from a MARK job and has no formulas.
 """
 
 import numpy as np
@@ -70,6 +73,7 @@ def _on_the_last_period(stats: BarkerStatistics, design: Design, at_risk: Floats
 
 
 def _on_unequal_periods(stats: BarkerStatistics, design: Design) -> list[str]:
+    # These are the shortest and the longest period that share one estimate, if they differ much.
     if (lengths := lengths_sharing("resight", stats, design)) is None:
         return []
     return [

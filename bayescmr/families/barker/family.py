@@ -54,6 +54,7 @@ class BarkerFamily(MixtureFamily):
         periods = np.arange(len(stats.times))
         check_last_period(stats)
         return [
+            # ``survival`` and ``capture`` make the usual parameters, with a value for each interval and later occasion.
             replace(survival("phi", self.phi, stats), time=periods),
             capture("p", self.p, stats),
             Parameter(name="lam", given=self.lam, time=periods, start=0.1),

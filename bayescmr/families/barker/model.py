@@ -12,6 +12,8 @@ and the last resighting, and the animals that share both are one row of trials.
 A *position* is an index into the vector of all the numbers that the likelihood uses. The expression graph does
 arithmetic on positions, and returns those of the results; its ``rest`` of x is 1 - x. A *unit* is the animals that
 share a history and all covariates, and a *stratum* those that the model does not tell apart.
+
+``pool_rows`` numbers the distinct rows of some columns, and returns each row's number and one row with each number.
 """
 
 from dataclasses import dataclass, replace
@@ -78,10 +80,12 @@ class _Trials(NamedTuple):
         last_caught = np.maximum.accumulate(time * (stats.captures > 0), axis=1)
         was_resighted = np.pad(stats.reports[:, :-1] == RESIGHTED, [(0, 0), (1, 0)])
         last_met = np.maximum(last_caught, np.maximum.accumulate(time * was_resighted, axis=1))
+        # A unit is followed from its marking (``cohort``) until it is found dead or lost, or the study ends.
         unit, period = np.nonzero(
             (time >= stats.cohort[:, None]) & (time < stats.followed_until(at_occasion=False)[:, None])
         )
         caught, met = last_caught[unit, period], last_met[unit, period]
+        # A unit's stratum may depend on the time of its last release.
         stratum = design.strata.of(unit, caught)
         row, example = pool_rows([stratum, period, caught, met], len(unit))
         return cls(unit, period, stratum, outcomes[unit, period], caught, met, row, example)
@@ -204,6 +208,7 @@ def _chain(stats: Statistics, design: Design) -> Chain:
     transition = graph.times(survive[..., None, None], np.stack([graph.rest(goes_away), goes_away], axis=3))
     reported = np.stack([positions["lam"], graph.rest(positions["lam"])])
     found, unfound = graph.times(graph.rest(survive), reported)[..., None].repeat(2, axis=3)
+    # The parts are the chances of surviving and moving, of capture, of being found dead, and of dying unfound.
     return Chain(transition, np.stack([p, np.full_like(p, ZERO)], axis=2), found[..., None], unfound)
 
 

@@ -5,6 +5,9 @@
 
 A *position* is an index into the vector of all the numbers that the likelihood uses. A *unit* is the animals that share
 a history and all covariates, and a *stratum* those that the model does not tell apart.
+
+``Losses`` marks the units that were lost ``at_marking``, and has the ``rates`` at which recaptures were losses, as
+``(group, occasion, state)``. ``stats.cohort`` is the occasion of each unit's marking.
 """
 
 from typing import NamedTuple
@@ -47,6 +50,7 @@ def simulate_reports(
     """Histories drawn at these ``values``, or without ``rng`` the expected count of each."""
     stats, losses = bound.stats, Losses.of(bound.stats)
     assert stats.cohort is not None
+    # In a mixture, ``values`` has a block for each hidden class of animals.
     weights = bound.mixture.weights if bound.mixture else np.ones(1)
     by_class = values.reshape(len(weights), -1).clip(min=0)
     dots = [] if stats.unsampled is None else list(stats.unsampled.T)
@@ -56,6 +60,7 @@ def simulate_reports(
         len(stats.counts),
     )
     hidden = np.zeros((len(unit), len(weights), 3))
+    # ``class_of_unit`` is the position at which each class's block has the unit's chance of being in that class.
     shares = weights * by_class[:, bound.class_of_unit[unit]].T
     hidden[..., HERE] = _divided(totals(kind, stats.counts), shares, rng)
     outcomes = np.full((len(unit), len(stats.times)), NOTHING, np.int8)

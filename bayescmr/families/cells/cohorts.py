@@ -76,6 +76,7 @@ def pool_parts(
     Returns one entry of each part, the number of animals in each, and a ``(cohort, part)`` matrix that has a 1 where
     the part belongs to the cohort.
     """
+    # ``part`` numbers the distinct combinations, and ``totals`` adds up the counts that have each number.
     part, example = pool_rows([cohort, *kinds], len(counts))
     entries = np.ones(len(example)), (cohort[example], np.arange(len(example)))
     return example, totals(part, counts), sparse.csr_array(entries, shape=(n_cohorts, len(example)))
@@ -83,6 +84,7 @@ def pool_parts(
 
 def cohort_labels(stats: Statistics, unit: Ints, names: list[str], time: Ints, state: Ints) -> list[Labels]:
     """The label, time and state of each cohort. Its label is its name, followed by the group of its ``unit``."""
+    # ``cohort_groups`` is a table with a row for each unit, and a column for each grouping variable such as sex.
     levels = [column.iloc[unit].tolist() for _, column in stats.cohort_groups.items()]
     groups = [", ".join(label_text(each[row]) for each in levels) for row in range(len(unit))]
     return [
@@ -175,6 +177,7 @@ def joined_tables(upper: TermTable, lower: TermTable) -> TermTable:
     names = upper.columns | lower.columns
     return TermTable(
         stratum=np.append(upper.stratum, lower.stratum),
+        # A column that one of the tables lacks is blank in that table's rows.
         columns={name: stacked_column([upper.columns.get(name), lower.columns.get(name)], sizes) for name in names},
         outcomes=[*upper.outcomes, *lower.outcomes],
         counts=counts,

@@ -5,6 +5,9 @@ position.
 
 A *position* is an index into the vector of all the numbers that the likelihood uses. A *unit* is the animals that share
 a history and all covariates, and a *stratum* those that the model does not tell apart.
+
+``pool_rows`` numbers the distinct rows of some columns, and returns each row's number and one row with each number.
+``totals`` adds up weights by such numbers.
 """
 
 from collections.abc import Sequence
@@ -146,6 +149,7 @@ class Multinomials(ExtraTerms):
         if mixture and (len(self.cohort_names) > 1 or self.row is not None or mixture.completions):
             # What was seen of an animal before a later trial tells something of its class.
             kinds.append(self.unit)
+        # ``sizes`` counts the animals of each part, and the matrix ``gather`` sums the parts into their cohorts.
         trial_of_part, sizes, gather = pool_parts(cohort, kinds, self._counts, len(trial_of_cohort))
         parts = Parts(sizes, gather, partial(self.chances, trial_of_part))
         if mixture:

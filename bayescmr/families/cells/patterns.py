@@ -93,6 +93,8 @@ def pattern_cohorts(
     def parts(chosen: Bools, given: Ints, is_after: bool) -> Parts:
         """The ``chosen`` patterns, with their chances ``given`` some captures, which have happened if ``is_after``."""
         alike = [*(kind[chosen] for kind in kinds), *given[chosen].T]
+        # Alike patterns of a cohort form a part. Each has an example pattern and a number of animals, and the matrix
+        # ``gather`` sums the parts into their cohorts.
         example, sizes, gather = pool_parts(cohort[chosen], alike, counts[chosen], len(labels))
         at = np.flatnonzero(chosen)[example]
         chances = partial(captures[at].chances, given[at], whole)

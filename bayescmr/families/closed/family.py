@@ -54,11 +54,13 @@ class ClosedFamily(MixtureFamily):
         return cls.has_one_state(data)
 
     def statistics(self, data: CaptureData) -> Statistics:
+        # The likelihood gives a chance to each first capture, so the data must record when nobody looked before it.
         return with_first_captures(super().statistics(data), self.model_name, counts_missed=self.likelihood == "full")
 
     def parameters(self, stats: Statistics) -> list[Parameter]:
         parameters = closed_parameters(stats, self.p, self.c)
         if self.likelihood == "full":
+            # This is f0, the number of animals that were never caught.
             parameters.append(never_caught(self.f0, stats))
         return parameters
 

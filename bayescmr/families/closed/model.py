@@ -115,11 +115,13 @@ class _ClosedTerms(ExtraTerms):
         stats = model.stats
         stratum = model.design.strata.first_of_unit
         # Each group is one cohort, which starts at the first occasion.
+        # ``group_example`` has one distinct history from each group.
         start = 0 * model.group_example
         weights = mixture.weights if mixture else np.ones(1)
         # Nobody is recaptured at the first occasion. A 0 there gives c the same columns as p.
         c = np.pad(model.pims["c"].positions, [(0, 0), (1, 0)], constant_values=ZERO)
         own = model.pims["p"].positions[stratum], c[stratum], model.class_of_unit
+        # A mixture has a copy of all the values for each class, so these positions gain a first axis for the class.
         p, c, shares = (model.design.graph.in_copies(positions, len(weights)) for positions in own)
         labels = cohort_labels(stats, model.group_example, ["M"] * len(start), start, start)
         captures = CaptureProbabilities(p, c, shares, weights)
@@ -158,6 +160,7 @@ def _conditional_abundance(stats: Statistics, design: Design, p_star: Ints) -> D
 
     p* is the chance of being caught at least once. ``stats.completions`` is set if a covariate has gaps.
     """
+    # To label the rows, animals whose group is unknown are split evenly among the groups that they could be in.
     known = evenly_completed(stats)
     _, unit_of_group = pool_rows([known.group], len(p_star))
     columns = group_columns(known, unit_of_group)
@@ -182,11 +185,13 @@ def closed_model(stats: Statistics, design: Design) -> BoundModel:
     model = ClosedModel.of(stats, design, unmarked=uncaught[:, :-1], p=p, phi=np.full_like(c, ONE), c=c)
     model = replace(model, pims=pims)
     if "f0" not in positions:
+        # ``model.caught`` has, by stratum, the position of the chance of being caught at all.
         derived = [_conditional_abundance(stats, design, model.caught[design.strata.first_of_unit])]
         return replace(model, derived=derived, likelihood_of="the histories in a closed population, given capture")
     refuse_individual_covariates(
         design, "Use likelihood='conditional', which needs the covariates of the caught alone."
     )
+    # The full likelihood makes each group's size a parameter, and needs the chance of never being caught.
     model = model.with_census(uncaught[:, -1])
     assert model.beginning.census is not None
     return replace(

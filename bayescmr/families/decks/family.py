@@ -62,6 +62,7 @@ class DeckFamily(Family):
         A deck can tie any two values, so that what is ``given`` for one parameter may contradict another. ``reached``
         is the model's vector of values once the given ones have been put in.
         """
+        # Each ``real`` is a parameter, whose rows have their ``positions`` among the values and may be ``fixed``.
         for real in bound.design.reals:
             if real.name in given and not isinstance(given[real.name], Mapping):
                 values = np.ravel(np.asarray(given[real.name], float))
@@ -97,6 +98,7 @@ class RdsurvivFamily(DeckFamily):
         bound = robust_deck(statistics_of(data), self.labels, self.entries, self.fixed, self.bounds, separate_rows)
         priors = stated_priors(self.priors, [each.name for each in bound.design.predictors])
         for each in bound.design.predictors:
+            # ``bounds_text`` is empty unless the deck gives the parameter a range other than 0 to 1.
             if each.bounds_text and not all(isinstance(prior, Beta) for prior in priors.get(each.name, {}).values()):
                 raise ModelError(f"priors: the deck bounds {each.name}. Use Beta, which then spans those bounds.")
         return bound

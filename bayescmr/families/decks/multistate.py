@@ -7,6 +7,9 @@ that list marks a probability that is found by subtraction.
 
 A *position* is an index into the vector of all the numbers that the likelihood uses. A *stratum* is the animals that
 the model does not tell apart.
+
+``DeckParameters`` turns entries into positions, and builds the model's design and its tables. The expression graph does
+arithmetic on positions, and returns those of the results.
 """
 
 from collections.abc import Mapping, Sequence
@@ -122,6 +125,7 @@ def multistate_deck(
     if stats.sites:
         stacks[rate] = _Stack.of(pims, by_release, rate.upper(), site=stats.sites)
         stacks["tau"] = _Stack.of(pims, by_release, "TAU", state=states, site=stats.sites)
+    # The strata tell animals apart by their group and by the time of their last release, where those matter.
     variables = [GROUP] if len(pims) > 1 else []
     if by_release:
         variables.append(BY_RELEASE)

@@ -112,7 +112,9 @@ class DeckParameters:
         """
         # These columns are dropped if the values can be told apart without them. The last capture is tried first.
         spare = sorted(set(columns) - set(kept), key=lambda key: (key != "last_capture", key))
+        # ``shown`` has the columns that are left, and ``rows`` one cell for each of their distinct combinations.
         shown, rows = telling_rows(columns, positions[None], spare)
+        # These are the same positions, or with ``separate_rows`` new ones that copy their values.
         own = self.design.graph.rows(positions[rows])
         if len(rows):
             # theta is the only parameter of a deck that is no probability.
@@ -159,6 +161,7 @@ class DeckParameters:
         """
         assert real.captions is not None
         positions = self._linked[values]
+        # This is the first row of the table that shows each value.
         real_row = first_rows(source, positions).clip(min=0)
         if self._design_matrix is None:
             names = real.captions[real_row].tolist()
@@ -166,6 +169,7 @@ class DeckParameters:
             names = names if len(set(names)) == len(names) else [f"S({number})" for number in self._numbers[values]]
             matrix = Matrix(sparse.eye_array(len(values), format="csr"), [Term(caption=name) for name in names])
         else:
+            # Columns that the earlier ones span are dropped.
             matrix, _ = independent_matrix(
                 sparse.csr_array(self._design_matrix[values]),
                 distinct_column_labels([""] * self._design_matrix.shape[1]),

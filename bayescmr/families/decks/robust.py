@@ -109,6 +109,7 @@ class _DeckLayout(NamedTuple):
     @classmethod
     def of(cls, secondary: Sequence[int]) -> "_DeckLayout":
         """The layout of a study whose sessions have these numbers of ``secondary`` occasions."""
+        # The standard labels name S(1), S(2), ... in order, each by its kind and then its indices in brackets.
         kinds = np.array([label.partition("(")[0] for label in standard_labels(secondary)])
         return cls(
             p=np.flatnonzero(kinds == "p"),
@@ -167,6 +168,7 @@ def _reported(
     def report(name: str, numbers: Ints, **codes: Ints) -> None:
         """Add the parameter made of the deck's S(...) with these ``numbers``. ``codes`` gives their variables."""
         columns = {key: Column.of_labels(levels[key], code) for key, code in codes.items()}
+        # ``report`` adds the table, and returns the positions that the likelihood is to read in place of these.
         positions[numbers] = parameters.report(name, positions[numbers], columns, lambda row: labels[numbers[row]])
 
     report("phi", layout.phi, time=np.arange(n_sessions - 1))

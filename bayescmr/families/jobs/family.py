@@ -1,4 +1,8 @@
-"""The declaration of a job's model. Its keywords are what the reader of job files returns."""
+"""The declaration of a job's model. Its keywords are what the reader of job files returns.
+
+A *real* is one of the job's numbered real parameters, and a PIM (parameter index matrix) says which real holds in each
+cell. An ``Indexed`` is one of our parameters, with the real of each of its cells as its ``index``.
+"""
 
 from __future__ import annotations
 
@@ -99,6 +103,7 @@ class MarkFamily(Family):
         design = self.bind(data, version_1, separate_rows=False).design
         priors = without_foreign_objects(self.priors)
         assert isinstance(design.source, IndexedSource)
+        # A prior under such a label is refused, unless the label is also a coefficient's and so means that.
         for label in design.source.reals.labels[self._called_n]:
             if (
                 label in priors
@@ -128,6 +133,7 @@ class MarkFamily(Family):
         pims.check_all_used()
         links, remarks = self._links(every)
         reals = NumberedReals.of(self.model, links)
+        # A series is covariates such as mass1, mass2, ... that each enter at one time. They become one that changes.
         if series := series_in(reals, every, [*stats.covariates, *RESERVED_NAMES]):
             reals = NumberedReals.of(with_series(self.model, series), links)
         parameters = [without_empty_populations(each, stats, self.groups) for each in every]
@@ -145,6 +151,7 @@ class MarkFamily(Family):
         # Only a parameter that is a number of animals has ``seen``, the number that the whole study caught.
         if any(each.parameter.seen for each in every):
             refuse_individual_covariates(design, _WITHOUT_COVARIATES)
+        # Shares of a whole, such as the entry probabilities, must not add up to more than 1, whatever their links.
         limit_shares(design, parameters, reals)
         bound = (kind.chain or like.chain)(stats, design)
         remarks += [f"State {x} is the job's {code!r}, which is never seen." for x, code in codes.items() if x != code]
@@ -155,6 +162,7 @@ class MarkFamily(Family):
         if len(self._called_n):
             remarks.append("The real that the job calls N is f0 here, the number never caught.")
         assert design.listing is not None
+        # ``null`` has the directions in which the job's coefficients could move without changing any value.
         if design.listing.null.size:
             remarks.append(
                 "A column of the design matrix that adds nothing to those before it has its coefficient at 0."
@@ -176,6 +184,7 @@ class MarkFamily(Family):
         """
         links, changed = list(self.model.links), set[str]()
         for each in parameters:
+            # Only a number of animals has ``seen``, the number that the study caught.
             for real in np.unique(each.index).tolist() if each.parameter.seen else ():
                 if links[real] != "log" and (self.model.has_one_link or LINKS[links[real]].bounded):
                     changed.add(each.parameter.name)
@@ -191,6 +200,7 @@ class MarkFamily(Family):
                 f"The job's fixed values make the histories of {animals} impossible, and those were dropped. That "
                 "biases the estimates if the histories are right and the fixed values are not."
             )
+        # ``unscaled`` names the parameters of this type that are not raised to the length of their interval.
         if (unscaled := JOB_TYPES[self.etype].unscaled) and (interval_lengths(stats) != 1).any():
             doubts.append(
                 f"The intervals are not all 1. Survival is per unit of time, but {unscaled} is for a whole interval. "
@@ -212,6 +222,7 @@ class MarkFamily(Family):
         source = bound.design.source
         if not self.model.initial or not isinstance(source, IndexedSource) or bound.design.listing is None:
             return {}
+        # The job's starting coefficients are turned into ours, with any value moved off its boundary.
         return source.nearest_coefficients(np.array(self.model.initial), bound.design.predictors)
 
     def beside_other_program(
@@ -228,6 +239,7 @@ class MarkFamily(Family):
             if beta is None or len(beta) != self.model.n_columns:
                 return None
             try:
+                # ``own_coefficients`` gives our coefficients for the same values as MARK's ``beta``.
                 value = -2 * log_likelihood(source.own_coefficients(np.array(beta), bound.design.predictors))
             except ModelError:
                 return None

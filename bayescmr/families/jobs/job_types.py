@@ -2,6 +2,10 @@
 
 A *position* is an index into the vector of all the numbers that the likelihood uses. The expression graph does
 arithmetic on positions, and returns those of the results; its ``rest`` of x is 1 - x.
+
+A PIM (parameter index matrix) says which of the job's numbered real parameters, or *reals*, holds in each cell. An
+``Indexed`` is a parameter with its reals as ``(group, cohort, element, cell)``. In place of a real, ``REST`` marks a
+cell that takes what the others of its set leave, and ``NOWHERE`` one that the likelihood lacks.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -203,6 +207,7 @@ def _closed_family(n_classes: int, likelihood: str) -> ClosedFamily:
 
 def _closed(study: JobStudy) -> list[Indexed]:
     n_classes = study.family.keywords["classes"]
+    # ``in_classes`` repeats the elements of p and c for each class in turn.
     own = {each.name: each for each in in_classes(list(study.parameters.values()), [], n_classes)}
     indexed = [study.row(own[name], name, n_classes) for name in ("p", "c")]
     if "f0" in own:
@@ -215,6 +220,7 @@ def _closed(study: JobStudy) -> list[Indexed]:
 
 def _weights(pims: JobPims, n_classes: int) -> Ints:
     """The reals of all the classes' weights but the last, which a job may write as a row or as a column."""
+    # ``by_class`` takes the PIM's numbers of columns and of rows, and gives its rows end to end.
     if pims.n_rows("pi") > 1:
         return pims.by_class("pi", 1, n_classes - 1)
     return pims.by_class("pi", n_classes - 1)

@@ -1,6 +1,9 @@
 """A job's PIMs by name, checked against the size of its study.
 
 A PIM (parameter index matrix) says which of the job's numbered real parameters, or *reals*, holds in each cell.
+
+A ``JobPim`` has those reals as its ``indices``, and the job's ``statement`` of it, whose ``error`` names its place in
+the file.
 """
 
 import re

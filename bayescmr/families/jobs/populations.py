@@ -1,4 +1,8 @@
-"""The groups and sessions of a job in which no animal was caught, and which so have no number to estimate."""
+"""The groups and sessions of a job in which no animal was caught, and which so have no number to estimate.
+
+A parameter's ``index`` has the number of the job's real parameter in each ``(group, cohort, time, cell)``, or
+``NOWHERE`` if the likelihood has no such value.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -28,6 +32,7 @@ def without_empty_populations(indexed: Indexed, stats: Statistics, groups: Seque
         numbers = {label: number for number, label in enumerate(groups)}
         group = np.array([numbers.get(label_text(level), 0) for level in levels])[codes]
     has_catch = np.zeros(indexed.index.shape, bool)
+    # Only a robust design has ``patterns``: one for each history and session in which its animals were caught.
     if stats.patterns is None:
         has_catch[group] = True
     else:
@@ -49,6 +54,7 @@ def check_empty_populations(
     for whole, part in zip(stated, used, strict=True):
         for group, _, time, _ in np.argwhere((part.index == NOWHERE) & (whole.index != NOWHERE)).tolist():
             real = whole.index[group, 0, time]
+            # This is the real's row of the design matrix. If the fitted rows span it, the other reals settle its value.
             row = reals.rows(real, np.zeros(1, np.int64), reals.factors_at({}, 1))
             if reals.fixed[real] > 0 or (reals.is_free[real] and source.determines(row)):
                 session = f" in session {time + 1}" if len(whole.parameter.time) > 1 else ""

@@ -31,6 +31,7 @@ def on_variation(design: Design, symbols: Mapping[str, str]) -> list[str]:
     source = design.source
     assert isinstance(source, IndexedSource)
     reals = source.reals
+    # The kinds are numbered, and ``first_of_kind`` has for each real the first one of its kind.
     kind, examples = pool_rows([reals.distinct_row, reals.link], len(reals.link))
     first_of_kind = examples[kind]
     clauses = []
@@ -74,10 +75,13 @@ def _variables(table: IndexTable, reals: NumberedReals, first_of_kind: Ints) -> 
     """The design variables that tell the kinds of a parameter's free reals apart."""
     cells = table.alike.ravel()
     free = np.flatnonzero(np.append(reals.is_free, False)[cells] & (cells >= 0))
+    # These are the design variables, such as time and group, with a value for each cell.
     columns = table.described(np.arange(len(table.index)), {}, reals)["columns"]
     columns = {name: column[free] for name, column in columns.items()}
     kinds = first_of_kind[cells[free]][None]
+    # A variable is pooled if some cell stands for several of its levels.
     pooled = [name for name in columns if any(note.pooled_in(name) for note in table.notes)]
+    # ``telling_rows`` drops in turn each variable of its last argument that is not needed to tell the kinds apart.
     needed, _ = telling_rows(columns, kinds, pooled)
     # A row shows only one of the levels that it pools, so beside such a variable no other can be judged needless.
     if needed.keys().isdisjoint(pooled):
@@ -104,11 +108,14 @@ def _shared(reals: NumberedReals, own: Ints, earlier: Mapping[str, Ints]) -> lis
 
 def _rank(reals: NumberedReals, chosen: Ints) -> int:
     """How many coefficients these reals can tell apart. Each covariate in a real's row adds a row for its slope."""
+    # ``template`` is the design matrix with a column for each pair of a coefficient and what multiplies it: 1, or a
+    # covariate. ``column`` and ``factor`` have those two parts of each pair.
     cells = reals.template[chosen].tocoo()
     if not cells.nnz:
         return 0
     row, first = pool_rows([cells.row, reals.factor[cells.col]], cells.nnz)
     x = sparse.csr_array((cells.data, (row, reals.column[cells.col])), shape=(len(first), len(reals.column_labels)))
+    # This counts the columns that no earlier ones span, which is the rank.
     return len(independent_matrix(x, reals.column_labels)[1])
 
 

@@ -1,4 +1,10 @@
-"""The superpopulation, and the animals present and born at each time: as MARK expects them, or as they were."""
+"""The superpopulation, and the animals present and born at each time: as MARK expects them, or as they were.
+
+A *position* is an index into the vector of all the numbers that the likelihood uses. The expression graph does
+arithmetic on positions: its ``recurrence(a, b)`` is x with x(0) = b(0) and x(t + 1) = a(t) x(t) + b(t + 1). The
+``census`` describes each group as a population: the number ``seen``, and the position of ``f0``, the number never
+caught. The ``kernel`` computes the vector of values at each of some ``points``, which are draws of the coefficients.
+"""
 
 from dataclasses import dataclass
 
@@ -68,6 +74,7 @@ class Demography(Derived):
         reals = [*whole.reals]
         known_alive = _known_alive(stats).ravel()
         for name, own, least in ("N", graph.recurrence(survive, added), known_alive), ("B", born[:, 1:], 0.0):
+            # In a mixture, the numbers are averaged over the hidden classes by their weights.
             positions = design.class_mean(own, stratum[:, None])
             reals.append(_numbers_by_time(name, positions, model, least))
         short_lived = short_lived_arrivals(graph, arrivals[:, 1:], survive)
@@ -164,6 +171,7 @@ class Demography(Derived):
         for draw, point in enumerate(points[: ends.shape[2]]):
             drawn = counts[:, None]
             if mixture:
+                # This is the chance of each class given each distinct history, as ``(history, class)``.
                 shares = mixture.posterior(kernel.values(point), table)[1]
                 drawn = rng.multinomial(counts, shares / shares.sum(axis=1, keepdims=True))
             np.add.at(ends[0, :, draw], (stats.cohort, stats.group), drawn)
@@ -210,5 +218,6 @@ def _known_alive(stats: Statistics) -> Floats:
     """The number of animals between their first capture and their last, as ``(group, time)``."""
     assert stats.cohort is not None
     shape = int(stats.group.max()) + 1, len(stats.times) + 1
+    # These count the animals by group and time: that of their first capture, and the one after their last.
     come, go = (count_table(stats.group, at, stats.counts, shape) for at in (stats.cohort, stats.last_capture + 1))
     return np.cumsum(come - go, axis=1)[:, :-1]

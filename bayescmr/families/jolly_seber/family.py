@@ -60,6 +60,7 @@ class JollySeberFamily(MixtureFamily):
         return cls.has_one_state(data)
 
     def statistics(self, data: CaptureData) -> Statistics:
+        # The likelihood gives a chance to each first capture, so the data must record when nobody looked before it.
         return with_first_captures(super().statistics(data), self.model_name, counts_missed=True)
 
     def parameters(self, stats: Statistics) -> list[Parameter]:

@@ -26,6 +26,7 @@ def short_lived_arrivals(graph: ExpressionGraph, entry: Ints, survive: Ints) -> 
 
     ``entry`` has the arrivals that are alive at the interval's end, and the result is on the same scale.
     """
+    # ``mean_power`` of s is (s - 1) / ln s, the share of the arrivals that is alive at the end.
     return graph.minus(graph.over(entry, graph.mean_power(survive)), entry)
 
 
@@ -35,6 +36,7 @@ def gross_rows(design: Design, stratum: Ints, whole: Real, births: Real, short_l
     ``stratum`` has that of each group, and ``short_lived`` is ``(group, interval)``, per head of the whole.
     """
     graph = design.graph
+    # These are the numbers that came and died unseen, averaged over any hidden classes.
     died = design.class_mean(graph.times(whole.positions[:, None], short_lived), stratum[:, None])
     phi = design.by_class.get("phi", design.positions["phi"][None])[:, stratum]
     is_unbounded = (phi == ZERO).any(axis=0) & (short_lived != ZERO)

@@ -45,6 +45,7 @@ def jolly_seber_model(stats: Statistics, design: Design) -> BoundModel:
     arrivals = np.column_stack([graph.rest(graph.total(entry)), entry])
     survive = graph.power(phi, graph.constant(interval_lengths(stats)))
     miss = graph.rest(p)
+    # This solves the recurrence for U(t) at the head of the file. The graph's ``rest`` of x is 1 - x.
     unmarked = graph.recurrence(graph.times(miss[:, :-1], survive), arrivals)
     model = FirstCaptureModel.of(
         stats, design, unmarked, p, phi, c=p[:, 1:], arrivals=arrivals, arrivals_set_by="entry"
@@ -56,6 +57,7 @@ def jolly_seber_model(stats: Statistics, design: Design) -> BoundModel:
     # The multinomial's constant comes from the number first caught in each group at each time.
     model = model.with_census(missed, constant=-gammaln(new + 1).sum(axis=1))
     demography = Demography.of(model, arrivals, p, survive)
+    # These are the groups that have their own phi and p, and of which no animal was caught again.
     unseen = [group.levels for group in never_seen_again(design, stats)]
     # Survival and capture can be confounded only if both are estimated.
     if (stats.releases.outcome == NEVER).all() and {"phi", "p"} <= {each.name for each in design.estimated}:

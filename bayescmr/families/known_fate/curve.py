@@ -3,6 +3,9 @@
 A *position* is an index into the vector of all the numbers that the likelihood uses. The expression graph does
 arithmetic on positions, and returns those of the results. A *unit* is the animals that share a history and all
 covariates, and a *stratum* those that the model does not tell apart.
+
+A ``Real`` describes the rows of a table of results, each with its ``notes``. ``pool_rows`` numbers the distinct rows of
+some columns, and returns each row's number and one row with each number.
 """
 
 from collections.abc import Sequence
@@ -73,6 +76,7 @@ class SurvivalCurve(Derived):
         terms = np.full((len(sizes), sizes.max()), ZERO, np.int32)
         shares = graph.constant(self.at_risk.data)
         terms[np.arange(sizes.max()) < sizes[:, None]] = graph.times(shares, self.positions[self.at_risk.indices])
+        # ``products`` gives the running products, led by a 1 that is dropped here.
         curves = [graph.products(steps[None])[0, 1:] for steps in np.split(graph.total(terms), self.starts)]
         positions = np.concatenate(curves)
         return replace(self, reals=[replace(self.reals[0], positions=positions, fixed=graph.is_constant(positions))])
@@ -90,6 +94,7 @@ class CurveWithFrailty(SurvivalCurve):
         assert mixture is not None
         means = []
         for values in map(kernel.values, points):
+            # The classes are quadrature nodes for the animal's effect, so this is (node, kind, interval).
             survive = mixture.by_class(values)[:, self.positions]
             alive = np.tensordot(mixture.weights, survive.cumprod(axis=2), 1)
             before = np.column_stack([np.ones(len(alive)), alive[:, :-1]])
@@ -132,6 +137,7 @@ def survival_curve(stats: Statistics, design: Design, survive: Ints, groups: Seq
     of_all = _curve_of(np.ones(len(curve), bool), stats, design, survive, real, curve, start)
     if is_first.all():
         return of_all
+    # No animal has an effect of its own, and the strata do not depend on the time of entry.
     if not design.by_animal and design.strata.cohort is None:
         is_mean = np.isin(curve_of_row, curve_of_row[np.diff(of_all.at_risk.indptr) > 1]) & np.isin(
             curve_of_row, curve[~is_first]
@@ -159,6 +165,7 @@ def _curve_of(
     """
     assert stats.cohort is not None
     intervals = np.arange(survive.shape[1])
+    # Each interval in which a unit was watched is one release, and ``cohort`` is the time of the unit's entry.
     watched = stats.releases
     shown = intervals >= start[:, None]
     unit = watched.unit[is_counted[watched.unit]]

@@ -50,6 +50,7 @@ class WatchedModel(BoundModel):
 def chain_without_steps(n_strata: int) -> Chain:
     """An empty chain of one state, for a model whose whole likelihood is in its extra terms."""
     none = np.empty((n_strata, 0, 1), np.int32)
+    # The parts are the chances of transition, capture, recovery and unrecovered death, as ``(stratum, step, ...)``.
     return Chain(none[..., None], none, none[..., None][..., :0], none)
 
 
@@ -101,6 +102,7 @@ class KnownFateModel(WatchedModel):
 
 def _curve(stats: Statistics, design: Design, survive: Ints, groups: Sequence[str]) -> SurvivalCurve | None:
     """The survival curve of each of these groups, unless it would hang on what fills the animals' gaps."""
+    # To label the rows, animals whose group is unknown are split evenly among the groups that they could be in.
     curve = survival_curve(evenly_completed(stats), design, survive, groups)
     # Gaps matter only in a covariate that the model or the groups use.
     if stats.completions is None or not stats.completions.choice.keys() & {*design.strata.covariates, *groups}:

@@ -2,6 +2,9 @@
 
 A *unit* is the animals that share a history and all covariates, and a *stratum* those that the model does not tell
 apart.
+
+``stats.cohort`` is the time of each unit's entry. ``stats.releases`` has an entry for each interval in which a unit was
+watched, whose ``outcome`` is ``NEVER`` if it died then.
 """
 
 import numpy as np
@@ -31,6 +34,7 @@ def simulate_fates(bound: BoundModel, survive: Ints, values: Floats, rng: np.ran
             return counts[..., None] * chances
         return 1.0 * rng.multinomial(counts.astype(np.int64), chances)
 
+    # Units that enter alike start as one kind. ``kind`` has that of each unit, and ``unit`` one unit of each kind.
     kind, unit = pool_rows([*sort_keys(stats.covariates), stats.cohort, strata.first_of_unit], len(stats.counts))
     entered = totals(kind, stats.counts)
     # A branch is the animals with one history so far. ``counts`` is (branch, class).

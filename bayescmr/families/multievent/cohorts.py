@@ -2,6 +2,10 @@
 
 A *unit* is the animals that share a history and all covariates, and a *stratum* those that the model does not tell
 apart.
+
+``pool_parts`` divides cohorts into *parts*, whose animals share their chances. It returns one entry of each part, the
+number of its animals, and a matrix that sums the parts into their cohorts. In ``stats``, the codes stand in the place
+of the states.
 """
 
 import numpy as np
@@ -101,6 +105,7 @@ class _NextRecords:
         self._n_states = len(bound.observed_states)
         self._weights = bound.mixture.weights if bound.mixture else np.ones(1)
         units, self._row = np.unique(unit, return_inverse=True)
+        # The trellis runs the forward algorithm over these units' histories.
         self._trellis = Trellis(bound, units)
 
         stratum = bound.design.strata.of(unit, time)
@@ -113,6 +118,7 @@ class _NextRecords:
         unseen = Cells(stratum[released], time[released], state, chain.n_steps * ones, NEVER * ones, 0.0 * ones)
         cells = unseen.completed(chain, self._n_states)
         self._kernel = bound.kernel(Coordinates([]), cells)
+        # This is the row and the column of each cell in an m-array.
         self._place = cells.release, cells.columns(chain, self._n_states)
         # After the last occasion nobody is caught, and any code will do.
         occasions = np.arange(1, chain.n_steps + 1).clip(max=len(bound.stats.times) - 1)
@@ -133,6 +139,7 @@ class _NextRecords:
 
     def _at_release(self, values: Floats) -> tuple[Floats, Floats]:
         """In one class, the chances ``(animal, state)`` at release, and the log chance of each history until then."""
+        # ``forward`` yields both for every time, with a row for each of the trellis's units.
         states, logs = map(np.array, zip(*self._trellis.forward(values), strict=True))
         return states[self._time, self._row, : self._n_states], logs[self._time, self._row]
 

@@ -66,6 +66,7 @@ class MultieventFamily(MultistateKeywords):
         [pi] = (each for each in parameters if each.name == "pi")
         if options.effort is not None and (unsurveyed := without_first_captures(options.effort, stats, pi)):
             _check_link_of_pi(pi, options)
+            # No animal can be first caught in a state that was not surveyed, so pi is fixed at 0 there.
             options = replace(options, fixed=[*options.fixed, *unsurveyed])
             parameters = [replace(pi, is_renormalised=True) if each is pi else each for each in parameters]
         return self.chain(stats, make_design(parameters, stats, options))

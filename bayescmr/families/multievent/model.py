@@ -2,6 +2,10 @@
 
 A *position* is an index into the vector of all the numbers that the likelihood uses. A *stratum* is the animals that
 the model does not tell apart.
+
+``Cut`` is the histories cut at every capture whose state is certain. The pieces that are certain at both ends are
+``releases``, which fall in ``cells`` of the m-array, and the others are ``segments``. ``Coding`` has the codes, the
+hidden states, and which of those each code is ``allowed`` to come from.
 """
 
 from collections.abc import Sequence

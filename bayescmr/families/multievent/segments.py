@@ -2,6 +2,8 @@
 
 A *position* is an index into the vector of all the numbers that the likelihood uses. A *unit* is the animals that share
 a history and all covariates, and a *stratum* those that the model does not tell apart.
+
+``pool_rows`` numbers the distinct rows of some columns, and returns each row's number and one row with each number.
 """
 
 from dataclasses import dataclass
@@ -65,6 +67,7 @@ class Cut:
             np.append(before, ways.before[has_cell]),
             np.append(after, ways.after[has_cell]),
         )
+        # Equal keys are pooled into one cell of the m-array, and ``cell`` has that of each entry of the keys.
         cells, cell = Cells.pooled(keys, np.append(stats.counts[releases.unit], np.zeros(has_cell.sum())))
         cell_of_way = np.full(len(ways.link), -1)
         cell_of_way[has_cell] = cell[len(released) :]
@@ -104,6 +107,7 @@ class _Links:
         assert stats.cohort is not None and stats.first_state is not None
         n_codes, n_states = allowed.shape
         n_units = len(stats.counts)
+        # The first links lead to each unit's marking, at the time ``cohort`` and with the code ``first_state``.
         releases = stats.releases
         unit = np.append(np.arange(n_units), releases.unit)
         time = np.append(stats.cohort, releases.time)
@@ -207,6 +211,7 @@ def _segments(
     distinct = sequences[first]
     edges = np.append(0, sizes[first].cumsum())
     position = links.code_positions(ways.link, ways.after)
+    # The kernel takes the kinds of each segment's links, the ways of each kind, and each way's cell and code.
     arrays = Segments(edges, distinct[distinct >= 0], ways.edges, ways.before, ways.after, cell_of_way, position)
     unit = links.unit[uncertain[starts]]
     return SegmentCounts(arrays, totals(segment, counts[unit]), unit, segment)

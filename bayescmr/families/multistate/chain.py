@@ -69,10 +69,13 @@ def multistate_model(
     derived: list[Derived] = []
     remarks = []
     if has_rates:
+        # The rates become ``(stratum, interval, state, to_state)``. From them come the chances of ending an interval
+        # alive in each state, and of dying in it: for Seber's form, by the state in which that happens.
         q = as_matrices(design.positions["q"], len(states))
         alive, deaths = over_intervals(graph, q, phi, lengths, by_state=seber)
         transition = alive[:, :n_moves]
         dead = graph.total(deaths)
+        # These are the index matrices of q and psi, and the derived rows of psi over one unit of time.
         of_movement, derived = movement_in_a_unit(stats, design, states)
         pims |= of_movement
         remarks.append(_ON_RATES)

@@ -147,6 +147,7 @@ def model_of_design(stats: Statistics, design: Design, states: Sequence[str]) ->
 
 def doubts_on_shared_psi(stats: Statistics, design: Design) -> list[str]:
     """A doubt if intervals of unequal lengths share an estimate of psi, which takes no account of length."""
+    # These are the shortest and the longest interval that share one estimate, if they differ much.
     if (lengths := lengths_sharing("psi", stats, design)) is None:
         return []
     return [

@@ -6,6 +6,8 @@ state that it is in.
 
 A *position* is an index into the vector of all the numbers that the likelihood uses. A *stratum* is the animals that
 the model does not tell apart.
+
+The expression graph does arithmetic on positions, and returns those of the results.
 """
 
 from collections.abc import Sequence
@@ -101,6 +103,7 @@ def movement_in_a_unit(
     # Before a stratum's first release its rates are 0 only because nothing uses them.
     is_reached = np.arange(q.shape[1]) >= design.strata.start[:, None]
     psi = np.where(is_reached[..., None, None], psi, ZERO)
+    # With finite classes, the likelihood of each class reads that class's own matrices.
     own_psi = graph.of_own_class(psi) if len(psi) > 1 else psi[0]
     pims = {
         name: PIM.by_time(stats, positions, state=states, to_state=states, whole=True, is_entered_at_once=True)
@@ -137,6 +140,7 @@ def _derived_psi(stats: Statistics, design: Design, states: Sequence[str], q: In
     shown = {name: column[matrix] for name, column in shown.items()}
     shown |= {"state": Column.of_labels(states, state), "to_state": Column.of_labels(states, to_state)}
     positions = matrices[chosen].ravel()
+    # A chance is fixed unless it is computed from some rate that is estimated.
     is_fixed = ~design.graph.following(rates.positions[~rates.fixed])[positions]
     notes = changed(plain_notes(len(positions)), slice(None), scope=_PER_UNIT)
     notes = changed(notes, design.follows_animal_effect(positions), is_of_median_animal=True)

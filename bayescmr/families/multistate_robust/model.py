@@ -34,6 +34,7 @@ def multistate_robust_parameters(stats: Statistics, given: Mapping[str, Any]) ->
     states = all_states(stats.states, given["unobservable"])
     without_recoveries = {"f": None, "lam": None, "tau": "~state:site"}
     phi, _, movement = multistate_parameters(stats, states, {**given, **without_recoveries})
+    # The robust design's first parameter is its own phi, which is not used.
     _, *captures = robust_parameters(stats, given, moves=())
     return [phi, movement, *(by_state(each, stats.states, len(stats.states)) for each in captures)]
 
@@ -49,6 +50,7 @@ def multistate_robust_model(stats: Statistics, design: Design, unobservable: Any
         for name, x in design.positions.items()
         if name in ("p", "c")
     }
+    # These are ``(kind, session, occasion)``. ``Sessions`` gives the likelihood of the captures within sessions.
     p, c = capture_positions(stats, design, within)
     p_star = design.graph.any_of(*np.moveaxis(p, 2, 0))
     sessions = Sessions(p, c, p_star, stats, design.strata)
@@ -63,6 +65,7 @@ def multistate_robust_model(stats: Statistics, design: Design, unobservable: Any
         columns = {"state": Column.of_labels(stats.states, state)} | {key: x[element] for key, x in pim.columns.items()}
         pims[name] = PIM(pim.positions.reshape(n_strata, -1), columns, pim.latest[element])
     model = RobustModel(stats, design, between.chain, pims, between.starts, sessions=sessions, state_labels=states)
+    # This adds p* and N for each session to the derived rows, with any doubts on them.
     model = replace(model, **abundance_by_session(stats, design, sessions, is_mixture=bool(design.by_animal)))
     return replace(
         model,

@@ -26,6 +26,7 @@ def doubts_on_ages(stats: NestStatistics, design: Design, period: float) -> list
     """Reasons to think that the ages of the period are not those that the formula was fitted to."""
     variables = variables_in(design)
     doubts = _doubts_on_finding(design) + _doubts_on_age_at_first_day(stats, design)
+    # These are the changing covariates that rise day by day, and so are taken as the nests' ages.
     for name in ages_given(design):
         ages = watched_values(variables.varying[name])
         doubts += _doubts_on_range(float(np.nanmin(ages)), np.nanmax(ages + interval_lengths(stats)), period, name)
@@ -64,6 +65,7 @@ def _doubts_on_finding(design: Design) -> list[str]:
 
 def _doubts_on_age_at_first_day(stats: NestStatistics, design: Design) -> list[str]:
     """A doubt if phi follows the season and a covariate that is a nest's age on some fixed day, as AgeDay1 is."""
+    # ``needs`` says whether phi changes over the season, and its ``numbers`` are the nests' numeric covariates.
     needs = needs_of([design], variables_in(design))
     if not needs.follows_time:
         return []

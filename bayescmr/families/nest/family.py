@@ -61,12 +61,14 @@ class NestSurvivalFamily(FormulaFamily):
             raise ModelError(
                 f"phi={self.phi!r}: nests have no {BY_RELEASE}. For the days since finding, use since_marking."
             )
+        # phi is needed only until the last day on which each nest could have been visited.
         return [replace(phi, until=self._schedule(stats).horizon)]
 
     def chain(self, stats: Statistics, design: Design) -> BoundModel:
         return nest_model(stats, design, self._schedule(stats), self.period)
 
     def _schedule(self, stats: Statistics) -> Schedule:
+        # A nest with a gap in a covariate has a copy for each way to fill it, and is split evenly among those.
         stats = evenly_completed(stats)
         assert isinstance(stats, NestStatistics)
         formula = survival("phi", self.phi, stats).formula
@@ -87,6 +89,7 @@ class NestSurvivalFamily(FormulaFamily):
         if follows_age and self.initial_age is None:
             statements.append("Age was the time since finding.")
         if isinstance(bound, NestModel) and bound.period is not None:
+            # These are the changing covariates that rise day by day, and so are taken as the nests' ages.
             ages = ages_given(bound.design)
             start = ", from age 0" if follows_age or ages else ""
             if ages:

@@ -6,6 +6,10 @@ on day j contributes S(i, j). If it had failed by day k, that is multiplied by 1
 A *position* is an index into the vector of all the numbers that the likelihood uses. The expression graph does
 arithmetic on positions, and returns those of the results. A *unit* is the animals that share a history and all
 covariates, and a *stratum* those that the model does not tell apart.
+
+``stats.spans`` has the days on which each unit was ``found`` and ``last_checked``, and whether it ``failed``.
+``schedule.is_visit`` marks the days of its visits, as ``(unit, day)``. ``pool_rows`` numbers the distinct rows of some
+columns, and returns each row's number and one row with each number.
 """
 
 from collections.abc import Sequence
@@ -194,6 +198,7 @@ def nest_model(
         survive=survive,
         schedule=schedule,
         gaps=gaps,
+        # This multiplies the daily survivals within each gap.
         lasts=reduced(graph.times, np.where(day < end[:, None], daily, ONE)),
         period=period,
         likelihood_of="the fates of the nests visited",
@@ -204,6 +209,7 @@ def nest_model(
         survival = period_survival(design, Coordinates.of(design), period, [design])
     except ModelError as error:
         return replace(model, period=None, doubts=[f"Survival over the period could not be derived. {error}"])
+    # If phi is the same on every day, the rows join the graph. If not, there are none until ``predicted_with``.
     derived = among_the_values(survival, design, period)
     remarks = [
         f"{name} rises day by day, and is taken as a nest's age: survival over the period runs from {name} 0."

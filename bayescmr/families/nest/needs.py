@@ -52,6 +52,7 @@ def needs_of(designs: Sequence[Design], own: Variables, idle: Collection[str] = 
         for name in (name for name in names_read(design) if name not in idle):
             if name in variables.by_time:
                 clocks.add("time")
+                # A time covariate's ``keys`` are the groups by which it differs.
                 groups.update(spelt[key] for key in variables.by_time[name].keys if key in spelt)
             elif name in variables.stats.groups or (name in spelt and name in _labels_in(design)):
                 groups.add(spelt[name])
@@ -127,6 +128,7 @@ def _changes(covariate: Varying) -> bool:
 
 def watched_values(covariate: Varying) -> Floats:
     """A changing number as ``(unit, interval)``, with NaN wherever the likelihood does not read it."""
+    # The covariate's values are its column's ``levels[codes]``, and ``followed`` marks those that are read.
     values = np.where(covariate.followed, covariate.column.levels[covariate.column.codes], np.nan)
     return values[:, : len(interval_lengths(covariate.stats))]
 

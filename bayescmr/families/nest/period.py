@@ -4,6 +4,9 @@ No nest need have been found at that age, so the daily survivals come from the f
 
 A *position* is an index into the vector of all the numbers that the likelihood uses. A *unit* is the animals that share
 a history and all covariates, and a *stratum* those that the model does not tell apart.
+
+``Needs`` says what phi depends on: the ``groups`` that each get a row, the ``numbers`` (covariates) that are held at
+their means, whether it ``follows_time`` over the season, and whether it does so with a value ``by_day``.
 """
 
 from collections.abc import Callable, Collection, Sequence
@@ -132,7 +135,9 @@ def period_survival(
 
     assert phi.formula is not None
     by_day = {name: columns[name][free].values for name in phi.formula.variables if name not in idle}
+    # A random effect whose levels ``new`` names keeps their own effects, whatever ``effects`` says.
     kept = kept_groupings([term.by for term in phi.formula.random], set(new.columns))
+    # ``rows`` describes the daily survivals, and the function ``daily`` computes them from draws of coefficients.
     rows, daily = predicted(
         design,
         coordinates,
@@ -195,6 +200,7 @@ def _matching_rows(
                 )
             raise ModelError(f"predict: survival over the period does not vary with {name!r}. {valid}")
         which, values = pd.factorize(new[name], use_na_sentinel=False)
+        # ``matching`` marks the levels that equal a value, and ``codes`` has the level of each row.
         agrees &= np.array([places[name].matching(value)[places[name].codes] for value in values])[which]
     if len(lacking := np.flatnonzero(~agrees.any(axis=1))):
         raise ModelError(f"predict: survival has no row with {new.iloc[lacking[0]].to_dict()}. See the derived table.")
@@ -244,6 +250,7 @@ def _rows(
     if needs.by_day:
         first[:], last[:] = len(stats.times) - 1, 0
         np.minimum.at(first, group[stats.releases.unit], stats.releases.time)
+        # ``until`` is the last day on which each unit could have been visited.
         np.maximum.at(last, group, np.min([np.asarray(each.parameters[0].until) for each in designs], axis=0))
     elapsed = elapsed_times(stats)
     fits = (np.arange(len(elapsed)) >= first[:, None]) & (elapsed + period * (1 - 1e-9) <= elapsed[last, None])
@@ -275,11 +282,13 @@ def _column(design: Design, name: str, of_nests: dict[str, Column], unit: Ints, 
     if name in of_nests:
         return of_nests[name]
     if name in variables.by_time:
+        # A time covariate may differ by groups or by other variables, which are its keys.
         keys = {key: _column(design, key, of_nests, unit, start, days) for key in variables.keys(name, phi)}
         column = variables.by_time[name].column(phi, days.time, keys)
         if (column.codes == ABSENT).any():
             lacking = variables.stats.times[days.time[column.codes == ABSENT].min()]
             raise ModelError(f"{name} has no value at time {lacking}. Give it one for every day.")
+        # A time covariate with gaps has stand-in numbers on the days when it was not measured.
         if name in variables.stand_ins and variables.stand_ins[name].are_among(column).any():
             raise ModelError(f"{name} was not measured on every day. Use derive() to multiply the daily values of phi.")
         return column

@@ -3,6 +3,10 @@
 The likelihood needs none of this. Tests of fit and simulations do, since they ask what else could have been seen.
 
 A *unit* is the animals that share a history and all covariates.
+
+``stats.visits`` is ``(unit, day)``: above 0 at a visit, and ``UNSAMPLED`` where the data do not say whether there was
+one. ``stats.spans`` has the days on which each unit was ``found``, ``last_alive`` and ``last_checked``, and whether it
+``failed``.
 """
 
 from dataclasses import dataclass

@@ -2,6 +2,9 @@
 
 A *unit* is the animals that share a history and all covariates, and a *stratum* those that the model does not tell
 apart.
+
+``stats.cohort`` is the day on which each unit was found. The ``schedule`` has arrays that are ``(unit, day)``:
+``is_visit`` marks the visits, and ``ending`` is the chance that the watch ends on each day if the nest lasts.
 """
 
 import numpy as np
@@ -57,6 +60,7 @@ def simulate_visits(
     visits[has_failed & (day == failed_on[:, None])] = FAILED
 
     covariates = bound.recorded_covariates.iloc[unit[plan]]
+    # Equal histories with equal covariates are pooled. ``history`` numbers them, and ``first`` has one of each.
     history, first = pool_rows([*sort_keys(covariates), *visits.T], len(plan))
     return NestHistories(
         as_text(visits[first], CHARACTERS),

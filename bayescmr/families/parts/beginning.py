@@ -2,6 +2,9 @@
 
 A *position* is an index into the vector of all the numbers that the likelihood uses. A *unit* is the animals that share
 a history and all covariates, and a *stratum* those that the model does not tell apart.
+
+``stats.cohort`` and ``stats.first_state`` are the time and the state of each unit's marking. ``stats.history_maximum``
+is the log likelihood of the saturated model.
 """
 
 from dataclasses import dataclass, replace

@@ -35,6 +35,7 @@ class Derived:
     ) -> Floats:
         """The derived rows as ``(draw, row)``, for each row of free coordinates in ``points``."""
         width = max(kernel.n_values, self.positions.size)
+        # The points are taken a block at a time to save memory. ``width`` is how many numbers one of them needs.
         return in_blocks(lambda block: self.compute(self.inputs(kernel, block, mixture), rng), points, width)
 
     def inputs(self, kernel: Kernel, points: Floats, mixture: Mixture | None) -> Floats:

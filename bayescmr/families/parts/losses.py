@@ -1,6 +1,9 @@
 """How a study lost animals on capture, in the form in which a simulation repeats it.
 
 A *unit* is the animals that share a history and all covariates.
+
+``stats.lost`` says whether each unit was lost on its last capture. Each of the ``releases`` has the time (``end``) and
+the ``outcome`` of the next encounter: a state, a recovery site numbered after the states, or ``NEVER``.
 """
 
 from dataclasses import dataclass
@@ -52,6 +55,7 @@ class Losses:
 def _first_occasions(stats: Statistics) -> Ints:
     """The occasion of each unit's first capture. In a robust design that is a secondary one."""
     assert stats.origin is not None
+    # ``origin`` has the histories as they were read, over all occasions, and the row of each unit among them.
     return np.asarray((stats.origin.captures[stats.origin.rows] > 0).argmax(axis=1))
 
 
@@ -61,6 +65,7 @@ def _recaptures(stats: Statistics) -> tuple[Ints, Ints, Ints]:
     if patterns is None or stats.secondary is None:
         live = (releases.outcome != NEVER) & (releases.outcome < len(stats.states))
         return releases.unit[live], releases.end[live], releases.outcome[live]
+    # A robust design has a pattern for each session in which a unit was caught, with the ``previous`` such session.
     caught = patterns.caught == 1
     first = (patterns.previous == NEVER)[:, None] & (caught.cumsum(axis=1) == 1)
     row, within = np.nonzero(caught & ~first)

@@ -1,6 +1,10 @@
 """Animals that keep a class for life: a finite one, a node of the Gauss-Hermite rule for ``(1 | animal)``, or both.
 
 A *unit* is the animals that share a history and all covariates.
+
+An animal with gaps in its covariates has a *completion*, which is a unit, for each way to fill them.
+``completions.animal`` has the recorded unit that each one completes, and ``completions.by_animal`` the completions of
+each recorded unit. In contrast, ``design.by_animal`` has the predictors with ``(1 | animal)``.
 """
 
 from collections.abc import Callable
@@ -224,9 +228,11 @@ def _check(design: Design, stats: Statistics, kernel: Kernel) -> None:
     if len(design.by_animal) > 2:
         raise ModelError(f"(1 | animal) is on {names}, but two is the most that can be integrated out. Drop one.")
     if not names and design.n_classes == 1:
+        # ``at_nodes`` names the parameters that are evaluated at trial values of a number with gaps.
         if not design.missing.at_nodes:
             return
         what = f"gaps in a number in the formula for {listed(design.missing.at_nodes)}"
+    # ``limited`` has the probabilities that no link keeps between 0 and 1.
     if len(kernel.limited) or not all(_stays_in_range(each, bool(names)) for each in design.predictors):
         if names:
             what += f" on {names}"

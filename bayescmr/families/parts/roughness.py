@@ -27,6 +27,7 @@ class Roughness(NamedTuple):
         ``before`` is the weight of each completion's node, and ``after`` its share given the animal's history.
         """
         nodes, counts = completions.nodes, counts[: completions.n_recorded]
+        # These are ``(recorded unit, node)``. The nodes' ``places`` are in SDs from the mean, and ``step`` apart.
         prior, posterior = (completions.by_candidate(name, each) for each in (before, after))
         # An animal with other gaps too has each node several times.
         prior = prior / prior.sum(axis=1, keepdims=True).clip(min=1e-300)

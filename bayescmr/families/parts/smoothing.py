@@ -3,6 +3,9 @@
 Most of a history is often certain, and the rest is shared with other histories. So the passes are made only over
 *moves* that are possible, and only once for each distinct *stretch*: the steps between two times of certain state.
 Step 0 is the start, and step t + 1 leads on from time t. The last axis of an array of chances is that of the values.
+
+A ``Trellis`` has a row for each history, and ``Factors`` for each step. Those say where the factors of each move's
+chance are among the values, as ``(row, state, next state)``, and can compute the ``chances`` from them.
 """
 
 from dataclasses import dataclass

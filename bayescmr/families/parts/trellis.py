@@ -64,6 +64,7 @@ class Trellis:
     @cached_property
     def _first(self) -> Ints:
         """For each row, the time from which the chain is followed."""
+        # A model has ``arrivals`` if animals enter unseen, and it then follows them from the start of the study.
         if self.bound.beginning.arrivals is not None:
             return np.zeros(len(self._codes), np.int64)
         return (self._codes > 0).argmax(axis=1)
@@ -81,6 +82,7 @@ class Trellis:
         stats = self.bound.stats
         releases = stats.releases
         found = np.full((2, len(stats.counts)), NEVER)
+        # A release's ``outcome`` numbers the recovery sites after the states, and ``end`` is then the step of death.
         dead = releases.outcome >= len(stats.states)
         found[:, releases.unit[dead]] = releases.end[dead], releases.outcome[dead] - len(stats.states)
         return found[:, self.unit]
@@ -131,6 +133,7 @@ class Trellis:
         lost = np.asarray(self.bound.stats.lost)[self.unit]
         # Before an animal is followed, and after its loss on capture, it stays as it is and nothing is seen.
         is_outside = (time < self._first) | (lost & (time >= self.last))
+        # A family that sees animals between the occasions, as Barker's does, gives the step's joint chances itself.
         if (own := self.bound.own_step(self.unit, stratum, time)) is not None:
             move[~is_outside, : n + 1, : n + 1] = own[~is_outside]
             return Factors.of(move, detection, is_caught, record)

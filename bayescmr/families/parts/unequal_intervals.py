@@ -15,6 +15,7 @@ _UNEQUAL = 1.2
 
 def lengths_sharing(name: str, stats: Statistics, design: Design) -> tuple[float, float] | None:
     """The shortest and longest intervals that share one estimate of this parameter, if those are unequal."""
+    # These are the positions of the parameter's values that are not fixed, and ``time`` has each element's interval.
     estimated = [real.positions[~real.fixed] for real in design.reals if real.name == name]
     time = next((each.time for each in design.estimated if each.name == name), None)
     if not estimated or time is None:

@@ -1,4 +1,8 @@
-"""Which kind of study the keywords of ``simulate`` describe."""
+"""Which kind of study the keywords of ``simulate`` describe.
+
+A ``StudyPlan`` holds those keywords. ``Planned`` is a pair: the source from which histories are drawn, and the model
+that is true of them.
+"""
 
 from dataclasses import fields
 from typing import Any

@@ -1,6 +1,10 @@
 """Planned studies of marked animals, as models whose parameters are all constants.
 
 A *position* is an index into the vector of all the numbers that the likelihood uses.
+
+``spread`` broadcasts a user's values over the named axes, or refuses their shape. ``surveys.chances`` turns chances per
+unit of effort into chances of capture, and ``surveys.keywords`` adds the effort to a model's formulas. ``Planned`` is a
+pair: the model from which histories are drawn, and one with formulas that is true of them.
 """
 
 from collections.abc import Sequence

@@ -44,6 +44,8 @@ def population_study(plan: StudyPlan) -> Planned:
             per_unit = spread(name, checked_numbers(name, values[name]), occasions=occasions - first)
             values[name] = surveys.chances(per_unit, first)
 
+    # The histories are drawn from a model with these keywords, at the ``values``. The true model, which the result also
+    # holds, has formulas with only as many values as were given.
     by_time: dict[str, Any] = dict.fromkeys(plan.given, "~time") | {"effort": surveys.calendar}
     true = surveys.keywords(plan.formulas())
     if is_open:

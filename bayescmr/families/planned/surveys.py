@@ -32,6 +32,7 @@ class Surveys:
         if given is None:
             return cls(np.ones(shape))
         given = _as_a_model_takes_it(given, stats)
+        # This is a table with a row for each survey: its effort, and its time and any state or occasion.
         calendar = plain_calendar(given, stats, {}, Seasons())
         # Each of these has the labels along its axis, and the position among them of each place that could be surveyed.
         occasion, state = np.indices(shape)

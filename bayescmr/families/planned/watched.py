@@ -1,4 +1,8 @@
-"""Planned studies in which every fate becomes known: of animals that are tracked, and of nests."""
+"""Planned studies in which every fate becomes known: of animals that are tracked, and of nests.
+
+Each is ``Planned`` as a pair. ``AtValues`` is the source of its histories: a model, data that only lay out the study,
+and the parameters' values. The second part is the model that is true of those histories.
+"""
 
 import numpy as np
 

@@ -48,6 +48,7 @@ class PradelFamily(FormulaFamily):
         return cls.has_one_state(data)
 
     def statistics(self, data: CaptureData) -> Statistics:
+        # The likelihood gives a chance to each first capture, so the data must record when nobody looked before it.
         return with_first_captures(super().statistics(data), self.model_name, counts_missed=False)
 
     def parameters(self, stats: Statistics) -> list[Parameter]:

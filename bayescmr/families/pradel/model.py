@@ -44,6 +44,7 @@ def pradel_parameters(stats: Statistics, phi: Any, p: Any, name: str, given: Any
 
 def rate_parameter(name: str, given: Any, stats: Statistics) -> Parameter:
     """The parameter recruitment, growth or seniority, whose formula is ``given``."""
+    # The rate starts out like a survival: per unit of time, with a value for each interval.
     rate = survival(name, given, stats)
     length = typical_interval(stats)
     if name == "growth":
@@ -133,6 +134,7 @@ def pradel_model(stats: Statistics, design: Design) -> BoundModel:
     refuse_inherited_effects(design, "use JollySeber")
     phi, p = design.positions["phi"], design.positions["p"]
     population = GrowingPopulation.of(stats, design, p)
+    # The likelihood is that of the time of each first capture, and of the recaptures as in CJS.
     model = FirstCaptureModel.of(
         stats,
         design,
@@ -163,6 +165,7 @@ def _derived(name: str, positions: Ints, stats: Statistics, design: Design) -> D
     stratum, time = np.indices(positions.shape).reshape(2, -1)
     columns = {key: column[stratum] for key, column in design.strata.covariates.items()}
     columns["time"] = Column.of_labels(stats.times, time)
+    # Columns that are not needed to tell the values apart are dropped, and ``rows`` has one cell for each row left.
     shown, rows = telling_rows(columns, positions.reshape(1, -1), list(columns))
     own = positions.ravel()[rows]
     fixed = design.graph.is_constant(own)

@@ -49,6 +49,7 @@ class RobustModel(BoundModel):
         ``earlier`` has the captures so far in that session, which weight the classes. ``new`` animals are known to be
         caught in it.
         """
+        # ``own`` has the positions of p and c as ``(class, animal and state, occasion)``, and of the classes' shares.
         own = self.sessions.captures(self.sessions.in_states(stratum), time, slice(None))
         within = earlier.shape[1]
         new, caught = (x.repeat(self.sessions.n_states, axis=0) for x in (new, earlier > 0))
@@ -63,6 +64,7 @@ class RobustModel(BoundModel):
 
     def ways_of_capture(self, values: Floats, stratum: Ints, time: int) -> Floats:
         """How many patterns the session ``time`` has, and the sum of 1 / their chances: ``(2, stratum, state)``."""
+        # These are the positions of p, as ``(stratum and state, occasion)``.
         at = self.sessions.p[self.sessions.in_states(stratum), time]
         # Over the patterns, 1 / probability sums to a product over occasions, if recaptures are like captures.
         p = values[at]
@@ -92,6 +94,7 @@ def robust_model(
     """
     graph = design.graph
     survive = graph.power(phi, graph.constant(interval_lengths(stats)))
+    # The third argument is p*, the chance of being caught on any occasion of a session.
     sessions = Sessions(p, c, graph.any_of(*np.moveaxis(p, 2, 0)), stats, design.strata)
     sessions = MixedSessions.of(design, sessions, *classes) if classes else sessions
     transition = survive[..., None, None]
@@ -120,6 +123,7 @@ def robust_model(
         keeps_classes=not classes,
     )
     is_mixture = bool(design.by_animal or (design.by_class and not classes))
+    # This adds p* and N for each session to the derived rows, with any doubts on them.
     return replace(model, **abundance_by_session(stats, design, sessions, is_mixture))
 
 

@@ -3,6 +3,11 @@
 A *position* is an index into the vector of all the numbers that the likelihood uses. The expression graph does
 arithmetic on positions, and returns those of the results; its ``rest`` of x is 1 - x. A *stratum* is the animals that
 the model does not tell apart.
+
+A *pattern* is one history's captures in one session. ``patterns.caught`` is ``(pattern, occasion)``: 1 for caught, 0
+for missed and -1 for not at risk. The base class's ``catches`` has the catch of each pattern, and then each catch's
+stratum and session. ``pool_rows`` numbers the distinct rows of some columns, and returns each row's number and one row
+with each number.
 """
 
 from dataclasses import dataclass

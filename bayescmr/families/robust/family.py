@@ -66,6 +66,7 @@ class SessionFamily(FormulaFamily):
 
     def normalised(self, data: CaptureData, version_1: bool) -> Self:
         secondary = data.secondary if self.secondary is None else self.secondary
+        # As in MARK, intervals of 0 may join occasions into sessions. Only those between the sessions are kept.
         secondary, intervals = split_intervals(data.n_occasions, secondary, self.intervals, ModelError)
         timed = replace(self, secondary=self.secondary if data.secondary else secondary, intervals=intervals)
         return super(SessionFamily, timed).normalised(data, version_1)
@@ -146,6 +147,7 @@ class RobustDesignFamily(SessionFamily, MixtureFamily):
         stats = super().statistics(data)
         if self.recruitment is None:
             return stats
+        # Recruitment is learnt from the sessions of first capture, so the statistics must serve a model of those.
         return with_first_captures(stats, "RobustDesign with recruitment", counts_missed=False)
 
     def normalised(self, data: CaptureData, version_1: bool) -> Self:
@@ -208,6 +210,7 @@ class RobustDesignFamily(SessionFamily, MixtureFamily):
 
         parameters = self.all_parameters(stats)
         if self.likelihood == "full":
+            # f0 is fixed at 0 wherever a group had no capture in a session.
             options = replace(options, fixed=[*options.fixed, *empty_sessions(stats)])
         # The end constraint ties the last two intervals of emigration. It concerns the kinds that vary with time.
         varying = varying_emigration(parameters, _MOVES[self.emigration])[::-1] if self.end_constraint else []

@@ -151,6 +151,7 @@ def _recaptures(c: PIM, design: Design) -> list[Derived]:
         return []
     columns = {name: column[rows] for name, column in c.columns.items()}
     real = Real.computed("c", columns, len(rows), scale=LOGIT)
+    # A row that depends on ``(1 | animal)`` gets the note that it is the median animal's.
     notes = changed(real.notes, design.follows_animal_effect(common[rows]), is_of_median_animal=True)
     return [Derived([replace(real, notes=notes)], common[rows])]
 

@@ -32,6 +32,8 @@ def with_recruitment(model: BoundModel, sessions: Sessions) -> BoundModel:
             f"With {MIXTURE} in {name}, recruits would inherit their class, and the population would come to be made "
             "of its fastest-growing one. Put it in p alone, or leave recruitment out."
         )
+    # The population has its ``arrivals`` and its ``unmarked`` animals at each session, which give the chance of each
+    # session of first capture. ``set_by`` names the parameter that sets its growth.
     population = GrowingPopulation.of(model.stats, design, sessions.p_star)
     beginning, _ = beginning_of_unmarked(
         design, population.unmarked, sessions.p_star, population.arrivals, population.set_by, model.keeps_classes

@@ -5,6 +5,9 @@ of being caught at least once in a session.
 
 A *position* is an index into the vector of all the numbers that the likelihood uses. A *unit* is the animals that share
 a history and all covariates, and a *stratum* those that the model does not tell apart.
+
+Each of the ``patterns`` has its ``unit``, ``session`` and ``state``, what was ``caught``, and the ``previous`` session
+in which the unit was caught, or ``NEVER``. ``Terms`` are binomial: positions, with their successes and failures.
 """
 
 from collections.abc import Callable

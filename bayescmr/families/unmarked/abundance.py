@@ -62,6 +62,7 @@ class ConditionalAbundance(Derived):
         table = mixture.events.table
         means = []
         for values in map(kernel.values, points):
+            # This is the chance of each class given the history, and like ``p_star`` it is ``(position, class)``.
             shares = mixture.posterior(values, table)[1][self.units]
             p_star = mixture.by_class(values)[:, self.positions].T
             means.append((shares / p_star.clip(min=1e-300)).sum(axis=1))
@@ -137,6 +138,7 @@ class FullAbundance(Derived):
 
         Its sums are added to the design's graph.
         """
+        # These are the positions of the number seen plus f0. A population ``is_known`` if its f0 is fixed.
         whole = design.graph.plus(design.graph.constant(census.seen), census.f0)
         seen = census.seen
         real = Real.computed(

@@ -115,6 +115,7 @@ def refuse_gaps_among_the_unmarked(stats: Statistics) -> None:
 
 def refuse_individual_covariates(design: Design, remedy: str) -> None:
     """Raise ``ModelError`` if a full likelihood uses an individual covariate, or has ``(1 | animal)`` in f0."""
+    # ``used`` has the names that the formulas read. A group counts as individual too, but is allowed.
     variables = design.variables
     assert variables is not None
     for name in sorted(variables.used):

@@ -39,6 +39,7 @@ def with_first_captures(stats: Statistics, model: str, counts_missed: bool) -> S
     if len(stats.states) > 1 or stats.sites:
         remedy = "Read them without the recoveries." if stats.sites else "Use data.merge_states() to ignore the states."
         raise ModelError(f"{model} is for live captures in one state, but these data have more. {remedy}")
+    # ``origin`` has the histories as they were read, and the row of each unit among them.
     dots = stats.origin.captures[stats.origin.rows] == UNSAMPLED
     if counts_missed:
         # The animals of a group stand for those of it that were missed, so all must have had the same occasions.
@@ -64,6 +65,7 @@ def _dots_of_groups(stats: Statistics, dots: Bools) -> Bools:
     common = dots[example][stats.group]
     at_risk = np.arange(len(stats.times)) <= followed_until[:, None]
     if len(odd := np.flatnonzero(((dots != common) & at_risk).any(axis=1))):
+        # If the dots seem to mean "not yet marked", the message says that instead.
         raise ModelError(
             complaint_of_leading_dots(stats)
             or f"{stats.animal(odd)} has other dots than another animal of its group, so it is not known when "
@@ -99,6 +101,7 @@ def beginning_of_unmarked(
     """
     graph = design.graph
     first = graph.times(unmarked, p)
+    # In a mixture, P* is averaged over the classes.
     caught = design.class_mean(graph.total(first), np.arange(len(first)), keeps_classes)
     beginning = Beginning(
         first_captures=graph.over(first, caught[:, None]),

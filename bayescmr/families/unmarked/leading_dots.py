@@ -4,6 +4,10 @@ An animal's dots then end exactly at its first capture. Where nobody looked, som
 occasion after the dots, and caught later.
 
 A *unit* is the animals that share a history and all covariates.
+
+A history's *codes* are above 0 for a capture, 0 for a miss and ``UNSAMPLED`` for a dot. ``stats.origin`` has the codes
+as they were read, and the row of each unit among them. ``stats.cohort`` is the time of each unit's first capture, and
+``stats.secondary`` the number of occasions in each session of a robust design.
 """
 
 import numpy as np

@@ -1,6 +1,9 @@
 """Numbers of animals summed over the groups.
 
 A *position* is an index into the vector of all the numbers that the likelihood uses.
+
+A ``Real`` describes one parameter's rows in a table, and ``fixed`` has an entry for each. That of a total has
+``total_of``, with the ``name`` of the parameter that it sums and the ``total`` that each of its rows belongs to.
 """
 
 from collections.abc import Collection

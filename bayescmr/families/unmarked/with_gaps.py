@@ -55,6 +55,7 @@ class AbundanceWithGaps(ConditionalAbundance):
         With ``rng``, the values in the gaps and the numbers missed are drawn. Without it they are as expected.
         """
         table, p_star = mixture.events.table, self.inputs(kernel, points, mixture)
+        # At each point, this is the chance of each completion given its animal's history.
         shares = (mixture.over_completions(values, table)[1] for values in map(kernel.values, points))
         seen, present, drawn = np.empty((3, len(points), self.caught.shape[0]))
         entries = self.caught.tocoo()
@@ -83,6 +84,7 @@ class AbundanceWithGaps(ConditionalAbundance):
         assert mixture is not None and self.units is not None
         p_star = self.inputs(kernel, free[None], mixture)[0]
         shares = mixture.over_completions(kernel.values(free), mixture.events.table)[1]
+        # ``animal`` has the recorded unit that each completion belongs to.
         animal, n_units = self.completions.animal, len(shares)
         animals = self.counts[animal] * shares
         of_catch = np.sqrt((self.caught @ (animals[self.units] * (1 - p_star) / p_star**2)).clip(min=0))
@@ -108,6 +110,7 @@ def abundance_with_gaps(
     """The rows of N with their totals. ``catches`` has the row, the unit and the position of p* of each catch."""
     assert stats.completions is not None
     row, unit, p_star = catches
+    # To label the rows, animals whose group is unknown are split evenly among the groups that they could be in.
     even = evenly_completed(stats)
     named = ConditionalAbundance.of(columns, row, p_star, even.counts[unit], unit, shows_p_star)
     parts = AbundanceWithGaps(
