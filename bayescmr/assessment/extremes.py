@@ -14,6 +14,7 @@ _FEWEST_DRAWS = 64
 
 def draw_blocks(n_draws: int, n_columns: int) -> list[slice]:
     """The blocks of draws to give to ``Lowest`` or to ``Quantiles``."""
+    # ``blocks`` cuts the draws into slices of at most BLOCK numbers, given how many numbers a draw has.
     return blocks(n_draws, min(n_columns, BLOCK // _FEWEST_DRAWS))
 
 

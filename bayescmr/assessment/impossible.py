@@ -12,6 +12,7 @@ def impossible_units(specification: Specification) -> Ints:
     """The units that have probability 0 at a point with moderate values, and so at all points."""
     kernel = specification.kernel
     free = arbitrary_point(specification.coordinates, kernel)
+    # At a point that takes some probability outside [0, 1], the likelihood cannot tell which units are impossible.
     if not kernel.feasible(kernel.values(free)):
         return np.empty(0, np.int64)
     with np.errstate(all="ignore"):

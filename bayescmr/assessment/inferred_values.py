@@ -28,6 +28,7 @@ def inferred_values(
     if not missing.names:
         raise ModelError("This model has no gaps to infer. Name the covariates that have them, as in missing=['mass'].")
     tables = []
+    # ``missing.chances`` is keyed by the animals' covariates that have gaps, and ``missing.times`` by those of time.
     if missing.chances:
         shares = shares_of_completions(bound, kernel, points)
         tables += [_of_animals(name, bound, data, shares) for name in missing.chances]
@@ -45,6 +46,7 @@ def shares_of_completions(bound: BoundModel, kernel: Kernel, points: Floats) -> 
     total = np.zeros(len(bound.stats.counts))
     with tracked(points, "Inferred values") as steps:
         for values in map(kernel.values, steps):
+            # The second result is each completion's share of its animals' likelihood.
             total += bound.mixture.over_completions(values, table)[1]
     return total / len(points)
 
@@ -55,6 +57,7 @@ def _of_animals(name: str, bound: BoundModel, data: CaptureHistories, shares: Fl
     assert completions is not None
     unit = units_of(data)
     row = np.flatnonzero(completions.choice[name][unit] != KNOWN)
+    # The candidates for a gap are a group's levels, or the nodes of a number. The chances are (row, candidate).
     chances = completions.by_candidate(name, shares)[unit[row]]
     candidates = completions.candidates[name]
     if name in completions.groups:
@@ -80,6 +83,7 @@ def _of_times(name: str, bound: BoundModel, estimates: pd.DataFrame) -> pd.DataF
     table = {"time": real.frame["time"], "estimate": own[value].to_numpy(), "sd": own[spread].to_numpy()}
     if len(real.columns) > 1:
         table["level"] = row_labels(real.frame.drop(columns="time"))
+    # If some parameter takes the covariate at the end of an interval, the notes say so.
     if bound.design.missing.times[name].stand_ins.taken_at_end:
         table["note"] = list(map(str, real.notes))
     return pd.DataFrame({"covariate": name, **table})

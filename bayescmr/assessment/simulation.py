@@ -83,6 +83,7 @@ def marking(stats: Statistics) -> tuple[Ints, Ints, Ints, Floats]:
         return np.arange(len(stats.counts)), stats.cohort, stats.first_state, stats.counts
     releases, patterns = stats.releases, stats.patterns
     if patterns is not None:
+        # A robust design has a pattern for each session in which a unit was caught, with its ``previous`` such session.
         new = patterns.previous == NEVER
         unit = patterns.unit[new]
         return unit, patterns.session[new], np.zeros(len(unit), np.int64), stats.counts[unit]
@@ -128,6 +129,7 @@ class _Tree:
             caught = branches.take(np.outer(shares[:, state, 0], np.arange(branches.hidden.shape[1]) == state))
             stratum = self.bound.design.strata.of(caught.unit, caught.released)
             new = caught.captures.max(axis=1) == 0
+            # This is the chance of each recorded code as (branch, code), or None if the state itself is recorded.
             codes = self.bound.code_chances(self.values, stratum, occasion, state, new)
             if codes is None:
                 by_code = {state: caught}
@@ -142,6 +144,8 @@ class _Tree:
     def release(self, caught: _Branches, occasion: int, state: int) -> _Branches:
         """The animals just caught, less those that are lost on this capture."""
         recaptured = caught.captures[:, :occasion].any(axis=1)
+        # ``rates`` is the share of the data's captures that were losses. Where the model takes markings as given, a
+        # unit that was lost ``at_marking`` is lost there again.
         rates = self.losses.rates[self.bound.stats.group[caught.unit], occasion, state]
         is_at_rate = recaptured | self.bound.beginning.models_first_capture
         rates = np.where(is_at_rate, rates, self.losses.at_marking[caught.unit])
@@ -167,6 +171,7 @@ class _Tree:
         """Take the animals through one interval of moving, dying and being recovered."""
         chain, n = self.bound.chain, self.bound.chain.n_states
         at = self.bound.design.strata.of(branches.unit, branches.released), step
+        # These index the chances of each fate: alive in each state, dead unrecovered, and recovered at each site.
         fates = np.concatenate(
             [chain.transition[at], chain.dead_unrecovered[at][..., None], chain.recovery[at]], axis=2
         )
@@ -200,6 +205,7 @@ def with_new_effects(
     A smooth is a part of the truth and not of chance, so with ``keeps_curves`` it stays as it is.
     """
     redrawn = [each for each in coordinates.shared.random if not (keeps_curves and isinstance(each.grouping, Smooth))]
+    # ``deviates`` index the standard normal effects in ``free``, and ``latent`` a covariate's unmeasured values.
     places = np.concatenate([*(each.deviates.ravel() for each in redrawn), coordinates.latent])
     if not len(places):
         return free
@@ -224,6 +230,7 @@ def simulate_histories(bound: BoundModel, values: Floats, rng: np.random.Generat
             "At these values survival plus recovery is above 1, so no animals can be simulated. Use the posterior, or "
             "fit the job's data with Multistate(data, p=0), which both keep within that limit."
         )
+    # Gaps in covariates are filled first. ``simulated`` is None unless the family has its own way of simulating.
     bound = bound.with_gaps_drawn(values, rng)
     if (own_data := bound.simulated(values, rng)) is not None:
         return own_data
@@ -231,6 +238,7 @@ def simulate_histories(bound: BoundModel, values: Floats, rng: np.random.Generat
     losses = Losses.of(bound.stats)
     unit, cohort, state, counts = marking(stats)
     stratum = bound.design.strata.first_of_unit[unit]
+    # A time or state of marking that the model draws itself becomes 0 here.
     cohort, state = bound.beginning.given_part(cohort, state)
     # Animals that are marked alike start as one kind. ``first`` has one entry of each kind.
     kind, first = pool_rows(
@@ -245,6 +253,7 @@ def simulate_histories(bound: BoundModel, values: Floats, rng: np.random.Generat
         ends, _ = _followed(bound, values, losses, rng, marked)
     else:
         ends = _followed_with_census(bound, census, values, losses, rng, marked)
+    # Such a model may have classes, each of which was followed apart.
     if bound.is_of_histories:
         ends = _pooled(ends)
     return _as_histories(stats, bound.recorded_covariates, ends)
@@ -257,6 +266,8 @@ def _followed(
     (unit, cohort, state, counts), mixture, strata = new, bound.mixture, bound.design.strata
     weights = mixture.weights if mixture else np.ones(1)
     by_class = values.reshape(len(weights), -1)
+    # ``ways`` is (kind, way): the ``time`` and ``state`` of each possible marking, and the index of its ``chance``
+    # among the values. ``class_of_unit`` has the index of the chance of being in a class.
     ways = bound.beginning.markings(strata, unit, cohort, state)
     # The chances are ``(kind, class, way of marking)``.
     chances = (weights * by_class[:, bound.class_of_unit[unit]].T)[..., None]
@@ -321,6 +332,7 @@ def _caught(
     drawn = np.zeros(len(counts))
     for number in np.flatnonzero((census.time == time) & np.isin(census.group, group[counts > 0])):
         own = group == census.group[number]
+        # ``caught`` and ``f0`` index the population's chance of being caught at all, and its number never caught.
         chance = values[census.caught[number]].clip(0, 1)
         unmarked = max(census.seen[number] + values[census.f0[number]] - marked[census.group[number]], 0)
         shares = counts[own] / counts[own].sum()

@@ -43,6 +43,8 @@ def state_table(bound: BoundModel, data: CaptureHistories, kernel: Kernel, point
     texts = np.array(history_labels(data), object)[stats.origin.rows]
     # Units with the same history in the same stratum share their rows. ``unit`` has one of each such history.
     history, unit = pool_rows([strata.first_of_unit, texts.astype(str)], len(texts))
+    # A mixture sums over finite classes, quadrature nodes or both. ``finite`` has the finite class of each of its
+    # terms.
     finite = mixture.finite if mixture else np.zeros(1, np.int64)
     names = [*bound.state_names, "dead"]
     if bound.beginning.arrivals is not None:
@@ -54,6 +56,7 @@ def state_table(bound: BoundModel, data: CaptureHistories, kernel: Kernel, point
     last = []
     with tracked(blocks(len(unit), math.prod(shape[1:]) * shape[3], _CHUNK), "State probabilities") as steps:
         for part in steps:
+            # A trellis holds the steps of these histories, and the ``last`` time at which each was in the study.
             trellis = Trellis(bound, unit[part])
             pairs = _mean_pairs(trellis, kernel, points, finite)
             chances.append(pairs.sum(axis=4))
@@ -69,6 +72,7 @@ def state_table(bound: BoundModel, data: CaptureHistories, kernel: Kernel, point
     if shape[2] > 1:
         columns[MIXTURE] = Column.of_values(finite_class + 1.0, factor=True)
     table = bound.strata_table(strata.first_of_unit[unit][row], **columns).drop(columns="cohort", errors="ignore")
+    # A covariate of the user's gets another name if it clashes with one of the columns that are added.
     table = table.rename(columns=renaming(table.columns, ("history", "probability", "most_likely", "count")))
     table.insert(0, "history", texts[unit][row])
     return table.assign(
@@ -87,6 +91,8 @@ def _mean_pairs(trellis: Trellis, kernel: Kernel, points: Floats, finite: Ints) 
     n_rows = len(trellis.unit)
     n_states = bound.chain.n_states + 2  # With the dead, and those that have not yet arrived.
     smoother = Smoother.of(trellis)
+    # ``moves`` has the row, time, state and next state of each possible move. Its ``source`` is its index in the result
+    # of ``smoother.chances``, or -1 if the move is certain.
     row, source = smoother.moves[0], smoother.source
     is_open = source >= 0
     sums = np.zeros((int(finite.max()) + 1, len(source)))

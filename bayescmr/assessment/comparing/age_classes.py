@@ -23,6 +23,9 @@ def with_age_classes(
 
     ``values`` is ``(model, row)``, and is equal for the rows in which a model has the same value. Returns the columns
     at the rows that are left, and the numbers of those rows.
+
+    ``pool_rows`` numbers the distinct combinations of some arrays. It returns each row's number, and the first row that
+    has each number.
     """
     shown = dict(columns)
     n_rows = values.shape[1]
@@ -57,6 +60,7 @@ def _candidates(name: str, age: Floats, others: Ints, value: Ints, models: Seque
     for bound in models:
         formulas = {parameter.name: parameter.formula for parameter in bound.design.parameters}
         for predictor in bound.design.predictors:
+            # ``classes_of`` has the classes of each variable that the formula reads only through one ``cut``.
             if (formula := formulas.get(predictor.name)) and (own := classes_of(formula, predictor.matrix).get(name)):
                 yield own
     starts = _starts_of_classes(age, others, value)

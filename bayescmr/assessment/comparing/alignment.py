@@ -32,7 +32,10 @@ from .placeholders import Placeholders
 
 
 class Member(NamedTuple):
-    """One of the models, with a ``typical`` point of its coordinates."""
+    """One of the models, with a ``typical`` point of its coordinates.
+
+    ``bound`` is the model with its data. Its ``kernel`` computes the vector of values at any such point.
+    """
 
     name: str
     bound: BoundModel
@@ -108,6 +111,8 @@ class Alignment:
 
     def of_missing_covariates(self) -> list[list[Real]]:
         """Each model's version of every share, mean, SD and unmeasured value that all have, with the same rows."""
+        # ``missing.parameters`` pairs the rows of each such parameter with its predictor. A ``frame`` has the rows'
+        # labels.
         by_name = [{real.name: real for real, _ in x.bound.design.missing.parameters} for x in self.members]
         shared = [[own[name] for own in by_name] for name in by_name[0] if all(name in own for own in by_name)]
         return [reals for reals in shared if all(real.frame.equals(reals[0].frame) for real in reals)]
@@ -116,6 +121,7 @@ class Alignment:
         """The parameter in each model, over the rows that any of them tells apart."""
         places = self.places[name]
         models = [member.bound for member in self.members]
+        # A parameter's ``pim`` is its index matrix, whose ``kept`` columns are shown even if no value depends on them.
         kept = {*places.matching.pim.kept, *_beside_varying(name, models)}
         kept |= {label for label, covariate in places.renamed.items() if covariate in kept}
         # Beside a covariate that changes, the columns that are kept already say which animals a row is of.
@@ -128,6 +134,7 @@ class Alignment:
             unnamed = [key for key in spare if key not in used]
             named = [key for key in spare if key in used]
             spare = [*unnamed, *ages, *named]
+        # This gives the columns that remain, at their distinct rows, and the place that stands for each row.
         shown, rows = telling_rows(_beside_time(places.columns, ages), places.keys, spare)
         if left := [key for key in ages if key in shown]:
             shown, joined = with_age_classes(shown, places.keys[:, rows], left, models)
@@ -158,6 +165,7 @@ def _with_kernel_by_class(member: Member) -> Member:
 
 def _variables_of(name: str, bound: BoundModel) -> set[str]:
     """The variables in a parameter's formula. One that has no formula may follow those of any other."""
+    # A model that was read from a MARK job has a ``source`` in place of formulas.
     if bound.design.source:
         return set(bound.design.variables_of(name))
     formulas = {each.name: each.formula for each in bound.design.parameters if each.formula}
@@ -175,9 +183,11 @@ def _ages(name: str, models: Sequence[BoundModel], places: SharedPlaces) -> dict
         used = _variables_of(name, bound)
         if (variables := design.variables) is None:
             continue
+        # This is the model's own stratum at each place, found through one animal of the ``joint`` stratum.
         stratum = design.strata.of(joint.example_unit, joint.start)[places.stratum]
         at_places = Parameter(name=name, given=None, time=pim.time)
         for age in AGES:
+            # A variable that ``is_given`` is the user's own covariate of that name, and no built-in age.
             if age in used and age not in places.columns and not variables.is_given(age):
                 column = variables.column(age, at_places, design.strata, stratum, places.element)
                 found.setdefault(age, []).append(column)
@@ -197,6 +207,7 @@ def _beside_time(columns: dict[str, Column], ages: dict[str, Column]) -> dict[st
 
 def _by_class(bound: BoundModel) -> set[str]:
     """The parameters that differ between classes, with those that stand for one of them, as c does for p."""
+    # ``follows_classes`` says of each position whether its value can differ between the classes.
     follows = bound.design.graph.follows_classes
     return {*bound.design.by_class, *(name for name, pim in bound.pims.items() if follows(pim.positions).any())}
 
@@ -207,6 +218,7 @@ def _places(name: str, members: Sequence[Member], matching: Matching, orders: In
     ``orders`` is ``(model, class)``, and has each model's own number for each of the shared classes.
     """
     stats = members[0].bound.stats
+    # ``joint`` describes the strata of all the models together, and ``pim`` the parameter's elements.
     joint, pim, stratum, element, positions = matching
     n_classes = orders.shape[1]
     shape = len(members), n_classes, len(element)
@@ -250,6 +262,7 @@ def _steady_covariates(models: Sequence[BoundModel], unit: Ints) -> dict[str, Co
     steady: dict[int, tuple[str, Column]] = {}
     for bound in models:
         strata, variables = bound.design.strata, bound.design.variables
+        # ``sources`` adds to some variables the others that their values rest on.
         wanted = variables.sources(variables.used - set(variables.changing)) if variables else set(strata.covariates)
         for column_number, name in enumerate(map(str, bound.stats.covariates)):
             if name in wanted:
@@ -310,6 +323,8 @@ def _beside_varying(name: str, models: Sequence[BoundModel]) -> set[str]:
         used = [key for real in bound.design.reals if real.name == name for key in real.columns]
         if variables := bound.design.variables:
             changes |= any(key in variables.changing for key in used)
+            # These are the variables used, and those that they rest on. ``BY_COHORT`` names the built-in variables that
+            # follow an animal's first capture, and ``BY_RELEASE`` the one that follows its last.
             sources = variables.sources(used)
             kept |= sources
             if sources & BY_COHORT:
@@ -327,6 +342,7 @@ def real_at(name: str, columns: dict[str, Column], positions: Ints, is_placehold
     design = bound.design
     reals = [*design.reals, *(real for each in bound.derived for real in each.reals if len(real.positions))]
     own = next((real for real in reals if real.name == name), None)
+    # A model with classes repeats its ``graph.size`` values for each class. This is the position within one class.
     place = positions % design.graph.size
     is_rate = own is not None and np.max(own.high) > 1
     low = np.zeros(design.graph.size)
@@ -334,6 +350,7 @@ def real_at(name: str, columns: dict[str, Column], positions: Ints, is_placehold
     for real in design.reals:
         low[real.positions[~real.fixed]] = np.broadcast_to(real.low, len(real.fixed))[~real.fixed]
         high[real.positions[~real.fixed]] = np.broadcast_to(real.high, len(real.fixed))[~real.fixed]
+    # ``changed`` sets fields in the chosen notes. A ``scope`` has phrases such as "over one unit of time".
     notes = changed(plain_notes(len(place)), slice(None), scope=bound.pims[name].scope)
     notes = design.noted_lack_of_data(changed(notes, is_placeholder, is_placeholder=True), place)
     return Real(

@@ -2,6 +2,9 @@
 
 A *placeholder* is a fixed value that has no effect on its model's likelihood. A row is averaged over the other models,
 whose weights are scaled to add up to 1.
+
+``Rows`` are the rows of a table of estimates, and each has a ``Note`` on how to read it. ``changed(notes, where,
+field=value)`` gives a copy of some notes with that field set in the chosen ones.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -61,6 +64,7 @@ def _with_weight_averaged(notes: Array, weight: float) -> Array:
     if weight >= 1 - SLIGHT:
         return notes
     share = f"{weight:.1%}" if weight >= SLIGHT else f"under {SLIGHT:.1%}"
+    # ``within`` adds a phrase to those that say what a row's value is of.
     return of_each(notes, lambda note: note.within(f"of the models in which it has an effect ({share} of the weight)"))
 
 
@@ -106,6 +110,7 @@ def _average_of_tables(
     se = np.where((lacking >= _MINOR) | (bounded > _MAJORITY), np.nan, np.sqrt(variance_parts.sum(axis=0)))
     reals = [replace(real, low=0.0, high=1.0) if real.scale is LOGIT else real for real in rows.reals]
     lower, upper = wald_limits(Rows(reals, rows.function), mean, se, normal_quantile(level))
+    # For a number of animals, the lower limit is raised to the animals that are known to be alive.
     known_alive = rows.joined("known_alive")
     lower = np.where(mean > known_alive, above_known(lower, mean, known_alive), lower)
     from_minor_models = variance_parts[weights < _MINOR * weights.max()].sum(axis=0)
@@ -113,6 +118,7 @@ def _average_of_tables(
     confounded = weights @ (unknown & ~endless)
     unbounded = weights @ endless
     row_notes = _shared_notes(notes, weights, varies=values.max(axis=0) > values.min(axis=0))
+    # The notes then say which estimates, and which lower limits, still lie below those known to be alive.
     row_notes = with_known_alive(with_estimates_below(row_notes, mean, known_alive), lower, known_alive)
     for row in np.flatnonzero(np.maximum(lacking, bounded) > SLIGHT):
         shares = float(confounded[row]), float(unbounded[row]), float(bounded[row])
@@ -129,6 +135,7 @@ def _average_of_tables(
 def _with_shares(note: Note, confounded: float, endless: float, on_boundary: float) -> Note:
     """The note on an average of fits, given the weights of the models in which its row has each status."""
     is_known = confounded + endless < _MINOR
+    # Each ``Share`` has a status, the weight of the models that give it, and words on what follows for the reader.
     left_out = ", which are left out" if is_known else ""
     bounded = ": see their profile intervals" if on_boundary > _MAJORITY else ", where its SE is taken as 0"
     shares = (
@@ -226,12 +233,14 @@ def _shared_notes(notes: Array, weights: Floats, varies: Bools) -> Array:
     for weight in np.unique(alike[is_median & (alike > SLIGHT)]):
         remark = f"animals are alike in models with {weight:.1%} of the weight"
         shared = changed(shared, is_median & (alike == weight), remarks=(remark,))
+    # A note's ``scope`` has the phrases that say what its value is of, and ``within`` adds to them.
     for row in np.flatnonzero(in_any(lambda note: bool(note.scope))):
         shared[row] = shared[row].within(*(phrase for note in weighty[:, row] for phrase in note.scope))
     # A row that any model averages over some random effects says so in the average too.
     distinct_notes = dict.fromkeys(weighty.ravel())
     for over in dict.fromkeys(each for note in distinct_notes for each in note.over_effects):
         shared = with_over_effects(shared, in_any(partial(is_over_effects, over)), over)
+    # A note's ``distances`` say how far its row lies from the times that have data.
     for row in np.flatnonzero(in_any(lambda note: bool(note.distances))):
         shared[row] = shared[row].with_distances(*(each for note in weighty[:, row] for each in note.distances))
     shared = changed(shared, in_any(lambda note: note.has_effect_without_data), has_effect_without_data=True)

@@ -63,6 +63,7 @@ class Elpd:
     def se(self) -> float:
         if self.blocks:
             return total_se(self.pointwise, self.counts, 1)
+        # ELPD_DDOF is the ddof that the installed ArviZ uses, so that the two standard errors agree.
         from ...inference.arviz_compat import ELPD_DDOF
 
         return total_se(self.pointwise, self.counts, ELPD_DDOF)
@@ -132,6 +133,7 @@ def loo(
         raise ModelError(
             f"LOO fits a tail to the draws, and {n_draws} are too few. Sample at least {_FEWEST_DRAWS} in all."
         )
+    # ``spread`` is the range of a history's log likelihood over the draws. A constant one needs no smoothing.
     varying = np.flatnonzero(likelihoods.spread > 1e-12)
     with tracked(blocks(len(varying), n_draws) if len(varying) else [], "LOO") as steps:
         for part in (varying[block] for block in steps):
@@ -162,6 +164,8 @@ def _equivalent_draws(likelihoods: LikelihoodSummary, histories: Ints) -> Floats
     """Log likelihoods ``(history, draw)`` to which PSIS gives the same answer as to the real ones.
 
     Outside the tail, a draw's weight is 1 / likelihood, so only the sum of those weights matters. Here they are equal.
+
+    ``likelihoods.lowest`` has each history's tail, and ``likelihoods.others`` the log of that sum.
     """
     lowest = likelihoods.lowest[histories]
     n_others = likelihoods.n_draws - lowest.shape[1]
@@ -171,7 +175,10 @@ def _equivalent_draws(likelihoods: LikelihoodSummary, histories: Ints) -> Floats
 
 
 def waic(likelihoods: LikelihoodSummary, counts: Floats, unit: str) -> Elpd:
-    """WAIC, from the ``likelihoods`` and the ``counts`` of the histories."""
+    """WAIC, from the ``likelihoods`` and the ``counts`` of the histories.
+
+    ``likelihoods`` has each history's ``log_mean`` likelihood over the draws, and the ``variance`` of its log.
+    """
     penalty = likelihoods.variance
     high = counts[penalty > _LARGEST_VARIANCE].sum()
     caution = Caution(

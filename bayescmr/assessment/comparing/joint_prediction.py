@@ -76,6 +76,7 @@ class JointPrediction:
         found: dict[str, Column] = {}
         for member, inputs in zip(self.alignment.members[::-1], self._inputs[::-1], strict=True):
             if known := member.bound.design.variables:
+                # ``as_shown`` blanks the numbers that only stand in for a covariate's gaps.
                 found |= {name: known.as_shown(name, column) for name, column in inputs.columns.items()}
         return found
 
@@ -94,6 +95,7 @@ class JointPrediction:
         for member, inputs in zip(self.alignment.members, self._inputs, strict=True):
             known = member.bound.design.variables
             for name, column in inputs.columns.items():
+                # A variable that ``is_given`` is a covariate from the user, and not one that is built in.
                 if not column.factor and known and known.is_given(name):
                     is_individual[name] = known.is_individual(name)
         return is_individual
@@ -127,6 +129,7 @@ class JointPrediction:
     def _open(self) -> list[str]:
         """The factors that can have new levels, as time has in a forecast: no model gives each level a fixed effect."""
         every = self.variables | self._places.columns
+        # The ``clock`` is the name of the parameter's column of times.
         names = {name for by in self._groupings for name in by} | {self._places.matching.pim.clock}
         formulas = [each.parameter.formula for each in self._inputs if each.parameter and each.parameter.formula]
         fixed = {name for formula in formulas for name in set(formula.variables) - formula.grouping_only}
@@ -136,6 +139,7 @@ class JointPrediction:
         """The ``new`` values, with those of any trend that goes on at the new levels of the ``opened`` variables."""
         known = self.alignment.members[0].bound.design.variables
         for name in set(opened) & set(CLOCKS):
+            # The numeric trend of a factor such as time is called Time. ``trend_at`` gives it for any time's label.
             trend = name.capitalize()
             if known and trend in self.variables and trend not in {*new, *self._covariates}:
                 new = new.assign(**{trend: [known.trend_at(label) for label in new[name]]})
@@ -154,6 +158,7 @@ class JointPrediction:
         shown, place = self._distinct_places(chosen, set_apart, named, has_new_levels=bool(opened))
         given, row = _matching_pairs(new, chosen, shown, len(place))
         remedy = "See the average's estimates for the levels that go together, or predict from one of the models."
+        # This refuses a value that was asked for and has no row, and warns of a combination that has none.
         check_answered(self.name, new[chosen], given, remedy)
         values = {name: self._values(name, new, open_ended=name in opened)[given] for name in set_apart}
         shown = {name: column[row] for name, column in shown.items()} | values
@@ -179,6 +184,8 @@ class JointPrediction:
             known, parameter = member.bound.design.variables, inputs.parameter
             if known is None or parameter is None:
                 continue
+            # These are the time covariates that differ by group or state, and that ``new`` does not give.
+            # ``known.places`` names the variables by which their values are found.
             covariates = looked_up(known, parameter, new)
             if names := [name for name in opened if covariates and name in known.places(covariates, parameter)]:
                 raise ModelError(
@@ -205,6 +212,7 @@ class JointPrediction:
         if self._is_unmeasured(set_apart).any():
             spare = [name for name in spare if name != places.matching.pim.clock]
         spare.sort(key=lambda name: (name in self.variables, name in self.variables and columns[name].factor))
+        # This gives the labels that remain, at their distinct rows, and the usable place that stands for each row.
         shown, place = telling_rows(columns, keys, spare)
         ages = [name for name in spare if name in shown and name in AGES and name not in places.columns]
         if not ages or {"cohort", "last_capture"} & set(chosen):
@@ -248,6 +256,8 @@ class JointPrediction:
         random = {name for each in self._inputs for name in self._idle(each)}
         fixed = {name for each in self._inputs for name in (random & each.columns.keys()) - self._idle(each)}
         groupings = {name for by in self._groupings for name in by}
+        # To name a site is to name its region too. ``kept_groupings`` are those that then keep their levels' own
+        # effects.
         named = named_groupings(groupings, {*map(str, new), *fixed}, self.variables)
         kept = {name for by in kept_groupings(self._groupings, named) for name in by}
         if lost := sorted(fixed - kept):
@@ -333,6 +343,7 @@ class JointPrediction:
         own |= {name: column for name, column in wanted.items() if name in inputs.columns}
         new = pd.DataFrame({name: column.values[free] for name, column in own.items()}, range(free.sum()))
         kept = kept_groupings(self._groupings, named)
+        # ``found`` has the predicted rows, and ``function`` gives their values from points of the model's coordinates.
         found, function = predicted(
             member.bound.design, member.coordinates, inputs.parameter.name, new, has_draws, self.effects, kept
         )
@@ -371,7 +382,10 @@ def _stacked(parts: Sequence[Column | None], sizes: Sequence[int]) -> Column:
 
 
 def _occur(column: Column, values: pd.Series) -> Bools:
-    """Whether each of the ``values`` occurs at some place."""
+    """Whether each of the ``values`` occurs at some place.
+
+    ``column.matching`` marks the column's levels that equal a value, where 1, 1.0 and "1" are the same.
+    """
     occurs = np.isin(np.arange(len(column.levels)), column.codes)
     found = [value for value in values.unique() if (column.matching(value) & occurs).any()]
     return values.isin(found).to_numpy()
@@ -405,6 +419,7 @@ def _inputs(member: Member, name: str, places: SharedPlaces, number: int) -> _In
     """The inputs of the parameter's own formula, or of another's that stands for it, as p's does for c."""
     design, joint = member.bound.design, places.matching.joint
     known, strata = design.variables, design.strata
+    # This is the model's own stratum (the animals that it does not tell apart) at each place.
     stratum = strata.of(joint.example_unit, joint.start)[places.stratum]
     positions = member.bound.pims[name].positions[stratum, places.element]
     is_free = ~design.graph.is_constant(places.positions[number] % design.graph.size)

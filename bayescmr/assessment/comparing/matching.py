@@ -36,6 +36,7 @@ class Matching(NamedTuple):
 
     def at_places(self, bound: BoundModel, flags: Bools) -> Bools:
         """One model's ``flags``, which are ``(stratum, element)``, laid out as its ``positions`` are."""
+        # Each place's joint stratum is turned into this model's own, through one of its units.
         stratum = bound.design.strata.of(self.joint.example_unit, self.joint.start)[self.stratum]
         return np.resize(flags[stratum, self.element], self.positions.shape[1])
 
@@ -52,7 +53,10 @@ def matching_positions(name: str, models: Sequence[BoundModel]) -> Matching:
     unit = np.arange(len(stats.counts))
     if stats.completions:
         unit = np.where(stats.completions.is_node, stats.completions.animal, unit)
+    # These are the coarsest strata that keep apart those variables, and the units that any model keeps apart.
     joint = make_strata(without_covariates, variables, [strata.first_of_unit[unit] for strata in all_strata])
+    # A stratum has a value at an element if it starts by the element's ``latest`` time of release, and if the element
+    # comes before ``until``, the time from which the parameter no longer concerns its units.
     pim = min((bound.pims[name] for bound in models), key=lambda pim: len(pim.latest))
     is_reached = joint.start[:, None] <= pim.latest
     for until in (bound.pims[name].until for bound in models):
@@ -65,6 +69,7 @@ def matching_positions(name: str, models: Sequence[BoundModel]) -> Matching:
         design = bound.design
         own = bound.pims[name].positions
         own = own[design.strata.of(joint.example_unit, joint.start)[stratum], element]
+        # ``in_copies`` gives the positions in each class's block of values, as (class, place).
         by_class = design.graph.in_copies(own, design.n_classes)[classes.clip(max=design.n_classes - 1)]
         positions.append(np.where(design.graph.follows_classes(own), by_class, own).ravel())
     return Matching(joint, pim, stratum, element, np.array(positions))

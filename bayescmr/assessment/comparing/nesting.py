@@ -42,6 +42,7 @@ class Nesting:
     def __init__(self, specification: Specification, estimation: Estimation) -> None:
         self.specification = specification
         bound, coordinates, kernel = estimation.bound, estimation.coordinates, estimation.kernel
+        # ``null`` has a column for each direction in which the parameters can move without changing the likelihood.
         self.n_confounded = estimation.redundancy.null.shape[1]
         self.random = RandomPart.of(coordinates)
         if coordinates.random:
@@ -53,6 +54,7 @@ class Nesting:
         self.free = arbitrary_point(coordinates, kernel)
         self.by_class = bound.kernel_by_class(coordinates)
         self.values = self.by_class.values(self.free)
+        # The models' counts can be compared if the likelihood is of the recaptures alone, with no classes or gaps.
         self.has_cells = bound.follows_marked_cohorts and not (bound.design.by_class or bound.design.missing.names)
 
     @cached_property
@@ -61,18 +63,22 @@ class Nesting:
 
     @cached_property
     def terms(self) -> Terms:
+        """The likelihood's binomial terms, with the counts that this model expects at its arbitrary point."""
         return self.bound.extra_terms.expected(self.values)
 
     @cached_property
     def kernel(self) -> Kernel:
+        """The likelihood over those terms and every cell of the m-array that could follow a release."""
         return self.bound.kernel(self.coordinates, self.bound.all_cells, self.terms)
 
     @cached_property
     def chances(self) -> Floats:
+        """The chance of each of those cells at this model's arbitrary point."""
         return np.exp(self.kernel.cell_logs(self.values))
 
     def within(self, general: "Nesting") -> Null | None:
         """Where this model lies in ``general``, if it is a special case of it."""
+        # ``added`` counts the boundaries, such as an SD of 0, on which this model's random terms lie in the other's.
         if (added := self.random.boundaries_within(general.random)) is None:
             return None
         place = self._fixed_effects_within(general)
@@ -91,6 +97,7 @@ class Nesting:
         objective, perfect = target
         starts = int(np.clip(general.bound.starts, 2, 8))
         good_enough = perfect - 1e-6 - 1e-12 * abs(perfect)
+        # ``reach`` gives a point at which the objective is at least that high, or None if no start leads to one.
         free = reach(objective, general.coordinates, starts, good_enough)
         if free is None:
             return None
@@ -111,6 +118,7 @@ class Nesting:
         source, target, released = _matching_cells(small, large)
         counts = released * self.chances[source]
         own = self.kernel.with_counts(totals(source, counts, len(self.chances)), self.terms)
+        # These are the general model's binomial terms, with the counts that this model expects.
         terms = large.extra_terms.expected_by(small.extra_terms, self.values)
         kernel = general.kernel.with_counts(totals(target, counts, len(general.chances)), terms)
         if kernel.evaluate(general.free)[0] == -np.inf:
@@ -135,9 +143,13 @@ class Nesting:
             return None
         parts = []
         for name in small.pims:
+            # ``matching.positions`` is (model, place): where each model has the parameter for the same animals and
+            # time.
             matching = matching_positions(name, models)
             in_small, in_large = (matching.at_places(x.bound, x.placeholders[name]) for x in (self, general))
             parts.append(matching.positions[:, ~(in_small | in_large)])
+        # A census is the populations whose sizes are parameters, and its f0 has the positions of the numbers never
+        # caught.
         if small.beginning.census and large.beginning.census:
             parts.append(np.array([small.beginning.census.f0, large.beginning.census.f0]))
         if small.design.n_classes == large.design.n_classes > 1:
@@ -167,6 +179,8 @@ def _matching_cells(small: BoundModel, large: BoundModel) -> tuple[Ints, Ints, F
     Returns each pair's cell in the ``small`` model, its cell in the ``large`` one, and how many such animals are
     released.
     """
+    # Each model pools the data's releases in its own way. In ``all_cells``, the cells of a pooled release stand
+    # together, and ``ends`` has the index after the last of them.
     of_release = [bound.cells.release[bound.cell_of_release] for bound in (small, large)]
     pair_of_release, release_of_pair = pool_rows(of_release, len(of_release[0]))
     sizes = np.diff(small.all_cells.ends, prepend=0)[of_release[0][release_of_pair]]

@@ -87,6 +87,8 @@ def _rows_to_try(real: Real, values: Floats) -> Iterator[Bools]:
 
 def _with_other_value(kernel: Kernel, positions: Ints, size: int) -> Kernel:
     """The kernel with another value at each of these positions, in each class's block of ``size`` values."""
+    # Each of the expressions sets values[result] from values[left] and values[right]. Those that set these positions
+    # are dropped, and constants take their place.
     own = kernel.arrays.expressions
     is_kept = ~np.isin(own.result % size, positions)
     replaced = own.result[~is_kept]

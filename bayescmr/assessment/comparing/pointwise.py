@@ -54,6 +54,7 @@ def likelihood_summary(
             shift, share = logs.mean(axis=0) - mean, len(logs) / block.stop
             squares += len(logs) * logs.var(axis=0) + np.square(shift) * block.start * share
             mean += shift * share
+            # ``lowest.add`` keeps the lowest draws so far, and returns the others as (unit, draw).
             if n_lowest and (rest := lowest.add(logs)).size:
                 others = np.logaddexp(others, logsumexp(-rest, axis=1))
     size = len(points)
@@ -74,6 +75,8 @@ def unit_log_likelihoods(
 
 def _log_likelihoods(bound: BoundModel, kernel: Kernel, units: Ints | slice) -> Callable[[Floats], Floats]:
     """The function from one point to the log likelihood of one animal of each unit."""
+    # ``table`` is (unit, event), and counts each factor of the likelihood in a unit's history. A ``mixture`` sums over
+    # hidden classes, and over any ``completions``: the copies of a unit with each value that could fill its gaps.
     mixture, table = bound.mixture, bound.events.table
     if mixture and mixture.completions:
         animal = mixture.completions.animal[units]
@@ -103,8 +106,10 @@ def informative_units(bound: BoundModel) -> Ints:
     """The units whose likelihood is not a constant 1."""
     if bound.stats.kind == "totals":
         raise ModelError("LOO and WAIC leave out animals, which a SURGE file does not hold. Read the histories.")
+    # The units as they were recorded come first. The others are copies of them with their covariates' gaps filled.
     if completions := bound.stats.completions:
         return np.arange(completions.n_recorded)
+    # A unit counts if it has a release, a stretch of uncertain states (a segment), or a binomial term.
     return np.union1d(np.append(bound.stats.releases.unit, bound.segments.unit), bound.extra_terms.by_unit.unit)
 
 
@@ -115,6 +120,7 @@ def describe_units(bound: BoundModel, chosen: Ints) -> pd.DataFrame:
     """
     stats = bound.stats
     units = informative_units(bound)[chosen]
+    # ``origin`` leads from a unit back to its first row in the user's data. A summary has none.
     if origin := stats.origin:
         places = [origin.places(int(row)) for row in origin.rows[units]]
         histories = list(as_text(origin.captures[origin.rows[units]], origin.states)) if len(units) else []
@@ -136,6 +142,7 @@ def _release_in_words(stats: Statistics, unit: int) -> tuple[str, str]:
     def at(time: int, state: int) -> str:
         return label_text(stats.times[time]) + (f" in {stats.states[state]}" if n_states > 1 else "")
 
+    # An outcome is the state of a live capture at the time ``end``. Past the states, it is a dead recovery.
     time, state, end, outcome = (x[own[0]] for x in (releases.time, releases.state, releases.end, releases.outcome))
     if outcome == NEVER:
         fate = "never seen again"

@@ -25,6 +25,9 @@ class _Effect(NamedTuple):
 
 
 def _effects_of(effect: RandomEffect, link: Link) -> list[_Effect]:
+    """An effect for each column of one random term, such as its intercept and its slope."""
+    # ``by`` names the grouping's variables. A ``process`` is that of a series or a smooth, and is None for independent
+    # levels. A part of a column that has no level is a number, and makes the column a slope.
     by, process = frozenset(effect.grouping.by), effect.grouping.term.process
     return [
         _Effect(effect.parameter, link, by, process, str(column), any(part.level is None for part in column.parts))
@@ -48,9 +51,11 @@ class RandomPart:
         links = {basis.predictor.name: basis.predictor.link for basis in coordinates.bases}
         effects = {each: _effects_of(each, links[each.parameter]) for each in coordinates.random}
         correlated = set()
+        # A group is random terms that are correlated. Its first term has the ``pairs`` of columns for them all.
         for group in coordinates.shared.groups:
             columns = [effect for each in group for effect in effects[each]]
             correlated |= {frozenset((columns[m], columns[j])) for m, j in group[0].pairs}
+        # ``limits(1)`` is the range that the prior allows an autoregression's correlation.
         least_rho = {own[0]: each.limits(1)[0] for each, own in effects.items() if each.has_rho}
         return cls(frozenset(effect for own in effects.values() for effect in own), frozenset(correlated), least_rho)
 

@@ -60,7 +60,11 @@ def doubts_on_tails(rows: Rows, drawn: RowDraws) -> list[str]:
 
 
 def doubts_on_shared_f0(bound: BoundModel) -> list[str]:
-    """A doubt on a posterior in which populations share an f0, since that means something else in a fit."""
+    """A doubt on a posterior in which populations share an f0, since that means something else in a fit.
+
+    f0 is the number of animals never caught. ``estimated_f0`` has an entry for each population in which it is
+    estimated.
+    """
     n_coefficients = sum(len(each.matrix.names) for each in bound.design.predictors if each.is_count)
     if not 0 < n_coefficients < len(bound.beginning.estimated_f0):
         return []
@@ -73,6 +77,7 @@ def doubts_on_shared_f0(bound: BoundModel) -> list[str]:
 
 def has_heterogeneity(bound: BoundModel) -> bool:
     """Whether a number of animals rests on how p differs between them."""
+    # These parameters differ between the hidden classes of a mixture, or have a random effect for each animal.
     differs = {*bound.design.by_class, *(each.name for each in bound.design.by_animal)}
     return "p" in differs and bound.counts_animals
 
@@ -84,6 +89,7 @@ def doubts_on_heterogeneity(specification: Specification, maximum: Estimation | 
     if not has_heterogeneity(bound) or (bound.mixture and not bound.beginning.models_first_capture):
         return []
     family = None
+    # A model with ``given`` parameters takes them from the user's own PyMC model, and cannot be fitted alone.
     if maximum and not specification.given:
         family = specification.family.with_other_heterogeneity(bound.design)
     if maximum and family:
@@ -96,6 +102,7 @@ def doubts_on_heterogeneity(specification: Specification, maximum: Estimation | 
 def _doubts_on_other_form(maximum: Estimation, other: Estimation) -> list[str]:
     """A doubt if the ``other`` form of heterogeneity fits about as well or better, but gives a far other number."""
     (own, scope), (rival, _) = _size(maximum), _size(other)
+    # The ``rank`` is the number of parameters that a model can estimate.
     delta_aic = 2 * (maximum.log_likelihood - other.log_likelihood + other.redundancy.rank - maximum.redundancy.rank)
     are_apart = max(own, rival) > _APART * min(own, rival)
     if delta_aic > _AS_GOOD or not are_apart:
@@ -136,6 +143,7 @@ def _size(estimation: Estimation) -> tuple[float, str]:
     Groups and states are added up. Sessions and times hold many of the same animals, so they are averaged over.
     """
     rows = derived_rows(estimation.bound.derived, estimation.kernel, estimation.bound.mixture)
+    # ``slices`` pairs each derived parameter with the slice of the rows that it has.
     real, part = next((real, part) for real, part in rows.slices if real.is_count)
     total = float(rows.function(estimation.best.free[None])[0, part].sum())
     for name, plural in ("session", "sessions"), ("time", "occasions"):

@@ -26,11 +26,14 @@ def doubts_on_arrivals(bound: BoundModel, fitted: Floats) -> Iterator[str]:
     ``fitted`` are the model's values at the estimates.
     """
     stats, beginning = bound.stats, bound.beginning
+    # ``arrivals_set_by`` names the parameter whose formula says when animals enter. ``first_captures`` has the indices
+    # in ``fitted`` of the chances of first capture at each time, which are taken here for each distinct history.
     if beginning.arrivals_set_by is None or beginning.first_captures is None or stats.cohort is None:
         return
     chances = fitted[beginning.first_captures][bound.design.strata.first_of_unit]
     chances = chances / chances.sum(axis=1, keepdims=True).clip(min=1e-300)
     for name, (codes, levels) in stats.group_codes.items():
+        # A group that no formula uses is passed over if its levels took turns at marking, as observers may.
         is_incidental = name not in bound.design.explanatory_variables and were_marked_in_turn(codes, stats)
         if is_incidental or _has_own_times(bound, name):
             continue
@@ -82,6 +85,7 @@ def doubts_on_known_alive(bound: BoundModel, rows: Rows, estimates: Floats, note
 
 def _has_own_times(bound: BoundModel, group: str) -> bool:
     """Whether the formula for the arrivals crosses this group with time."""
+    # A model that was read from a MARK job has a ``source`` in place of formulas.
     if bound.design.source:
         return {group, "time"} <= set(bound.design.variables_of(str(bound.beginning.arrivals_set_by)))
     [formula] = (each.formula for each in bound.design.parameters if each.name == bound.beginning.arrivals_set_by)

@@ -29,6 +29,7 @@ def doubts_on_baselines(coordinates: Coordinates) -> list[str]:
                 continue
             if abs(values.mean()) / values.std() > max(_FAR, _spread(statement)):
                 centred = f"covariate, as in I({term} - {values.mean():.5g})"
+                # A column has a caption if it comes from no formula, as in a design matrix that was written out.
                 if term.caption:
                     centred = f"column, by taking {values.mean():.5g} from each of its cells"
                 doubts.append(
@@ -41,7 +42,11 @@ def doubts_on_baselines(coordinates: Coordinates) -> list[str]:
 
 
 def _on_intercept(basis: Basis) -> PriorStatement | None:
-    """The statement of the user's own prior on the baseline or the intercept, if there is one."""
+    """The statement of the user's own prior on the baseline or the intercept, if there is one.
+
+    A ``basis`` holds one parameter's coefficients, and a statement for each of their priors. A statement without
+    ``terms`` is on every coefficient, and one without a ``prior`` is flat.
+    """
     if not any(term.is_intercept for term in basis.predictor.matrix.terms):
         return None
     for statement in basis.statements:

@@ -23,6 +23,7 @@ def doubts_on_fast_movement(bound: BoundModel, fitted: Floats) -> Iterator[str]:
 
     There is none if the formula sets them by coefficients that slower rates determine.
     """
+    # q is the rate of movement from one state to another. Its positions are the indices of its values in ``fitted``.
     estimated = [real.positions[~real.fixed] for real in bound.design.reals if real.name == "q"]
     if not estimated:
         return
@@ -61,6 +62,7 @@ def _are_set_by(slow: Ints, rates: Ints, bound: BoundModel) -> Bools:
         is_slow = np.isin(predictor.positions, slow)
         if is_slow.any():
             # Orthonormal columns make the test the same on any scale of a covariate.
+            # The ``whitener`` makes them so, and ``row`` has the design matrix's row for each of the positions.
             x = (predictor.matrix.x @ predictor.matrix.whitener)[predictor.row]
             loose = null_space(np.linalg.qr(x[is_slow], mode="r"), 1e-8)
             known.append(predictor.positions[np.linalg.norm(x @ loose, axis=1) < 1e-6])

@@ -177,6 +177,7 @@ def _on_first_captures(bound: BoundModel, captures: LiveCaptures, kinds: list[_K
             for own in (chosen[is_new], chosen[~is_new])
         )
         expected = _expected(new, new + again > 0) * _effort(new, again)
+        # ``first_captures`` has the positions of the chances of first capture. Without ``arrivals`` no animal enters.
         if beginning.first_captures is not None and beginning.arrivals is None and bound.mixture is None:
             # A closed population runs out of unmarked animals, as after a night on which nearly all were caught.
             units = captures.unit[chosen[is_new]]
@@ -203,6 +204,7 @@ def _on_absent_groups(bound: BoundModel, captures: LiveCaptures, is_sought: Bool
     session = np.repeat(np.arange(len(stats.times)), stats.secondary or 1)[captures.occasion]
     unit, session = np.unique(np.column_stack([captures.unit, session]), axis=0).T
     for name, (codes, levels) in stats.group_codes.items():
+        # Levels that took turns at marking, as observers may, are absent by design.
         if were_marked_in_turn(codes, stats):
             continue
         catch = np.zeros((len(levels), len(stats.times)))
@@ -261,6 +263,7 @@ def _kinds(bound: BoundModel, captures: LiveCaptures) -> Iterator[_Kind]:
         yield _Kind("marked animal", {}, np.arange(len(captures.unit)), all_strata, all_elements)
     used = bound.design.explanatory_variables
     for name, (codes, levels) in stats.group_codes.items():
+        # A group that no formula uses is passed over if its levels took turns at marking, as observers may.
         if name not in used and were_marked_in_turn(codes, stats):
             continue
         units_of, captures_of = _members(codes), _members(codes[captures.unit])
@@ -290,10 +293,12 @@ def _on_recoveries(bound: BoundModel, values: Floats, fitted: Floats) -> Iterato
     """A doubt on intervals in which no animal was found dead, although the chance of that is not fixed at 0."""
     stats = bound.stats
     releases = bound.stats.releases
+    # The chance of a recovery is called lam in Seber's form, and f in Brownie's.
     name = "lam" if "lam" in bound.pims else "f"
     if name not in bound.pims:
         return
     pim = bound.pims[name]
+    # An outcome past the live states is a recovery, in the interval that starts at the release's ``end``.
     is_dead = releases.outcome >= len(stats.states)
     counts = totals(releases.end[is_dead], stats.counts[releases.unit[is_dead]], len(stats.times))
     times = np.arange(len(counts))
@@ -390,6 +395,7 @@ def _when(stats: Statistics, occasions: Ints) -> str:
 
 def _how_to_fix(bound: BoundModel, rule: Mapping[str, Any]) -> str:
     """The words that say how to fix what this entry of ``fixed`` does. A job has no such keyword."""
+    # Only a model that was read from a MARK job has a ``source``.
     if bound.design.source:
         return "with a real of its own in the job's PIM"
     return f"as in fixed=[{rule!r}]"

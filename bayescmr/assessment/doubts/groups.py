@@ -39,9 +39,11 @@ def doubts_on_groups(specification: Specification, maximum: Estimation) -> list[
     bias of small groups.
     """
     bound, data = specification.bound, specification.data
+    # ``estimated_f0`` has an entry for each population whose number of animals never caught is a parameter.
     has_sizes = len(bound.beginning.estimated_f0) > 0
     if not (has_sizes or bound.has_losses_by_group) or not bound.stats.group.any():
         return []
+    # A model with ``given`` parameters takes them from the user's own PyMC model, and cannot be fitted alone.
     if specification.given or not isinstance(data, CaptureHistories):
         return []
     n_groups = bound.stats.group.max() + 1
@@ -68,6 +70,7 @@ def unused_groups(specification: Specification, data: CaptureHistories) -> list[
     unused: list[str] = []
     for name in (name for name, column in data.covariates.select_dtypes("category").items() if column.nunique() > 1):
         with suppress(ModelError), withholding(BayescmrWarning):
+            # This raises ModelError if the model cannot be built without the group.
             Specification.checked(specification.family, data.drop(*unused, str(name)), specification.version_1)
             unused.append(str(name))
     return unused
@@ -99,6 +102,7 @@ def _shift_of_binomials(maximum: Estimation) -> _Shift | None:
     if maximum.best.objective.with_prior or n_coefficients < len(bound.beginning.estimated_f0):
         return None
     kernel = bound.kernel(coordinates, census="poisson")
+    # Any shared random effects are integrated out by Laplace's approximation. The search has a single start.
     laplace = Laplace.of(coordinates, kernel)
     [other, *_] = find_optima(bound, coordinates, Objective(kernel, laplace=laplace), (1, 1), 0, None)
     rows = _compared_rows(maximum)
@@ -124,6 +128,7 @@ def _largest_shift(rows: Rows, maximum: Estimation, other: Floats, in_errors: fl
 
     One is notable past ``in_errors`` standard errors, or for a number of animals past this ``share`` of it.
     """
+    # This has each row's ``value`` and delta-method ``se``. Its ``looseness`` is about 0 if the data determine it.
     linear = maximum.linearise(rows.function)
     is_count = rows.joined("is_count")
     if len(other) != len(linear.value):
@@ -134,6 +139,7 @@ def _largest_shift(rows: Rows, maximum: Estimation, other: Floats, in_errors: fl
     notable = np.where(is_count, for_counts, by_error)
     is_undetermined = linear.looseness > 1e-3 * np.abs(linear.value)
     sizes = np.where(is_undetermined, 0, distance / notable.clip(min=1e-3))
+    # Confounded rows do not count. The second result of ``drift`` marks them.
     if maximum.redundancy.null.size:
         sizes[maximum.redundancy.drift(rows.function)[1]] = 0
     if not sizes.max(initial=0) > 1:

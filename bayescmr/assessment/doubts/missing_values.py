@@ -19,7 +19,11 @@ _UNKNOWN_LEVELS = frozenset({"u", "unk", "unknown", "unsexed", "undetermined", "
 
 
 def doubts_on_missing_values(bound: BoundModel, reading: Mapping[str, Any]) -> Iterator[str]:
-    """Doubts on the covariates that the model reads, and on the columns from which ``assign`` made those."""
+    """Doubts on the covariates that the model reads, and on the columns from which ``assign`` made those.
+
+    ``reading`` is the record of how the data were read. ``code_for_missing`` finds a usual code for no value that lies
+    far from a covariate's other values, or else gives ``None``.
+    """
     variables = bound.design.variables
     found = {}
     for real in bound.design.reals:
@@ -30,6 +34,7 @@ def doubts_on_missing_values(bound: BoundModel, reading: Mapping[str, Any]) -> I
             if not column.factor:
                 values = column.levels[np.unique(column.codes[~real.fixed & (column.codes != ABSENT)])].astype(float)
                 if name in variables.changing:
+                    # This is the same search, but it passes over a 0 that has a doubt of its own.
                     found[name] = variables.changing[name].unreported_code(values)
                 else:
                     found[name] = code_for_missing(values)
@@ -49,6 +54,7 @@ def doubts_on_missing_values(bound: BoundModel, reading: Mapping[str, Any]) -> I
 
 def _read_as_they_are(design: Design, parameter: str) -> set[str]:
     """A parameter's variables, less those in an ifelse or a job's comparison, which may well deal with a code."""
+    # A model that was read from a MARK job has a ``source`` in place of formulas.
     if design.source:
         return set(design.source.variables_of(parameter)) - design.source.compared
     formulas = [each.formula for each in design.parameters if each.name == parameter and each.formula]
@@ -64,6 +70,7 @@ def _on_codes_left(bound: BoundModel, checked: set[str]) -> Iterator[str]:
     completions = bound.stats.completions
     if completions is None:
         return
+    # These are the covariates whose gaps are modelled. A group's ``candidates`` are the levels that can fill one.
     for name in completions.choice:
         code: Any = None
         if name in completions.groups:
@@ -86,6 +93,7 @@ def _on_copies(bound: BoundModel, assigned: Mapping[str, str]) -> Iterator[str]:
     stats = bound.stats
     if stats.completions is None:
         return
+    # The keys of ``choice`` are the covariates whose gaps ``missing=`` models.
     modelled = stats.completions.choice
     used = [name for name in map(str, stats.covariates) if name in bound.design.strata.covariates]
     sources = {name: _columns_behind(name, bound, assigned) for name in used}
@@ -129,6 +137,7 @@ def _columns_behind(name: str, bound: BoundModel, assigned: Mapping[str, str]) -
         if expression is None:
             continue
         tree = tree_of(tokens_of(expression), "")
+        # ``spelt`` gives the column that a word names, whatever its letter case, or None.
         columns = [column for word in variables_of(tree) if (column := spelt(word, covariates))]
         waiting += columns
         sources += [column for column in columns if column != name]

@@ -20,7 +20,10 @@ _HIGHER = 0.01
 
 
 def outdated(old: Specification, maximum: Estimation | None, uses_priors: bool) -> list[str]:
-    """The doubts on a result that was saved under earlier conventions. A new result has none."""
+    """The doubts on a result that was saved under earlier conventions. A new result has none.
+
+    ``old.conventions`` is the version of the saved format under which the model was made.
+    """
     doubts = []
     if old.conventions == 1:
         doubts += _changed_in_version_2(old, maximum, uses_priors)
@@ -32,7 +35,11 @@ def outdated(old: Specification, maximum: Estimation | None, uses_priors: bool) 
 
 
 def _changed_after_version_3(old: Specification) -> list[str]:
-    """Doubts on derived rows that version 3 of the format defined otherwise than today."""
+    """Doubts on derived rows that version 3 of the format defined otherwise than today.
+
+    ``as_in_version_3`` gives a derived quantity as that version defined it, which is the same object if nothing
+    changed.
+    """
     return [
         f"{_LEAD}whose {each.reals[0].name} takes in the risks of late entrants at every step, and can be far from "
         f"the chance of living from the start. It keeps that meaning.{_REMEDY}"
@@ -42,7 +49,11 @@ def _changed_after_version_3(old: Specification) -> list[str]:
 
 
 def _changed_in_version_3(old: Specification) -> list[str]:
-    """Doubts on formulas and derived rows that meant something else before version 3 of the format."""
+    """Doubts on formulas and derived rows that meant something else before version 3 of the format.
+
+    ``old.reworded`` has the formulas that would now mean something else, as they were typed. A derived quantity has
+    changed if its ``as_in_version_2`` and ``as_in_version_3`` give different objects.
+    """
     doubts = [
         f"{_LEAD}which read {name}={typed!r} as {old.family.keywords[name]!r}, unlike R. It keeps that meaning. If "
         "you meant another, build the model anew from its data, and fit or sample again."
@@ -101,6 +112,8 @@ def _age_classes(design: Design) -> list[object]:
 
 def _priors_differ(old: Specification, new: Specification) -> bool:
     """Whether the default priors of the ``old`` model differ from those that the ``new`` one gets."""
+    # A basis holds one parameter's coordinates, which ``mix`` turns into its coefficients. It has ``weights`` only
+    # where a prior is on survival over a typical interval, and not over a unit of time.
     for before, now in zip(old.prior_coordinates.bases, new.prior_coordinates.bases, strict=True):
         if now.weights.any():
             return True

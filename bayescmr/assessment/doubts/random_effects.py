@@ -35,6 +35,7 @@ def doubts_on_model(specification: Specification, free: Floats, with_prior: bool
     doubts = []
     groupings = [grouping for predictor in bound.design.predictors for grouping in predictor.matrix.random]
     for by in groupings:
+        # A term with a ``process`` is a series or a smooth, and has no independent levels.
         if not by.term.process and len(by.levels) > _NEARLY_ALL * bound.stats.counts.sum():
             doubts.append(
                 f"Nearly every {by.name} is one animal. As a grouping, its effect is not integrated out, so LOO and "
@@ -45,6 +46,7 @@ def doubts_on_model(specification: Specification, free: Floats, with_prior: bool
         kernel = specification.prior_kernel if with_prior else specification.kernel
         if np.ptp(mixture.by_class(kernel.values(free))[:, bound.chain.detection], axis=0).any():
             doubts.append(_ABUNDANCE)
+    # This is how much twice the nodes would change -2 ln L. It is NaN if those would take too much memory.
     error = quadrature_error(specification, free, with_prior)
     if np.isnan(error) or error >= _TELLING_ERROR:
         size = "by an amount that could not be checked" if np.isnan(error) else f"by about {error:.2g}"
@@ -57,6 +59,7 @@ def doubts_on_spreads(coefficients: pd.DataFrame, coordinates: Coordinates) -> l
     table = coefficients.set_index(["parameter", "term"])
     doubts = []
     for effect in coordinates.random:
+        # The names are those of a random term's ``n_terms`` SDs, and then those of its correlations.
         for k, name in enumerate(effect.names):
             row = table.loc[effect.parameter, name]
             what = f"{name} of {effect.parameter}"

@@ -56,6 +56,7 @@ def _sources(design: Design) -> dict[str, _Sources]:
         own = set(parameter.time.tolist())
         found[parameter.name] = {}
         for name in filter(variables.is_individual, design.variables_of(parameter.name)):
+            # A covariate that changes over time has, in ``sources``, the data's column for each time.
             columns = variables.varying[name].sources if name in variables.varying else [name] * len(times)
             found[parameter.name][name] = [columns[time] if time in own else None for time in times]
     return found

@@ -33,7 +33,10 @@ NO_RELEASE = (
 
 
 def says_nothing(bound: BoundModel) -> bool:
-    """Whether the likelihood is the same whatever the parameters, for want of any release that could be followed."""
+    """Whether the likelihood is the same whatever the parameters, for want of any release that could be followed.
+
+    Beside its releases, a likelihood can have binomial ``terms``, and ``segments`` of histories with uncertain states.
+    """
     return bound.effective_sample_size == 0 and not len(bound.terms.position) and not len(bound.segments.counts)
 
 
@@ -69,6 +72,7 @@ def doubts_on_few_recaptures(bound: BoundModel) -> list[str]:
     if by_unit.sum() < _FEW_RECAPTURES:
         few = [f"{by_unit.sum():.4g}"]
     else:
+        # These are the groups that have a p of their own, which rests on fewer recaptures than that.
         groups = seldom_caught_again(by_unit, _FEW_RECAPTURES, bound.design, stats)
         few = [f"{by_unit[group.units].sum():.4g} for {group}" for group in groups]
     if not few:
@@ -121,6 +125,8 @@ def _on_recaptures(bound: BoundModel, values: Floats) -> Iterator[str]:
     is_removal = stats.lost is not None and stats.lost.all()
     if not can_recapture or is_removal:
         return
+    # Only a robust design has ``patterns``. Their ``caught`` is (pattern, occasion within a session), and 1 is a
+    # capture.
     if stats.patterns is not None and ((stats.patterns.caught == 1).sum(axis=1) < 2).all():
         yield "No animal was caught twice within a session, so the sessions say little of p or of the number present."
     elif stats.patterns is None and (stats.releases.outcome == NEVER).all():
@@ -188,6 +194,7 @@ def _covariates_in_formulas(bound: BoundModel) -> list[str]:
     used = design.explanatory_variables
     for varying in design.variables.changing.values() if design.variables else ():
         used.update(source for source in varying.sources if source)
+    # A group is ``pooled`` if it does not divide the animals into cohorts, as when some of them lack it.
     return [name for name in bound.stats.covariates if name in used and name not in bound.stats.pooled]
 
 

@@ -34,6 +34,7 @@ def doubts_on_unknown_covariates(bound: BoundModel, kernel: Kernel, free: Floats
     if (completions := stats.completions) is None:
         return []
     doubts: list[str] = []
+    # ``choice`` names the covariates whose gaps are modelled, and ``lacks`` marks the units that have a gap.
     for name in (name for name in completions.choice if name in used):
         is_gap = completions.lacks([name])
         doubts += _on_captures(name, stats, is_gap, is_group=name in completions.groups)
@@ -46,9 +47,12 @@ def doubts_on_unknown_covariates(bound: BoundModel, kernel: Kernel, free: Floats
 def doubts_on_unmeasured_times(bound: BoundModel, coordinates: Coordinates, kernel: Kernel, free: Floats) -> list[str]:
     """Doubts on gaps in a time covariate whose effect is curved, so that two values far apart can suit them."""
     formulas = [each.formula for each in bound.design.parameters if each.formula]
+    # By parameter, these are the indices of its own coordinates in ``free``.
     places = {basis.predictor.name: own for basis, own in coordinates.split(np.arange(len(free), dtype=float))}
     doubts = []
+    # Each ``real`` is the parameter that holds a time covariate's values at its unmeasured times.
     for name, real in bound.design.missing.values_at_gaps.items():
+        # An effect is curved if some formula is a polynomial in the covariate of degree 2 or more.
         if max(degree_in(formula, name) for formula in formulas if name in formula.variables) < 2:
             continue
         for place, position, label in zip(places[real.name], real.positions, row_labels(real.frame), strict=True):
@@ -130,7 +134,10 @@ def _on_groups(name: str, stats: Statistics, is_gap: Bools, used: frozenset[str]
 
 
 def _on_quadrature(name: str, roughness: Roughness) -> Iterator[str]:
-    """A doubt if the nodes are still too far apart, or end too soon, when no more could be added."""
+    """A doubt if the nodes are still too far apart, or end too soon, when no more could be added.
+
+    ``roughness`` has the errors in -2 ln L from those two causes, as ``of_step`` and ``of_reach``.
+    """
     if (error := sum(roughness)) <= _TELLING_ERROR:
         return
     if roughness.of_step > roughness.of_reach:

@@ -4,6 +4,9 @@ Each test takes some animals as alike. Whether a model does is read from its *po
 all the numbers that the likelihood uses: two values that are sure to be equal have one position. So a formula, a fixed
 value and a job's design matrix all count for what they do. A *stratum* is the animals that the model does not tell
 apart, and step t takes an animal from time t to t + 1.
+
+A model's ``chain`` has the positions of its ``transition``, as ``(stratum, step, state, to_state)``, and of its
+``detection``, as ``(stratum, step, state)``. ``ZERO`` is the position of the constant 0.
 """
 
 from collections.abc import Sequence
@@ -43,6 +46,8 @@ class Allowance:
         direct: set[str] = set()
         if _sets_first_apart(bound, "phi", _BY_AGE, strata.cohort, 0):
             direct.update(notes.TRANSIENCE)
+        # Only a model of temporary emigration has ``switches``: the names of its chances of leaving and of staying
+        # away.
         hides = _emigrants_stay_away(bound) if bound.switches else marked.can_hide
         if hides or _sets_first_apart(bound, "p", {"since_capture"}, strata.start, 1):
             direct.update(_OF_CAPTURE)
@@ -62,6 +67,7 @@ def valid_tests_of_closure(bound: BoundModel) -> set[str]:
     p, c = bound.pims["p"].positions, bound.pims["c"].positions
     if (c != p[:, 1:]).any():
         return set()
+    # ``unsampled`` marks the dots, as (stratum, occasion). It is None if there are none.
     is_sampled = np.ones(p.shape, bool) if strata.unsampled is None else ~strata.unsampled
     valid = set()
     if not _differs(p.T, is_sampled.T, np.zeros(p.shape[1], np.int64)):
@@ -100,6 +106,7 @@ class _ReleasedStrata:
         for step in range(n_steps):
             can_be_in[:, step + 1] |= (can_be_in[:, step, :, None] & can_move[:, step]).any(axis=1)
         until = np.zeros(len(first), np.int64)
+        # ``followed_until`` has each history's first interval after its loss or recovery, or else the number of times.
         np.maximum.at(until, row, stats.followed_until(at_occasion=False)[releases.unit])
         is_followed = np.arange(n_steps) < until[:, None]
         return cls(bound, group[first], stratum[first], can_be_in[:, :-1] & is_followed[..., None])
@@ -155,6 +162,7 @@ class _ReleasedStrata:
         start = strata.start[self.stratum]
         cohort = start if strata.cohort is None else strata.cohort[self.stratum]
         kind, _ = pool_rows([self.group, *alike], len(start))
+        # Strata are ``by_release`` if a parameter follows the last capture, and ``start`` is then the time of that.
         released_together = pool_rows([kind, start], len(start))[0] if strata.by_release else kind
         # No test is about the first occasion.
         start = start.clip(min=1)
@@ -192,6 +200,7 @@ def _movements(bound: BoundModel) -> Ints:
     n_strata, n_states = len(chain.transition), chain.n_states
     if n_states == 1:
         return np.zeros_like(chain.transition)
+    # A model of temporary emigration names in ``switches`` each state's chance of being away next.
     if bound.switches:
         return np.stack([bound.pims[name].positions for name in bound.switches.values()], axis=2)[..., None]
     # With rates of movement, survival has a part in it.
@@ -232,6 +241,8 @@ def _emigrants_stay_away(bound: BoundModel) -> bool:
     """
     if bound.chain.n_states == 1:
         return False
+    # ``switches`` names the chance of being away next for an animal that is present (state 0), and for one that is
+    # away.
     leave, stay_away = (bound.pims[name].positions for name in bound.switches.values())
     steps = np.arange(leave.shape[1])
     can_return = bound.chain.transition[:, steps, 1, 0] != ZERO

@@ -118,6 +118,7 @@ def assumptions_of(specifications: Sequence[Specification]) -> Assumptions:
     """What models of one family and one data set assume, for the verdict on their fit."""
     first = specifications[0]
     data = first.data
+    # The ``pooled`` groups do not divide the model's animals into cohorts, so the tests do not keep them apart either.
     if isinstance(data, CaptureHistories) and (pooled := {name.casefold() for name in first.bound.stats.pooled}):
         data = data.drop(*(name for name in data.groups if name.casefold() in pooled))
     return Assumptions.of(data, first.family.assumptions, [each.bound for each in specifications])
@@ -134,6 +135,8 @@ def _of_open(data: CaptureData, models: Sequence[BoundModel]) -> Assumptions:
     """Run the tests on the histories of an open population, and set aside those for which any of the models allows."""
     stats = models[0].stats
     sums = summed_components(data, stats.secondary)
+    # An allowance names the tests that can fail under a model because it follows the animals' past (``by_past``), and
+    # those of them whose very effect it has (``direct``). With ``by_animal``, any test can fail.
     allowances = [Allowance.of(bound) for bound in models]
     allowed = {test for each in allowances for test in each.by_past}
     found = [test for test, result in sums.tests.items() if result.df]
@@ -162,6 +165,7 @@ def _causes(sums: Sums, tests: Sequence[str], stats: Statistics) -> dict[str, Ca
         if test not in _WITH_A_CAUSE:
             continue
         result = sums.tests[test]
+        # A signed test has a direction, and its result's ``signed`` is a standard normal score.
         is_signed = test in _SIGNED
         if is_signed:
             own_p = chi_square_tail(result.signed**2, 1)
@@ -194,6 +198,7 @@ def _without_causes(sums: Sums, tests: Sequence[str]) -> Evidence | None:
 
 def _evidence(sums: Sums, tests: Sequence[str]) -> Evidence | None:
     """A sum of tests with its mean under a true model, or ``None`` if its tables allow no test."""
+    # ``sums.of`` adds up the tests. ``calibrated`` gives that sum's p-value and c-hat, allowing for sparse tables.
     result, found = sums.of(tests), sums.calibrated(tests)
     if math.isnan(found.c_hat):
         return None

@@ -36,6 +36,8 @@ def with_bootstrap(
     task = partial(
         _study, specification, estimation.best.free, estimation.best.objective.with_prior, by_history(estimation)
     )
+    # ``unbroken`` counts the results before the first missing one, and ``stop`` is the exception that ended a run
+    # early.
     finished = run_tasks(task, seeds, executor, progress, "Bootstrap")
     studies = [finished.results[position] for position in range(finished.unbroken)]
     if finished.stop:
@@ -48,6 +50,7 @@ def with_bootstrap(
     if deviances.max() < _EXACT_FIT:
         doubt = "There is no bootstrap test: the model fits every simulated study exactly."
         return with_doubt(replace(result, simulated=deviances[1:]), doubt)
+    # The p-value is the rank of the data's deviance, once the part that the log likelihoods explain is taken out.
     return replace(result, simulated=deviances[1:], bootstrap_p_value=conditional_p_value(deviances, log_likelihoods))
 
 

@@ -41,6 +41,7 @@ class CellTable:
                 f"This family has no cells to test when the gaps in {listed(bound.design.missing.chances)} are "
                 "modelled. Test the same model on the animals that have no gap, without missing=."
             )
+        # The family's own cohorts are those of its terms beside the m-array, such as the captures within sessions.
         self._blocks = bound.extra_terms.cohorts(bound.mixture)
         if bound.tests_releases:
             self._blocks.append(_release_cohorts(bound, coordinates))
@@ -100,6 +101,7 @@ class CellTable:
             else:
                 whole = np.floor(cut.sizes)
                 shared_out = rng.multinomial(whole.astype(np.int64), chances) + (cut.sizes - whole)[:, None] * chances
+            # ``finished`` counts the animals that were not cut short, and ``gather`` adds up parts into their cohorts.
             tables.append(block.finished + cut.gather @ shared_out)
         return self._flat(tables)
 
@@ -185,6 +187,7 @@ def _release_cohorts(bound: BoundModel, coordinates: Coordinates) -> Cohorts:
     if bound.design.strata.cohort is not None and stats.cohort is not None:
         marked = stats.cohort[releases.unit]
         keys.insert(1, marked)
+    # For each release in the data, these are the model's pooled release and the m-array's column of what followed.
     release = seen.release[bound.cell_of_release]
     cell = seen.columns(chain, n_observed)[bound.cell_of_release]
     cohort, release_of_cohort = pool_rows(keys, len(cell))
@@ -192,6 +195,7 @@ def _release_cohorts(bound: BoundModel, coordinates: Coordinates) -> Cohorts:
     observed = count_table(cohort, cell, counts, (len(release_of_cohort), width))
     mixture = bound.mixture
     kinds_of_animal = [release, releases.unit] if mixture else [release]
+    # Each part gets one of its releases and its number of animals. ``gather`` is (cohort, part), with a 1 for a member.
     release_of_part, sizes, gather = pool_parts(cohort, kinds_of_animal, counts, len(release_of_cohort))
     kernel = bound.kernel(coordinates, cells)
     place = (cells.release, cells.columns(chain, n_observed))

@@ -34,6 +34,7 @@ def closure_test(data: CaptureData, *, secondary: Sequence[int] | None = None) -
     counts = np.abs(data.counts)
     groups = sort_keys(data.covariates.select_dtypes("category").drop(columns=list(stats.groups_with_blanks)))
     group, _ = pool_rows(groups, len(counts))
+    # ``captures`` is (history, occasion), with 0 for a miss and -1 for a dot. ``lost`` marks the losses on capture.
     caught = codes.captures > 0
     is_gone = codes.lost[:, None] & ~np.logical_or.accumulate(caught[:, ::-1], axis=1)[:, ::-1]
     dots = _dots(codes.captures < 0, is_gone, group)
@@ -49,6 +50,7 @@ def _dots(written: Bools, is_gone: Bools, group: Ints) -> Bools:
     Dots or zeros after a loss are a habit of writing, and would sort the animals by their captures. So unless an animal
     that stayed has the same dots, they give way to the occasions on which none of the group was looked for.
     """
+    # Histories have the same ``kind`` if they share their group and their dots.
     kind, _ = pool_rows([group, *written.T], len(group))
     is_odd = ~np.isin(kind, kind[~is_gone[:, -1]])
     is_sought = np.zeros((group.max() + 1, written.shape[1]), bool)

@@ -47,6 +47,7 @@ def replicated_encounters(
     by_animal = np.argsort(completions.animal, kind="stable")
     with tracked(points, "Replicates") as steps:
         for draw, point in enumerate(steps):
+            # A completion is a copy of a unit with its gaps filled. This is the number of animals dealt to each.
             drawn = completions.drawn(sizes, bound.chances_of_completions(kernel.values(point)), rng)
             completed = by_animal.repeat(np.round(drawn[by_animal]).astype(np.int64))
             counts[draw, np.lexsort((rng.random(len(unit)), unit))] = _encounters(
@@ -74,6 +75,7 @@ def _encounters(bound: BoundModel, kernel: Kernel, points: Floats, unit: Ints, r
             values = np.array([kernel.values(point) for point in points[draws]]).clip(min=0)
             by_class = values.reshape(len(draws), n_classes, -1)
             which, state = _classes_and_states(bound, by_class, marked, rng)
+            # This is None unless the family simulates its animals in its own way, and not along the chain.
             own = bound.own_encounters(by_class, which, marked.unit, rng)
             counts[draws[:, None], np.flatnonzero(is_released)] = (
                 _followed(bound, by_class, which, state, marked, rng) if own is None else own
@@ -85,6 +87,8 @@ def _classes_and_states(
     bound: BoundModel, by_class: Floats, marked: _FirstReleases, rng: np.random.Generator
 ) -> tuple[Ints, Ints]:
     """The class of each animal, and its true state at marking, as ``(draw, animal)``."""
+    # ``ways`` is (animal, way): the ``time`` and ``state`` of each possible marking, and the index of its ``chance``
+    # among the values. ``class_of_unit`` has the index of the chance of being in a class.
     ways = bound.beginning.markings(bound.design.strata, *marked)
     # Of all the ways in which an animal could be marked, only those at its own time of marking are kept.
     own = np.argsort(ways.time != marked.time[:, None], axis=1, kind="stable")
@@ -114,6 +118,7 @@ def _followed(
         at, block = (draw, animal), which[draw, animal]
         stratum = bound.design.strata.of(marked.unit[animal], released[at])
         now = stratum, step, state[at]
+        # These index the chances of each fate: alive in each state, dead unrecovered, and recovered at each site.
         fates = np.column_stack([chain.transition[now], chain.dead_unrecovered[now], chain.recovery[now]])
         fate = _choose(by_class[draw[:, None], block[:, None], fates], rng)
         is_alive = fate < n_states

@@ -191,6 +191,7 @@ def goodness_of_fit(estimation: Estimation, min_expected: float, as_surviv: bool
     """
     table = CellTable(estimation.bound, estimation.coordinates)
     values = estimation.kernel.values(estimation.best.free)
+    # ``merged`` has each cell's pooled cell. The ``completed`` counts share out the animals lost within a session.
     merged = table.pooled(values, min_expected)
     observed = table.completed(values)
     expected = table.expected(values)
@@ -203,6 +204,7 @@ def goodness_of_fit(estimation: Estimation, min_expected: float, as_surviv: bool
     n_outside = sum(len(each.matrix.names) for each in outside)
     total_df = int(df.sum()) - estimation.redundancy.rank + n_outside
 
+    # These are the two statistics in studies simulated from the model, as (cohort, replicate).
     null_pearson, null_g = simulate_null(estimation, table, merged) if df.any() else np.zeros((2, len(df), 1))
     calibrated = _Test.calibrated(total_pearson, total_df, null_pearson.sum(axis=0))
     # Where Pearson's statistic has no test, G has none either.
@@ -298,11 +300,16 @@ def by_history(estimation: Estimation) -> bool:
     """Whether the deviance from the saturated model of histories measures this model's fit."""
     bound = estimation.bound
     has_own_values = has_individual_covariates(estimation) or bound.stats.completions is not None
+    # A family sets ``tests_histories`` to false if that deviance does not measure its fit.
     return bound.stats.kind == "histories" and bound.tests_histories and not has_own_values
 
 
 def bootstrap_statistic(estimation: Estimation, of_histories: bool, table: CellTable | None = None) -> float:
-    """The deviance, of the histories or else of the unpooled cells."""
+    """The deviance, of the histories or else of the unpooled cells.
+
+    ``table.completed`` has the observed counts, with the animals lost within a session shared among their possible
+    cells.
+    """
     if of_histories:
         return 2 * (estimation.bound.saturated_log_likelihood - estimation.log_likelihood)
     table = table or CellTable(estimation.bound, estimation.coordinates)

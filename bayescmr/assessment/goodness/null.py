@@ -34,6 +34,7 @@ def simulate_null(estimation: Estimation, table: CellTable, merged: Ints) -> tup
     values = estimation.kernel.values(estimation.best.free)
     # A general model fits the large cells closely, and what is left of them is set by the rare ones. So those are
     # drawn too, unless there are so many cells that their sum is normal anyway.
+    # Like ``merged``, ``drawn`` gives each cell the number of its pooled cell, or -1 if the model rules it out.
     drawn = table.pooled(values, _RARE)
     if not merged.max() < drawn.max() < _MOST_CELLS:
         drawn = merged
@@ -96,6 +97,7 @@ def _refitted_draws(estimation: Estimation, table: CellTable, merged: Ints) -> t
     if roots:
         changes = [(cells, np.linalg.inv(root) - np.eye(len(root))) for cells, root in roots]
         to_multinomial += _from_blocks(changes, len(scale)) @ to_multinomial
+    # ``root`` is (pooled cell, direction). ``local_root`` has any further directions within blocks of random effects.
     slopes = to_multinomial @ linear.root
     if linear.local_root is None:
         _absorb(scores, slopes)

@@ -188,6 +188,7 @@ def _count_histories(estimation: Estimation) -> tuple[Floats, Floats, Ints]:
             state = np.tile(np.arange(n_observed), len(followed))
             stratum = strata.of(unit[which], np.full(len(which), time))
             same = np.ones(len(which), np.int64)
+            # These are releases at this time in each state. ``completed`` lists every cell that could follow them.
             unseen = Cells(stratum, time * same, state, chain.n_steps * same, NEVER * same, np.zeros(len(which)))
             cells = unseen.completed(chain, n_observed)
             logs = bound.kernel(estimation.coordinates, cells).cell_logs(values)
@@ -195,5 +196,7 @@ def _count_histories(estimation: Estimation) -> tuple[Floats, Floats, Ints]:
             onward = np.array([np.ones(len(live)), np.exp(-logs)])
             onward[:, live] *= after[:, which[cells.release[live]], cells.step[live] + 1, cells.outcome[live]]
             after[:, which, time, state] = [totals(cells.release, row) for row in np.where(logs > -np.inf, onward, 0)]
+        # A capture can leave several records, such as the patterns within a session. ``ways_of_capture`` gives their
+        # number, and the sum of 1 / their chances.
         after[:, :, time] *= bound.ways_of_capture(values, strata.of(unit, np.full(len(unit), time)), time)
     return after[0], after[1], kind

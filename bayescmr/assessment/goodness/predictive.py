@@ -62,6 +62,8 @@ def predictive_check(
             replicates = np.empty((block.stop - block.start, len(table.observed)), np.float32)
             for row, drawn in enumerate(replicates, block.start):
                 values = kernel.values(points[row])
+                # A replicate has expectations of its own, since its releases are rounded to whole animals. The
+                # ``completed`` counts are the data's, with each animal lost within a session given a cell at random.
                 expected, drawn[:], replicate_expected = table.replicate(values, rng)
                 counts = table.completed(values, rng)
                 observed[row] = np.square(np.sqrt(counts) - np.sqrt(expected)).sum()

@@ -35,6 +35,7 @@ def prior_counts(model: Specification, draws: int, rng: np.random.Generator, n_r
     table = CellTable(model.bound, coordinates)
     numbers_per_draw = 2 * kernel.size + n_rows + len(table.observed)
     check_memory(f"draws={draws:,}", int(draws) * (_BYTES_PER_DRAW + _BYTES_PER_NUMBER * numbers_per_draw))
+    # ``class_order`` puts a mixture's classes in order. The second result of ``replicate`` is the drawn counts.
     free = model.class_order(draw_prior(coordinates, kernel, draws, rng))
     counts = np.array([table.replicate(kernel.values(point), rng)[1] for point in free])
     return PriorCounts(free, table.frame(np.ones(len(table.observed), bool), observed=table.observed), counts)

@@ -142,6 +142,7 @@ def _weighed(
 ) -> _Case:
     """Sort the tests and their causes into those that count against the model, and those that it may explain."""
     tests = dict(all_tests)
+    # A cause ``outlasts`` the cells if it still stands out against the overdispersion in their statistic.
     causes = [cause for cause in assumptions.causes if cause.outlasts(cells)]
     advice = [cause.advice(has_draws) for cause in causes]
     asides = []
@@ -262,6 +263,7 @@ def _source(tests: Mapping[Source, Evidence]) -> Source | None:
     own, cells = tests["histories"], tests["cells"]
     is_weak = own.mean < min(_FEW, cells.mean / 2) or LEVEL <= own.p_value < NEAR_LEVEL
     is_clear = cells.p_value < STRICT_LEVEL and not _is_sparse(cells)
+    # ``p_beyond`` is the p-value of an F test, which asks whether the cells are more overdispersed than the histories.
     return "cells" if is_weak and is_clear and cells.p_beyond(own) >= LEVEL else first
 
 

@@ -36,6 +36,7 @@ def by_animals(refitting: Refitting, k: int, unit: str) -> Elpd:
         scores, error = _scores(refitting, refit.draws, units[chosen], own[chosen])
         totals[chosen] += own[chosen] * scores
         errors.append(error)
+    # This kernel takes points in the sampler's coordinates, as the draws are.
     kernel = refitting.specification.expected_catch.kernel
     fitted = likelihood_summary(bound, kernel, np.concatenate(refitting.draws), units).log_mean
     return Elpd(
@@ -103,6 +104,8 @@ def _scores(refitting: Refitting, draws: Floats, units: Ints, counts: Floats) ->
     bound, kernel = refitting.specification.bound, refitting.specification.expected_catch.kernel
     scores, total = np.empty(len(units)), np.zeros(draws.shape[:2])
     for part in np.array_split(np.arange(len(units)), 1 + len(units) * total.size // _CHUNK):
+        # The logs are (chain, draw, unit). The error of a log mean is that of the mean of the likelihoods over their
+        # mean.
         logs = evaluate(partial(unit_log_likelihoods, bound, kernel, units=units[part]), draws)
         scores[part] = log_mean(logs)
         total += relative_to_mean(logs) @ counts[part]

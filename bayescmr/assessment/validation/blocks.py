@@ -41,6 +41,7 @@ def by_occasions(refitting: Refitting, first: int) -> Elpd:
     """Predict the time numbered ``first``, and each later one, from all the times before it."""
     specification, stats = refitting.specification, refitting.specification.bound.stats
     times = range(first, last_time(specification.bound) + 1)
+    # Each portion has all the animals, as they were seen up to the time before the one that is predicted.
     portions = [Portion(specification, stats.counts, time - 1) for time in times]
     names = [*map(label_text, stats.times), f"after {label_text(stats.times[-1])}"]
     unit = "session" if stats.secondary else "occasion"
@@ -70,6 +71,7 @@ def check_group(specification: Specification, by: str) -> None:
             f"by={by!r} is no group of the animals. {choices(by, stats.covariates)} To hold out times, use "
             "leave_future_out()."
         )
+    # ``missing.chances`` is keyed by the animals' covariates whose gaps are modelled.
     if by in specification.bound.design.missing.chances:
         raise ModelError(
             f"{by} has gaps, so it is not known which animals belong to a level that is held out. Hold out another "
@@ -89,6 +91,8 @@ def check_future(specification: Specification) -> None:
     """Refuse data that cannot be cut short at a time."""
     if specification.bound.stats.kind == "totals":
         raise ModelError("A SURGE file has totals over all the occasions, which hide the past. Read the histories.")
+    # A census is the populations whose sizes are parameters. ``expected_catch.places`` has an entry for each one whose
+    # catch the sampler takes as a parameter of its own, in place of f0, the number never caught.
     if census := specification.bound.beginning.census:
         n_counted = np.count_nonzero(~census.is_known | (census.seen > 0))
         if len(specification.expected_catch.places) < n_counted:
@@ -107,11 +111,13 @@ def _predicted(
     A target of ``len(portions)`` stands for the whole data. ``kind`` and ``unit`` label the result.
     """
     every = [*portions, refitting.whole]
+    # For each block, these are the parameters with a fixed effect that it informs and the data without it do not.
     unlearnt = [unlearnt_parameters(known, every[target]) for known, target in zip(portions, targets, strict=True)]
     cautions = _doubts_on_priors(refitting.specification, dict(zip(names, unlearnt, strict=True)))
     refits = refitting.refits(portions)
     draws = [*(refit.draws for refit in refits), refitting.draws]
     posteriors = [PortionPosterior(*pair, refitting.seed) for pair in zip(every, draws, strict=True)]
+    # Each is the log density of a block given the data without it, and the Monte Carlo error of that.
     densities = [log_predictive(posteriors[k], posteriors[target]) for k, target in enumerate(targets)]
     scores, errors = np.array(densities).T
     # The effective number of parameters is how much better the blocks score under the posterior that has seen them.

@@ -63,6 +63,7 @@ class PortionPosterior:
     def _log_posterior(self, points: Floats) -> Floats:
         """The log posterior density at each point. It is -inf past a limit, or with finite classes out of order."""
         kernel, order = self.portion.kernel, self.portion.specification.class_order
+        # With these weights, the density is the likelihood times the prior of the coordinates, as the sampler has it.
         logs = np.array([kernel.log_density(point, stated=0.0, steadying=1.0)[0] for point in points])
         is_allowed = (order(points) == points).all(axis=1)
         if len(kernel.limited):

@@ -36,6 +36,7 @@ class Portion:
 
     @cached_property
     def bound(self) -> BoundModel:
+        """The model of the captures up to the time ``until``, and of the deaths before it."""
         whole = self.specification.bound
         return whole if self.until is None else seen_by(whole, self.until)
 
@@ -54,11 +55,16 @@ class Portion:
     def log_likelihoods(self, draws: Floats) -> Floats:
         """The log likelihood at each of ``(chain, draw, coordinate)``."""
         with tracked(np.concatenate(draws), "Log likelihoods") as points:
+            # ``stated`` and ``steadying`` weigh two forms of the log prior, so at 0 they leave the likelihood alone.
             logs = [self.kernel.log_density(point, stated=0.0, steadying=0.0)[0] for point in points]
         return np.reshape(logs, draws.shape[:2])
 
     def _kernel_counts(self, counts: Floats) -> Floats:
-        """The counts of the likelihood's own terms, from the number of animals of each unit."""
+        """The counts of the likelihood's own terms, from the number of animals of each unit.
+
+        A mixture's kernel counts distinct histories. Any other counts events, and ``events.table`` is ``(unit,
+        event)``.
+        """
         if mixture := self.bound.mixture:
             return mixture.pooled(counts)[1]
         return self.bound.events.table.T @ counts
@@ -95,4 +101,5 @@ def unlearnt_parameters(known: Portion, more: Portion) -> list[str]:
         return []
     shares = np.zeros(len(point))
     shares[coordinates.is_fixed_effect] = np.square(after - after @ before.T @ before).sum(axis=0)
+    # ``split`` pairs each parameter's basis with the shares of its own coordinates.
     return [basis.predictor.name for basis, own in coordinates.split(shares) if own.sum() > _LEAST_SHARE]

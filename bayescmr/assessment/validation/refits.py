@@ -78,6 +78,7 @@ class Refitting:
             cores=None if self.executor is None else 1,
             progress=False,
         )
+        # The first result of ``approximations`` is a normal approximation at each mode of the whole posterior.
         task = partial(_refit, self.specification.approximations()[0], request)
         items = list(zip(portions, task_seeds(self.seed, len(portions)), strict=True))
         with whole_only():
@@ -111,6 +112,7 @@ def _refit(modes: Sequence[NormalApproximation], request: Request, item: tuple[P
     portion, seed = item
     specification, kernel = portion.specification, portion.kernel
     is_hierarchical = specification.coordinates.has_shared_effects
+    # ``folding`` maps the sampler's unbounded coordinates to the model's. ``without_idle_values`` only saves work.
     return sample_until_converged(
         replace(specification.folding, kernel=without_idle_values(kernel)),
         modes if is_hierarchical else [_moved(mode, kernel) for mode in modes],
@@ -123,5 +125,6 @@ def _refit(modes: Sequence[NormalApproximation], request: Request, item: tuple[P
 
 def _moved(mode: NormalApproximation, kernel: Kernel) -> NormalApproximation:
     """The approximation at this kernel's mode that is nearest to a ``mode`` of the whole posterior."""
+    # The climb gives the prior its full weight of 1. The chains then start as far from the centre as they did before.
     _, centre, covariance = interior_mode(Objective(kernel), mode.centre, (1.0,))
     return NormalApproximation(centre, np.linalg.cholesky(covariance), centre + mode.start - mode.centre)

@@ -41,12 +41,16 @@ def families(stats: Statistics) -> list[ComponentSet]:
 
 def _test_3(sample: Sample) -> Components:
     """Tests 3.SR and 3.Sm: whether new and old animals differ in being seen again, and in when they are."""
+    # ``seen`` is (past, time of next capture, next state), and ``never`` is (past,). A past of 0 is a new animal's.
     seen, never = sample.released(0)
     yield 0, [_transience(seen, never), independence(pool_ends(seen[:, :, 0]))]
 
 
 def _test_2(sample: Sample) -> Components:
-    """Tests 2.CT and 2.CL: whether animals caught now and those missed differ in when they are next caught."""
+    """Tests 2.CT and 2.CL: whether animals caught now and those missed differ in when they are next caught.
+
+    ``sample.later`` lists the later times. ``missed_and_caught`` counts both kinds as (state, later time, next state).
+    """
     if len(sample.later) > 1:
         table = np.vstack(sample.missed_and_caught())[:, :, 0]
         yield None, [independence(_next_or_later(table)), independence(pool_ends(table[:, 1:]))]
@@ -55,6 +59,8 @@ def _test_2(sample: Sample) -> Components:
 def _test_3g(sample: Sample) -> Components:
     """Tests 3G.SR, 3G.Sm and WBWA for each state of release: whether an animal's past bears on its next capture."""
     for state in range(len(sample.passable)):
+        # ``seen`` is (past, time of next capture, next state), and ``never`` is (past,). The past is 0 for a new
+        # animal, and otherwise 1 + its previous state.
         seen, never = sample.released(state)
         old = seen[1:]
         # 3G.Sm sums the tables that 3G.SR and WBWA leave: new against old animals by their next capture; old ones by
@@ -72,6 +78,7 @@ def _test_m(sample: Sample) -> Components:
     from .mixtures import mixture_test  # numba is slow to import, and one state does not need it
 
     if len(sample.later) > 1:
+        # Both are (state of release, later time, next state). A missed animal may have been in any ``passable`` state.
         missed, caught = sample.missed_and_caught()
         table = np.vstack([missed, caught[sample.passable]])
 

@@ -42,6 +42,7 @@ def cause_and_remedy(test: str, result: ChiSquare, stats: Statistics) -> tuple[s
     """What a test that has failed points to, and what to try."""
     cause, remedy = _for_marked_animals(test, result, stats)
     # A model of the unmarked too has no ages, times since capture or emigration.
+    # Its ``outset``, the moment from which it describes each animal, is the start of the study.
     if stats.outset is Outset.STUDY and test in (*TRANSIENCE, *TRAP_DEPENDENCE, "2.CL"):
         other = "RobustDesign without recruitment" if stats.secondary else "CJS"
         remedy += f" in {other}, since a model that describes the unmarked too cannot have that"

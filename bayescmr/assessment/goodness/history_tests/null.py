@@ -32,6 +32,8 @@ def calibrate(result: ChiSquare) -> Calibrated:
     """The p-value and c-hat of a sum of tests: by a chi-square where that holds, and otherwise given the margins."""
     if not result.df:
         return Calibrated(1.0, math.nan, by_chi_square=True)
+    # ``small`` has the enumerated tables, each with its possible ``statistics`` and their ``chances``. The other tables
+    # have ``dense_df`` degrees of freedom, and are expected to add ``dense_mean``.
     mean = result.dense_mean + sum(float(table.chances @ table.statistics) for table in result.small)
     if chi_square_holds(result.df, mean, _tail(result, critical_value(result.df))):
         return Calibrated(result.p_value, result.statistic / result.df, by_chi_square=True)

@@ -89,6 +89,7 @@ def samples(stats: Statistics, schedules: Schedules) -> Iterator[tuple[int, Samp
         for time in np.unique(releases.time[is_inner]).tolist():
             is_missed = (releases.time < time) & (releases.end > time)
             present = releases.take((releases.time == time) | is_missed)
+            # ``schedules.ahead`` is equal for the animals that were looked for on the same occasions after this time.
             for _, alike in _split(present, schedules.ahead[present.schedule, time]):
                 sampled = schedules.sampled[alike.schedule[0]].copy()
                 sampled[alike.end[alike.end != NEVER]] = True

@@ -32,6 +32,8 @@ def find_schedules(stats: Statistics) -> Schedules:
     n_units, n_times = len(stats.counts), len(stats.times)
     if stats.unsampled is None:
         return Schedules(np.zeros(n_units, np.int64), np.ones((1, n_times), bool), np.zeros((1, n_times), np.int64))
+    # ``unsampled`` marks the dots, as (unit, occasion). Each distinct pattern gets a number, and one unit as its
+    # example.
     of_unit, example = pool_rows(stats.unsampled.T[stats.unsampled.any(axis=0)], n_units)
     dots = stats.unsampled[example]
     edges = np.cumsum([0, *(stats.secondary or [1] * n_times)])

@@ -1,4 +1,8 @@
-"""``history_tests``: every component of every test, summed as the user asks."""
+"""``history_tests``: every component of every test, summed as the user asks.
+
+A *family* is a set of tests that share their counts, such as TEST 3. Its ``tests`` have, by name, the number of
+occasions that must follow the one that a component is about.
+"""
 
 import math
 from collections import defaultdict
@@ -121,6 +125,7 @@ def _all_components(stats: Statistics) -> _Tested:
     sampled, uneven = set(), set()
     n_groups = int(stats.group.max(initial=0)) + 1
     with progress_bar("Tests on the histories", n_groups * len(stats.times)) as progress:
+        # A sample is a group's animals at one time that were looked for on the same later occasions.
         for group, sample in samples(stats, find_schedules(stats)):
             if (group, sample.time) in sampled:
                 uneven.add(group)
