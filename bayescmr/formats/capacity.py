@@ -25,6 +25,7 @@ def require(data: CaptureData, what: str, *, without: str) -> None:
     ``what`` names the format in the refusal, as in "A RELEASE file".
     """
     if isinstance(data, CaptureHistories):
+        # A dot has the code -1 among the captures.
         table, dots = data.covariates, bool((codes_of(data).captures < 0).any())
     else:
         table, dots = statistics_of(data).covariates, False
@@ -57,9 +58,12 @@ def labels_of(data: CaptureData) -> dict[str, object]:
         "secondary": list(data.secondary or ()),
         "title": data.title,
     }
+    # Only data that are no ordinary captures, such as known fates or nests, have a format of their own.
     if kind_of(data).format or not isinstance(data, CaptureHistories):
         labels["intervals"] = list(statistics_of(data).intervals or ())
     else:
+        # A capture's code is its state's place from 1. ``site`` has each recovery's place from 0, and is negative for
+        # none.
         captures, _, _, site = codes_of(data)
         # A reader finds the states and sites that occur, in sorted order. Only other lists need to be stated.
         states = sorted(data.states[code - 1] for code in np.flatnonzero(np.bincount(captures[captures > 0])))

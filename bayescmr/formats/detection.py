@@ -30,6 +30,8 @@ _NUMBER = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)?", re.IGNORECASE)
 def refuse_deck(source: Source) -> None:
     """Refuse an RDSURVIV or MSSRVRCV deck, which holds models as well as data and has its own reader."""
     uncommented = _head_without_comments(source)
+    # ``find_chmatrix`` matches a PROC CHMATRIX, with its options as group 1. With options, the file is RELEASE's or
+    # MARK's.
     deck, histories = _DECK.search(uncommented.text), find_chmatrix(uncommented.text)
     if deck and not (histories and "=" in histories[1]):
         place = uncommented.place_at(deck.start(1))
@@ -56,6 +58,7 @@ def detect(source: Source, options: Options) -> str | None:
     if suffix != ".inp" and any(map(_is_header, lines[:3])):
         return None
     # MARK's .inp files show in records that end in a semicolon, in /* comments */, or in labels of groups.
+    # They also show in a heading of nests or known fates (OTHER_DATA), or of a recovery matrix (HEADING).
     records = sum(bool(_RECORDS.fullmatch(line)) for line in lines)
     ended = any(line.rstrip().endswith(";") or _RECORDS.match(line) for line in lines)
     commented = ended and bool(re.search(r"^[ \t]*/\*|\bglabel\s*\(", head, re.MULTILINE | re.IGNORECASE))

@@ -36,6 +36,7 @@ def read_surge(sources: Sequence[Source], options: Options) -> Summary:
     names = _names_from_files(sources)
     caught, last = (np.stack(arrays) for arrays in zip(*tables, strict=True))
     labels = labels_for(options.groups, names, "files", sources[0].name)
+    # The summary holds made-up histories that have these totals, and so have the same CJS likelihood.
     return totals_summary(caught, last, labels, sources[0].name, **options.timing)
 
 
@@ -144,6 +145,8 @@ def write_surge(data: CaptureData) -> dict[str, str]:
     stats = statistics_of(data, by_occasion=True)
     if stats.cohort is None:
         raise DataError(f"{_WHAT} counts animals by when they were marked, which this summary does not tell.")
+    # These are the animals caught, and caught for the last time, as (group, cohort, occasion). A loss on capture is
+    # only in the first.
     caught, last = cohort_totals(stats)
     lost = caught.diagonal(axis1=1, axis2=2).sum() - last.sum()
     if lost > ROUNDING * last.sum():

@@ -49,6 +49,7 @@ def read_fate_totals(source: Source, options: Options, names: Mapping[int, str])
     group, interval, died = np.indices(counts.shape).reshape(3, -1)
     fates = np.where(died, DIED, SURVIVED)[:, None] * (interval[:, None] == np.arange(counts.shape[1]))
     labels = labels_for(options.groups, [names.get(number, number) for number in sorted(groups)], "groups", source.name)
+    # The data's record of their reading will say that they count intervals of animals, and not animals.
     record(counts_of=ANIMAL_INTERVALS)
     return FateHistories(
         as_pairs(fates),

@@ -27,6 +27,8 @@ def read_inp(source: Source, options: Options) -> CaptureData:
         return read_fate_totals(uncommented, options, group_labels)
     if "=" in uncommented.text and find_chmatrix(uncommented.text):
         return read_release(source, options)
+    # A file that bayescmr wrote has a comment, which fills in the options. ``extras`` are its labels, such as the
+    # title.
     with_notes, extras = read_notes(source, options)
     if with_notes.nests:
         return read_nest_records(uncommented, with_notes, group_labels, extras, source.text)
@@ -38,6 +40,7 @@ def read_inp(source: Source, options: Options) -> CaptureData:
             [Reading("as nests", {"format": "nest"})],
             "Read it with format='nest'.",
         )
+    # This is the heading "recovery matrix".
     if HEADING.match(uncommented.text.lstrip()):
         return read_triangles(uncommented, with_notes, group_labels, extras.get("title", ""))
     options.only(source.name, "a MARK file", KEYWORDS)
@@ -50,6 +53,7 @@ def write_inp(data: CaptureData) -> str:
     if not isinstance(data, CaptureHistories):
         return write_notes(labels_of(data)) + write_triangles(data)
     covariates = [name for name in data.covariates if name not in data.groups]
+    # ``own`` is empty for ordinary captures. Other data, such as nests, are noted by the option that reads them.
     own = kind_of(data).format
     kinds: dict[str, object] = {"covariates": covariates}
     kinds |= {OWN_FORMATS[own]: True} if own else {"ldld": bool(data.sites)}

@@ -65,5 +65,6 @@ def take_commands(records: Source, heading: str, place: str, options: Options) -
     if end:
         records = replace(records, text="\n" * records.text.count("\n", 0, end) + records.text[end:])
     unset = {name: value for name, value in stated.items() if value and name not in options.given()}
+    # The data's record of their reading will say which options came from the file.
     record(stated_in_file=unset)
     return records, replace(options, **unset)

@@ -42,6 +42,7 @@ def read_nest_records(
         for column, meaning in zip(zip(*records, strict=True), meanings, strict=True)
     )
     numbers = range(1, max([*group, *names]) + 1)
+    # ``labels`` has each grouping variable's level in each group: the user's, or else the file's own names.
     labels = labels_for(options.groups, [names.get(number, number) for number in numbers], "groups", source.name)
     if clash := [name for name in options.covariates if name in labels or list(options.covariates).count(name) > 1]:
         raise DataError(f"{where(0)}: the name {clash[0]!r} is used twice in groups and covariates. Rename one.")
@@ -105,6 +106,7 @@ def write_nest_records(data: NestHistories) -> str:
     """The text of each group's heading and records. It has no place for the visits between a nest's three days."""
     spans = spans_of(data)
     group, _ = group_positions(data)
+    # The spans count days from 0, and MARK from 1.
     columns = [numerals(days + 1.0) for days in (spans.found, spans.last_alive, spans.last_checked)]
     columns += [numerals(1.0 * spans.failed), numerals(data.counts)]
     columns += [numerals(column) for name, column in data.covariates.items() if name not in data.groups]

@@ -47,6 +47,7 @@ def read_notes(source: Source, options: Options) -> tuple[Options, dict[str, Any
         raise DataError(
             f"{source.place_at(comment.start())}: this comment is damaged. Remove it, and declare the columns."
         )
+    # If the user groups the occasions into other sessions, the file's timing is converted to those or dropped.
     notes = in_users_sessions(notes, options, source.name)
     if options.times is not None and len(as_list(options.times, "times")) == len(notes.get("sessions", ())):
         notes.pop("sessions", None)

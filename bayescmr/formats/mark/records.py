@@ -46,6 +46,7 @@ def read_records(
             f"{where(0)}: {len(columns)} numbers follow the history, but the file states {len(default_groups)} groups. "
             "Correct GROUPS or GLABEL, or name the numbers after the counts with covariates=[...]."
         )
+    # ``labels`` has each grouping variable's level in each count column: the user's, or else the default names.
     labels = labels_for(options.groups, default_groups, "count columns", where(0))
     meanings = ["the count"] * n_counts + [f"covariate {name!r}" for name in names]
     numbers = [
@@ -53,6 +54,7 @@ def read_records(
         for column, meaning in zip(columns, meanings, strict=True)
     ]
     counts = np.column_stack(numbers[:n_counts])
+    # Each count that is not 0 becomes a row of the data. These are the record and the count column that it came from.
     row, group = stack_counts(counts)
     if clash := [name for name in names if name in labels or names.count(name) > 1]:
         raise DataError(f"{where(0)}: the name {clash[0]!r} is used twice in groups and covariates. Rename one.")
@@ -63,6 +65,7 @@ def read_records(
             "known fates" if options.known_fates else "Barker's pairs",
             KEYWORDS.replace("ldld", "").replace("secondary", ""),
         )
+    # ``padded`` restores the leading zeros that a spreadsheet took, if the user gave the histories' length.
     histories = np.array(padded(words, options.pad_to, where), object)[row].tolist()
     covariates = {name: values[row] for name, values in zip(names, numbers[n_counts:], strict=True)}
     keywords: dict[str, Any] = {"covariates": group_columns(labels, group) | covariates, "where": where.take(row)}
@@ -133,6 +136,7 @@ def _check_declared(place: str, first: list[str], options: Options) -> None:
     Nothing in a MARK file tells counts from covariates, so the user must. ``first`` has the words that follow the
     history in the first record, which is at ``place``.
     """
+    # ``group_labels`` has, for each of the user's grouping variables, a level for each count column.
     n_groups = max(map(len, group_labels(options.groups).values()), default=1)
     n_numbers, n_covariates = len(first), len(options.covariates)
     if n_numbers == n_groups + n_covariates:

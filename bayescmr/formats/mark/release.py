@@ -38,6 +38,8 @@ def read_release(source: Source, options: Options) -> CaptureHistories:
     if is_job(source) and _RECOVERY_MATRIX.search(source.without_comments().text):
         return recovery_matrices_of_job(source, options)
     options.only(source.name, "a RELEASE file", f"{KEYWORDS} nests")
+    # A file that bayescmr wrote has a comment, which fills in the options. ``extras`` are its labels, such as the
+    # title.
     options, extras = read_notes(source, options)
     with_comments = source.text
     source, names = take_group_labels(source.without_comments())
@@ -54,6 +56,7 @@ def read_release(source: Source, options: Options) -> CaptureHistories:
     stop = _PROC.search(text, heading.end())
     end = stop.start() if stop else len(text)
     records = replace(source, text="\n" * text.count("\n", 0, heading.end()) + text[heading.end() : end])
+    # Statements before the histories, such as the time intervals, are taken out and fill in the options.
     records, options = take_commands(records, heading[1], place, options)
     in_pairs = options.ldld or options.known_fates or options.barker
     _pass_over_models(source, end, 2 * occasions if in_pairs else occasions)

@@ -34,6 +34,7 @@ def read_triangles(source: Source, options: Options, names: Mapping[int, str], t
             place = source.place_at(blocks[number][0].start())
             raise DataError(f"{place}: this triangle has other years than the first. Give every group the same years.")
     released, dead = (np.stack(parts) for parts in zip(*arrays, strict=True))
+    # This takes the releases, the live recaptures and the recoveries. There is one state, one site, and no recapture.
     statistics = release_statistics(
         released[:, :, None],
         np.zeros_like(dead)[:, :, None, :, None],
@@ -114,6 +115,7 @@ def write_triangles(data: CaptureData) -> str:
     """The text of a recovery triangle for each group, from a summary that holds recoveries alone."""
     stats = statistics_of(data)
     releases, n_years = stats.releases, len(stats.times)
+    # With one state, an outcome of 0 is a live recapture.
     if len(stats.sites) != 1 or len(stats.states) > 1 or (releases.outcome == 0).any():
         raise DataError(
             "A MARK file needs capture histories, or a triangle of dead recoveries alone, and these data are "

@@ -41,7 +41,9 @@ def read_cnvmsrcv(source: Source, options: Options) -> CaptureHistories:
         # The user's labels are those of the letters from a on, whether or not each occurs.
         used = np.arange(n_declared)
         group = np.array(letters)
+    # ``labels`` has each grouping variable's level for each letter: the user's, or else the letters themselves.
     labels = labels_for(options.groups, [ascii_lowercase[k] for k in used], "group letters", source.name)
+    # ``padded`` restores the leading zeros that a spreadsheet took, if the user gave the histories' length.
     return CaptureHistories(
         padded(histories, options.pad_to, where),
         parse_numbers(counts, "the count", where, options.decimal),

@@ -49,6 +49,7 @@ def read_cnvrdsrv(source: Source, options: Options) -> CaptureHistories:
     sessions = spacing if is_spaced_alike and len(spacing) > 1 and max(spacing) > 1 else None
     if sessions and options.secondary is None:
         record(secondary=list(sessions))
+    # ``padded`` restores the leading zeros that a spreadsheet took, if the user gave the histories' length.
     return CaptureHistories(
         padded(histories, options.pad_to, where),
         parse_numbers(counts, "the count", where, options.decimal),

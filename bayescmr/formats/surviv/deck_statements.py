@@ -191,6 +191,8 @@ def require_room(stats: Statistics, n_cells: float, what: str) -> None:
         raise DataError(f"{what} cannot hold the unequal intervals {list(stats.intervals)}. Write a .inp file instead.")
     if stats.intervals:
         return
+    # Without intervals, the labels of the times give the steps. They ``are_lengths`` if the user chose their unit.
+    # Other steps, such as those between dates, count as uneven only past what the calendar explains.
     steps, are_lengths = steps_between(stats.times)
     if are_lengths and are_uneven(steps, are_lengths):
         raise DataError(

@@ -103,6 +103,8 @@ def read_mssrvrcv(model: Procedure, cohorts: Sequence[Cohort], size: Dimensions,
         for at, cohort, what in block("live", group, size.n_years - 1):
             _, year, _ = at
             cells = live[at][year + 1 :]
+            # ``counts`` gives the cells and then the rest of the cohort. Its ``slack`` is how far rounding may put it
+            # out.
             *counts, never[at] = cohort.counts(cells.size, what)
             cells.flat[:] = counts
             slack[at] = cohort.slack

@@ -93,6 +93,7 @@ def read_pims(estimate: Estimate, size: Dimensions, codes: PimCodes) -> dict[str
     observed = {state.upper() for state in codes.states}
     others = (pim.code for pim in pims if pim.kind == "PHI" and pim.code.upper() not in observed)
     hidden = next((code for code in others if len(code) == 1), None)
+    # This has the title of each PIM that a group needs, with its number of rows.
     wanted = pim_rows(size, codes.states, codes.sites, hidden)
     _check_order(pims, codes.groups)
     fixed = _values(cards.get("FIXED", [])[1:])

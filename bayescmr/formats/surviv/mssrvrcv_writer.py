@@ -50,6 +50,7 @@ def write_mssrvrcv(data: CaptureData, *, recovery: str = "brownie") -> str:
         most=None,
     )
     n_cells = size.n_groups * size.n_years**2 * (size.n_states + 2) * (size.n_states + size.n_sites)
+    # This refuses a deck that would be huge, and data with unequal intervals.
     require_room(stats, n_cells, _WHAT)
 
     entries, initial = _starting_model(size, stats.states, sites, hidden, has_recoveries=bool(stats.sites))

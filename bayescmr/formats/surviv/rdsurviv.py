@@ -104,6 +104,8 @@ def _never_seen_again(within: Mapping[tuple[int, int], Cohort], releases: Sequen
     """
     never = np.zeros(n - 1)
     for time, release in enumerate(releases):
+        # ``counts`` gives the cells and then the rest of the cohort. A ``slack`` is how far rounding may put a count
+        # out.
         *recaptured, never[time] = release.counts(n - 1 - time, f"R({time + 1})")
         for session, count in enumerate(recaptured, time + 1):
             own = within[session, time]

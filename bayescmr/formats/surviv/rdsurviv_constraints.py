@@ -52,6 +52,7 @@ def read_constraints(
         bounds, initial: the range and any starting value of each free parameter.
         retain: the keywords of the earlier model whose estimates it starts from, if there is one.
     """
+    # These are the names of S(1), S(2), ..., such as p(1,1) and PHI(1).
     names = standard_labels(secondary)
     stated = _read(estimate.procedure.body, len(names))
     roots = _roots(stated.equal, len(names))
@@ -88,6 +89,7 @@ def _read(statements: Sequence[Statement], size: int) -> _Stated:
             section = statement.text.lower()
         elif found := statement.match(r"retain(?: = (\S++))?"):
             stated.retain = model_name((found[1] or "").strip("'\""))
+        # INDEX matches S(i), with i as its group. ``parameter_number`` checks i, and counts it from 0.
         elif section == "initial" and (found := statement.match(rf"(?:{INDEX}|all) = ({NUMBER})")):
             [value] = read_numbers([(statement, found[2])])
             if found[1]:

@@ -38,6 +38,7 @@ def write_rdsurviv(data: CaptureData, *, secondary: Sequence[int] | None = None)
     stats = m_array_statistics(data, secondary)
     if stats.secondary is None:
         raise DataError(f"{_WHAT} needs the number of occasions in each session. Give it as secondary=[3, 3, 4].")
+    # This refuses a deck that would be huge, and data with unequal intervals.
     require_room(stats, sum(k * 2.0**size for k, size in enumerate(stats.secondary, 1)), _WHAT)
     labels = standard_labels(stats.secondary)
     check_limit("parameters", len(labels), _WHAT)
@@ -60,6 +61,7 @@ def _cohorts(stats: Statistics, secondary: Sequence[int]) -> Iterator[str]:
     for session, previous in session_cohorts(n):
         rows = (patterns.session == session) & (patterns.previous == previous)
         size = secondary[session]
+        # ``caught`` is (pattern, occasion), with 1 for a capture, 0 for a miss, and -1 after a loss.
         caught = patterns.caught[rows, :size]
         if (caught < 0).any():
             raise DataError(

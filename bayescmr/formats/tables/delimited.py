@@ -37,6 +37,7 @@ def read_delimited(
         separator = _separator(source, lines, declared)
     rows = without(_rows(source, lines, separator), skip)
     record(separator=separator)
+    # ``gather`` finds the table among the rows, and leaves out its titles and notes.
     return gather(rows, declared, source.name, source.prefix, separator), separator
 
 
@@ -108,6 +109,8 @@ def _split(source: Source, head: list[str], separator: str, declared: Sequence[o
         return None
     if not sample:
         return None
+    # ``start`` has the ``position`` of the table's first row, and whether that is a ``header``. It is ``known`` if its
+    # content shows it to be the first, and ``named`` if it is a header of names that are not the usual ones.
     start = find_start(sample, declared)
     first_data_row = start.position + 1 if start.header else start.position
     first_width = len(sample[start.position][1])

@@ -1,4 +1,7 @@
-"""A table among a file's rows, without the titles above it and the notes beside and below it."""
+"""A table among a file's rows, without the titles above it and the notes beside and below it.
+
+A ``Row`` is a line's number and its cells. ``record`` notes what was done in the data's record of their reading.
+"""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -151,6 +154,8 @@ def _header(
 
     ``exact`` says that cells are separated by spaces, so that a title may have more of them than the table has.
     """
+    # ``start`` has the ``position`` of the table's first row, and whether that is a ``header``. It is ``known`` if its
+    # content shows it to be the first.
     start = find_start(sample, declared)
     top = start.position
     if start.header:
@@ -165,6 +170,7 @@ def _header(
     _refuse_data_above_header(sample[:top], texts, prefix)
     if top:
         record(skipped={"title": [number for number, _ in sample[:top]]})
+    # R writes row names without a header cell above them. And a header such as 1, 2, 3 could be an animal's states.
     if header and has_row_names(names, texts, trusted=True):
         header = ["", *header]
     elif could_be_animal(names, texts):
@@ -179,6 +185,7 @@ def _refuse_data_above_header(titles: list[Row], body: list[list[str]], prefix: 
     """Refuse to skip as a title a row that is as full as the rows of the ``body``, and looks like them."""
     for (number, _), title in zip(titles, as_texts(titles), strict=False):
         is_full_row = body and all(title) and len(title) == len(body[0]) > 1
+        # A row of labels that could name the occasions, such as years, is no animal.
         if is_full_row and is_data(title, body) and not headers.occasion_series(title):
             raise Refusal(
                 f"{prefix}{number}: this row looks like data, but stands above the header. Move it below the header, "

@@ -206,6 +206,7 @@ def _with_stated(parts: Mapping[str, RValue], options: Options, place: str) -> O
     ``parts`` are the members of the list that RMark's ``process.data`` made. They state the kind of histories, the
     intervals and the times.
     """
+    # The name of MARK's data type gives the flags ldld, known_fates, nests and barker.
     stated = stated_by_type("".join(parts["model"].values[:1]), place)
     begin = set(parts["begin.time"].values) if "begin.time" in parts else {1}
     if len(begin) > 1:
@@ -257,6 +258,7 @@ def _beside_users_timing(timing: Mapping[str, Any], options: Options, place: str
 
     The labels are sums of the file's intervals, so they do not hold beside others.
     """
+    # If the user groups the occasions into other sessions, the file's timing is converted to those or dropped.
     kept = in_users_sessions(timing, options, place)
     if "sessions" in kept:
         kept["times"] = kept.pop("sessions")
@@ -266,6 +268,7 @@ def _beside_users_timing(timing: Mapping[str, Any], options: Options, place: str
     if secondary and len(lengths) == sum(secondary) - 1:
         # With a length after every occasion, the user's own zeros say what the sessions are.
         del kept["secondary"]
+        # ``split_intervals`` gives the occasions in each session, and the intervals between the sessions.
         own_secondary, lengths = split_intervals(sum(secondary), None, lengths, DataError)
         agrees = own_secondary == secondary and lengths == kept["intervals"]
     else:

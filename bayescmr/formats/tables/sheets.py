@@ -71,6 +71,7 @@ class Sheet:
 
     def mark_merges(self, cells: TableCells) -> None:
         """Mark the cells whose share of a merged value is unknown: across columns, or down a column of counts."""
+        # ``lines`` has the sheet's row number for each row of the table.
         frame, lines = cells.frame, cells.where.numbers
         assert lines is not None
         merges, _, _ = self._features

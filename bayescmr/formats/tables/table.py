@@ -23,7 +23,9 @@ _NOT_OF_THE_SHEET = ("decimal", "skip", *OWN_FORMATS.values())
 def declared_names(options: Options) -> list[object]:
     """The column names that the user gave, by which a header can be recognised."""
     columns = options.columns if isinstance(options.columns, Mapping) else {}
+    # ``OWN_PARTS`` are the columns of separate tables of resightings or recoveries, which this header does not have.
     given = [names for part, names in columns.items() if part not in OWN_PARTS and names is not None]
+    # ``NAMES`` and ``NEST_HEADERS`` have the usual headers of each part of such data.
     if options.known_fates:
         given += [names[0] for part, names in NAMES.items() if part not in columns]
     if options.nests:
@@ -41,7 +43,10 @@ def input_table(cells: TableCells, options: Options, separator: str = "") -> Inp
 
 
 def read_table(table: InputTable, options: Options, format: str | None, load: Loader) -> CaptureHistories:
-    """The histories in a table. ``format`` is ``"table"``, ``"captures"``, or ``None`` to go by the evidence."""
+    """The histories in a table. ``format`` is ``"table"``, ``"captures"``, or ``None`` to go by the evidence.
+
+    ``load`` reads any further files that the options name, such as one of recoveries.
+    """
     keywords = {name: it for name, it in options.given().items() if name not in _NOT_OF_THE_SHEET}
     layout = options.own_format or format or layout_of(table, keywords)
     return read_sheet(_CLASSES.get(layout, CaptureHistories), table, layout, keywords, load)

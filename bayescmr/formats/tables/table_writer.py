@@ -63,6 +63,8 @@ def write_captures(data: CaptureData, suffix: str) -> str | bytes:
     check_limit("cells in a table", np.abs(data.counts).sum() * data.n_occasions, what)
     # A history with a count of n stands for n animals. This is the history of each animal.
     row = np.repeat(np.arange(len(data.counts)), np.abs(data.counts).astype(int))
+    # For each history, ``captures`` has the states counted from 1, and ``recovered`` and ``site`` the interval and site
+    # of any recovery.
     codes = codes_of(data)
     # The axes are (animal, occasion, event), where event 0 is a live capture and event 1 a recovery.
     events = np.stack([codes.captures[row] > 0, codes.recovered[row, None] == np.arange(data.n_occasions)], axis=2)

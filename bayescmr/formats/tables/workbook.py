@@ -63,6 +63,7 @@ def read_workbook(
             ]
             chosen = _sheet(sheets, name, sheet, declared, remedy)
             record(sheet=chosen.page.title)
+            # ``gather`` finds the table among the rows that the user did not skip, and leaves out its titles and notes.
             cells = gather(without(chosen.rows(), skip), declared, chosen.name, f"{chosen.name}, row ", separator=None)
             chosen.mark_merges(cells)
             return replace(cells, date_system=1904 if load(stored=True).epoch.year == 1904 else 1900)
@@ -89,6 +90,7 @@ def _sheet(
             sample = list(islice(filled_rows(each.rows()), LOOK_AHEAD))
             if sample:
                 samples.append((each, sample))
+    # A table's start is ``known`` if some row is plainly a header of capture data, or plainly such data.
     recognised = [(each, sample) for each, sample in samples if find_start(sample, declared).known]
     found = recognised or samples
     if len(found) > 1:
@@ -126,7 +128,11 @@ def _several_sheets(name: str, titles: list[str], first_rows: list[list[Any]], r
 
 
 def _as_joined(titles: Sequence[str]) -> list[Reading]:
-    """The reading that joins the sheets, if the titles of all but one speak of resightings or recoveries."""
+    """The reading that joins the sheets, if the titles of all but one speak of resightings or recoveries.
+
+    A ``Reading`` is a way to read the file that a refusal offers: its meaning in words, and the keywords that ask for
+    it.
+    """
     markings, meaning = list(titles), ""
     keywords: dict[str, Any] = {}
     for keyword, pattern in _JOINED_TITLES.items():

@@ -110,6 +110,7 @@ def read_chmatrix(procedure: JobProcedure) -> JobData:
     """The declarations and the rows of a job's data."""
     kind, head = type_of(procedure), procedure.head
     options = procedure.options((*_OPTIONS, *_OPTIONS_WITHOUT_EFFECT))
+    # ``whole`` reads a whole number, or refuses it under the name that it is given.
     n_occasions = head.whole(options.get("occasions", ""), "occasions=")
     n_groups = head.whole(options.get("groups", "1"), "groups=")
     n_covariates = head.whole(options.get("icovar", "0"), "icovar=", least=0)
@@ -121,6 +122,7 @@ def read_chmatrix(procedure: JobProcedure) -> JobData:
     stated, seen = set(job.groups), {""}
     for group, label in enumerate(job.groups):
         if label in seen:
+            # A blank or repeated label gains its group's number, and underscores if that is taken too.
             job.groups[group] = free_name(f"{label} ({group + 1})".strip(), stated)
         seen.add(label)
     if "time" in lists:
@@ -236,6 +238,7 @@ def histories_of_job(job: JobData, title: str) -> CaptureHistories:
     extras: dict[str, Any] = {"title": title}
     if job.kind.pairs:
         options = replace(options, **{job.kind.pairs: True})  # type: ignore[arg-type]
+    # The data are ordinary captures, and not known fates or Barker's pairs.
     if not options.own_format:
         # As in any other data, the states that occur come in the order of their letters.
         seen = set("".join(row.text[:size] for row in job.rows))
