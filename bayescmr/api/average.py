@@ -38,4 +38,5 @@ class Average(Shown):
         return type(self)(record)
 
     def _findings(self) -> Findings:
+        # The findings are all that a report or a methods paragraph says: here the models' ranking and this average.
         return Findings.of_average(self._record)

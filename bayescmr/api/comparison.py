@@ -66,6 +66,7 @@ def compare(
     settings = {"refit": refit or None, "k": k, "by": by, "start": start}
     settings = {name: value for name, value in settings.items() if value is not None}
     scores = scores_of(named, criterion, settings, seed, executor, progress, has_c_hat=c_hat not in (None, 1))
+    # This turns "auto" into a number. ``maxima`` gives each model's maximum likelihood fit, even for a posterior.
     chosen = chosen_c_hat(named, c_hat)
     table = comparison_table(maxima(named, chosen) if criterion == "aicc" else named, chosen, scores)
     if not table.attrs["criterion"]:
@@ -95,6 +96,7 @@ def scores_of(
         raise ModelError(f"criterion={kind!r} is for posteriors, but {fits[0]!r} is a fit. Use its model's sample().")
     if has_c_hat and kind != "loo":
         raise ModelError(f"A c_hat changes AIC alone, and would have no effect on criterion={kind!r}. Leave it out.")
+    # Scores are compared history by history, so all the models must pool the animals in the same way.
     require_same_data(posteriors, same_units=True)
     if kind == "loo" and not settings:
         return None
@@ -102,6 +104,7 @@ def scores_of(
         scores = {name: each.waic for name, each in posteriors.items()}
     else:
         validation = Validation(kind=kind, seed=seed, **{key: x for key, x in settings.items() if key != "refit"})
+        # This samples each model again without parts of the data, and scores how well it predicts those parts.
         scores = validation.of_each(posteriors, executor, progress)
     for name, score in scores.items():
         if score.warning:
@@ -147,6 +150,7 @@ def named_records(results: Any) -> dict[str, Result]:
     names = [str(name) for name in results] if isinstance(results, Mapping) else [repr(item.model) for item in items]
     if len(set(names)) < len(names):
         raise ModelError("Two of the models have the same name. Give them in a dict, each under its own.")
+    # A record is the frozen object behind a user's fit or posterior, which holds its numbers.
     named = dict(zip(names, map(record_of, items), strict=True))
     require_same_data(named, same_units=False)
     return named

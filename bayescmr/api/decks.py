@@ -88,6 +88,7 @@ def are_jobs(sources: Sequence[Source]) -> bool:
     """Whether the files are MARK's jobs. Several must be."""
     others = [source for source in sources if not is_job(source)]
     if others:
+        # This raises only for a file of MARK's that is no whole job, and says what it lacks.
         refuse_part_of_job(others[0])
     if others and len(sources) > 1:
         raise DataError(f"{others[0].name}: only MARK's jobs are read as a set, and this is none. Give it by itself.")
@@ -101,11 +102,15 @@ def deck_of(source: Source, priors: PriorsLike = None) -> tuple[Deck, list[Proce
     keywords: dict[str, dict[str, Any]] = {}
     if is_mssrvrcv(counts):
         family: type[Family] = MssrvrcvFamily
+        # PROC MODEL states the numbers of years, states, sites and groups. ``codes`` are the labels of the last three,
+        # and ``stats`` is the m-array. ``read_pims`` gives a model's keywords, such as its parameter index matrices.
         size = read_dimensions(counts)
         cohorts, codes = checked_cohorts(counts, size), read_codes(estimates, size)
         stats = read_mssrvrcv(counts, cohorts, size, codes)
         keywords = {estimate.name: read_pims(estimate, size, codes) for estimate in estimates}
     else:
+        # ``labels`` name the parameters S(1), S(2), ... ``read_constraints`` gives the keywords that tie, fix and bound
+        # them, and needs those of the earlier models, since one may start from another's estimates.
         family, (stats, labels) = RdsurvivFamily, read_rdsurviv(counts)
         for estimate in estimates:
             keywords[estimate.name] = {"labels": labels} | read_constraints(estimate, stats.secondary or (), keywords)

@@ -163,6 +163,8 @@ def read(
     call = partial(call_text, "read", repr(names[0] if len(names) == 1 else names))
     # Each call that a refusal prints has been tried, which for a large file takes time.
     trials = MOST_TRIALS if sum(len(content) for content, _ in files) < _LARGE else MOST_TRIALS // 5
+    # This reads with the keywords that are not at their defaults. If that is refused, it tries other readings, and the
+    # error lists those that worked, each written out by ``call``.
     return read_or_refuse(partial(_read_files, files), stated(keywords), call, trials)
 
 
@@ -182,6 +184,7 @@ def write(data: CaptureData, path: FilePath, *, format: str | None = None, **opt
         raise DataError(f"{target}: the suffix does not tell the format, so give format=. {choices(suffix, WRITERS)}")
     if name not in WRITERS:
         raise DataError(f"format={name!r} cannot be written. {choices(name, WRITERS)}")
+    # Only known fates, nests and Barker's histories have a format of their own. Ordinary captures have none.
     if kind_of(data).format and name != "inp":
         raise DataError(
             f"{target}: {kind_of(data).contents} are written in MARK's format. Give the file the suffix .inp."
@@ -198,6 +201,7 @@ def write(data: CaptureData, path: FilePath, *, format: str | None = None, **opt
     keywords = [key for key, parameter in parameters.items() if parameter.kind is parameter.KEYWORD_ONLY]
     if unknown := [key for key in options if key not in keywords]:
         raise DataError(f"{unknown[0]}= does not apply to format {name!r}. {choices(unknown[0], keywords)}")
+    # A writer returns one file's content, or for several files the content by the ending of each one's stem.
     content = WRITERS[name].render(data, **options, **({"suffix": suffix} if "suffix" in parameters else {}))
     if isinstance(content, str | bytes):
         return write_files({target: content})
@@ -209,9 +213,11 @@ def _read_files(files: Sequence[tuple[bytes, str]], keywords: dict[str, Any]) ->
     format, sheet, encoding = (keywords.get(name) for name in _OF_THE_FILE)
     described = {name: value for name, value in keywords.items() if name not in _OF_THE_FILE}
     if format in OWN_FORMATS:
+        # These formats, such as "nest", name a kind of data and not a layout. So they set the option for that kind, and
+        # the layout is still detected.
         described[OWN_FORMATS[format]], format = True, None
     options = Options(**described)
-    # The format comes first in the record.
+    # ``record`` notes how the file is being read, for ``data.reading``. The format comes first there.
     record(format="")
     if len(files) == 1:
         data = _read_file(*files[0], format, options, sheet, encoding)
@@ -229,10 +235,12 @@ def _read_file(
     holds_several = is_workbook(content) or is_r_file(content)
     load = partial(_field_table, options, encoding, (content, name) if holds_several else None)
     if is_r_file(content) and format not in _READERS:
+        # RMark's processed data add options of their own to the user's.
         table, options = read_r_table(content, name, sheet, options, encoding)
         skip_rows(table, options.skip)
         return read_table(table, options, format, load)
     if is_workbook(content) and format not in _READERS:
+        # ``declared_names`` are the column names that the user gave, by which the header is recognised.
         cells = read_workbook(content, name, sheet, declared_names(options), skip=options.skip)
         return read_table(input_table(cells, options), options, format, load)
     if sheet is not None:
@@ -246,6 +254,8 @@ def _read_file(
 
 
 def _read_source(source: Source, format: str | None, options: Options, load: Loader) -> CaptureData:
+    # ``detect`` tells the format from the text. ``refuse_deck`` raises if that is a SURVIV deck, which has its own
+    # reader.
     found = format or detect(source, options)
     if found not in ("table", "captures"):
         refuse_deck(source)

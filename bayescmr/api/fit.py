@@ -101,6 +101,8 @@ class Fit(Estimates[_Model]):
         It also takes a derived parameter, such as ``"N"``. If it takes long, it shows its ``progress``.
         """
         with silence(not progress):
+            # ``in_context`` makes the user's copy of a table, with its notes as text and facts on the model in
+            # ``attrs``.
             return in_context(self._record, self._record.profile(parameter, where, progress))
 
     def variance_components(self, parameter: str, /, **where: Any) -> VarianceComponents:
@@ -131,6 +133,7 @@ class Fit(Estimates[_Model]):
         if not bootstrap:
             return result
         seeds = task_seeds(checked_seed(seed), bootstrap)
+        # This simulates a study from the maximum for each seed, refits it, and adds the outcome to the result.
         return with_bootstrap(result, record.specification, record.maximum, seeds, executor, progress)
 
     @announced("Simulating")
@@ -141,6 +144,8 @@ class Fit(Estimates[_Model]):
         """
         record = self._record
         rng = None if expected else np.random.default_rng(checked_seed(seed))
+        # ``typical`` is the maximum in the optimiser's coordinates, and the kernel turns those into probabilities.
         free = with_new_effects(record.coordinates, record.typical, rng)
         simulated = simulate_histories(record.bound, record.kernel.values(free), rng)
+        # The new data keep the day on which the study's seasons start, so that dated covariates line up with them.
         return in_seasons_of(record.specification.data, simulated)

@@ -73,6 +73,7 @@ def job_models(
     check_limit("models in a deck", len(sources), sources[0].name)
     jobs = [_read(source) for source in sources]
     _check_same_histories(jobs)
+    # Where possible, each job's data become one shared set with the covariates of all, so that models can be averaged.
     every = common_data([job.data for job in jobs])
     models: dict[str, Model] = {}
     for job, data in zip(jobs, every, strict=True):
@@ -92,6 +93,9 @@ def asked_of(model: Model) -> Asked:
     family, design = _family_of(model), specification_of(model).bound.design
     source, stated = design.source, family.model
     assert isinstance(source, IndexedSource)
+    # ``stated`` is the job's proc estimate. It lists covariate values ``at`` which it wants estimates, and the reals to
+    # be ``profiled``, counted from 0. ``asked_at`` makes the former into a table for ``predict``. ``row_of`` gives a
+    # real's parameter and levels, or None if the real is unused or follows covariates.
     at = dict(zip(family.covariates.values(), stated.at, strict=False))
     covariates = {real.name: source.asked_at(real, at) for real in design.reals if at}
     rows = {real: source.row_of(real) for real in stated.profiled}
@@ -148,6 +152,7 @@ def _family(job: _JobFile, estimate: JobProcedure, name: str) -> MarkFamily:
         covariates=declared.covariates,
         states=declared.states,
         classes=max(declared.n_classes, 1),
+        # This is MARK's own result, if its output lies beside the job, and otherwise None.
         printed=printed_for(job.name, name_of(estimate)),
     )
 
@@ -164,6 +169,7 @@ def _placed(estimate: JobProcedure) -> Iterator[None]:
 def _model(family: MarkFamily, data: CaptureHistories, own: CaptureHistories, impossible: str) -> Model:
     """The model of a job on the ``data`` that it may share with others. Its ``own`` have the lines of its file."""
     specification = Specification.checked(family, data)
+    # A unit is a distinct history with its covariates. These have probability 0 whatever the estimates are.
     units = impossible_units(specification)
     if not len(units):
         return model_of(specification)
@@ -174,6 +180,7 @@ def _model(family: MarkFamily, data: CaptureHistories, own: CaptureHistories, im
         return model_of(Specification.checked(family, with_rows(data, ~is_impossible)))
     if data is not own:
         return _model(family, own, own, impossible)
+    # The origin leads back to the file: ``places`` has each row's line number, and ``describe`` names a history there.
     origin = specification.bound.stats.origin
     assert origin is not None
     lines = np.unique(origin.places.take(np.flatnonzero(is_impossible)).listed(int(is_impossible.sum())))

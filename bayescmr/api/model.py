@@ -69,6 +69,7 @@ class Model(Immutable):
             name = unknown[0]
             raise TypeError(f"{type(self).__name__} has no keyword {name!r}. {choices(name, sorted(known))}")
         self._specification = Specification.checked(self._family(**keywords), data)
+        # This refuses a label, as in (1 |g| time), that no other random term shares.
         check_partners(self._specification.bound.design.predictors)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -97,6 +98,8 @@ class Model(Immutable):
         reals = {real.name: real for real in model.bound.design.reals}
         if name not in reals:
             raise ModelError(f"This model has no parameter {name!r}. {choices(name, reals)}")
+        # ``values`` has every number of the likelihood at the starting point, and ``positions`` finds each row's among
+        # them. Only the fixed ones are read. ``renaming`` moves a user's own variable called "fixed" out of the way.
         real, values = reals[name], model.kernel.values(model.coordinates.start)
         fixed = np.where(real.fixed, values[real.positions], np.nan)
         table = real.frame.rename(columns=renaming(real.columns, ["fixed"])).assign(
@@ -207,8 +210,10 @@ class Model(Immutable):
         from ..reporting.figures.prior_predictive import plot_prior_predictive
 
         check_count("draws", draws)
+        # These are draws of the parameters from the prior, with a simulated count in each cell at each draw.
         drawn = prior_counts(self._specification, draws, np.random.default_rng(checked_seed(seed)))
         stats = self._specification.bound.stats
+        # The figure's words for a time, such as "year", and for a subject, such as "nest", give way to the ``labels``.
         clock = stats.step_name or clock_word(stats.times, bool(stats.secondary))
         words = Words.checked({"clock": clock, "subject": subject_of(self.data)}, labels)
         with DRAWING:
@@ -227,6 +232,7 @@ class Model(Immutable):
         """
         from ..inference.pymc.model import build_pymc_model
 
+        # ``for_sampling`` is the same model with enough quadrature nodes for its posterior.
         return build_pymc_model(self._specification.for_sampling, name or "", parameters)
 
     def from_idata(self, idata: Any, name: str = "") -> Posterior[Self]:
@@ -252,16 +258,20 @@ class Model(Immutable):
         ``values`` gives for each parameter a number, a value per row of its ``design``, or coefficients by name.
         One with random effects needs its coefficients, such as ``{"Intercept": 1, "sd(time)": 0.5}``.
         """
+        # ``free`` has the values in the optimiser's coordinates, and ``accurate_at`` adds any quadrature nodes that
+        # they need. Shared random effects, smooths included, are then drawn anew.
         free = self._specification.free_for(values)
         rng = None if expected else np.random.default_rng(checked_seed(seed))
         model = accurate_at(self._specification, free)
         free = with_new_effects(model.coordinates, free, rng, keeps_curves=False)
+        # The new data keep the day on which the study's seasons start, so that dated covariates line up with them.
         return in_seasons_of(model.data, simulate_histories(model.bound, model.kernel.values(free), rng))
 
     def __repr__(self) -> str:
         return self._specification.family.label(self.formulas)
 
     def _require_releases(self) -> None:
+        # If no release can be followed, the likelihood is the same whatever the parameters.
         if says_nothing(self._specification.bound):
             raise ModelError(NO_RELEASE)
 
@@ -271,6 +281,7 @@ class Model(Immutable):
         ``scale`` is that on which intervals are formed. Where it or ``information`` is ``None``, the family decides.
         """
         record = FitResult(
+            # The search may have added quadrature nodes, and the record keeps those that it used.
             specification=self._specification.with_nodes_of(found.bound),
             found=found,
             information=check_choice("information", information or self._family.information, ("observed", "expected")),
@@ -307,6 +318,7 @@ def _signature(family: type[Family]) -> inspect.Signature:
 
 def _manual(family: type[Family]) -> str:
     """The docstring of a family's class: its description, its own keywords, and then what it shares with others."""
+    # ``declared`` has the parameters and options that the family declares, each with its line of help.
     lines = [f"    {name}: {keyword.help}" for name, keyword in family.declared().items()]
     parts = (
         inspect.getdoc(family),

@@ -63,6 +63,7 @@ class PlannedStudy:
         # The likelihood of a finite population peaks a little off its expected counts, so a far larger one is fitted.
         larger = {"population": _MANY * keywords["population"]} if "population" in keywords else {}
         expected = simulate(**{**keywords, **larger}, expected=True)
+        # The plan's ``truth`` is the model that has as many values as the keywords gave.
         fit = model_of(Specification.checked(planned(**keywords).truth, expected)).fit()
         study = replace(cls.of_fit(fit, candidates), draw=partial(_simulated, keywords))
         if "population" not in keywords:
@@ -146,6 +147,8 @@ def _followed(fit: FitResult) -> pd.DataFrame:
     A parameter that differs by animal, at random, or with a covariate that some year lacks is followed in its
     coefficients. The distribution of a covariate with gaps is not followed, since its known values are not drawn anew.
     """
+    # ``missing`` is the model for covariates with gaps. Its ``values_at_gaps`` are by time covariate, and its
+    # ``parameters`` are the shares, means, SDs and unmeasured values.
     missing = fit.bound.design.missing
     apart = {each.parameter for each in fit.coordinates.random}
     apart |= {real.name for real in fit.rows.reals if individual_covariates(fit, real)}
@@ -153,6 +156,7 @@ def _followed(fit: FitResult) -> pd.DataFrame:
     tables = [fit.estimates[~fit.estimates["parameter"].isin(apart)]]
     if not apart:
         tables.append(fit.derived)
+    # The telling coefficients are those that say more than the estimates do, such as slopes and SDs.
     table = stacked(fit, [each for each in (*tables, fit.telling_coefficients) if len(each)])
     table = table[~has_status(table["note"], Status.CONFOUNDED, Status.FIXED)]
     table = table[~table["parameter"].isin([real.name for real, _ in missing.parameters])]

@@ -75,6 +75,7 @@ class Posterior(Estimates[_Model]):
         from ..inference.arviz_compat import inference_data
         from ..results.arviz.arviz_data import dataset
 
+        # The record has one log likelihood for each distinct history, and ``counts`` animals have that history.
         counts = self._record.counts
         if (np.abs(counts - np.round(counts)) > 1e-9).any():
             raise ModelError("ArviZ needs whole animals, but some counts are fractions. Use loo() and waic() instead.")
@@ -133,6 +134,7 @@ class Posterior(Estimates[_Model]):
         There is a row for each that the printout shows. ``prior`` and ``likelihood`` say how far its posterior moves
         as each is strengthened or weakened, and the ``note`` marks a ``prior`` of 0.05 or more.
         """
+        # ``in_context`` makes the user's copy of a table, with its notes as text and facts on the model in ``attrs``.
         return in_context(self._record, prior_sensitivity(self._record))
 
     def gof(self, *, draws: int = 1000, seed: int | None = None) -> PredictiveCheck:
@@ -143,8 +145,10 @@ class Posterior(Estimates[_Model]):
     def simulate(self, seed: int | None = None) -> CaptureHistories:
         """New histories for the same marked animals, at one draw of the parameters."""
         record, rng = self._record, np.random.default_rng(checked_seed(seed))
+        # ``flat`` has the draws as (draw, coordinate), and the kernel turns one into the model's probabilities.
         values = record.kernel.values(record.flat[rng.integers(len(record.flat))])
         simulated = simulate_histories(record.bound, values, np.random.default_rng(int(rng.integers(2**62))))
+        # The new data keep the day on which the study's seasons start, so that dated covariates line up with them.
         return in_seasons_of(record.specification.data, simulated)
 
 

@@ -48,6 +48,8 @@ def plot(
     from ..reporting.figures.estimates import plot_estimates, plot_table
     from ..reporting.figures.kinds import as_returned
 
+    # ``DRAWING`` is a lock, so that one figure is drawn at a time. ``as_returned`` gives one axes, or an array of
+    # several.
     if isinstance(results, pd.DataFrame):
         with DRAWING:
             return as_returned(plot_table(results, parameter, x, ax, where, labels))
@@ -83,6 +85,7 @@ def verdict(results: Analysis) -> Verdict:
         return verdict_of(findings_of(results))
     named = named_records(results)
     found = verdict_on_set(named)
+    # ``for_posteriors`` gives the same verdict with advice that needs no c-hat.
     return for_posteriors(found) if all(result.has_draws for result in named.values()) else found
 
 
@@ -211,8 +214,10 @@ def _findings(results: Any, c_hat: CHat, ranking: _RankingArguments) -> Findings
     if is_one_model(named):
         ranking.refuse("there is only one model here. Leave it out.")
     how = ranking.criterion, ranking.settings, ranking.seed, ranking.executor, ranking.progress
+    # These are the posteriors' cross-validation scores, or None if the table's usual criteria will do.
     scores = scores_of(named, *how, has_c_hat=c_hat not in (None, 1))
     if ranking.criterion == "aicc":
+        # Each result, even a posterior, is replaced by the maximum likelihood fit of its model.
         fits = maxima(named, chosen_c_hat(named, c_hat))
         return Findings.of({name: fit.with_level(named[name].level) for name, fit in fits.items()}, c_hat)
     return replace(Findings.of(named, c_hat, scores), held_out=ranking.by or "")

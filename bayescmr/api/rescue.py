@@ -20,6 +20,7 @@ def go_on_after(error: BaseException, record: PosteriorResult, posteriors: Mappi
     An error that must end the program is raised again, with the ``posteriors``. So is a warning that the user has
     made an error.
     """
+    # ``must_stop`` holds for such errors as SystemExit, or a second Ctrl-C soon after the first.
     if must_stop(error) or isinstance(error, Warning):
         raise with_posteriors(error, posteriors)
     kept = f"The draws of run {record.sampling.runs} are kept, but they may not have converged"

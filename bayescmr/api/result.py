@@ -33,6 +33,7 @@ class Shown(Immutable):
     @announced("Estimates")
     def estimates(self) -> pd.DataFrame:
         """A row per distinct real parameter, with its interval and a ``note`` on any doubt."""
+        # ``in_context`` makes the user's copy of a table, with its notes as text and facts on the model in ``attrs``.
         return in_context(self._record, self._record.estimates)
 
     @property
@@ -172,6 +173,7 @@ class Shown(Immutable):
     def _findings(self) -> "Findings":
         from ..results.sets.findings import Findings
 
+        # The findings are all that a report or a methods paragraph says, here of one result that needs no name.
         return Findings.of({"": self._record})
 
 

@@ -48,9 +48,13 @@ def _sampled(specification: Specification, request: Request, latest: list[Poster
     """
     from ..inference.sampling.nuts import has_fast_route  # A fit does not need the sampler's callbacks.
 
+    # This version of the model has enough quadrature nodes for its posterior.
     specification = specification.for_sampling
+    # The chains start from normal approximations around the modes. ``maximum`` is None if none was sought.
     approximations, maximum = specification.approximations()
     software = installed_versions("nutpie" if has_fast_route() else "pymc", "arviz")
+    # Where possible the chains move in the expected catch, in place of f0, the number never caught. ``catch`` has the
+    # density in those coordinates as its ``kernel``, and ``to_free`` turns them back into the model's own.
     catch = specification.expected_catch
 
     def make(sampling: SamplingRecord, free: Floats, stats: Mapping[str, Array]) -> PosteriorResult:
@@ -72,12 +76,16 @@ def _sampled(specification: Specification, request: Request, latest: list[Poster
         return record
 
     hierarchical = specification.coordinates.has_shared_effects or bool(specification.prior_coordinates.horseshoes)
+    # The folding maps the sampler's unbounded coordinates to ones within their limits. Its kernel gives the same
+    # density, but skips the values that are never read.
     folding = replace(specification.folding, kernel=without_idle_values(catch.kernel))
     return sample_until_converged(folding, approximations, request, hierarchical, specification.class_order, make)
 
 
 def imported_posterior(specification: Specification, idata: Any, name: str) -> PosteriorResult:
     """The record of a posterior from the draws of a PyMC model that holds ours under this ``name``."""
+    # ``given`` names the parameters that the user set in PyMC. ``imported_draws`` finds out which those are, and
+    # returns the model as it was sampled, with its draws as (chain, draw, coordinate).
     as_written = replace(specification.for_sampling, given=())
     specification, free = imported_draws(specification.for_sampling, idata, name)
     (chains, draws, _), stats = free.shape, sampler_statistics(idata, free.shape[:2])
@@ -98,5 +106,6 @@ def imported_posterior(specification: Specification, idata: Any, name: str) -> P
         stats=stats,
         found=specification.maximise(refine=False) if has_maximum else None,
         software=installed_versions("pymc", "arviz"),
+        # This is the user's part of the draws: the variables that belong to neither version of our model.
         own_model=own_model(idata, name, [as_written, specification], free),
     )

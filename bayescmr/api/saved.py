@@ -25,5 +25,6 @@ def load(path: FilePath) -> Fit[Model] | Posterior[Model] | Average:
     if isinstance(record, FitResult):
         return Fit(model_of(record.specification), record)
     assert isinstance(record, PosteriorResult)
+    # ``given`` names the parameters that were set in the user's own PyMC model. The model gets its formulas back.
     model = replace(record.specification, given=None) if record.specification.given else record.specification
     return Posterior(model_of(model), record)

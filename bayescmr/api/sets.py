@@ -110,6 +110,8 @@ def fit_all(
     names = list(models)
     done: dict[int, Fit | Posterior] = {}
     try:
+        # ``finished`` has the ``results`` by position, and as ``stop`` any exception that ended the run early. If an
+        # error is raised instead, ``done`` still has what had finished.
         finished = run_tasks(task, list(models.items()), executor, progress, "Models", done)
     except BaseException as error:
         if sample:
@@ -129,6 +131,7 @@ def fit_all(
             try:
                 warn_of_sampling(record, f"{name}: ")
             except BaseException as error:
+                # This warns of the error and goes on, or else raises it again with the finished draws attached.
                 go_on_after(error, record, results, f"{name}: ")
         elif isinstance(result, Fit) and not result.converged:
             warn(f"{name}: {result.doubts[0]}", ConvergenceWarning)
@@ -212,6 +215,7 @@ def _without_lone_ties(keywords: Mapping[str, Any]) -> dict[str, str]:
         # Any other text is no formula, or is refused when its model is made.
         with suppress(ModelError):
             if isinstance(value, str):
+                # A random term's ``tie`` is its label, such as the g of (1 |g| time), which correlates it with others.
                 ties[key] = {term.tie for term in parse_formula(value, True).random if term.tie}
     uses = Counter(label for own in ties.values() for label in own)
     lone = {key: [label for label in own if uses[label] == 1] for key, own in ties.items()}
@@ -250,6 +254,7 @@ def _solve(method: str, keywords: Mapping[str, Any], item: tuple[str, Model]) ->
         with about(f"model {item[0]!r}"), withholding(ConvergenceWarning, SamplingWarning):
             return getattr(item[1], method)(**keywords)
     except BaseException as error:
+        # An error may carry finished draws. They are attached to it again, now under the model's name.
         for posterior in posteriors_in(error).values():
             with_posteriors(error, {item[0]: posterior})
         raise

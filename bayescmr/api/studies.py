@@ -93,6 +93,8 @@ def simulate(
         visit_every=visit_every,
         **values,
     ).source
+    # The source is either a family with data that lay out the study and the values to simulate at, or a model that is
+    # already bound to its data and has only constants. The latter is evaluated with no coordinates.
     if isinstance(source, AtValues):
         model = model_of(Specification.checked(source.family, source.data))
         return model.simulate(source.values, seed=seed, expected=expected)
@@ -123,6 +125,8 @@ def simulation_study(
     stacked = pd.concat({position + 1: rows for position, rows in finished.results.items()}, names=["replicate"])
     stacked = stacked.rename(columns=renaming(stacked.columns, ["replicate", "replicates_missing"]))
     table = stacked.reset_index(level=0).reset_index(drop=True)
+    # ``stop`` is the exception that ended the run early, and ``unbroken`` counts the results before the first missing
+    # one.
     if not finished.stop:
         return table
     message = f"The simulation study {finished.cause}, and has {len(finished.results):,} of {replicates:,} replicates."

@@ -61,11 +61,15 @@ class Validation:
         for name, record in named.items():
             with about(f"model {name!r}"):
                 scores[name] = self.of(record, executor, progress)
+        # A score's ``blocks`` are the names of the times or levels that were predicted.
         if len({score.blocks for score in scores.values()}) > 1:
             raise ModelError("The models name their times or levels differently. Fit all to the same data.")
         return scores
 
     def computed(self, record: PosteriorResult, executor: Executor | None, progress: bool) -> Elpd:
+        # ``Refitting`` holds what is needed to sample again on part of the data. The four cases below leave out, in
+        # order: an animal of each history with a high Pareto k; the later times; folds of animals; and a group's
+        # levels.
         refitting = Refitting(record.specification, record.sampling, record.free, self.seed or 0, executor, progress)
         if self.kind == "loo":
             return with_refits(refitting, record.loo)

@@ -79,6 +79,8 @@ class AverageResult(Reported):
         usual = "stacking" if len(posteriors) == len(named) and c_hat is None else "aicc"
         method = check_choice("method", method or usual, ("aicc", "stacking"))
         if method == "aicc":
+            # ``maxima`` gives each model's maximum likelihood fit, even for a posterior, and ``criteria`` their AICc
+            # table.
             fits = maxima(named, c_hat)
             weights, c_hat = criteria(fits)["weight"], next(iter(fits.values())).c_hat
             if weights.isna().any():
@@ -137,6 +139,7 @@ class AverageResult(Reported):
         averaged = {real.name for real in (*self.rows.reals, *self.derived_rows.reals)}
         tables = [rows for member in self.members.values() for rows in (member.rows, member.derived_rows)]
         every = dict.fromkeys(real.name for rows in tables for real in rows.reals)
+        # The alignment's ``unused`` parameters have nothing but placeholders in any model.
         unused = [name for name in every if name in self._alignment.unused]
         left = [name for name in every if name not in {*averaged, *unused}]
         remarks = [f"For {listed(left)}, see each model: only what all of them share is averaged."] if left else []
@@ -148,6 +151,8 @@ class AverageResult(Reported):
         """The weight of the models that lack a parameter which others have, and in which it counts as 0."""
         if name not in self._alignment.places:
             return 0.0
+        # Both arrays are (model, place), where a place is one value of the parameter that the models are matched on. A
+        # model that lacks the parameter points there to ``ZERO``, the position of the constant 0.
         places = self._alignment.places[name]
         is_zero = (places.positions == ZERO).all(axis=1) & ~places.is_placeholder.all(axis=1)
         return float(self.weights.to_numpy() @ is_zero)
@@ -156,6 +161,7 @@ class AverageResult(Reported):
         """The most weight that any row of a parameter leaves out, since those models have a placeholder there."""
         if name not in self._alignment.places:
             return 0.0
+        # ``is_placeholder`` is (model, place), so the product has the weight that is left out at each place.
         return float(np.max(self.weights.to_numpy() @ self._alignment.places[name].is_placeholder))
 
     @property
@@ -195,6 +201,7 @@ class AverageResult(Reported):
         rows = [view.derived_rows for view in views]
         posteriors = [view for view in views if isinstance(view, PosteriorResult)]
         if not posteriors:
+            # The argument could make other rows from the derived ones. Here they are wanted as they are.
             tables = [view.table_of_derived(lambda own: own) for view in views]
             return average_of_fits(rows, tables, weights, self.level)
         summary = self._summary(rows, [each.derived_draws.rows for each in posteriors])
@@ -212,6 +219,7 @@ class AverageResult(Reported):
     def _table_of_function(self, function: Callable[[Values], Any], scale: str | None) -> pd.DataFrame:
         views, weights = self._counted_views
         pairs = [(view, self._catalogue(view)) for view in views]
+        # A ``UserFunction`` tries the function at one point, to learn which rows it reads and which ``rows`` it gives.
         traced = [UserFunction(function, scale, [x.rows, x.derived_rows], x.typical, own) for x, own in pairs]
         rows = [each.rows for each in traced]
         posteriors = [(view, catalogue) for view, catalogue in pairs if isinstance(view, PosteriorResult)]
@@ -224,6 +232,9 @@ class AverageResult(Reported):
         is_placeholder = are_placeholders(np.array(notes))
 
         def summary(few: Ints, *draws: Floats) -> dict[str, Array]:
+            # ``by_rows`` calls this with the numbers of a ``few`` rows, and each model's draws of them. ``oddities``
+            # finds the rows that are true or false, undefined or long-tailed, which ``as_drawn`` then notes in the
+            # table. ``averaged_models`` gives each set of rows that is averaged over the same models.
             odd = oddities(np.zeros((1, len(few))))
             for where, models, own_weights in averaged_models(is_placeholder[:, few], weights):
                 averaged = [draws[k][:, where] for k in models]
@@ -260,11 +271,13 @@ class AverageResult(Reported):
         def predict(parameter: str, new: pd.DataFrame, effects: str) -> Rows:
             return self._predicted_rows(parameter, new, effects)[self._views.index(view)]
 
+        # The None stands for the coefficients. The ``pims`` tell the times at which each parameter exists.
         return Catalogue(
             predict, self.covariates, None, self.bound.pims, self.individual_covariates, self.changing_covariates
         )
 
     def selectors(self) -> list[Selector]:
+        # A selector answers requests for rows, such as phi of males, and remembers the sources that they come from.
         return [Selector([view.rows, view.derived_rows], self._catalogue(view)) for view in self._counted_views[0]]
 
     def selected(self, selectors: Sequence[Selector], source: int, rows: Ints) -> tuple[Floats, Array | None]:
@@ -295,6 +308,7 @@ class AverageResult(Reported):
         return pd.concat([part for part in parts if len(part)]).iloc[rows]
 
     def variables_of(self, real: Real) -> dict[str, Column]:
+        # A variable's code is ``ABSENT``, which is below all others, in the rows to which it does not apply.
         found = self._predictions[real.name].variables if real.name in self._predictions else {}
         return {name: column for name, column in found.items() if column.codes.max() != ABSENT}
 
@@ -307,6 +321,7 @@ class AverageResult(Reported):
             return [view.predicted_rows(parameter, new, effects) for view in self._views]
         if parameter not in self._predictions:
             raise ModelError(f"predict: the models share no {parameter!r}. {choices(parameter, self._predictions)}")
+        # This predicts the parameter in all the members at once, with each level's own (``FITTED``) random effects.
         usual = self._predictions[parameter]
         return (usual if effects == FITTED else replace(usual, effects=effects)).rows(new, self.has_draws)
 
@@ -326,7 +341,9 @@ class AverageResult(Reported):
         if apart := self._alignment.apart:
             doubts.append(f"The models have different numbers of classes, so {', '.join(apart)} are not averaged.")
         if fits := {name: each for name, each in self.members.items() if isinstance(each, FitResult)}:
+            # This doubt is raised if models that fit about equally well disagree on the number of animals.
             doubts += doubts_on_rivals({name: fit.maximum for name, fit in fits.items()}, list(criteria(fits)["delta"]))
+        # These concern covariates that change over time, and that the models do not all take in the same way.
         doubts += doubts_on_shared_columns({name: member.bound.design for name, member in self._weighty.items()})
         return doubts + [f"{', '.join(names)}: {doubt}" for doubt, names in owners.items()]
 
@@ -344,6 +361,7 @@ class AverageResult(Reported):
 
     def _check_states(self) -> None:
         """Refuse models whose states differ. A single state is the same whatever it is called."""
+        # The states are read from the design variables of each model's first parameter index matrix.
         columns = [next(iter(member.bound.pims.values())).columns for member in self.members.values()]
         states = [tuple(each["state"].levels) if "state" in each else () for each in columns]
         if len({own if len(own) > 1 else () for own in states}) > 1:
@@ -364,6 +382,7 @@ class AverageResult(Reported):
 
     def _check_scopes(self) -> None:
         """Refuse models in which a parameter is over different spans, as psi is with and without rates of movement."""
+        # A parameter's index matrix has as its ``scope`` any phrase such as "over one unit of time".
         (first, pims), *others = ((name, x.bound.pims) for name, x in self.members.items())
         for name, own in others:
             if unlike := [key for key in pims if key in own and own[key].scope != pims[key].scope]:
@@ -404,6 +423,8 @@ class AverageResult(Reported):
     @cached_property
     def _views(self) -> list[Result]:
         """Each member, with the rows that all share in place of its own."""
+        # Each entry of ``aligned`` is one parameter, with a version for each member over the rows that any of them
+        # tells apart. The shares, means and SDs of covariates with gaps come last.
         aligned = [self._alignment.reals(name) for name in self._alignment.places]
         aligned += self._alignment.of_missing_covariates()
         used = {name for member in self.members.values() for name in member.bound.design.strata.covariates}
@@ -458,6 +479,7 @@ class AverageResult(Reported):
         """The averaged table of real parameters."""
         views, members = {k: self._views[k] for k in self._counted[0]}, self._alignment.members
         draws = [
+            # The draws are computed on demand, from each row's position in its member's vector of values.
             RowDraws.of_positions(members[k].kernel, view.flat, rows[k].positions)
             for k, view in views.items()
             if isinstance(view, PosteriorResult)
@@ -471,6 +493,7 @@ class AverageResult(Reported):
         def summary(few: Ints, *own: Floats) -> dict[str, Array]:
             return {"summary": mixture_summary(own, is_placeholder[:, few], weights, self.level).T}
 
+        # ``by_rows`` takes a few rows at a time. The result is (4, row): the mean, the SD and the two limits.
         return by_rows(summary, draws)["summary"].T
 
 

@@ -28,8 +28,10 @@ class DeckRow(NamedTuple):
 
 def deck_rows(result: Result) -> list[DeckRow]:
     """The deck's parameters, and then the probabilities that are found from them by subtraction."""
+    # ``joined`` gives an attribute of the parameters, with a value for each row of the table.
     table, fixed = result.estimates.to_dict("records"), result.rows.joined("fixed")
     shown = {position: table[row] for position, row in _first_rows(result).items() if not fixed[row]}
+    # These are all the model's values at the maximum, or at one draw. ``listed`` has the deck's numbered parameters.
     values = result.kernel.values(result.typical)
     rows = [
         DeckRow(row.number, row.unique, row.label, values[row.position], shown.get(row.position))
@@ -45,6 +47,7 @@ def deck_rows(result: Result) -> list[DeckRow]:
 def deck_covariance(fit: FitResult) -> pd.DataFrame:
     """The covariances of a deck's estimates, labelled by the numbers of its unique parameters."""
     found = _first_rows(fit)
+    # Of the deck's ``listed`` parameters, those with the same positive ``unique`` share one free parameter.
     rows = {row.unique: found[row.position] for row in fit.bound.listed if row.unique > 0 and row.position in found}
     numbers, chosen = list(rows), list(rows.values())
     return pd.DataFrame(fit.covariance.to_numpy()[np.ix_(chosen, chosen)], numbers, numbers)

@@ -135,6 +135,7 @@ class Description:
             data_title=data.title,
             data_facts=[*title_facts, ("Data", describe(data))],
             data_sentence=_data_sentence(specification),
+            # Data of any other kind are summaries. ``counted_in`` gives the subject, or else "animal-interval".
             unit=subject if bound.stats.kind == "histories" else "release",
             unit_in_words=counted_in(data) if bound.stats.kind == "histories" else "release",
             model_facts=_model_facts(specification, links, uneven),
@@ -194,6 +195,7 @@ def _telling_formulas(specification: Specification) -> dict[str, Any]:
 def single_variables(bound: BoundModel) -> set[str]:
     """Of the state and the recovery site, those that have only one level. A covariate may have such a name too."""
     sizes = {"state": len(bound.state_labels), "site": len(bound.stats.sites)}
+    # These are the names of the user's covariates, of animals and of times.
     given = [*bound.stats.covariates, *(bound.design.variables.by_time if bound.design.variables else ())]
     return {name for name, size in sizes.items() if size == 1} - {str(name).casefold() for name in given}
 
@@ -217,6 +219,7 @@ def clock_word(times: Sequence[Label], has_sessions: bool = False) -> str:
 
 def time_unit(stats: Statistics) -> str:
     """The unit of the intervals, if the times are dates and the lengths agree with one. Otherwise it is empty."""
+    # Some data name their own step of time, such as a day.
     if stats.step_name:
         return stats.step_name
     are_dates = all(re.fullmatch(r"\d{4}-\d\d-\d\d", str(time)) for time in stats.times)
@@ -237,6 +240,7 @@ def _are_in_unit(lengths: Floats, unit: str, gaps: Floats, are_dates: bool) -> b
         # A label gives only the year or the month, and a user may know the intervals more exactly.
         return np.allclose(days, gaps, rtol=0.4) and bool(np.isclose(days.sum(), gaps.sum(), rtol=0.1))
     # February is a tenth short of a mean month. Over the study, only the calendar and rounding may make a difference.
+    # ``ROUNDED`` is the share by which rounding may change a length.
     slack = max(ROUNDED * gaps.sum(), _SLACK_OF_MONTHS if unit == "month" else 0)
     return np.allclose(days, gaps, rtol=0.1) and bool(abs(days.sum() - gaps.sum()) <= slack)
 
@@ -244,6 +248,8 @@ def _are_in_unit(lengths: Floats, unit: str, gaps: Floats, are_dates: bool) -> b
 def _data_sentence(specification: Specification) -> str:
     data, stats = specification.data, specification.bound.stats
     (animals, extent), years = size_of(data), _years(stats)
+    # The counts are of something other than animals or nests only in a summary of known fates, which counts
+    # animal-intervals. ``size_of`` gives phrases such as "294 animals" and "7 occasions".
     if counted_in(data) != subject_of(data):
         return f"the numbers at risk ({animals} in all) and the deaths over {extent}{years}"
     if data.has_known_fates:
@@ -261,6 +267,7 @@ def _years(stats: Statistics) -> str:
 def _form(parameter: Parameter, given: Any, link: str, bound: BoundModel) -> Form:
     if (formula := parameter.formula) is None:
         return Form(given)
+    # For probabilities that add up to 1, ``across`` starts with the name of the variable over which they do.
     across = parameter.across[0] if parameter.across else ""
     # A parameter does not vary with a term that has no coefficient.
     lost = {name for each in bound.design.predictors if each.name == parameter.name for name in each.matrix.vanished}
@@ -271,6 +278,8 @@ def _form(parameter: Parameter, given: Any, link: str, bound: BoundModel) -> For
 
 
 def _on_reading(reading: Mapping[str, Any], design: Design, subject: str) -> list[str]:
+    # ``reading`` records how the data were prepared. Its "filter" has how many each condition kept, and "at_marking"
+    # the covariates whose first value was taken. ``used`` has the variables that the model reads.
     used = design.variables.used if design.variables else set()
     steps = [
         f"the {count} that met the condition {_condition_in_words(text)}"
@@ -320,6 +329,7 @@ def _on_effort(keys: Sequence[str], design: Design) -> str:
     """The sentence on a calendar of surveys, which differs by these ``keys`` beside time."""
     *others, last = "`time`", *keys
     lead = f"Survey effort was recorded by {', '.join(others)} and {last}" if others else "Survey effort was recorded"
+    # A row's note says that it ``is_unsampled`` if nobody looked on that occasion.
     if any(note.is_unsampled for real in design.reals for note in set(real.notes)):
         return f"{lead}, and capture probability was fixed at 0 wherever there was no survey."
     return f"{lead}, and was above 0 throughout."
@@ -335,6 +345,7 @@ def _scalings(design: Design) -> list[Scaling]:
             continue
         for call in _calls_in(formula):
             text = ast.unparse(call)
+            # ``learnt`` has each transform with the constants that it took from the data, by the text of its call.
             learnt = predictor.matrix.learnt.get(text)
             if isinstance(learnt, Scale):
                 is_usual = len(call.args) == 1 and not call.keywords
@@ -358,6 +369,7 @@ def _covariate_facts(design: Design) -> Facts:
     facts = []
     if variables.effort:
         facts.append(("Effort", f"by {listed(['time', *variables.effort.keys])}; p is 0 where there was none"))
+        # Only a detection probability has ``sampling`` occasions. ``left_out`` names the surveys that it cannot use.
         p = next(parameter for parameter in design.parameters if parameter.sampling is not None)
         if left_out := variables.effort.left_out(variables.stats, p):
             others = f", and {len(left_out) - 1:,} more" if len(left_out) > 1 else ""
@@ -365,6 +377,7 @@ def _covariate_facts(design: Design) -> Facts:
     if variables.initial_age and variables.used & {"age", "Age"}:
         facts.append(("Initial age", variables.initial_age.text))
     for name, each in variables.changing.items():
+        # A covariate that changes over time has as its ``sources`` the data's column for each time, or None.
         sources = [f"{x} ({time})" for time, x in zip(variables.stats.times, each.sources, strict=True) if x]
         facts.append(
             ("Varying", f"{name} is {listed(sources if len(sources) <= 4 else [*sources[:2], '...', sources[-1]])}")
@@ -386,6 +399,7 @@ def _model_facts(specification: Specification, links: Mapping[str, str], lengths
         text = given if isinstance(given, str) else f"fixed at {label_text(given)}"
         facts.append((name, text + (f"  ({links[name]} link)" if name in links else "")))
     facts += [(name, "given in the PyMC model") for name in specification.given or ()]
+    # The rules are the entries of ``fixed``. One without a ``where`` holds for all the parameter's rows.
     for rule in design.rules:
         if rule.where:
             places = "; ".join(f"{name} {listed(levels)}" for name, levels in rule.where.items())

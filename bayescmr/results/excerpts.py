@@ -42,6 +42,7 @@ def excerpts(result: Reported) -> list[Excerpt]:
     tables = [(title_of_estimates(result), estimates, sizes, "estimates")]
     if result.derived_rows.reals:
         tables.append((DERIVED, result.brief_derived, _sizes(result.brief_derived), "derived"))
+    # The telling coefficients are those that say more than the estimates do, such as slopes and SDs.
     if len(coefficients := result.telling_coefficients):
         tables.append((COEFFICIENTS, coefficients, _sizes(coefficients), "coefficients"))
     most = _most_of_each([size for _, _, sizes, _ in tables for size in sizes.values()])
@@ -83,6 +84,7 @@ def _estimates(result: Reported) -> tuple[pd.DataFrame, dict[str, int]]:
     parts, sizes = [], {}
     for real in reals:
         if real.name in at_means:
+            # With no values given, this predicts at the means of the individual covariates.
             parts.append(predicted_rows(result, real))
             sizes[real.name] = len(parts[-1])
         else:

@@ -95,6 +95,7 @@ class FitResult(Result):
 
     @property
     def n_parameters(self) -> int:
+        # The rank is the number of parameters that the model's structure lets one estimate.
         return self.maximum.redundancy.rank
 
     @property
@@ -134,12 +135,16 @@ class FitResult(Result):
 
     @cached_property
     def _reals(self) -> FitTable:
+        # A ``FitTable`` has a ``brief`` table, without the profile limits that are slow to find, and a ``whole`` one.
+        # ``aligned`` is None unless this fit is a member of an average, which needs no profiles.
         table = FitTable.of(self._tabulator, self.rows, profiled=self.aligned is None)
         # What one model derives can be a real parameter of an average.
         return table if self.aligned is None else replace(table, inputs=self._boundary_inputs)
 
     @cached_property
     def _derived(self) -> FitTable:
+        # A number of animals has this variance even at known parameters. The table's ``inputs`` are the real parameters
+        # on a boundary, for which its intervals must allow. ``plain`` is the table before they do.
         variance = self._sampling_root.power(2).sum(axis=0)
         table = FitTable.of(self._tabulator, self.derived_rows, variance, profiled=self.aligned is None)
         return table if table.plain.empty else replace(table, inputs=self._boundary_inputs)
@@ -188,6 +193,8 @@ class FitResult(Result):
     @property
     def doubts(self) -> list[str]:
         """Every reason to distrust the fit, in sentences. A failure to converge comes first."""
+        # The ``integrated`` coordinates are no parameters: they are random effects, and the ``latent`` values of a time
+        # covariate's gaps. ``describe_flags`` says how many rows are confounded or on a boundary.
         n_coefficients = self.kernel.size - len(self.coordinates.integrated)
         doubts = self.model_doubts + describe_flags(
             self._reals.brief["note"].to_numpy(), n_coefficients, self.n_parameters
@@ -201,8 +208,10 @@ class FitResult(Result):
                 "The estimates are held at a limit, such as phi + recovery = 1 or growth = phi, beyond which the "
                 "likelihood would rise. Standard errors take that limit as known."
             )
+        # ``doubts_on_limits`` concerns the limits of stated priors that hold an estimate at the mode.
         doubts += doubts_on_limits(self.coordinates, self.maximum.best.free) + self.rival_doubts
         doubts += self.beside_other_program[1]
+        # A job of MARK's has ``relaxed`` probabilities, which may leave their range at the maximum.
         if self.bound.relaxed and self.bound.passes_limits(self._fitted_values):
             doubts.append(
                 "At this maximum, survival plus recovery is above 1 in some interval, which cannot be. MARK allows "
@@ -236,7 +245,9 @@ class FitResult(Result):
         optima = self.maximum.optima
         if len(optima) < 2:
             return []
-        # Along a ridge of the cells, a census rises to plateaus that are no maxima of their own.
+        # A model has a ``census`` if the size of the population is a parameter, and ``null`` has the directions in
+        # which no cell's probability changes. Along such a ridge the likelihood of a census rises to plateaus that
+        # are no maxima of their own.
         if self.bound.beginning.census and self.maximum.redundancy.null.size:
             return []
         return [
@@ -246,6 +257,7 @@ class FitResult(Result):
 
     @property
     def _ridge_doubts(self) -> list[str]:
+        # ``ridge`` names the parameters that the data hardly tell apart, each with the edge that it can run to.
         return doubts_on_ridge(self.bound.ridge, self._reals.brief) if self.bound.ridge else []
 
     @property
@@ -281,6 +293,8 @@ class FitResult(Result):
             return table.profile(chosen, progress)
         # A row without a position is no value of this likelihood, as N is none of a conditional one.
         [real] = (each for each in self.derived_rows.reals if each.name == parameter)
+        # So the model is fitted again by the full likelihood, in which that number is a parameter. This gives that
+        # model, its maximum, and the name of the parameter there.
         full, found, name = full_likelihood_for(real, self.specification, self.uses_priors)
         limits = replace(self, specification=full, found=found).profile(name, where, progress)
         return with_limits_of_full_likelihood(table.brief.iloc[chosen], limits)
@@ -292,6 +306,7 @@ class FitResult(Result):
         """
         if self.uses_priors:
             raise ModelError("variance_components needs estimates that no prior has shrunk. Use model.fit().")
+        # A random term has ``deviates`` if its levels have effects of their own, as years do and (1 | animal) does not.
         if any(each.parameter == parameter and each.deviates.size for each in self.coordinates.random):
             raise ModelError(
                 f"The rows of {parameter} are shrunk already by its random effects, whose SD is among the "
@@ -317,9 +332,11 @@ class FitResult(Result):
         Its verdict does not blame a cause of misfit, such as transients, for which any of the ``others`` allows.
         """
         if min_expected not in self._goodness:
+            # As in SURVIV, a deck's tests are all referred to a chi-square, with a doubt where that does not hold.
             as_surviv = self.specification.family.tests_as_in_surviv
             self._goodness[min_expected] = goodness_of_fit(self.maximum, min_expected, as_surviv)
         specifications = [result.specification for result in (self, *others)]
+        # The copy's verdict also rests on the tests on the histories, less those for which the models allow.
         return with_assumptions(self._goodness[min_expected], partial(assumptions_of, specifications))
 
     @cached_property
@@ -377,6 +394,9 @@ class FitResult(Result):
         def function_of(derived: Rows) -> UserFunction:
             return UserFunction(function, scale, [self.rows, derived], self.typical, catalogue)
 
+        # A ``UserFunction`` tries the function at the maximum, to learn which rows of its ``sources`` it reads. An
+        # ``Inheritance`` passes those rows' notes and limits on to the results. Its ``rows_at_bounds`` are the results
+        # as the delta method should take them, with inputs on a boundary held there.
         traced = function_of(self.derived_rows)
 
         def point_at_limit(row: int, side: int) -> Floats | None:
@@ -387,6 +407,7 @@ class FitResult(Result):
         table = inheritance.table(own, point_at_limit, keeps_errors=self.aligned is not None)
         # An average first needs a number for each model's standard error.
         if self.aligned is None:
+            # A result that moves in steps loses its error and limits, and one that is off its scale loses its limits.
             table = within_scale(with_steps(table, self.steps_of(traced, table)), traced.rows)
         # A function can also reach an estimate on a boundary through a derived row, without reading it.
         rows = replace(traced.rows, function=inheritance.rows_at_bounds(traced).function)
@@ -395,6 +416,8 @@ class FitResult(Result):
     def steps_of(self, function: UserFunction, table: pd.DataFrame) -> Bools:
         """Which results in the ``table`` of a user's function have no slope at the maximum, and yet are not known."""
         is_flat = (table["se"] <= 1e-9 * table["estimate"].abs()).to_numpy() & ~has_status(table["note"], Status.FIXED)
+        # ``are_statements`` marks the results that are true or false. Any other flat result moves in steps if it
+        # differs at points ``scattered`` around the maximum by its normal approximation.
         if not is_flat.any():
             return function.are_statements
         with np.errstate(all="ignore"):
@@ -408,6 +431,7 @@ class FitResult(Result):
     def _table_of_source(self, sources: Sequence[Rows], source: int, read: Ints, profiled: bool) -> pd.DataFrame:
         """The estimates of some rows of one of a selector's ``sources``, of which the first has the fit's own."""
         if sources[source] is self.catalogue.coefficients:
+            # This source has the coefficients by parameter, which in a job's design matrix is not the table's order.
             order = [place for own in places_of_coefficients(self.coordinates).values() for place in own]
             return self.coefficients.iloc[order].iloc[read]
         if source > 0:

@@ -39,6 +39,7 @@ class FitTable:
 
     @cached_property
     def brief(self) -> pd.DataFrame:
+        # ``allowed_for`` widens each interval that is too short for taking an input on a boundary as known.
         return self.inputs.allowed_for(self.rows, self.plain, brief=True) if self.inputs else self.plain
 
     @cached_property
@@ -85,22 +86,27 @@ class FitTable:
     def profile(self, chosen: Ints, progress: bool) -> pd.DataFrame:
         """The ``chosen`` rows, which are values of the likelihood, with profile intervals in place of their own."""
         rows, table, tabulator = self.rows, self.brief, self.tabulator
+        # A row's side is -1 or +1 if it is on its lower or upper boundary, and otherwise 0.
         side = sides(rows, table["note"].to_numpy(), rows.function(tabulator.estimation.best.free[None])[0])
         estimated = chosen[~rows.joined("fixed")[chosen]]
         limits = tabulator.profile(rows, estimated, side[estimated], progress)
         table = tabulator.with_profiles(rows, table, self.waiting * np.isin(np.arange(len(table)), chosen))
         table.loc[estimated, ["lower", "upper"]] = np.transpose(limits)
         failed = table[["lower", "upper"]].isna().any(axis=1).to_numpy()
+        # A ``RECOVERED`` interval was an approximation from other rows' profile limits. ``changed`` sets a field in
+        # some notes. ``with_known_alive`` notes the lower limits that are below the animals known to be alive.
         were_approximate = of_each(table["note"], lambda note: note.interval is Interval.RECOVERED, bool)
         notes = changed(table["note"], were_approximate, interval=Interval.PROFILE)
         notes = changed(notes, failed, interval=Interval.NOT_FOUND)
         table["note"] = with_known_alive(notes, table["lower"].to_numpy(), rows.joined("known_alive"))
+        # A void row is one of which the data say nothing, whatever the likelihood seems to.
         table.loc[are_void(table["note"]), ["lower", "upper"]] = np.nan
         return table.iloc[chosen].copy()
 
 
 def with_limits_of_full_likelihood(table: pd.DataFrame, limits: pd.DataFrame) -> pd.DataFrame:
     """A ``table`` of a conditional likelihood, with the profile ``limits`` of the same rows in the full one."""
+    # ``changed`` copies the notes with a field set, here in all of them: where the row's limits come from.
     notes = changed(table["note"], slice(None), interval=Interval.FULL_LIKELIHOOD)
     own, other = table["estimate"].to_numpy(), limits["estimate"].to_numpy()
     with np.errstate(invalid="ignore"):

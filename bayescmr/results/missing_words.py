@@ -1,6 +1,9 @@
 """The model for covariates with gaps, in the words of printouts and of the methods paragraph.
 
 The ``subject`` is what each history is of, such as an animal.
+
+A model's ``design.missing`` has the ``names`` of all such covariates. Those of animals are the keys of its ``chances``,
+and those of time the keys of its ``times``. Its ``parameters`` are the shares, means, SDs and unmeasured values.
 """
 
 from itertools import pairwise
@@ -48,6 +51,7 @@ def statements(bound: BoundModel, subject: str, has_draws: bool) -> list[str]:
     sentences, among = [], f"among the {_sample(bound, subject)}"
     for name in missing.chances:
         lacking = f"The `{name}` of {_animals(name, bound, subject)} was not known"
+        # ``completions`` are the ways to fill the animals' gaps, and its ``groups`` are the categorical covariates.
         if completions and name in completions.groups:
             sentences.append(f"{lacking}; we summed over its levels, whose shares {among} we estimated.")
         else:
@@ -75,12 +79,14 @@ def _sample(bound: BoundModel, subject: str) -> str:
     """
     if subject != "animal":
         return f"{subject}s found"
+    # The outset is the moment from which the model describes an animal: here the study's start, or else a later one.
     return "animals caught" if bound.stats.outset is Outset.STUDY else "marked animals"
 
 
 def _animals(name: str, bound: BoundModel, subject: str) -> str:
     stats = bound.stats
     assert stats.completions is not None
+    # ``counts`` has the animals of each distinct history, and ``lacks`` marks those with a gap in this covariate.
     return f"{stats.counts[stats.completions.lacks([name])].sum():,.10g} of the {stats.counts.sum():,.10g} {subject}s"
 
 
@@ -88,6 +94,7 @@ def _times(name: str, bound: BoundModel) -> str:
     if (real := bound.design.missing.values_at_gaps.get(name)) is None:
         return "no time that the model needs"
     times = list(dict.fromkeys(real.frame["time"]))
+    # Some parameter takes the value at the end of its interval, so each gap is named by the whole interval.
     if bound.design.missing.times[name].stand_ins.taken_at_end:
         following = dict(pairwise(bound.stats.times))
         times = [f"{time} to {following[time]}" for time in times]

@@ -34,6 +34,7 @@ def individual_covariates(result: Reported, real: Real) -> list[str]:
     """
     names = [name for name, column in result.variables_of(real).items() if not column.factor]
     names = [name for name in names if any(variables.is_individual(name) for variables in result.design_variables)]
+    # If most estimated rows each stand for several values of the covariate, a threshold has cut it into classes.
     if len(names) == 1 and 2 * are_pooled(real.notes[~real.fixed], names[0]).sum() > (~real.fixed).sum():
         return []
     if names:
@@ -112,6 +113,7 @@ def chances_above_zero(result: Reported) -> dict[tuple[str, str], float]:
         return {}
     coordinates = result.coordinates
     shares = (coordinates.coefficients(result.flat) > 0).mean(axis=0)
+    # A term is ``absorbed_by`` any others of the formula that cannot be told apart from it.
     found = zip(coordinates.coefficient_names, coordinates.terms, shares.tolist(), strict=True)
     return {
         key: share for key, term, share in found if not (term.kind == "sd" or term.is_intercept or term.absorbed_by)
@@ -135,6 +137,7 @@ def averaged_over_fewer(result: Reported) -> list[str]:
 
 def is_undetermined(note: Note) -> bool:
     """Whether a row of a posterior is confounded; in an average, in models with most of the weight."""
+    # In an average, a note's ``shares`` have the weight of the models that give the row each unusual status.
     weights = [share.weight for share in note.shares if share.status is Status.CONFOUNDED]
     return note.status is Status.CONFOUNDED and all(weight > 0.5 for weight in weights)
 
@@ -148,6 +151,8 @@ def own_variable_names(result: Reported) -> list[str]:
 def scales_by_link(fit: FitResult) -> dict[str, str]:
     """For each link of a fit, the scale on which the intervals of its parameters are formed."""
     scales = {real.name: real.scale.name for real in fit.rows.reals}
+    # A predictor that has another name than its parameter is ``part_of`` that one. Those that describe a covariate with
+    # gaps are left out.
     predictors = [(x.part_of or x.name, x.link.name) for x in fit.bound.design.predictors if not x.is_of_covariate]
     return {link: scales[name] for name, link in predictors if name in scales}
 
@@ -157,6 +162,7 @@ def shown_tables(result: Reported, brief: bool = False) -> dict[str, pd.DataFram
     tables = {title_of_estimates(result): shown_estimates(result, brief)}
     if result.derived_rows.reals:
         tables[DERIVED] = result.brief_derived if brief else result.derived
+    # The telling coefficients are those that say more than the estimates do, such as slopes and SDs.
     tables[COEFFICIENTS] = result.telling_coefficients
     return {title: with_context(result, table) for title, table in tables.items() if len(table)}
 
@@ -191,6 +197,7 @@ def with_context(result: Reported, table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _as_text(note: Note | str) -> str:
+    # ``rendered`` gives the text, and remembers the note behind it so that a figure or a table can find it again.
     return rendered(note) if isinstance(note, Note) and str(note) else str(note)
 
 

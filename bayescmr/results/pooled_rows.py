@@ -32,6 +32,8 @@ def with_equal_rows_pooled(table: pd.DataFrame, value_columns: Sequence[str], na
     # For each variable, whether a row stands for a level, as (row, level).
     holds = {name: np.array([np.isin(every[name], own) for own in levels[name]]) for name in names}
     setting = table.groupby(others, dropna=False).ngroup().to_numpy() if others else np.zeros(len(table), np.int64)
+    # The kinds are numbered anew in the order in which they occur, and ``first`` has the first row of each. That row is
+    # kept, and ``with_levels`` makes its note say which levels it stands for.
     kind, first = in_order_of_rows(_without_overlap(kind.to_numpy(), setting, list(holds.values())))
     notes: list[Note] = table["note"].iloc[first].tolist()
     for name in names:
@@ -53,6 +55,8 @@ def _without_overlap(kind: Ints, setting: Ints, holds: Sequence[Bools]) -> Ints:
         # A row to which a variable does not apply holds at all its levels.
         is_met = [(x[rivals] & x[is_own].any(axis=0)).any(axis=1) | ~x[rivals].any(axis=1) for x in holds]
         overlaps[is_own] = np.all(is_met, axis=0).any()
+    # A box is a set of rows that has every combination of its levels. ``pool_rows(columns, n)[0]`` numbers the rows,
+    # with one number for those that agree in all the columns.
     box = in_boxes(kind, [pool_rows(x.T, len(kind))[0] for x in holds])
     return pool_rows([kind, np.where(overlaps, box, 0)], len(kind))[0]
 
@@ -69,6 +73,7 @@ def level_labels(table: pd.DataFrame, name: str, apart: Sequence[str]) -> pd.Ser
     own = table[name].astype(object).map(label_text, "ignore")
     pooled: dict[int, Pooled] = {}
     for row, note in table["note"].items():
+        # A note has a ``Pooled`` only if its row stands for several ``levels``, whose ``text`` is their label.
         if levels := note.pooled_in(name):
             pooled[row] = levels
     labels = pd.Series([pooled[row].text() if row in pooled else text for row, text in own.items()], own.index, object)

@@ -56,6 +56,7 @@ class PosteriorResult(PosteriorTables):
 
     def __reduce__(self) -> tuple[Any, ...]:
         settings = {each.name: getattr(self, each.name) for each in fields(self) if each.name != "found"}
+        # Any maximum is pickled as the plain numbers of its optima, from which the rest is rebuilt on loading.
         return partial(_unpickled, **settings), (self.found and PlainOptima.of(self.found.optima),)
 
     def with_level(self, level: float) -> Self:
@@ -83,6 +84,7 @@ class PosteriorResult(PosteriorTables):
     def doubts(self) -> list[str]:
         """The doubts on the posterior: the graver ones, then flagged rows, then priors that matter."""
         table = self._checked
+        # ``describe_flags`` says how many rows are confounded or on a boundary. The zeros leave out the model's rank.
         doubts = self._graver_doubts + describe_flags(table["note"].to_numpy(), 0, 0)
         # The value at an unmeasured time has no prior but the distribution of the other times.
         is_latent = table["parameter"].isin([real.name for real in self.bound.design.missing.values_at_gaps.values()])
@@ -106,6 +108,8 @@ class PosteriorResult(PosteriorTables):
     def _graver_doubts(self) -> list[str]:
         """The doubts on the sampling and on the model as a whole, as opposed to those on single rows."""
         doubts = self.sampling_doubts + self.model_doubts
+        # These three concern a number of animals with a very long tail, populations that share an f0, and a parameter
+        # that parts a mixture's classes in another order than that of their numbers.
         doubts += doubts_on_tails(self.derived_rows, self.derived_draws.rows)
         return doubts + doubts_on_shared_f0(self.bound) + self.specification.class_order.doubts(self.flat)
 
@@ -139,6 +143,7 @@ class PosteriorResult(PosteriorTables):
         They lie 3 posterior SDs or more from their means, or else furthest. With no rows, the coefficients serve,
         whose labels are ``terms``.
         """
+        # ``unvisited`` is empty, or has the coordinates of that mode. ``flat`` has the draws as (draw, coordinate).
         if not len(self.sampling.unvisited):
             return []
         points = np.vstack([self.sampling.unvisited, self.flat])
@@ -201,6 +206,8 @@ class PosteriorResult(PosteriorTables):
         """The groups of ArviZ's data, by their names."""
         from .arviz.arviz_data import dataset, labelled, parameter_variables, pymc_variables
 
+        # The posterior's group has the parameters and coefficients, the derived parameters that are small enough to
+        # hold, and the random variables of the PyMC model.
         variables = parameter_variables(self.bound, self.coordinates, self.kernel, self.free)
         variables |= labelled(*self.held_derived)
         return {
@@ -211,6 +218,7 @@ class PosteriorResult(PosteriorTables):
     @property
     def counts(self) -> Floats:
         """The animals in each unit of ``log_likelihood``."""
+        # A unit is a distinct history with its covariates. It is informative unless its likelihood is always 1.
         return self.bound.stats.counts[informative_units(self.bound)]
 
     @property
@@ -223,12 +231,15 @@ class PosteriorResult(PosteriorTables):
     def loo(self) -> elpd.Elpd:
         from ..inference.arviz_compat import relative_efficiency
 
+        # The efficiency is the mean effective sample size per draw. It sets how many of each history's lowest
+        # likelihoods are kept for Pareto smoothing. ``describe`` names the histories in a warning.
         efficiency = relative_efficiency(self.groups["posterior"])
         describe = partial(describe_units, self.bound)
         likelihoods = self._likelihoods(elpd.tail_length(len(self.flat), efficiency))
         return elpd.loo(likelihoods, self.counts, self.description.unit, efficiency, describe)
 
     def _likelihoods(self, n_lowest: int = 0) -> LikelihoodSummary:
+        # One pass over the draws gives what LOO and WAIC need of each history, with its ``n_lowest`` log likelihoods.
         return likelihood_summary(self.bound, self.kernel, self.flat, informative_units(self.bound), n_lowest)
 
     @cached_property

@@ -98,6 +98,7 @@ class PosteriorTables(Result):
 
     @property
     def typical(self) -> Floats:
+        # Any draw will do as a point at which functions can be tried.
         return self.free[0, 0]
 
     @property
@@ -109,6 +110,7 @@ class PosteriorTables(Result):
         ours = super().derived_quantities
         if not self._own_variables:
             return ours
+        # The variables of the user's PyMC model are shown as one more derived quantity, under names not yet taken.
         taken = [real.name for real in (*self.rows.reals, *(real for each in ours for real in each.reals))]
         return [*ours, DrawnInPyMC.of(self._own_variables, taken)]
 
@@ -137,12 +139,14 @@ class PosteriorTables(Result):
     @cached_property
     def coefficients(self) -> pd.DataFrame:
         table, terms = summarise_coefficients(self.coordinates, self.free, self.level), self.coordinates.terms
+        # Notes are needed only if some term is ``absorbed_by`` others, which cannot be told apart from it.
         return table.assign(note=[term.note for term in terms]) if any(term.absorbed_by for term in terms) else table
 
     @cached_property
     def prior_draws(self) -> Floats | None:
         """Draws from the prior, if it can be drawn from."""
         try:
+            # ``class_order`` puts the classes of a mixture in order in each draw, as they are in the posterior's.
             return self.specification.class_order(draw_prior(self.coordinates, self.kernel, 2000, self.rng("prior")))
         except ModelError:
             return None
@@ -164,6 +168,7 @@ class PosteriorTables(Result):
         return {}
 
     def draws_of(self, rows: Rows) -> RowDraws:
+        # Nothing is computed yet: ``RowDraws`` give the draws of a few rows at a time, on demand.
         return RowDraws.of_function(rows.function, self.flat, sum(rows.sizes))
 
     def notes_on(self, rows: Rows) -> Array:
@@ -175,6 +180,8 @@ class PosteriorTables(Result):
     ) -> pd.DataFrame:
         traced, notes, are_copies = self.function_with_notes(function, scale, catalogue)
         draws = self.draws_of_function(function, scale, catalogue)
+        # ``by_rows`` summarises a few rows at a time. ``oddities`` finds those that are true or false, undefined or
+        # long-tailed, and ``as_drawn`` notes them in the table.
         found = by_rows(lambda _, own: summarise(by_chain(own, len(self.free)), self.level) | oddities(own), [draws])
         summary = {name: found[name] for name in (*self.value_columns, "lower", "upper", "r_hat", "ess_bulk")}
         return as_drawn(_frame(traced.rows, summary, notes), found, traced.are_statements, are_copies, "sd")
@@ -187,6 +194,7 @@ class PosteriorTables(Result):
         elif rows[0] >= (n_reals := sum(self.rows.sizes)):
             draws, rows = self.derived_draws.rows, rows - n_reals
         elif self.aligned is None:
+            # Outside an average, each real row is simply at a position in the kernel's vector of values.
             draws = RowDraws.of_positions(self.kernel, self.flat, self.rows.positions)
         else:
             draws = self.draws_of(self.rows)
@@ -196,6 +204,8 @@ class PosteriorTables(Result):
         self, function: Callable[[Values], Any], scale: str | None, catalogue: Catalogue
     ) -> tuple[UserFunction, Array, Bools]:
         """A user's function, the notes that its rows inherit, and which of them only copy a row."""
+        # A ``UserFunction`` tries the function at one draw, to learn which rows of its ``sources`` it reads. ``inputs``
+        # gives the notes of those rows, where source 0 is the real and then the derived ones.
         traced = UserFunction(function, scale, [self.rows, self.derived_rows], self.typical, catalogue)
 
         def inputs(source: int, read: Ints) -> pd.DataFrame:
@@ -219,6 +229,7 @@ class PosteriorTables(Result):
     def draws_of_function(self, function: Callable[[Values], Any], scale: str | None, catalogue: Catalogue) -> RowDraws:
         """The draws of the results of a user's function."""
         traced = UserFunction(function, scale, [self.rows, self._drawn_rows], self.typical, catalogue)
+        # ``read`` has the sources of rows that the function asks for. Their size sets how many draws are taken at once.
         n_read = sum(sum(traced.sources[source].sizes) for source in traced.read)
         return RowDraws.of_function(traced.results, self.flat, sum(traced.rows.sizes), n_read)
 
@@ -251,6 +262,7 @@ class PosteriorTables(Result):
         """Which combinations of parameters the model cannot estimate. The maximum's answer serves where it applies."""
         if self.maximum is not None:
             found = self.maximum.redundancy
+            # ``null`` has the directions of confounding in the maximum's own coordinates. If empty, it holds in any.
             if self.maximum.coordinates is self.coordinates or not found.null.size:
                 return found
         return find_redundancy(self.bound, self.coordinates, self.kernel)

@@ -26,4 +26,5 @@ def prior_statements(result: Result) -> dict[str, Sequence[PriorStatement]]:
 def are_truncated(result: Result) -> bool:
     """Whether a limit cuts the priors short, as that of transitions which have no multinomial logit does."""
     model = result.specification
+    # ``limited`` and ``relaxed`` both list probabilities that no link keeps between 0 and 1.
     return result.uses_priors and bool(len(model.kernel.limited) or model.bound.relaxed)

@@ -159,6 +159,8 @@ class Reported(ABC):
         # Every model's selector must make the selection, though all of them come to the same rows.
         selections = [each.select(parameter, term, where) for each in selectors]
         selection = selections[0]
+        # ``grid.rows`` has an axis for each variable, and holds the number of the row at each place, or ``GAP`` if
+        # none.
         grid = selection.grid
         # Only the rows that the grid shows are computed, so the grid is renumbered to point among those.
         rows = np.unique(grid.rows[grid.rows != GAP])
@@ -180,6 +182,7 @@ class Reported(ABC):
         self, parameter: str, new: pd.DataFrame | Mapping[str, Any] | None = None, /, **grid: Any
     ) -> pd.DataFrame:
         """A table of the parameter at the rows of ``new``, crossed with the values of each variable in ``grid``."""
+        # This takes out the keyword ``effects``, which says how random effects are taken, or else gives its default.
         effects, grid = split_effects(grid, self.variable_names)
         return self.prediction(parameter, new_values(new, grid), effects)()
 

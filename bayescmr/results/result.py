@@ -176,6 +176,7 @@ class Result(Reported):
 
     @cached_property
     def _predicted_quantities(self) -> Sequence[Derived]:
+        # These are derived rows that need a formula at values that the data lack, as a nest's period survival may.
         return self.bound.predicted_with(self.coordinates, self.aligned_with)
 
     @cached_property
@@ -185,6 +186,7 @@ class Result(Reported):
     @cached_property
     def model_doubts(self) -> list[str]:
         """The doubts that concern the data and the model, however it was fitted."""
+        # ``outdated`` has doubts only for a result that was saved under the conventions of an earlier version.
         earlier = outdated(self.specification, self.maximum, self.uses_priors)
         is_mixed = self.coordinates.random or self.bound.mixture
         random = doubts_on_model(self.specification, self._most_mixed, self.uses_priors) if is_mixed else []
@@ -256,6 +258,7 @@ class Result(Reported):
 
     def variables_of(self, real: Real) -> dict[str, Column]:
         design = self.bound.design
+        # A derived or fixed parameter has no formula to predict from, and so has no variables.
         if real.name not in {each.name for each in design.estimated}:
             return {}
         used = design.variables_of(real.name)
@@ -272,7 +275,8 @@ class Result(Reported):
         for predictor in self.bound.design.predictors:
             variables = self.variables_of(reals[predictor.name]) if predictor.name in reals else {}
             has_slope = any(not column.factor for column in variables.values())
-            # In a formula such as ~sex + time, rows share their coefficients.
+            # In a formula such as ~sex + time, rows share their coefficients. So may those of a job of MARK's, which
+            # alone has a ``listing`` of its own. ``free_rows`` marks the rows that are free of all the others.
             may_share = len(variables) > 1 or self.coordinates.listing
             if predictor.matrix.random or has_slope or (may_share and not predictor.matrix.free_rows().all()):
                 names.append(predictor.name)
@@ -293,11 +297,14 @@ class Result(Reported):
         if any(real.name == parameter for real in self.derived_rows.reals):
             derived = self.bound.derived_at(parameter, self.coordinates, self.aligned_with, new, effects)
             return derived_rows([derived], self.kernel, self.bound.mixture)
+        # ``real`` describes the new rows, and ``function`` gives their values at any points of the coordinates.
         real, function = predicted(self.bound.design, self.coordinates, parameter, new, self.has_draws, effects)
         return Rows([real], function)
 
     @cached_property
     def catalogue(self) -> Catalogue:
+        # A catalogue has what a user's function may ask for beside the rows of the tables: predictions and
+        # coefficients. The ``pims`` tell the times at which each parameter exists.
         return Catalogue(
             self.predicted_rows,
             self.covariates,
@@ -320,6 +327,7 @@ class Result(Reported):
 
     def inferred_values(self) -> pd.DataFrame:
         data = cast(CaptureHistories, self.specification.data)
+        # The unmeasured values of time covariates are rows of the model, and so have ordinary estimates.
         reals = list(self.bound.design.missing.values_at_gaps.values())
         estimates = self.table(Rows.of(reals, self.kernel)) if reals else pd.DataFrame()
         return inferred_values(self.bound, data, self.kernel, self.few_points, estimates)

@@ -21,6 +21,7 @@ def chains_text(record: SamplingRecord, with_thinning: bool = True) -> str:
 
 def iterations_name(*records: SamplingRecord) -> str:
     """What divergences are counted among."""
+    # Iterations outnumber the draws if they were thinned, or if some were ``outside`` a limit of the model.
     return "iterations after tuning" if any(record.thin > 1 or record.outside for record in records) else "draws"
 
 
@@ -32,6 +33,7 @@ def sampling_doubts(record: SamplingRecord, mixing: pd.DataFrame, elsewhere: Seq
     r_hat, ess = mixing["r_hat"].sort_values(ascending=False), mixing["ess_bulk"].sort_values()
     disagree, scarce = r_hat[r_hat > R_HAT], ess[ess < ESS]
     doubts = []
+    # ``stopped`` is why no further run followed. Chains that mix well on one mode never reach an R-hat of ``APART``.
     separate = record.stopped == "modes" and r_hat.max() > APART
     if separate:
         names = _named(r_hat[r_hat > APART].index)

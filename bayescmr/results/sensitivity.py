@@ -47,6 +47,7 @@ def prior_sensitivity(posterior: PosteriorResult) -> pd.DataFrame:
                 found[name][varies] = power_scaling_sensitivity(own[:, varies], logs)
         return found | {"varies": varies}
 
+    # ``by_rows`` calls that function on a few rows at a time, with their numbers and their draws as (draw, row).
     found = by_rows(sensitivities, [draws], "Power-scaling")
     table = table.assign(prior=found["prior"], likelihood=found["likelihood"])[found["varies"]].reset_index(drop=True)
     leans, heeds = (table[name] >= THRESHOLD for name in ("prior", "likelihood"))
@@ -58,6 +59,7 @@ def _quantities(posterior: PosteriorResult) -> tuple[pd.DataFrame, RowDraws]:
     reals, draws = [], []
     for real in posterior.rows.reals:
         if individual_covariates(posterior, real):
+            # One row with no columns asks for the parameter at the means of its individual covariates.
             real, function = predicted(
                 posterior.bound.design, posterior.coordinates, real.name, pd.DataFrame(index=[0])
             )
@@ -65,6 +67,7 @@ def _quantities(posterior: PosteriorResult) -> tuple[pd.DataFrame, RowDraws]:
         else:
             draws.append(RowDraws.of_positions(posterior.kernel, posterior.flat, real.positions))
         reals.append(real)
+    # These are the coefficients that say more than the estimates do, indexed by their places among all.
     terms = posterior.telling_coefficients
     coefficients = RowDraws.of_function(posterior.coordinates.coefficients, posterior.flat, len(posterior.terms))
     draws += [posterior.derived_draws.rows, coefficients.part(terms.index.to_numpy(np.int64))]
@@ -82,6 +85,7 @@ def log_densities(posterior: PosteriorResult) -> LogDensities | None:
         return None
     with tracked(np.array(posterior.flat), "Log likelihoods") as points:
         likelihood = np.array([posterior.kernel.evaluate(free)[0] for free in points])
+    # For draws from PyMC, ``other_data`` is the log likelihood of whatever else the user's model observes.
     own = posterior.own_model
     if own.log_prior is not None and own.other_data is not None:
         likelihood += own.other_data.ravel()
@@ -101,6 +105,8 @@ def log_priors(posterior: PosteriorResult) -> Floats | None:
         return own.log_prior.ravel()
     if posterior.specification.given:
         return None
+    # ``add_prior`` returns the log prior, and adds its gradient to an array that is not needed here. The next line
+    # takes out the standard normal densities of the ``integrated`` coordinates, such as the random effects.
     prior = np.array([kernel.add_prior(free, np.zeros(len(free))) for free in points])
     prior += np.square(points[:, posterior.coordinates.integrated]).sum(axis=1) / 2
     prior -= _stretch_of_spreads(posterior, points)
@@ -112,6 +118,7 @@ def log_priors(posterior: PosteriorResult) -> Floats | None:
 def _stretch_of_spreads(posterior: PosteriorResult, points: Floats) -> Floats:
     """At each point, the log Jacobian of the coordinates of the SDs and correlations, less a constant."""
     kernel, unused = posterior.kernel, np.zeros(points.shape[1])
+    # A random term's coordinates start at ``first`` with its SDs and correlations, one for each of its ``names``.
     places = [each.first + k for each in posterior.coordinates.random for k in range(len(each.names))]
     if not places:
         return np.zeros(len(points))

@@ -43,6 +43,7 @@ class Study:
             if stats.lost is not None and stats.lost.any():
                 facts.append(("Lost on capture", f"{stats.counts[stats.lost].sum():,.10g}"))
         try:
+            # A family's ``assumptions`` say which tests suit it: "open", "closed", or "" for none.
             if not (assumptions := result.specification.family.assumptions):
                 return cls(facts, _arrays(data, stats), "The tests on histories need states that are certain.")
             is_closed = assumptions == "closed"
@@ -56,11 +57,13 @@ def _arrays(data: CaptureData, stats: Statistics) -> dict[str, pd.DataFrame]:
     """The m-array and any array of recoveries, by their titles. One that has no encounters is left out."""
     shown = {}
     with suppress(DataError):
+        # ``group`` numbers each history's combination of groups from 0.
         by = list(stats.groups) if stats.group.max() < _MOST_GROUPS else []
         arrays = {"m-array: the next live capture after each release": data.m_array(by=by, secondary=stats.secondary)}
         if stats.sites:
             arrays["Dead recoveries after each release"] = data.recovery_array(by=by)
         for title, frame in arrays.items():
+            # The columns are "released", then one for each place of next encounter, and last "never".
             if frame.size > _MOST_CELLS:
                 frame = frame[["released"]].assign(found=frame.iloc[:, 1:-1].sum(axis=1), never=frame["never"])
                 title += ", in totals since the whole is too large"

@@ -29,11 +29,13 @@ def within_scale(table: pd.DataFrame, rows: Rows) -> pd.DataFrame:
     """A fit's table of a user's function, without limits for the results that its scale cannot hold."""
     estimate = table["estimate"].to_numpy(float)
     with np.errstate(invalid="ignore"):
+        # The margins are how far each estimate is above the least value of its scale, and below the greatest.
         margin = np.minimum(*rows.margins(estimate))
     # A result that is fixed or on a boundary can lie at the very end of the scale.
     is_off = (margin < -1e-8) | ((margin <= 0) & (table["se"].to_numpy(float) > 1e-8))
     if not is_off.any():
         return table
+    # ``changed`` copies the notes with a field set in some. These rows no longer claim a special kind of interval.
     notes = changed(table["note"], is_off, interval=Interval.USUAL)
     notes[is_off] = of_each(notes[is_off], lambda note: note.with_remark(_OFF_SCALE))
     return table.assign(**{name: table[name].mask(is_off) for name in ("lower", "upper")}, note=notes)

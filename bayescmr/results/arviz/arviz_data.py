@@ -61,6 +61,8 @@ def _with_distinct_dimensions(
 
 def labelled(rows: Rows, draws: Floats) -> dict[str, tuple[Mapping[str, Any], Array]]:
     """Each parameter's coordinates, and its ``(chain, draw, row)`` draws with the rows laid out along those."""
+    # ``dimensions_of`` gives a dimension for each design variable if the rows fill that grid, and otherwise one of row
+    # labels. Its ``rows`` has the number of the row at each place.
     shapes = [(real, part, dimensions_of(real)) for real, part in rows.slices]
     return {real.name: (shape.coords, draws[:, :, part][:, :, shape.rows]) for real, part, shape in shapes}
 
@@ -69,6 +71,7 @@ def parameter_variables(
     bound: BoundModel, coordinates: Coordinates, kernel: Kernel, free: Floats
 ) -> dict[str, tuple[Mapping[str, Any], Array]]:
     """The real parameters; and for those that follow coefficients, these and any random effects."""
+    # ``fixed`` has a flag for each of a parameter's rows. ``evaluate`` gives the rows' values as (chain, draw, row).
     reals = [real for real in bound.design.reals if len(real.fixed) <= MOST_ROWS and not real.fixed.all()]
     rows = Rows.of(reals, kernel)
     variables = labelled(rows, evaluate(rows.function, free))
@@ -81,6 +84,8 @@ def coefficient_variables(
     """The coefficients and random effects, except of the ``shown`` parameters whose rows say the same."""
     variables: dict[str, tuple[Mapping[str, Any], Array]] = {}
     shape, points = free.shape[:2], free.reshape(-1, free.shape[2])
+    # A basis describes one linear predictor, and ``part`` has its columns of the draws. A predictor ``is_given`` if the
+    # user set it in PyMC. ``mix`` is empty if every row has a free value of its own.
     for basis, part in coordinates.split(points):
         if basis.predictor.is_given:
             continue
@@ -96,6 +101,8 @@ def _random_variables(
     coordinates: Coordinates, effect: RandomEffect, points: Floats, shape: tuple[int, ...]
 ) -> dict[str, tuple[Mapping[str, Any], Array]]:
     """The SDs, the effects by level and any correlations of one random term. ``shape`` is ``(chain, draw)``."""
+    # The spreads are the SD of each term, and then either an autocorrelation (rho) or the correlations of ``pairs`` of
+    # terms. ``variable`` makes a name such as phi_sd_time.
     spreads = effect.spreads(points).reshape(*shape, -1)
     stem, levels = effect.variable("level").replace("_level_", "_", 1), effect.grouping.levels
     variables: dict[str, tuple[Mapping[str, Any], Array]] = {}
@@ -115,6 +122,8 @@ def _random_variables(
 def pymc_variables(coordinates: Coordinates, free: Floats) -> dict[str, tuple[Mapping[str, Any], Array]]:
     """The random variables of the PyMC model, under the dimensions that PyMC gives them."""
     variables: dict[str, tuple[Mapping[str, Any], Array]] = {}
+    # Each linear predictor has a basis, whose ``prior_blocks`` are runs of coordinates that make one PyMC variable. A
+    # block's ``start`` has a starting value for each, and so gives its length.
     start = 0
     for basis in coordinates.bases:
         for block in basis.prior_blocks:
@@ -131,6 +140,7 @@ def prior_data(model: Specification, draws: int, rng: np.random.Generator) -> An
     """ArviZ's data with draws from the prior, the counts that they predict, and the counts observed."""
     bound, coordinates, kernel = model.bound, model.prior_coordinates, model.prior_kernel
     n_rows = sum(min(len(real.fixed), MOST_ROWS) for real in bound.design.reals)
+    # The draws are (draw, coordinate) and the counts (draw, cell). ``n_rows`` only enters a check on memory.
     free, labels, counts = prior_counts(model, draws, rng, n_rows)
     cells = {"cell": [f"{label}: {outcome}" for label, outcome in zip(labels["label"], labels["outcome"], strict=True)]}
     # What was not drawn, as f0 under a flat prior, is left out.

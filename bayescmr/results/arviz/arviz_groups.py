@@ -44,6 +44,7 @@ def arviz_groups(
     if thin is None:
         thin, animals = _within_size(posterior, animals)
     free = posterior.free[:, ::thin]
+    # These are the derived parameters that are small enough to hold, and their draws as (chain, draw, row).
     derived, derived_draws = posterior.held_derived
     groups = {
         "posterior": dataset(_variables(posterior, free, derived, derived_draws[:, ::thin])),
@@ -64,6 +65,7 @@ def arviz_groups(
 def _animals(posterior: PosteriorResult) -> Ints:
     """For each animal whose history says anything, the number of that history. It is empty if counts are fractions."""
     try:
+        # A unit is a distinct history with its covariates. These are the numbers of those whose likelihood is not 1.
         units = informative_units(posterior.bound)
     except ModelError as error:
         warn(f"to_arviz() leaves out the groups with a value for each animal. {error}", SamplingWarning)
@@ -110,6 +112,7 @@ def _variables(posterior: PosteriorResult, free: Floats, derived: Rows, derived_
 def _varying(rows: Rows, draws: Floats) -> _Variables:
     """The variables of the rows that vary. ArviZ can give a constant no diagnostics and no density."""
     varies = np.ptp(draws, axis=(0, 1)) > 1e-12
+    # ``slices`` pairs each parameter with its part of the rows, and ``at`` keeps only some of a parameter's rows.
     reals: list[Real] = [real.at(np.flatnonzero(varies[part])) for real, part in rows.slices if varies[part].any()]
     return labelled(Rows(reals, rows.function), draws[:, :, varies])
 
@@ -119,6 +122,8 @@ def _prior(posterior: PosteriorResult, points: Floats, derived: Rows, drawn: xr.
 
     A number of animals rests on those seen, and so has no prior.
     """
+    # ``joined`` gives an attribute of the parameters with a value for each row: here, whether it is a number of
+    # animals.
     is_count, draws = derived.joined("is_count"), evaluate(derived.function, points[None])
     derived = Rows([real for real in derived.reals if not real.is_count], derived.function)
     prior = dataset(_variables(posterior, points[None], derived, draws[:, :, ~is_count]))

@@ -38,8 +38,10 @@ def usual_x(result: Reported, real: Real) -> str:
 def curves_of(result: Reported, real: Real) -> list[CovariateCurve]:
     """A curve for each numeric covariate that makes one, and for a trend that has random effects around it."""
     numbers = [*individual_covariates(result, real), *time_covariates(result)]
+    # The groupings are the variables by which the parameter has random effects.
     if groupings_of(result, real):
         numbers += ["Time", "Session"]
+    # ``are_pooled`` marks the rows that stand for several values of a variable, over which there is no curve.
     names = [name for name in result.variables_of(real) if name in numbers and not are_pooled(real.notes, name).any()]
     curves = [_curve(result, real, name) for name in names]
     return [curve for curve in curves if curve]
@@ -64,6 +66,8 @@ def _curve(result: Reported, real: Real, x: str) -> CovariateCurve | None:
     lines = shown.table.groupby([x, *of_matrix], observed=True)
     if lines.size().max() > MOST_CURVES:
         return None
+    # A note's ``over_effects`` say what its row takes in place of a level's own effect, for each grouping. The choice
+    # is ``WITHOUT`` if that is a zero which is no median level's.
     notes = dict.fromkeys(shown.table["note"])
     taken = dict.fromkeys(over for note in notes for over in note.over_effects)
     at_median = [over.grouping for over in taken if over.choice != WITHOUT]

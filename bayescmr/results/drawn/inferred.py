@@ -20,11 +20,13 @@ def inferred_points(result: Result) -> dict[str, pd.DataFrame]:
     for name, table in result.inferred_values().groupby("covariate", sort=False):
         table = table.dropna(axis=1, how="all")
         if name in missing.times:
+            # The record of a time covariate's gaps also has its ``known`` values, and the numbers of their times.
             own = missing.times[str(name)].stand_ins
             measured = pd.DataFrame({"time": [stats.times[time] for time in own.known_times], "estimate": own.known})
             table = pd.concat([table, measured])
             tables[str(name)] = table.assign(place=[stats.times.index(time) for time in table["time"]])
         else:
+            # ``units_of`` gives the distinct history of each row of the data, and ``encounters_of`` is by those.
             unit = units_of(cast(CaptureHistories, result.specification.data))[table["row"].to_numpy(int)]
             tables[str(name)] = table.assign(encounters=encounters_of(stats)[unit])
     return tables

@@ -50,6 +50,7 @@ def means_over_effects(result: Reported) -> dict[str, MeanOverEffects]:
     for real in result.rows.reals:
         if not (groupings := groupings_of(result, real)):
             continue
+        # These are the means at which the covariates of time are held. One with only two values is not held.
         of_times = held_over_time(result, real, x="", where={})
         of_animals = {name: covariate_means(result)[name] for name in individual_covariates(result, real)}
         with suppress(ModelError):
@@ -64,6 +65,7 @@ def table_of_means(result: Reported) -> pd.DataFrame:
 
     It does not say what they are means over, or which covariates are held. The caller must tell the reader that.
     """
+    # Rows that differ only in these built-in variables, and have the same value, are joined into one.
     pooled = [name for name in AGES_AND_TRENDS if name not in result.covariates]
     tables = []
     for mean in means_over_effects(result).values():

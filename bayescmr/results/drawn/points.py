@@ -65,6 +65,7 @@ class Points:
 
 def clock(result: Reported, real: Real) -> str:
     """What this parameter calls its times."""
+    # The parameter's index matrix says "time" or "session". A derived parameter may have no such matrix.
     pim = result.bound.pims.get(real.name)
     return "time" if pim is None else pim.clock
 
@@ -86,6 +87,7 @@ def points(result: Reported, real: Real, x: str | None, where: Mapping[str, Any]
     times = clock(result, real)
     if x == times and (future := future_times(result, real, where)):
         return _with_forecast(result, real, where, effects, future)
+    # ``known`` has the variables at whose values the parameter can be predicted, each with its values in the study.
     known, covariates = result.variables_of(real), individual_covariates(result, real)
     # The figure may show the median or the mean over the random effects, in place of each level's own.
     sets_effects_aside = effects != FITTED
@@ -101,8 +103,10 @@ def points(result: Reported, real: Real, x: str | None, where: Mapping[str, Any]
         new = _where_studied(new_values(_fitted_times(result, real).dropna(axis=1), named), known, times, named)
         table = result.predict(real.name, new, **grid, **_keyword(effects))
     elif is_predicted:
+        # This is like ``predict``, but has one row for all the ages or times that give the same value.
         table = predicted_rows(result, real, **grid, **named, **_keyword(effects))
     elif real in result.rows.reals:
+        # These are the parameter's rows of the result's table of estimates.
         table = own_rows(result, real)
     else:
         table = result.derived[result.derived["parameter"] == real.name]
@@ -141,6 +145,7 @@ def _usual_effects(result: Reported, real: Real, x: str | None, where: Mapping[s
     if not groupings or x not in known or x in groupings:
         return FITTED
     n_series = math.prod(_n_values(known[name]) for name in groupings)
+    # A variable is a ``factor`` if it is categorical, and is otherwise a number.
     return ZERO if not known[str(x)].factor or n_series > MOST_CURVES else FITTED
 
 
@@ -156,6 +161,7 @@ def _grid(result: Reported, real: Real, x: str | None, where: Mapping[str, Any],
     is_plain_trend = x in _TRENDS and not _groupings(result, real) and numbers == [x]
     if x is None or x not in (*covariates, *numbers) or is_plain_trend:
         return grid
+    # ``are_pooled`` marks the rows that stand for several values of x.
     grid[x] = _values_along(result.variables_of(real)[x], bool(are_pooled(real.notes, x).any()), where.get(x))
     return grid if follows_time else grid | held_over_time(result, real, x, where)
 
@@ -187,6 +193,7 @@ def _values_along(column: Column, is_pooled: bool, wanted: Any) -> np.ndarray:
         if not np.isfinite(levels).all():
             raise ModelError(f"The values along x must be numbers, such as [-2, 2], not {wanted!r}.")
         return np.linspace(levels[0], levels[-1], _CURVE_POINTS) if len(levels) > 1 else levels
+    # A column's values are ``levels[codes]``, and its code is ``ABSENT`` in the rows to which it does not apply.
     levels = column.levels if is_pooled else column.levels[np.unique(column.codes[column.codes != ABSENT])]
     return np.linspace(levels[0], levels[-1], _CURVE_POINTS) if len(levels) > 2 else levels
 
@@ -224,12 +231,15 @@ def _mean_over_time(result: Reported, real: Real, name: str) -> float:
     design, parameter = (own_users or users)[0]
     variables = design.variables
     assert variables is not None
+    # ``keys`` are the groups or states by which the covariate differs. An element is one of a stratum's values of the
+    # parameter, such as that at one time.
     n_strata = len(design.strata) if variables.keys(name, parameter) else 1
     stratum, element = np.indices((n_strata, len(parameter.time))).reshape(2, -1)
 
     def column_of(key: str) -> Column:
         return variables.column(key, parameter, design.strata, stratum, element)
 
+    # ``sample`` gives the values from which ``scale`` would take its mean, in which each time counts once.
     column = variables.sample(parameter, column_of, [name])[0][name]
     return float(column.values[column.codes != ABSENT].mean())
 
@@ -277,6 +287,7 @@ def future_times(result: Reported, real: Real, where: Mapping[str, Any]) -> list
     follows_numbers = times not in known and bool(_numbers_of_time(result, real))
     if times not in where or pim is None or not (follows_numbers or times in _groupings(result, real)):
         return []
+    # The index matrix has the time of each of the parameter's values in the study.
     fitted = set(map(label_text, pim.columns[times].values))
     return [as_label(time) for time in np.ravel(np.array(where[times], object)) if label_text(time) not in fitted]
 
@@ -338,6 +349,7 @@ def _tidied(
         # Times keep their own labels, except where they make the series of a parameter with individual covariates.
         if name in ("time", "session") and (name == x or not has_covariates):
             continue
+        # These are labels such as "1 and over" for rows that stand for several levels, or None if no row does.
         labels = level_labels(table, name, [key for key in names if key not in (name, x)])
         if labels is not None:
             table = table.assign(**{name: labels})
@@ -380,6 +392,7 @@ def _over_time(result: Reported, real: Real, table: pd.DataFrame, x: str) -> pd.
 
 def _times_of_rows(pim: PIM, positions: Ints, x: str) -> pd.DataFrame:
     """The times ``x`` at which a parameter index matrix uses each of these ``positions``, which ``_row`` numbers."""
+    # ``pim.positions`` is (stratum, element), and ``times.codes`` has the number of each element's time.
     times = pim.columns[x]
     pairs = np.unique(np.column_stack([pim.positions.ravel(), np.tile(times.codes, len(pim.positions))]), axis=0)
     when = pd.DataFrame({"_position": pairs[:, 0], x: replace(times, codes=pairs[:, 1]).series()})

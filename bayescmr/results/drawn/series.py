@@ -46,6 +46,7 @@ def estimated_names(result: Reported) -> list[str]:
     The distribution of a covariate with gaps is drawn only if it is asked for.
     """
     of_covariates = {real.name for real, _ in result.bound.design.missing.parameters}
+    # ``total_of`` is set if the rows are totals of another parameter's. A nuisance is seldom the aim of a study.
     counts = [real for real in result.derived_rows.reals if real.is_count and real.total_of is None]
     reals = [real for real in result.rows.reals if real.name not in of_covariates]
     reals += [real for real in counts if not quantity(real.name).is_nuisance]
@@ -60,6 +61,7 @@ def estimate_panels(
     Without ``parameter``, an ``x`` or ``where`` applies to the parameters that have that variable.
     """
     variable_names = {name for result in results.values() for name in result.variable_names}
+    # This takes out the keyword ``effects``, which says how random effects are taken, or else gives its default.
     chosen, others = split_effects(where, variable_names)
     is_effects_given = len(others) < len(where)
     effects = chosen if is_effects_given else None
@@ -125,6 +127,7 @@ def _panel(
     stats = result.bound.stats
     if len(pairs) == 1:
         where = {**_few_curves(result, real, x), **where}
+    # ``high`` is the greatest value that a row can reach, and ``across`` any variable over which rows add up to 1.
     is_probability = np.max(real.high) <= 1
     # A user's covariate may have one of these names, and is then a number and no category.
     categories = {"state", "to_state", "site", *_CLASSES} - result.covariates
@@ -143,6 +146,7 @@ def _few_curves(result: Reported, real: Real, x: str | None) -> dict[str, list[f
     other = {"time": "Age", "Time": "Age", "Age": "Time"}.get(str(x))
     if other is None or other not in real.columns or other in result.covariates:
         return {}
+    # A column's values are ``levels[codes]``, and its code is ``ABSENT`` in the rows to which it does not apply.
     column = real.columns[other]
     values = column.levels[column.codes[column.codes != ABSENT]]
     if values.dtype == object or len(np.unique(values)) <= _MOST_DOTS:
@@ -160,18 +164,21 @@ def default_x(result: Reported, real: Real, where: Mapping[str, Any]) -> list[st
     The covariates are left out if a curve over one would need too many lines, one for each time or age. Time is the
     only candidate if ``where`` asks for a forecast, or for several times of a parameter with no individual covariate.
     """
+    # ``clock`` is the name of the parameter's variable of time, and ``future_times`` are those asked for that it lacks.
     has_several_times = np.size(where.get(clock(result, real), 0)) > 1
     if has_several_times and (not individual_covariates(result, real) or future_times(result, real, where)):
         return [clock(result, real)]
     where = {name: level for name, level in where.items() if name != clock(result, real) or np.size(level) == 1}
     unchosen = [name for name in real.columns if name not in where]
     covariates = [name for name in individual_covariates(result, real) if name not in where]
+    # ``missing.times`` has the time covariates that have gaps.
     if covariates and result.bound.design.missing.times:
         # The rows name their times only to tell the unmeasured ones apart, and a prediction does not.
         predicted = predicted_rows(result, real)
         unchosen = [name for name in unchosen if name != clock(result, real) or name in predicted]
     of_time = [name for name in unchosen if name in time_covariates(result)]
     along = [name for name in _ALONG if name in unchosen and name not in result.covariates]
+    # A row is pooled if it stands for several values of a variable.
     has_pooled_trend = are_pooled(real.notes, "Time", "Session").any()
     if (has_pooled_trend or (of_time and not along)) and not covariates:
         along = [clock(result, real)]
@@ -197,6 +204,7 @@ def table_panels(table: pd.DataFrame, parameter: str | None, x: str | None, wher
     for name in [*where, *([x] if x else [])]:
         if name not in variables:
             raise ModelError(f"The table has no variable {name!r}. {choices(name, variables)}")
+    # A user's table has its notes as text. This finds the ``Note`` that each was made from, or else takes an empty one.
     notes = [record_behind(text, Note) or PLAIN for text in table.get("note", [""] * len(table))]
     table = table.rename(columns={centre: "estimate"}).assign(note=notes)
     panels = []

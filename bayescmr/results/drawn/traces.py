@@ -48,6 +48,7 @@ def worrying_draws(
         def function(points: Floats) -> Floats:
             return posterior.derived_rows.function(points)[:, chosen]
 
+        # ``RowDraws`` are computed on demand: ``part`` keeps some rows, and ``at`` gives their draws as (draw, row).
         draws = posterior.derived_draws.rows.part(chosen)
         if with_prior and posterior.derived_rows.joined("is_count")[chosen].any():
             raise ModelError(
@@ -70,6 +71,7 @@ def worrying_draws(
 
     shown = np.arange(len(labels))
     if len(labels) > most:
+        # ``by_rows`` calls ``worry`` on a few rows at a time, with their numbers and each source's draws of them.
         shown = np.sort(np.argsort(-by_rows(worry, sources)["worry"], kind="stable")[:most])
     prior = sources[1].at(shown) if with_prior else None
     return Traces([labels[row] for row in shown], by_chain(draws.at(shown), len(posterior.free)), prior, len(labels))
@@ -105,6 +107,7 @@ def _quantities(
             coefficients[number] = Coefficient(name, term)
     if not keep.any() and not coefficients:
         raise ModelError(f"{parameter} is fixed, so it has no draws to show. Choose a parameter that is estimated.")
+    # A position is a row's place in the kernel's vector of all the model's values.
     positions = np.concatenate([real.positions for real in rows.reals])[keep]
 
     def function(points: Floats) -> Floats:

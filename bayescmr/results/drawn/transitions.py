@@ -29,6 +29,8 @@ class Transitions(NamedTuple):
 
 def matrix_names(result: Reported) -> list[str]:
     """The parameters that can be drawn as matrices. The first of a two-state chain's parameters stands for both."""
+    # ``switches`` has, for each state of such a chain, its parameter for the chance of being in the second state next.
+    # A parameter's ``across`` is the variable over which its rows add up to 1, if they do.
     switches = [name for name in result.bound.switches.values() if find_real(result, name)]
     matrices = [real.name for real in (*result.derived_rows.reals, *result.rows.reals) if real.across]
     return matrices + switches[:1]
@@ -43,6 +45,7 @@ def transition_table(result: Reported, parameter: str | None, where: Mapping[str
         raise ModelError(f"{parameter!r} is no matrix of this model. {choices(parameter, names)}")
     real = find_real(result, name)
     assert real is not None
+    # A parameter whose rows add up to 1 ``across`` a variable is a matrix already. ``points`` gives its estimates.
     table = (
         points(result, real, x=None, where=where, effects=None).table if real.across else _switches(result, real, where)
     )

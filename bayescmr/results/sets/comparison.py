@@ -41,6 +41,7 @@ def ratio_tests(named: Mapping[str, Result], c_hat: float | None) -> pd.DataFram
     nestings, rows = {name: Nesting(fit.specification, fit.maximum) for name, fit in fits.items()}, []
     for (null, small), (general, large) in combinations(sorted(fits.items(), key=lambda item: item[1].n_parameters), 2):
         df = large.n_parameters - small.n_parameters
+        # ``within`` says where the null model lies in the general one, or gives None if it is no special case of it.
         if df and (place := nestings[null].within(nestings[general])):
             statistic = (small.neg2lnl - large.neg2lnl) / large.c_hat
             rows.append((null, general, max(statistic, 0), df, *_ratio_test(statistic, df, place, large)))
@@ -68,6 +69,7 @@ def _ratio_test(statistic: float, df: int, place: Null, general: FitResult) -> t
     else:
         mixture_p = usual_p / 2
     is_mixture = df == 1 or place is Null.ON_ONE_BOUNDARY
+    # A deck keeps SURVIV's plain chi-square, and only notes the better p-value.
     if general.specification.family.tests_as_in_surviv:
         halved = f"; the 50:50 mixture gives {mixture_p:.4g}" if is_mixture else ""
         return usual_p, f"the null lies on a boundary, so this p is too large{halved}"
@@ -120,6 +122,7 @@ def verdict_on_set(named: Mapping[str, Result]) -> Verdict:
 
 def _allows_for_more(fit: FitResult, *, than: FitResult) -> bool:
     """Whether the capture histories show a cause of misfit for which ``fit`` allows, and the other model does not."""
+    # ``excused`` are the causes of misfit that the tests show, and for which any of the given models allows.
     allowed_by_either = assumptions_of([than.specification, fit.specification]).excused
     return bool(allowed_by_either) and allowed_by_either != assumptions_of([than.specification]).excused
 
@@ -154,6 +157,7 @@ def require_same_data(named: Mapping[str, Result], same_units: bool) -> None:
     With ``same_units``, their animals must also be divided into units in the same way.
     """
     for (first, a), (second, b) in zip(named.items(), list(named.items())[1:], strict=False):
+        # ``fingerprints`` has a key for each covariate whose gaps the model describes.
         if (own := a.bound.design.missing).fingerprints.keys() != (other := b.bound.design.missing).fingerprints.keys():
             raise ModelError(
                 f"{first!r} models the gaps in {listed(own.names) or 'no covariate'}, and {second!r} those in "
@@ -174,6 +178,8 @@ def require_same_data(named: Mapping[str, Result], same_units: bool) -> None:
 def _difference_in_data(a: Result, b: Result, same_units: bool) -> str:
     """How the data of two results differ, as the predicate of a sentence. It is empty if they are the same."""
     one, other = a.bound.stats, b.bound.stats
+    # The ``kind`` is whole histories or a form of summary. A fingerprint is equal where the data are the same, and
+    # ``populations_key`` where the same populations have their sizes as parameters.
     if one.kind != other.kind:
         return "have different units, since one was fitted to a summary"
     if one.fingerprint != other.fingerprint:

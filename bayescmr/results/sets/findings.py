@@ -127,6 +127,7 @@ class Findings:
 
     @property
     def has_simulated_null(self) -> bool:
+        # This is true if any test of fit was referred to a computed distribution, and not to a chi-square.
         return has_simulated_null(self.verdict)
 
     @property
@@ -139,6 +140,7 @@ class Findings:
 
     @cached_property
     def study(self) -> Study:
+        # The study is what a report says of the data apart from any model: facts, m-arrays and tests on the histories.
         return Study.of(self.best)
 
     @cached_property

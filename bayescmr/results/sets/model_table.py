@@ -55,6 +55,7 @@ def comparison_table(
     if not is_loo:
         fits = {}
     elif not fits:
+        # This has the fit of each model that has a maximum, as most posteriors do.
         fits = fits_of(named, c_hat)
     ranking = Ranking(scores) if len(scores) == len(named) else None
 
@@ -73,6 +74,7 @@ def comparison_table(
     }
     if fits:
         deltas = criteria(fits)["delta"]
+        # There is such a doubt if models that fit about equally well disagree on the number of animals.
         if doubts_on_rivals({name: fit.maximum for name, fit in fits.items()}, list(deltas)):
             cautions[str(deltas.idxmin())].append(_RIVALS)
         for name in table.index[table["deviance"].round(2) < 0]:
@@ -104,6 +106,8 @@ def _ranked(table: pd.DataFrame, ranking: Ranking | None) -> tuple[pd.DataFrame,
     """The table with its best model first, and the ``attrs`` that say by what."""
     if ranking:
         score = ranking.scores[ranking.best]
+        # The ``unit`` is what was left out in turn, and ``blocks`` name the times or levels, if it was not animals.
+        # ``rivals`` are the models that the best is not clearly better than.
         rule = {"criterion": score.kind, "unit": score.unit, "blocks": list(score.blocks), "rivals": ranking.rivals}
         return table.loc[ranking.order], rule
     if "delta" not in table:
@@ -115,6 +119,7 @@ def _ranked(table: pd.DataFrame, ranking: Ranking | None) -> tuple[pd.DataFrame,
 
 def _predictive(ranking: Ranking, posteriors: Mapping[str, PosteriorResult]) -> pd.DataFrame:
     """The columns of the ranking's criterion, and those of the WAIC of any ``posteriors``."""
+    # ``differences`` has each model's ``elpd_diff`` from the best, with its ``se_diff``.
     table = _estimates(ranking.scores).join(ranking.differences)
     if not posteriors:
         return table

@@ -25,6 +25,7 @@ def are_of_one_model(a: Result, b: Result) -> bool:
         return True
     if _has_users_part(a) or _has_users_part(b):
         return False
+    # A model with ``version_1`` keeps the priors and constraints of the first saved format, and so is another model.
     if type(one.family) is not type(other.family) or one.version_1 != other.version_1:
         return False
     names = [name for name in one.family.keywords if name != "priors" or (a.uses_priors and b.uses_priors)]
@@ -34,6 +35,7 @@ def are_of_one_model(a: Result, b: Result) -> bool:
 
 def _has_users_part(result: Result) -> bool:
     """Whether some of the model was written in PyMC, so that its keywords do not tell all of it."""
+    # ``given`` names the parameters that were set in PyMC, and ``own_model`` has the user's other variables and data.
     if result.specification.given:
         return True
     if not isinstance(result, PosteriorResult):

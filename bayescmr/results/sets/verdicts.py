@@ -19,6 +19,7 @@ def is_bayesian(findings: Findings) -> bool:
 
 
 def verdict_of(findings: Findings) -> Verdict:
+    # ``for_posteriors`` gives the same verdict with advice that needs no c-hat.
     return for_posteriors(findings.verdict) if is_bayesian(findings) else findings.verdict
 
 
@@ -54,6 +55,8 @@ def _parts(form: Form, absorbed: set[str]) -> Any:
     if not isinstance(form.given, str):
         return form.given
     terms = [*form.terms, *([offset] for offset in form.offsets)]
+    # A random term is grouped ``by`` some variables. Its ``process`` is what makes neighbouring effects alike, if
+    # anything, and its ``tie`` the label that correlates it with terms of other formulas.
     if any(effect.by and set(effect.by) <= _CLOCKS for effect in form.random):
         terms = [term for term in terms if any(set(factor.variables) - absorbed for factor in term)]
     fixed = {frozenset(factor.text for factor in term) for term in terms}
@@ -66,6 +69,8 @@ def _parts(form: Form, absorbed: set[str]) -> Any:
 
 def finding_on_fit(findings: Findings) -> str:
     verdict = verdict_of(findings)
+    # Both branches give a report's words on the fit. The first says that the evidence was mixed, and the second names
+    # its subject if there is misfit.
     if verdict.kind == "fits" and failed_predictive_checks(findings):
         return finding_beside_doubt(verdict)
     return finding_on("The model" if findings.table is None else "The candidate models", verdict)
