@@ -198,6 +198,9 @@ def _time_column(table: pd.DataFrame, stats: Statistics, from_file: bool, season
     # A list has a row for each interval or for each occasion.
     like_a_list = not from_file and len(own) - 1 <= len(table) <= len(own)
     for name in named:
+        # With a row for each interval in order, the table is a list, and a doubt says if that goes against its labels.
+        if like_a_list and list(map(label_text, table[name])) in (own[:-1], own[1:]):
+            continue
         if _holds_the_times(table[name], stats, seasons, like_a_list):
             return name
     if not like_a_list and (built_in := [name for name in named if _is_built_in(name, stats)]):

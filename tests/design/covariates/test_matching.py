@@ -72,8 +72,9 @@ def test_a_column_that_does_not_hold_the_times_leaves_the_rows_in_order(data, be
     ("first", "shifted", "other", "words"),
     [(2001, "p", "phi", "p at 2002 takes the row of 2001"), (2002, "phi", "p", "phi from 2001 takes the row of 2002")],
 )
-def test_rows_that_go_to_other_years_than_their_own_are_doubted(first, shifted, other, words, tmp_path):
-    table = pd.DataFrame({"year": range(first, first + 4), "rain": RAIN[:4]})
+@pytest.mark.parametrize("clock", ["year", "Time", "session"])
+def test_rows_that_go_to_other_years_than_their_own_are_doubted(first, shifted, other, words, clock, tmp_path):
+    table = pd.DataFrame({clock: range(first, first + 4), "rain": RAIN[:4]})
     assert not doubts(cmr.CJS(BY_YEAR, **{other: "~rain"}, time_covariates=table))
     cmr.CJS(BY_YEAR, **{shifted: "~rain"}, time_covariates=table).fit(starts=1).save(tmp_path / "fit.nc")
     fit = cmr.load(tmp_path / "fit.nc")
