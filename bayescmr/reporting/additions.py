@@ -133,6 +133,7 @@ def _add_figure(addition: Addition, item: Figure | Axes, number: int) -> None:
     figure = item if isinstance(item, Figure) else item.figure.figure
     if not any(drawing.draw is figure for drawing in addition.drawings):
         name = f"added-{number}-{len(addition.drawings) + 1}"
+        # ``explanations`` gives the sentences that our plots leave on their panels, as the labels of the axes.
         caption = " ".join([_caption(addition.heading), *map(printable, explanations(figure))])
         addition.drawings.append(Drawing(name, caption, figure))
 
@@ -146,10 +147,12 @@ def _add_table(addition: Addition, table: Table, words: Words) -> None:
         addition.tables.append(journal_table(frame, _caption(title), labels))
         return
     # Estimates that have lost the context in their ``attrs``, as in a merge, take the report's.
+    # ``value_columns`` names the columns of the estimate and its SE or SD, and is None for any other kind of table.
     if not frame.attrs and value_columns(frame):
         frame.attrs = {key: words.context[key] for key in _OF_THE_STUDY if key in words.context}
         frame.attrs["posterior"] = "mean" in frame and "estimate" not in frame
         usual = Words().percent
+        # ``has_levels`` looks for a column with the level of each row's interval, such as 0.9.
         if not has_levels(frame) and usual != words.percent:
             addition.doubts.append(
                 f"{title}: the table does not say the level of its intervals, so they are called {usual}. If they "
@@ -170,6 +173,7 @@ def _add_table(addition: Addition, table: Table, words: Words) -> None:
     listed = frame[~frame["parameter"].isin(list(two_way))] if two_way else frame
     if len(listed) or not two_way:
         addition.tables.append(journal_table(listed, _caption(title), labels))
+    # Only estimates of parameters can be quoted, and only if the columns, and not the index, say which row is which.
     if is_of_named_rows(frame) and len(frame) <= MOST_LISTED:
         addition.findings += _findings(frame.reset_index(drop=True), own_words)
 
@@ -188,8 +192,8 @@ def _findings(frame: pd.DataFrame, words: Words) -> list[str]:
     if not all(map(_is_plain, notes)):
         return []
     openings = pd.Series([_taking(note, words) for note in notes])
-    levels, is_mixed = levels_of(frame), has_mixed_levels(frame)
-    centre = (value_columns(frame) or ("", ""))[0]
+    interval_levels, is_mixed = levels_of(frame), has_mixed_levels(frame)
+    estimate_column = (value_columns(frame) or ("", ""))[0]
     # The columns that say what a row is of are among those up to the upper limit.
     last_column = frame.columns[frame.columns.get_loc("upper")]
     design = key_columns(frame.loc[:, :last_column], words).drop(columns="parameter")
@@ -202,8 +206,9 @@ def _findings(frame: pd.DataFrame, words: Words) -> list[str]:
         is_probability = bool(words.context.get("posterior")) and is_bare[rows.index].all()
         for row in rows.index:
             if is_mixed:
-                quoter = Quoter(replace(words, context={**words.context, "level": levels[row]}))
-            value = share_of_draws(rows[centre][row]) if is_probability else quoter.value(quoted.loc[row])
+                quoter = Quoter(replace(words, context={**words.context, "level": interval_levels[row]}))
+            value = share_of_draws(rows[estimate_column][row]) if is_probability else quoter.value(quoted.loc[row])
+            # This says which row the value is of, such as "for males in 1983".
             place = words.place(design.astype(object).loc[row].dropna().to_dict(), name)
             texts.append(f"{value} {place}".strip())
         if is_probability:
@@ -226,6 +231,7 @@ def _is_plain(note: Note) -> bool:
 
 def _taking(note: Note, words: Words) -> str:
     """The words that start a sentence on a row over random effects, such as "taking the mean over years, "."""
+    # For each ``grouping`` of random effects, such as time, the note has the ``choice`` of how the row treats them.
     taken = joined(
         _TAKING[over.choice].format(one=words.noun(over.grouping), all=levels_in_words([over.grouping], words))
         for over in note.over_effects

@@ -23,6 +23,7 @@ def doubts_on(findings: Findings) -> list[str]:
     if any((table["prior"] >= THRESHOLD).any() for table in findings.sensitivities.values()):
         doubts.append("Some estimates are sensitive to the priors. Give the reasons for those, or try others.")
     doubts += _on_shown(findings) + _on_ranking(findings)
+    # Imported draws are those that the user sampled in PyMC, perhaps from a model that they changed.
     if any(isinstance(each, PosteriorResult) and each.sampling.is_imported for each in findings.results.values()):
         doubts.append(
             "The methods cannot tell what you added or changed in PyMC. Describe any equations, priors and data of "
@@ -36,6 +37,7 @@ def _on_shown(findings: Findings) -> list[str]:
     """The doubts of each result whose estimates are shown, and for a single model those of its test of fit too."""
     doubts = []
     for name, result in findings.shown.items():
+        # In place of a ``Check`` of fit there may be a text, which says why none could be made.
         own, check = list(result.doubts), findings.checks[name]
         if isinstance(check, Check) and findings.table is None:
             own += check.doubts
@@ -65,6 +67,7 @@ def _on_average(findings: Findings) -> list[str]:
         # In place of an average there is the reason why none could be made, or no text if none was asked for.
         return [f"There is no average. {average}"] if average else []
     doubts = list(average.doubts)
+    # The keys are the parameters that some models lack, where those models have more than a slight weight.
     if zeros := weights_at_zero(average):
         doubts.append(
             f"Some models lack {', '.join(zeros)}, and the average counts 0 for those. If you want a value given "

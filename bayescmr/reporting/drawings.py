@@ -51,6 +51,7 @@ def main_drawings(findings: Findings, words: Words) -> list[Drawing]:
     """The figures that lead a report. A fit and a posterior of one model share theirs."""
     if len(findings.shown) > 1:
         return estimate_drawings(findings.shown, words, "")
+    # This is the result to lead with, such as the best model, and the words that say whose estimates they are.
     first = subjects(findings)[0]
     return estimate_drawings({"": first.result}, words, first.whose)
 
@@ -65,6 +66,7 @@ def estimate_drawings(results: Mapping[str, Reported], words: Words, whose: str)
     kinds = joined(dict.fromkeys("credible" if each.has_draws else "confidence" for each in results.values()))
     ending = f"{whose}, with {as_percent(level_in(result.context))} {kinds} intervals."
     known = _known(result)
+    # ``estimated_names`` has the parameters that are not wholly fixed, and the main derived numbers of animals.
     names = [name for name in estimated_names(result) if name in set(known["parameter"])]
     of_interest = [name for name in names if not quantity(name).is_nuisance]
     drawn = _varying(result, known) or of_interest[:2] or names[:1]
@@ -84,6 +86,8 @@ def _of_parameter(results: Mapping[str, Reported], name: str, words: Words, endi
     # ``across`` is the variable over which the parameter's probabilities add up to 1, such as the destination.
     is_matrix = real.across not in (None, "state") and "state" in real.columns
     drawings, along = [], [usual, *curves]
+    # ``curves`` are the predictions over each numeric covariate. ``clock_of`` names the parameter's variable of time,
+    # and is empty if its formula has none.
     if usual in curves and clock_of(result, real):
         along.append(clock_of(result, real))
     # A matrix that does not change over time is drawn as a grid, in place of the usual figure.
@@ -136,6 +140,7 @@ def _known(result: Reported) -> pd.DataFrame:
 
     That leaves out fixed and infinite values, a fit's confounded ones, and the variables of a user's own PyMC model.
     """
+    # Individual covariates are at their means here. Brief tables lack the profile intervals, which are slow to find.
     tables = [shown_estimates(result, brief=True)]
     if result.derived_rows.reals:
         tables.append(result.brief_derived)
@@ -158,6 +163,7 @@ def _varying(result: Reported, known: pd.DataFrame) -> list[str]:
     nuisances |= {real.name for real in result.rows.reals if quantity(real.name).is_nuisance}
     names = []
     for name, rows in known.groupby("parameter", sort=False):
+        # ``value_columns`` names the estimate and its SE, or the posterior mean and SD.
         values, spreads = (rows[column] for column in result.value_columns)
         least_error = np.nan_to_num(spreads.min())
         is_nuisance = name in nuisances and not quantity(str(name)).is_cumulative

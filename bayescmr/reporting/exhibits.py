@@ -95,6 +95,7 @@ def model_table(findings: Findings, words: Words, most: int | None = None) -> Jo
     assert findings.table is not None
     table, described = findings.table, findings.best.description
     some = f"The best {most} of the {len(table)}" if most and len(table) > most else "The"
+    # A model's note says why its place in the ranking is uncertain, and is empty if it is not.
     shown = table[:most].assign(note=[on_place(findings, str(name)) for name in table.index[:most]])
     return journal_table(shown, f"{some} candidate models for {described.data_sentence}, best first.", words.labels)
 
@@ -112,7 +113,8 @@ def estimate_tables(result: Reported, words: Words, whose: str, brief: bool = Fa
         whose = f" under model {model}"
     exhibits = []
     for part, frame in frames_of(result, brief).items():
-        # A very long table is cut short, and a parameter that only repeats another is left out.
+        # A very long table is cut short, and a parameter that only repeats another is left out. ``with_context`` puts
+        # facts of the study, such as the unit of time, in the table's ``attrs``.
         shown = with_context(result, shown_rows(frame, result))
         repeats = [name for name in frame["parameter"].unique() if is_repeat(name, frame, result)]
         shown = shown[~shown["parameter"].isin(repeats)]
@@ -137,6 +139,7 @@ def estimate_tables(result: Reported, words: Words, whose: str, brief: bool = Fa
             n_shown, n_all = (int(rows["parameter"].isin(each.parameters).sum()) for rows in (shown, frame))
             if n_shown < n_all:
                 title += f" These are {n_shown} of its {n_all:,} rows: the first, and any that the text quotes."
+            # For a model average, these footnotes say which parameters count as 0 in the models that lack them.
             zeros = on_zeros(result, each.parameters, words) if part == "estimates" else []
             exhibits.append(each._replace(table=replace(each.table, title=title, notes=[*zeros, *each.table.notes])))
     return exhibits
@@ -153,6 +156,8 @@ def _title(exhibit: Exhibit, is_alone: bool, result: Reported, words: Words, who
         return "Other variables of the PyMC model."
     own_words = Words(result.context, words.labels)
     if exhibit.part == "means":
+        # ``over_what`` gives words such as "in the mean year". A mean's ``held`` has the value at which each covariate
+        # is held, and ``at_means`` makes of those a clause such as ", at the mean of mass (30 g)".
         means = {name: mean for name, mean in means_over_effects(result).items() if name in exhibit.parameters}
         subjects = [f"{own_words.subject(name)} {over_what(mean, words)}" for name, mean in means.items()]
         held = {name: value for mean in means.values() for name, value in mean.held.items()}
@@ -181,6 +186,7 @@ def _with_signs(table: JournalTable, coefficients: pd.DataFrame, result: Reporte
         return table
     table = journal_table(coefficients.drop(columns=["r_hat", "ess_bulk"]), "", words.labels)
     key = "CrI, equal-tailed credible interval; Pr(+), posterior probability that the coefficient is positive."
+    # ``on_mixing`` gives a sentence with the worst R-hat and the least effective sample size.
     notes = [" ".join([key, *on_mixing(coefficients)]), *table.notes]
     return JournalTable([*table.columns, TextColumn("Pr(+)", cells, numeric=True, key=False)], table.title, notes)
 

@@ -69,5 +69,6 @@ def methods_of(findings: Findings, words: Words, others: Iterable[str] = ()) -> 
     """
     parts = on_models(findings, words), on_estimation(findings, words), on_assessment(findings, words)
     paragraphs = [" ".join(sentences) for sentences in parts]
+    # Each model's family has works of its own. ``cited`` picks, from those and the general ones, all that a text cites.
     own = {key: work for result in findings.results.values() for key, work in result.description.references.items()}
     return paragraphs, cited(" ".join([*paragraphs, *others]), own)

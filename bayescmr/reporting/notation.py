@@ -2,6 +2,7 @@
 
 A model's ``structure`` has each parameter's formula, or the number that fixes it. A ``Factor`` is one variable or
 function call in a formula, with its syntax ``tree``. ``words`` puts names into the reader's words.
+``words.ours(name)`` is the name if it has the package's meaning, and is empty if it is one of the user's covariates.
 """
 
 import ast
@@ -88,6 +89,7 @@ def _factor(factor: Factor, words: Words, is_alone: bool = False) -> str:
     # A few comparisons have three wordings of their own, of which the last is for the name of a model.
     if known := condition_of(inner := without_wrapper(factor.tree)):
         return known[2]
+    # ``inner`` is the expression without any I() around it. It is written out with the short name of each variable.
     text = as_text(inner, lambda name: unstyled(_argument(name, words)))
     return f"[{text}]" if factor.function == "I" else text
 
@@ -143,6 +145,7 @@ def _typeset_name(name: str, words: Words) -> str:
     if found := re.fullmatch("M(0|t?b?h?)", name):
         return italic("M") + subscript(found[1])
     parts = re.findall(r"(\w+)\(([^()]*)\)", name)
+    # ``quantity(a).symbol`` is such as φ, and is empty unless ``a`` is a known parameter that has one.
     if parts and " ".join(f"{a}({b})" for a, b in parts) == name and all(quantity(a).symbol for a, _ in parts):
         return notation({a: re.sub(r"\bt\b", "time", b) for a, b in parts}, words)
     return printable(name)

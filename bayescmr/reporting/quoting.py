@@ -2,6 +2,8 @@
 
 A table of estimates has the ``parameter``, then the *design* variables that tell its rows apart (such as time and sex),
 then the numbers, and a ``note`` with each row's status. A ``real`` is one parameter with its rows.
+``value_columns`` names the columns of the estimate and its SE, or of the posterior mean and SD. A result's
+``telling_coefficients`` is the table of those that say more than the estimates do, such as slopes and SDs.
 """
 
 from collections import Counter
@@ -49,6 +51,7 @@ def frames_of(result: Reported, brief: bool = False) -> dict[Part, pd.DataFrame]
     The ``means`` are over random effects, and ``own`` has the variables of the user's own PyMC model. ``brief`` tables
     leave out those means, and the profile intervals that are slow to find.
     """
+    # The estimates are at the means of any individual covariates, and ``without_means`` leaves those values unshown.
     frames: dict[Part, pd.DataFrame] = {"estimates": without_means(result, brief)}
     if not brief:
         frames["means"] = table_of_means(result)
@@ -133,6 +136,7 @@ def _summed_over(name: str, result: Reported) -> list[str]:
     """
     reals = [real for real in (*result.rows.reals, *result.derived_rows.reals) if real.name == name]
     variables = ["to_state", *(real.across for real in reals if real.across)]
+    # A parameter that ``is_share`` divides a whole among the times, as the probabilities of entry do.
     is_share = any(each.is_share and each.name == name for design in result.designs for each in design.parameters)
     if is_share or any(real.is_count for real in reals):
         variables += _CLOCKS
@@ -148,6 +152,7 @@ def _has_several(design: pd.DataFrame, name: str) -> bool:
 
 def _design_of(rows: pd.DataFrame, centre: str, result: Reported) -> pd.DataFrame:
     """The variables that say which of a parameter's ``rows`` is which. ``centre`` names the column of estimates."""
+    # A row that stands for several levels gets them all as its value, such as "1 to 9" for its age.
     table, _ = shared_levels(rows, rows["note"].tolist())
     design = table.loc[:, :centre].drop(columns=["parameter", centre])
     # A model from a SURVIV input file has that file's names for its rows as "label". A sentence does not use them.
@@ -155,7 +160,7 @@ def _design_of(rows: pd.DataFrame, centre: str, result: Reported) -> pd.DataFram
         design = design.drop(columns="label", errors="ignore")
     design = design.dropna(axis=1, how="all")
     if "time" in design and design["time"].notna().all():
-        # The time says what its covariates were.
+        # ``by_time`` has the time covariates, such as rainfall. The time says what they were, so they are dropped.
         by_time = [name for each in result.design_variables for name in each.by_time if name in design]
         if not design.drop(columns=by_time).astype(str).duplicated().any():
             design = design.drop(columns=by_time)
@@ -168,6 +173,7 @@ def _quotable_rows(rows: pd.DataFrame, result: Reported, design: pd.DataFrame) -
     Only estimates are quoted: of a matrix only the moves, and of several cumulative series only their ends.
     """
     name = rows["parameter"].iloc[0]
+    # ``ENDLESS`` marks a number of animals whose estimate has no upper bound.
     known = ~has_status(rows["note"], Status.CONFOUNDED, Status.FIXED, Status.ENDLESS)
     omits_staying = False
     if {"state", "to_state"} <= set(design):
@@ -188,6 +194,7 @@ def quoted_terms(coefficients: pd.DataFrame, result: Reported) -> pd.DataFrame:
     Intercepts, the levels of a larger factor, and terms that cannot be told from others (``absorbed_by``) are left out.
     If more than eight remain, none is quoted.
     """
+    # A term has one of its ``parts`` for each factor in its product, with a ``level`` unless that factor is a number.
     terms = [result.terms[key] for key in zip(coefficients["parameter"], coefficients["term"], strict=True)]
     # The coefficients of one term of a formula share their parameter and their factors.
     factors = [

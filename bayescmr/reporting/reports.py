@@ -41,5 +41,6 @@ def write_figures(findings: Findings, path: FilePath, labels: Mapping[str, str] 
     path, words = Path(path), words_for(findings, labels)
     if (suffix := path.suffix.lower()) not in FORMATS:
         raise DataError(f"{path}: the name must end in a suffix that says the format. {choices(suffix, FORMATS)}")
+    # ``pictures`` renders each drawing that can be drawn. ``beside`` names its file, as birds-phi.pdf for birds.pdf.
     found = pictures(main_drawings(findings, words), suffix[1:])
     return write_files({beside(path, drawing.name, path.suffix): picture.content for drawing, picture in found})

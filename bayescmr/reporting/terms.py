@@ -117,6 +117,7 @@ def _spread_of_process(term: Term, words: Words) -> str:
     Its separate series are named only if it ``is_named_in_full``, to tell it from another in the same formula.
     """
     assert term.process is not None
+    # A process runs ``along`` one variable, and may have a separate series for each level of the variables ``by``.
     along = variable_in_words(term.process.along.tree, words)
     if term.process.series and term.process.is_named_in_full:
         along += f" for each {joined(map(words.noun, term.process.by))}"

@@ -291,6 +291,7 @@ def words_for(findings: Findings, labels: Any) -> Words:
     covariates = {name for result in findings.results.values() for name in result.context["covariates"]}
     context = findings.best.context | {"covariates": sorted(covariates), "level": _shared_level(findings)}
     words = Words.checked(context, labels)
+    # These are the analysis's parameters, variables and levels. ``quantities_in(None)`` has every family's parameters.
     known = findings.names if words.labels else []
     for name in words.labels:
         if spelling(name) not in map(spelling, [*known, *quantities_in(None), *_VARIABLES, "time", "state"]):
