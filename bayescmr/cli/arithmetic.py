@@ -41,6 +41,7 @@ class Expression:
 
     def check_pairing(self, result: Result) -> None:
         """Warn if the rows of this result that the expression pairs are of different variables or levels."""
+        # The selector finds rows among the estimates and the derived parameters, or predicts them at other values.
         selector = Selector([result.rows, result.derived_rows], result.catalogue)
         # Any warning on a selection is given when the function is computed.
         with withholding(BayescmrWarning):
@@ -53,6 +54,8 @@ class Expression:
 def _labels(selector: Selector, parameter: str, where: dict[str, Any]) -> pd.DataFrame:
     """The levels of the rows that ``where`` selects, with a column for each variable in which they differ."""
     selection = selector.select(parameter, None, where, has_labels=False)
+    # ``selection.rows`` are positions among the rows of several parameters, laid end to end. ``slices`` pairs each
+    # parameter (``real``) with its ``part`` of those, and a row's label has its (variable, level) pairs.
     real, part = next((real, part) for real, part in selection.of.slices if part.start <= selection.rows[0] < part.stop)
     table = pd.DataFrame([dict(label.levels) for label in real.row_labels(selection.rows - part.start)]).fillna("")
     return table[[name for name in table if table[name].nunique() > 1]]
@@ -106,6 +109,7 @@ def named_function(text: str) -> dict[str, Expression]:
         chosen[key] = found[1], values.named(values.label)(found[2])
         return key
 
+    # The parser of formulas reads the expression into a syntax tree.
     tokens = tokens_of(_SELECTION.sub(placeholder, expression))
     try:
         tree = tree_of(tokens, example="")
@@ -113,6 +117,7 @@ def named_function(text: str) -> dict[str, Expression]:
         # Its message would show the placeholders.
         raise ValueError("it cannot be read; write it like 'gap=phi[sex=Male] - phi[sex=Female]'") from None
     chosen |= {key: (key, {}) for key in variables_of(tree) if key not in chosen}
+    # ``TRANSFORMS`` are the functions of formulas such as scale(), poly() and bs().
     for node in ast.walk(tree):
         if isinstance(node, ast.Call) and ast.unparse(node.func) in TRANSFORMS:
             raise ValueError(f"{ast.unparse(node.func)}() is for covariates; use arithmetic on the parameters")

@@ -62,8 +62,10 @@ def convert(
 
     if to is None and not any(PurePath(output).suffix.lower() in writer.suffixes for writer in WRITERS.values()):
         raise click.UsageError(f"The suffix of {output} does not tell the format. Add --to {'|'.join(_FORMATS)}.")
+    # ``reading`` and ``part`` have the options that were given, by name: those on how to read, and --subset and --drop.
     data = read_data(paths, reading)
     if part:
+        # ``histories_of`` refuses data that are only a summary, and names these options in its message.
         data = histories_of(data, "--subset or --drop").subset(**part.get("subset", {})).drop(*part.get("drop", ()))
     try:
         written = write(data, output, format=to, **({"recovery": recovery} if recovery else {}))

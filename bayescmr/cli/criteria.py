@@ -66,6 +66,8 @@ def comparison(
     """
     if not posteriors:
         return compare(fits)
+    # ``named_records`` gives the inner record of each result, by name. ``scores_of`` gives each posterior's elpd, or
+    # None if no criterion or setting was given, and the table then uses plain LOO.
     named, maxima = named_records(posteriors), cast(dict[str, FitResult], named_records(fits) if fits else {})
     scores = scores_of(named, ranking.get("criterion"), _settings(ranking), seed, executor, shows_progress())
     try:

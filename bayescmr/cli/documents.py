@@ -47,6 +47,7 @@ def check_documents(documents: Keywords, inputs: Iterable[str], others: Mapping[
     # Without a report, one pass is still needed for the other outputs.
     for path in documents.get("report", [None]):
         own = {"--report": path, "--figures": documents.get("figures")}
+        # This refuses a path that cannot be written, has a wrong suffix, or is also an input or another output.
         check_outputs({**others, **own}, inputs, {"--report": REPORT_SUFFIXES, "--figures": FIGURE_SUFFIXES})
 
 

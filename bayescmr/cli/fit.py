@@ -111,6 +111,7 @@ def fit(paths: tuple[str, ...], reading: Keywords, modelling: Keywords, as_json:
     plan.check_options()
     name = plan.comparing.get("set")
     family, keywords = chosen_family(modelling, reading, name), model_keywords(modelling)
+    # No output may overwrite an input: the data, the files of time covariates and effort, or the set's own file.
     inputs = [*paths, *table_paths(modelling), *([] if name is None else [str(find_set(name))])]
     outputs = {f"--{key}": path for key, path in plan.files.items()}
     check_outputs(outputs, inputs, _SUFFIXES)
@@ -224,6 +225,7 @@ class _Plan:
         if "table" in self.files:
             Table(table, "Model comparison", labels=self.documents.get("labels")).save(self.files["table"])
         out.finding("comparison", table, "Model comparison")
+        # The ``rivals`` are the models that the best one is not clearly better than.
         out.record(criterion=table.attrs["criterion"], rivals=table.attrs["rivals"])
         if "lrt" in self.comparing:
             out.finding("likelihood_ratio_tests", likelihood_ratio_tests(fits), "Likelihood-ratio tests")
@@ -235,7 +237,8 @@ class _Plan:
 
     def _fit_set(self, models: dict[str, "Model"], shared: Keywords) -> Keywords:
         """The maximum likelihood fit of each model that has one, by name. ``shared`` are keywords of ``fit_all``."""
-        # Shared random effects may rule a fit out, and must not cost the others theirs.
+        # Random effects that many animals share, such as those of years, may rule a fit out. Such a model is fitted
+        # apart, so as not to cost the others theirs. ``maximum_of`` gives None for it if the fit can be done without.
         apart = []
         if self.sample:
             apart = [name for name, model in models.items() if specification_of(model).coordinates.has_shared_effects]
@@ -252,6 +255,7 @@ class _Plan:
         c_hat = next((fit.c_hat for fit in fits.values() if "c_hat" in self.fitting), None)
         if self.ranking.get("criterion", "loo") != "loo":
             c_hat = None
+        # With these keywords, the report ranks the posteriors by the same criterion and refits as the printed table.
         ranking = report_keywords(self.ranking, self.seed, executor) if len(posteriors) > 1 else {}
         write_documents(posteriors or fits, self.documents, c_hat, **ranking)
 
@@ -279,6 +283,7 @@ class _Plan:
         """The fits with the c-hat of their verdict, or of that of any tests ``gof``, if ``--c-hat auto`` was given."""
         if self.fitting.get("c_hat") != "auto" or not fits:
             return fits
+        # A verdict is the conclusion of the tests of fit, with the c-hat that they suggest.
         found = verdict(fits) if gof is None else gof.verdict
         out.record(verdict=found)
         if not self._wants_checks:

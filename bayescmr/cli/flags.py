@@ -50,6 +50,7 @@ def _is_plain(value: Any, typed: bool) -> bool:
     if isinstance(value, list):
         return bool(value) and all(_is_plain(item, typed) for item in value)
     if isinstance(value, str):
+        # ``values.label`` is how the command reads a typed value: it turns "7" into 7, and leaves other text as text.
         same = not typed or values.label(value) == value
         return same and bool(_PLAIN.fullmatch(value)) and value.lower() != "none" and ".." not in value
     return not isinstance(value, Mapping)

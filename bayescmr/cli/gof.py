@@ -58,6 +58,8 @@ def gof(
     bayescmr gof voles.inp --by group
     bayescmr gof voles.inp --phi '~sex * time' --p '~sex * time' --bootstrap 200 --seed 1
     """
+    # ``reading``, ``modelling``, ``checks`` and ``sampling`` have the options of each kind that were given, by name.
+    # ``refuse`` stops the command if any of the options that it gets was given.
     if not sample:
         refuse(sampling, "is for a posterior. Add --sample.")
     if closure and by:
@@ -92,10 +94,12 @@ def gof(
     else:
         if table:
             Table(tests, title).save(table)
+        # A finding is printed under its title, or with --json is recorded under its key.
         out.finding(key, tests, title)
     if model is not None:
         # Draws can be checked without a maximum, unless an option such as --bootstrap needs one.
         is_optional = (sample or sample_prior) and not checks.keys() - {"cells", "details"}
+        # There is no fit if it is optional and the model's random effects rule it out.
         if (fit := maximum_of(model, lambda: model.fit(seed=seed or 0), is_optional)) is not None:
             with executor_for(jobs) as executor:
                 show_checks(out, fit, checks, seed, executor)

@@ -29,6 +29,7 @@ def executor_for(jobs: int | None, keeps_partial: bool = False) -> Iterator[Exec
 
     Ctrl-C ends the command, unless it ``keeps_partial`` work and says so in what it writes.
     """
+    # Within ``whole_only``, a run that is stopped raises what stopped it, in place of returning the work done so far.
     stopping: Any = nullcontext if keeps_partial else whole_only
     if jobs is None or jobs == 1:
         with stopping():

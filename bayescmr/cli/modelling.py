@@ -3,7 +3,8 @@
 ``modelling`` and ``reading`` have the options of the model and of the data that were given, by name. A *family* is the
 class of a kind of model, such as CJS. Its ``declared()`` has its keywords by name, each with its ``help``, its ``kind``
 of value, and any other keyword that it ``needs``. The functions that take only ``text`` read one option's value, for
-which ``values.literal`` first tries JSON.
+which ``values.literal`` first tries JSON, and gives ``None`` for text that starts with no bracket. ``values.label``
+turns text into a number if it spells one, and ``values.named(reader)`` reads ``NAME=VALUE`` pairs into a dict.
 """
 
 import os
@@ -225,6 +226,7 @@ def chosen_family(modelling: Keywords, reading: Keywords, set_name: str | None =
         modelling[_PERIOD] = reading.pop(_PERIOD)
     family = family_named(modelling.get("model", _DEFAULT))
     if set_name is not None:
+        # ``open_set`` gives the content of the set's file, and the family of its models.
         asked, family = family, open_set(set_name)[1]
         if "model" in modelling and asked is not family:
             raise click.UsageError(f"The set {set_name} has {family.model_name} models. Leave out --model.")
@@ -267,7 +269,8 @@ def check_suits(family: type[FormulaFamily], data: CaptureData, set_name: str | 
             )
         return
     better = next(other for other in formula_families().values() if other.suits(data))
-    # A second state is often a slip in one history, so the message says where the rarest one is.
+    # A second state is often a slip in one history, so the message says where the rarest one is. ``origin``, if the
+    # data have one, knows the places of the histories in the file.
     origin = statistics_of(data).origin if len(data.states) > 1 else None
     raise ModelError(
         f"{family.model_name} does not suit these data ({describe(data)}). Give {_way(better, set_name)}."

@@ -1,4 +1,9 @@
-"""Options that several commands share. Each set reaches its command as one dict of the keywords that were given."""
+"""Options that several commands share. Each set reaches its command as one dict of the keywords that were given.
+
+The functions of ``values`` read an option's text. ``literal`` reads JSON, and gives ``None`` for text that starts with
+no bracket. ``names`` splits at commas, and ``labels`` also turns the numbers among the items into numbers.
+``named(reader)`` reads ``NAME=VALUE`` pairs into a dict.
+"""
 
 import functools
 import re
@@ -84,6 +89,7 @@ def read_data(paths: Sequence[str], reading: Keywords, file_format: str = "") ->
     try:
         data = read(list(paths), **{key: value for key, value in reading.items() if key not in ("filter", "assign")})
     except RefusalWithCalls as refusal:
+        # Each of the ``readings`` has keywords that are known to work. They are listed with their meanings, as options.
         flags = listing(refusal.readings, as_flags)
         raise click.ClickException(f"{refusal.problem}\nIt can be read if you add these options:{flags}") from None
     return _derived(data, reading.get("filter", []), reading.get("assign", {}))

@@ -30,6 +30,7 @@ def _rows(text: str) -> tuple[str, dict[str, list[Any]]]:
     found = re.fullmatch(r"(\w+)(?:[,;:\s]+(.+))?", text.strip(), re.DOTALL)
     if not found:
         raise ValueError("it must start with a parameter, as in phi,time=3")
+    # The rest is read as NAME=A,B pairs, such as {"mass": [20, 30], "sex": ["Male"]}.
     return found[1], values.named(values.labels)(found[2]) if found[2] else {}
 
 
@@ -127,6 +128,7 @@ def show_fit(out: Output, fit: Fit, requests: Keywords, has_posterior: bool) -> 
     """Show a fit's summary, and the answers to the requests that need no simulation."""
     if out.document is None:
         out.text(fit.summary())
+    # ``optima`` has a row for each distinct maximum that was found, with how many starts led to it.
     if len(optima := fit.optima) > 1:
         out.table(optima[["neg2lnl", "delta", "starts"]], "Local maxima")
         out.record(optima=optima)
@@ -170,6 +172,7 @@ def _show_functions(out: Output, result: "Fit | Posterior", requests: Keywords) 
         tables = [result.predict(parameter, **_unlisted(where)) for parameter, where in requests["predict"]]
         out.finding("predict", _stacked(result, tables), "Predictions")
     if "derive" in requests:
+        # An expression pairs the rows of its parameters in order, so this warns if their levels do not correspond.
         for expression in requests["derive"].values():
             expression.check_pairing(record_of(result))
         table = result.derive(

@@ -33,6 +33,7 @@ def rescuing() -> Iterator[None]:
     except (BrokenPipeError, click.exceptions.Exit):
         raise
     except BaseException as error:
+        # When one model of a set fails, its error has the ``posteriors`` of those that had finished.
         for name, posterior in (_unsaved.get() | getattr(error, "posteriors", {})).items():
             _save(name, posterior)
         raise

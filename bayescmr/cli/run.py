@@ -2,7 +2,8 @@
 
 A *job* is MARK's input file, and a *deck* is that of RDSURVIV or MSSRVRCV. Either is read into a ``Deck``, which has
 the ``title``, the ``data`` and the ``models`` by name. ``words`` are the command's arguments: files, and settings such
-as ``l=FILE``.
+as ``l=FILE``. A ``Source`` is a file's ``name`` and decoded ``text``. ``sources_of`` gives one for each file, or for
+each job in a folder.
 """
 
 import io
@@ -104,6 +105,7 @@ def run(
         if "lines" in settings:
             raise click.UsageError("lines= is for a deck. A job's printout has no pages, so leave it out.")
         check_documents(documents, [source.name for source in sources], {"l=": settings.get("l")})
+        # ``job_models`` gives the jobs' common data and their models by name.
         deck = Deck(*job_models(sources, stated.get("priors"), impossible or "refuse"))
         jobs = JobRun(deck, sampling if sample else None, gof)
         _run_jobs(jobs, settings.get("l"), documents, as_json)
@@ -235,6 +237,8 @@ class _Job:
 
     def lines(self, echoed: bool) -> Iterator[str]:
         """The printout, line by line. Each model is fitted as its PROC ESTIMATE is reached."""
+        # An ``Estimate`` is one PROC ESTIMATE, with its model's name. ``echo`` gives a procedure's lines as they were
+        # read.
         estimates = iter(read_estimates(self.procedures))
         for procedure in self.procedures:
             if echoed:
@@ -254,6 +258,7 @@ class _Job:
             yield from fit_lines(estimate, record_of(self.fits[name]))
             if self.sampling is not None:
                 posterior = self.posteriors[name] = model.sample(**self.sampling, progress=sys.stderr.isatty())
+                # The draws are saved in a file if the command fails after this.
                 hold({name: posterior})
                 yield from posterior_lines(name, record_of(posterior))
         except ModelError as error:

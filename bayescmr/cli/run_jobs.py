@@ -1,4 +1,9 @@
-"""``bayescmr run`` on MARK's job files: one model, or a candidate set."""
+"""``bayescmr run`` on MARK's job files: one model, or a candidate set.
+
+``out`` prints text or gathers JSON: ``record`` adds to the JSON alone, ``table`` prints only without it, ``finding``
+gives a table either way, and ``under(key)`` is a part of the JSON. ``record_of`` gives a result's inner record, and
+``stacked`` joins tables of its estimates into one.
+"""
 
 from dataclasses import dataclass, field
 
@@ -67,6 +72,7 @@ class JobRun:
             show_checks(out, fit, {}, seed, None)
         if self.sampling is not None:
             posterior = self.posteriors[name] = model.sample(**self.sampling, progress=shows_progress())
+            # The draws are saved in a file if the command fails after this.
             hold({name: posterior})
             out.under("posterior").record_result(posterior)
             show_posterior(out.under("posterior"), posterior, {"loo": True})

@@ -111,6 +111,8 @@ def simulate(
     suffixes = {"--table": TABLE_SUFFIXES, "--output": [".csv"] if repeating else []}
     check_outputs(outputs, [saved] if saved else [], suffixes)
     if saved is not None:
+        # ``study`` has the options that were given for the design and its values, and ``refuse`` stops if there are
+        # any.
         refuse(study, f"cannot be used with {saved}, which gives the study and its values. Leave out one or the other.")
     if "replicates" in repeating:
         for_one_set = [name for name, given in (("expected", expected), ("format", format)) if given]
@@ -150,6 +152,8 @@ def _run_study(
     """
     from .. import load  # It imports xarray, which only a saved result needs.
 
+    # ``checked_seed`` draws a seed if none was given, so that it can be printed. A ``PlannedStudy`` has the true model
+    # as its ``fit``, and can ``draw`` one data set. Its ``performance`` is each estimate's bias, spread and coverage.
     candidates, seed = repeating.get("set"), checked_seed(seed)
     if saved is None:
         planned = PlannedStudy.of_values(_keywords(study), candidates)
