@@ -76,6 +76,7 @@ def totals_summary(
         group += [position] * len(seen)
     if not histories:
         raise DataError(f"{place}: no animals were marked. Check the counts.")
+    # ``group_columns`` turns each history's number of group into a categorical column for each variable.
     made_up = CaptureHistories(
         histories,
         counts,

@@ -21,6 +21,7 @@ def common_data(every: Sequence[CaptureHistories]) -> list[CaptureHistories]:
         new = [str(name) for name in data.covariates if name not in whole.covariates]
         if new and _have_same_rows(whole, data):
             columns = {name: data.covariates[name] for name in new}
+            # The new data keep the ``reading``, which is the record of how the file was read.
             whole = with_reading(whole.assign(**columns), whole.reading)
     return [whole if data is whole or _holds(whole, data) else data for data in every]
 
@@ -42,6 +43,7 @@ def _holds(whole: CaptureHistories, part: CaptureHistories) -> bool:
     is_alike = (whole.states, whole.intervals, whole.groups) == (part.states, part.intervals, part.groups)
     if not is_alike or type(whole) is not type(part) or not set(names) <= set(whole.covariates.columns):
         return False
+    # ``secondary`` has the number of occasions in each session of a robust design.
     return statistics_of(whole).secondary == statistics_of(part).secondary and _pooled(whole, names).equals(
         _pooled(part, names)
     )

@@ -3,6 +3,9 @@
 Each such listing is a *completion*, and the likelihood sums over an animal's completions. The values tried for a gap
 are its *candidates*: the levels of a group, or the nodes of a rule that integrates over a number. A *unit* is a row of
 the sufficient statistics. A *recorded unit* is a distinct history with its covariates as the data have them.
+
+``pool_rows`` numbers the distinct combinations of some arrays, and gives each row's number and the first row with each.
+``totals`` sums weights by such numbers.
 """
 
 from dataclasses import dataclass, replace

@@ -3,6 +3,9 @@
 An array of *fates* is ``(row, interval)``, with the codes ``UNWATCHED``, ``SURVIVED`` and ``DIED``. The base class
 ``CaptureHistories`` stores them as captures: ``_captures`` is 1 at the start of each interval in which the animal was
 watched, with a column of 0 for the end of the study, and ``_lost`` marks the rows that died.
+
+``check.characters`` gives the histories' ASCII codes as ``(row, character)``, and refuses histories of unequal lengths.
+An ``Origin`` leads from the statistics back to the user's rows, for messages.
 """
 
 from collections.abc import Mapping, Sequence
@@ -159,6 +162,7 @@ class FateHistories(CaptureHistories):
         # The saturated model has a binomial for each group, time of entry and interval, whose two cells are the
         # survivors and the dead. ``pool_rows`` numbers the distinct rows of its columns, and gives the first of each.
         cohort = pool_rows([*(key[unit] for key in sort_keys(stats.groups)), stats.cohort[unit], time], len(unit))[0]
+        # ``multinomial_maximum`` then sums n log(n / N) over these cells, where N is the total of the cell's binomial.
         cell, first = pool_rows([cohort, died], len(unit))
         return replace(
             stats,

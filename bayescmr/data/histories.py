@@ -111,6 +111,7 @@ class CaptureHistories(FrameConstructors):
 
     def _pool_rows(self, *more: Ints) -> None:
         """Pool equal rows into units. A subclass gives ``more`` columns, a value per row, that must be equal too."""
+        # ``sort_keys`` gives each covariate as an array of numbers, and ``totals`` sums the counts by unit.
         keys = [*sort_keys(self._covariates), *self._captures.T, self._recovered, self._site, self._lost, *more]
         self._unit, self._distinct = pool_rows(keys, len(self._counts))
         self._distinct_counts = frozen(totals(self._unit, self._counts))
@@ -170,6 +171,7 @@ class CaptureHistories(FrameConstructors):
     def subset(self, **levels: Any) -> Self:
         """The animals in some groups, such as ``data.subset(sex="Female")``. A list keeps several levels."""
         keep = selection.rows_in_groups(self._covariates, levels)
+        # These are the built-in variables from which ``assign`` computed the chosen groups, if it did.
         used = [] if keep.all() else selection.built_in_behind(levels, self._covariates, self._reading)
         data, reading = self._with_rows(keep), self.reading
         if "filter" in reading and not keep.all():
@@ -185,10 +187,12 @@ class CaptureHistories(FrameConstructors):
         """
         reading = self.reading
         if isinstance(condition, str):
+            # ``used`` has the built-in variables that the condition reads, directly or through an assigned covariate.
             keep = kept_rows(condition, self._variables(self._covariates), self._counts, self._places)
             text, used = condition, selection.built_in_behind(names_in(condition), self._covariates, reading)
         else:
             keep = selection.checked_mask(condition, len(self._counts))
+            # A mask has no text, so it is recorded under a made-up name. It may depend on anything.
             text, used = selection.mask_condition(reading), [selection.MASK]
         data = self._with_rows(keep)
         if not (keep.all() and text in reading.get("filter", {})):
@@ -197,6 +201,7 @@ class CaptureHistories(FrameConstructors):
 
     def _share_kept(self, kept: "CaptureHistories") -> str:
         """How many of these animals some data have ``kept``, such as "60 of 80 animals"."""
+        # The first part of the size is a text such as "80 animals".
         return f"{round(kept.n_animals, 2):,} of {size_of(self)[0]}"
 
     def assign(self, /, **covariates: Any) -> Self:
@@ -212,6 +217,7 @@ class CaptureHistories(FrameConstructors):
                 values = new_covariate(name, given, self._variables(table), self._counts, self._places)
                 used = selection.built_in_behind(names_in(given), table, reading)
                 reading["assign"] = reading.get("assign", {}) | {name: given}
+            # Record the built-in variables behind the covariate, since a later filter on it depends on them too.
             reading = selection.with_assigned_from(reading, {name: used})
             table[name] = check.checked_covariates({name: values}, len(table), self._places)[name]
         return with_reading(self._remade(arguments_of(self) | {"covariates": table}), reading)
@@ -219,6 +225,7 @@ class CaptureHistories(FrameConstructors):
     def _variables(self, covariates: pd.DataFrame) -> dict[str, pd.Series]:
         """The variables that an expression can read, by name. A covariate outranks a built-in variable of its name."""
         variables = {str(name): column for name, column in covariates.items()}
+        # ``spelt`` finds a name among others in any letter case, or gives ``None``.
         if spelt("cohort", variables) is None:
             times = self._statistics(self.secondary).times if self.secondary else self.times
             # In a robust design the cohort is the session of first capture, and otherwise the occasion.
@@ -260,6 +267,7 @@ class CaptureHistories(FrameConstructors):
         stats = self._statistics(check.checked_secondary(secondary or self.secondary, self.n_occasions))
         first_occasions = np.cumsum([0, *(stats.secondary or ())])[:-1]
         # The occasions' labels, such as dates, may show uneven spacing that the sessions' own labels do not.
+        # ``steps_between`` first gives the gaps that labels show, here between the sessions' starts.
         spacing = steps_between(self.times, stats.secondary)[0]
         if stats.intervals is None and are_uneven(spacing) and not are_uneven(steps_between(stats.times)[0]):
             warn("The sessions start at uneven times, which the merged data do not record. Give a model its intervals.")
@@ -283,6 +291,7 @@ class CaptureHistories(FrameConstructors):
     def _remade(self, arguments: dict[str, Any]) -> Self:
         """New data from the arguments of the constructor, with the same places and record of reading as before."""
         arguments.setdefault("where", self._places)
+        # The other kinds of data, such as known fates and nests, have constructors with fewer arguments.
         if self._kind != CAPTURES:
             arguments = {name: value for name, value in arguments.items() if name in _OF_EVERY_KIND}
         return with_reading(type(self)(**arguments), self.reading)
@@ -306,6 +315,7 @@ class CaptureHistories(FrameConstructors):
         rows, times = self._distinct, self.times
         if secondary is not None:
             own = self.sessions if secondary == self.secondary else None
+            # Without labels, this counts from 1.
             times = check.checked_labels(own, len(secondary), "sessions")
         return history_statistics(
             Codes(self._captures[rows], self._lost[rows], self._recovered[rows], self._site[rows]),

@@ -69,7 +69,9 @@ def checked_rows(
     """
     histories = _as_list_of_histories(histories)
     signed = check.checked_counts(counts, len(histories), where)
+    # ``characters`` gives the histories' ASCII codes, as ``(row, character)``.
     codes, recovered, site, found_sites = _with_recoveries(check.characters(histories, where), ldld, recoveries, where)
+    # The states that occur are numbered from 1, in sorted order.
     captures, found_states = check.number_codes(codes)
     if states is None:
         signs.refuse_header(histories, captures, found_states, where)
@@ -129,6 +131,7 @@ def _with_recoveries(
     if ldld and recoveries is not None:
         raise DataError("Recoveries are given twice. Use either ldld=True or recoveries, not both.")
     if ldld:
+        # ``position`` indexes the ``sites``. It is -1 without a recovery, which picks the "" below.
         live, recovered, position, sites = check.split_pairs(codes, where)
         return live, recovered, np.array([*sites, ""])[position], sites
     if recoveries is None:

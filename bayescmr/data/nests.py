@@ -3,6 +3,9 @@
 An array of *visits* has a row for each nest and a column for each day, with the codes ``ALIVE`` (1), ``FAILED`` (2), 0
 for no visit, and ``UNSAMPLED`` (-1) where it is not known whether there was one. A *unit* is a distinct history with
 its covariates.
+
+``check.characters`` gives the histories' ASCII codes as ``(row, character)``, and ``as_text`` turns rows of codes back
+into strings. An ``Origin`` leads from the statistics back to the user's rows, for messages.
 """
 
 from collections.abc import Mapping, Sequence

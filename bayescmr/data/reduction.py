@@ -62,7 +62,8 @@ def history_statistics(
     first_occasion = np.cumsum([0, *(secondary or [1] * len(times))])[cohort]
     followed = np.where(np.arange(captures.shape[1]) < first_occasion[:, None], 0, captures)
     unsampled = followed == UNSAMPLED
-    # In the saturated model, a cohort shares its groups, its time and state of marking, and its dots.
+    # In the saturated model, a cohort shares its groups, its time and state of marking, and its dots. ``sort_keys``
+    # gives each group as an array of codes.
     design = [*sort_keys(covariates.select_dtypes("category")), cohort, first_state]
     cohorts = pool_rows([*design, *unsampled.T[unsampled.any(axis=0)]], len(counts))[0]
     # The outcomes of a release number the live states first, and then the sites of recovery.

@@ -127,7 +127,8 @@ class BarkerHistories(CaptureHistories):
         assert stats.cohort is not None and stats.lost is not None
         # A dot before marking must not tell two equal histories apart.
         captures = np.where(np.arange(self.n_occasions) < stats.cohort[:, None], 0, self._captures[rows])
-        # The saturated model has a multinomial for each distinct set of groups, time of marking and dots.
+        # The saturated model has a multinomial for each distinct set of groups, time of marking and dots. This numbers
+        # them, and gives each unit the number of its own.
         cohorts = pool_rows([*sort_keys(stats.groups), stats.cohort, *(captures == UNSAMPLED).T], len(rows))[0]
         stats = replace(
             stats,
@@ -155,6 +156,7 @@ def _checked_reports(histories: Sequence[str], counts: Floats, where: check.Wher
 
     ``counts`` are negative for losses on capture, and ``where`` names a faulty row in the message.
     """
+    # These are the ASCII codes, as ``(row, character)``.
     codes = check.characters(histories, where)
     if codes.shape[1] % 2 or not codes.size:
         raise DataError(

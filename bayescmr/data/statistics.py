@@ -157,6 +157,7 @@ class Statistics:
     @cached_property
     def group(self) -> Ints:
         """For each unit, a number from 0 for its combination of levels of the ``cohort_groups``."""
+        # ``sort_keys`` gives each group as an array of codes.
         return pool_rows(sort_keys(self.cohort_groups), len(self.counts))[0]
 
     @cached_property

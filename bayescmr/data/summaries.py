@@ -154,6 +154,7 @@ def release_statistics(
     first three axes of each are those of the release. ``groups`` gives each variable's level for each group, and
     ``place`` names the input in messages.
     """
+    # Without ``times``, the labels count from 1.
     labels = checked_labels(times, released.shape[1], "times")
     events = live if dead is None else np.concatenate([live, dead], axis=4)
     met_again = events.sum(axis=(3, 4))

@@ -37,6 +37,7 @@ def refuse(wrong: Bools, where: Where, problem: Callable[[int], str], readings: 
     row, others = int(wrong.argmax()), int(wrong.sum()) - 1
     message = f"{where(row)}: {problem(row)}" + (f" ({others:,} more like it.)" if others else "")
     if isinstance(where, Places):
+        # These are the numbers that the wrong rows have in their file. The prefix names that file.
         numbers = where.take(np.flatnonzero(wrong)).listed(int(wrong.sum()))
         raise Refusal(message, readings, prefix=where.prefix, rows=np.unique(numbers).tolist())
     raise Refusal(message, readings)
@@ -161,7 +162,8 @@ def checked_covariates(covariates: Mapping[str, Any] | pd.DataFrame | None, n_ro
             refuse(np.isinf(column.to_numpy()), where, lambda _, problem=problem: problem)  # type: ignore[misc]
         elif column.isna().any():
             column = column.cat.set_categories([*dict.fromkeys([*column.cat.categories, BLANK])]).fillna(BLANK)
-        # Levels that come to the same label are merged, since two categories cannot share a name.
+        # Levels that come to the same label are merged, since two categories cannot share a name. ``as_label`` makes
+        # each a plain number or text, so True and "True" become one.
         if not numeric and len(set(map(as_label, column.cat.categories))) < len(column.cat.categories):
             column = column.astype(object).map(as_label).astype("category")
         columns[str(name)] = column if numeric else column.cat.rename_categories(as_label)

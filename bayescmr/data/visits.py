@@ -1,4 +1,8 @@
-"""The codes of a history of visits to a nest, and that history from the three days that MARK keeps of it."""
+"""The codes of a history of visits to a nest, and that history from the three days that MARK keeps of it.
+
+``refuse`` raises an error about the first row that a mask marks, if there is one, and offers any readings that it is
+given.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple

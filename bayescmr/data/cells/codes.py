@@ -34,7 +34,8 @@ def refuse_header(histories: Sequence[str], captures: Ints, states: Sequence[str
     if {"h", "H"} & set(states):
         for row in np.flatnonzero((captures > 0).all(axis=1)).tolist():
             text = histories[row]
-            # The shortest names, such as h and eh, are as likely to be true histories.
+            # The shortest names, such as h and eh, are as likely to be true histories. A text has the role "history" if
+            # it is a usual header for such a column.
             if (len(text) > 2 or text == "ch") and headers.role(text) == "history":
                 raise DataError(f"{where(row)}: {text!r} is a header, not a history. Remove it.")
 
@@ -47,6 +48,7 @@ def yes_or_no(codes: set[str]) -> dict[str, str]:
     letters = {code.upper() for code in codes} - {"", "-", "."}
     if letters in ({"Y", "N"}, {"T", "F"}):
         meanings = {code: "1" if code in "YyTt" else "0" for code in sorted(codes) if code.isalpha()}
+        # The meanings go into ``data.reading``, for the user to see.
         record(codes=meanings)
         return meanings
     return {}
@@ -60,6 +62,7 @@ def warn_of_unknown_state(captures: Ints, states: Sequence[str], where: Where) -
     for code in sorted({"u", "U"} & set(states)):
         found = captures == states.index(code) + 1
         if code == "u":
+            # Beside just one other small letter, u is taken for "up", and not for unknown.
             unknown = is_unknown_code(states)
         else:
             first_capture = (captures > 0).argmax(axis=1)

@@ -2,6 +2,9 @@
 
 A column keeps each distinct value once, and a row's *code* is the index of its value among them. So a mask of the
 distinct values becomes a mask of the rows as ``mask[codes]``.
+
+``record`` notes a choice in ``data.reading``, which tells the user how the data were read. ``MISSING`` has the texts
+that stand for no value, such as "na".
 """
 
 import datetime
@@ -88,7 +91,8 @@ class InputColumn:
                 blank[code] = value.lower() in MISSING
                 values[code] = _unguarded(value)
         if len(set(values)) < len(values):
-            # Cells that differed only in the spaces around them are now one value, and must have one code.
+            # Cells that differed only in the spaces around them are now one value, and must have one code. ``merged``
+            # has each old code's new one, and ``first`` an old code for each new one.
             merged, first = pool_rows([pd.factorize(np.array(values, object))[0], blank], len(values))
             codes, values, blank = merged[codes], [values[code] for code in first.tolist()], blank[first]
         levels = cells.cat.categories if isinstance(cells.dtype, pd.CategoricalDtype) else ()
@@ -132,6 +136,7 @@ class InputColumn:
     @property
     def name(self) -> str:
         """The header as a formula can use it."""
+        # This drops any marker of U-CARE's format, such as "COV:".
         return re.sub(r"\s+", "_", headers.split_marker(self.header)[1])
 
     @cached_property
@@ -183,6 +188,7 @@ class InputColumn:
         Counts are seldom fractions, so 1.500 is refused as unclear unless the decimal mark is given or the column shows
         it.
         """
+        # With ``EITHER`` for the mark, a point is not assumed to be the decimal one.
         numbers = replace(self, decimal=self.decimal or EITHER).numbers
         self.refuse(np.isnan(numbers), lambda text: not_a_number(f"column {self.header!r}", text))
         return numbers[self.codes]
@@ -190,6 +196,7 @@ class InputColumn:
     def holds(self, words: Sequence[str] | set[str]) -> Bools:
         """Which distinct values are among ``words``, whatever their case. 1.0 counts as 1."""
         found = np.array([text in words or text.casefold() in words for text in self.texts.tolist()], bool)
+        # ``as_whole`` respells a small whole number, such as 1.0 or 1E+00, as 1.
         written_out = self.outlined_as(_WITH_POINT_OR_EXPONENT.match)
         found[written_out] |= np.array([as_whole(text) in words for text in self.texts[written_out]], bool)
         return found

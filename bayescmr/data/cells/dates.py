@@ -3,6 +3,9 @@
 A column keeps each distinct value once, in ``texts``, and a value's *code* is its index there. A *serial* is a
 spreadsheet's count of days since its epoch. A ``Reading`` is one way to read the file, which a ``Refusal`` offers to
 the user: its meaning in words, and the keywords that ask for it.
+
+``record`` notes a choice in ``data.reading``, which tells the user how the data were read. ``column.refuse`` raises an
+error about the first row with one of the distinct values that a mask marks. ``YEARS`` is the range of credible years.
 """
 
 import contextlib

@@ -1,6 +1,9 @@
 """Numbers as people write them: with a decimal point or comma, and perhaps with thousands marked.
 
 For messages, ``what`` names the column, and ``where`` gives the place in the file of a value, from its index.
+
+``refuse`` raises an error about the first row that a mask marks, if there is one, and offers any readings that it is
+given.
 """
 
 import re

@@ -1,6 +1,9 @@
 """Histories that a spreadsheet took for numbers.
 
 ``where`` gives the place of a row for a message. Histories are *ragged* if their lengths differ.
+
+``refuse`` raises an error about the first row that a mask marks, if there is one, and offers any readings that it is
+given.
 """
 
 import re

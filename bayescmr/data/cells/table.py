@@ -1,6 +1,9 @@
 """A table whose columns are found by their part in the data.
 
 A *part* is what a column is for, such as "tag" or "count". A column is *free* until it is taken for a part or ignored.
+
+``headers.key`` strips a text of case, spaces and punctuation. ``headers.role`` gives the part for which a header is a
+usual name, such as "tag" or "date", or ``None``.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -142,6 +145,7 @@ class InputTable:
 
     def position(self, name: Any) -> int | None:
         """Where the column of this name is: spelled exactly, or else but for case and spacing."""
+        # The second spelling also drops any marker of U-CARE's format, such as "COV:".
         spellings: list[Callable[[str], str]] = [str, lambda header: headers.key(headers.split_marker(header)[1])]
         for spell in spellings:
             found = [position for position, header in enumerate(self.headers) if spell(header) == spell(str(name))]

@@ -2,6 +2,10 @@
 
 A *scale* is one way to read the labels, which gives each a *place* on an axis of time. A label's *fields* are its runs
 of digits.
+
+``calendar_date`` takes a year, a month and a day, and gives ``None`` if there is no such date. ``month_in`` gives the
+number of the month that a text names, and ``season_year`` the first year of a season such as 2007/08; both give 0
+otherwise.
 """
 
 import datetime

@@ -66,6 +66,7 @@ def new_covariate(name: str, text: str, table: Mapping[str, pd.Series], counts: 
             f'To keep such animals for missing=, write "ifelse(is.na({{0}}), {BLANK!r}, ...)" with text for the other '
             'levels. To leave them out, first filter("!is.na({0})").'
         )
+        # A row to which the expression gives the level ``BLANK`` is no fault. ``matching`` is a mask of the levels.
         _refuse_missing(text, table, missing & ~column.matching(BLANK)[column.codes], places, remedy)
     present, codes = np.unique(column.codes, return_inverse=True)
     return pd.Categorical.from_codes(codes, pd.Index(column.levels[present].tolist()))
@@ -103,6 +104,7 @@ def _evaluated(text: Any, table: Mapping[str, pd.Series], counts: Floats) -> tup
         columns[name] = Column.of_series(values) if values.dtype == "category" else Column.of_values(values.to_numpy())
     # Whichever variables a transform asks for, it learns from all the rows.
     scope = Scope(columns, len(counts), learn([tree], lambda _: (columns, counts)))
+    # A ``Scope`` holds the variables and the transforms' settings, such as the mean and SD of ``scale``.
     return evaluate(tree, scope), unknown(tree, scope)
 
 

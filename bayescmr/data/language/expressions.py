@@ -3,6 +3,9 @@
 A variable or a result is a ``Column``, whose ``values`` over the rows are ``levels[codes]``. A *transform*, such as
 ``scale`` or ``bs``, is a function whose settings are first *learnt* from data, as the mean and SD of ``scale`` are.
 ``BLANK`` is the level of a group that is not known, and ``ABSENT`` the code of a row that has no level.
+
+``column.matching`` marks the levels that equal a value, and ``label_text`` writes a value as it is printed, so that 1.0
+is "1". ``settings_of`` gives a transform's arguments after the first, and refuses any that it does not take.
 """
 
 import ast
@@ -146,6 +149,7 @@ def _learnt_call(name: str, call: ast.Call, sample: Sample, inner: Mapping[str, 
     # Fractional counts may add up to less than one for each value. They are then scaled up, since an SD or a quantile
     # needs a total weight above 1.
     inflation = max(1.0, len(values) / float(counts[is_known].sum()))
+    # This sums the counts by distinct value.
     weights = totals(codes, counts[is_known]) * inflation
     kind, _ = TRANSFORMS[name]
     try:
@@ -283,6 +287,7 @@ def _classes(node: ast.Call, scope: Scope) -> Column:
     """The factor that a call of ``cut`` gives. A value below the first class is refused."""
     classes = scope.learnt[ast.unparse(node)]
     assert isinstance(classes, Classes)
+    # Calling the classes gives the index of each value's class.
     codes = classes(_finite(node.args[0], scope))
     if (unclassed := (codes == ABSENT) & ~unknown(node, scope)).any():
         row = int(unclassed.argmax())

@@ -51,6 +51,7 @@ def read_or_refuse(
     gave data. ``call`` writes the Python call that has some keywords, for that list.
     """
     try:
+        # The readers note their guesses in ``reading``, which is then attached to the data.
         with recording() as reading:
             return with_reading(attempt(keywords), reading)
     except Refusal as refusal:
@@ -128,6 +129,7 @@ def _working(
             continue
         tried.append(reading.keywords)
         try:
+            # A trial leaves no record of its guesses, and gives no warnings.
             with recording(), withholding(BayescmrWarning):
                 data = attempt(merged(keywords, reading.keywords))
         except DataError as error:
@@ -138,7 +140,8 @@ def _working(
             if not further and not obstacle and "skip" not in reading.keywords and reading not in retimed:
                 obstacle = f"\nRead {reading.meaning}, it stops at this: {error}"
         else:
-            # A guess at the columns that gives no credible histories is not worth the user's time.
+            # A guess at the columns that gives no credible histories is not worth the user's time. ``against_data``
+            # objects if many animals are marked and none is met again.
             if not (reading.keywords.keys() & {"columns", "format"} and evidence.against_data(data)):
                 working.append(replace(reading, meaning=f"{reading.meaning} ({describe(data, with_groups=False)})"))
             elif _names_tag_or_time(reading) and "period" not in merged(keywords, reading.keywords):

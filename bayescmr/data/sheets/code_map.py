@@ -3,6 +3,8 @@
 Here a *code* is the text of a cell, such as "3" or "Predation".
 
 A column's ``values`` and ``texts`` have an entry for each distinct value.
+
+``record`` notes a choice in ``data.reading``, which tells the user how the data were read.
 """
 
 import re
@@ -89,6 +91,7 @@ class CodeMap:
                 if meaning is not None and (meaning if len(meaning) > 1 else "state") not in allowed:
                     raise DataError(f"{table.place}: {text!r} cannot mean {meaning!r} here. {choices('', allowed)}")
                 values.append(value if meaning is None else meaning)
+            # This replaces the column's distinct values.
             table.recode(position, values)
 
     def report(self, place: str) -> None:
@@ -134,6 +137,7 @@ def _code(cell: Any) -> str:
 
     It is the same for 3, 3.0 and "3", and for every kind of missing value but a dot, a dash or a question mark.
     """
+    # ``plain_cell`` gives a number or stripped text, and "" for NaN or None. ``as_whole`` writes "3.0" as "3".
     text = as_whole(str(plain_cell(cell)))
     return BLANK if text.lower() in MISSING - {".", "-", "?"} else text
 

@@ -9,6 +9,10 @@ those. A column is *free* until it is used or ignored. ``table.chosen`` has the 
 named for each part, such as the tag. ``table.named(part)`` has those of the free columns with a usual header for it. A
 ``Reading`` is one way to read the sheet, in words and as keywords, and a ``Refusal`` is an error that offers some. To
 *doubt* is to warn, or on strong evidence to refuse.
+
+``headers.key`` strips a text of case, spaces and punctuation. ``headers.split_marker`` splits a header in U-CARE's
+format, such as H:2001, into its marker and the rest. Any other header has the marker ``""``. ``headers.is_group`` knows
+the names of groups, such as sex or site, and ``is_measure`` those of measurements.
 """
 
 from collections.abc import Mapping, Sequence
@@ -32,6 +36,7 @@ def count_column(table: InputTable, histories: list[str], tagged: bool) -> list[
 
     The list has that one column, or is empty. ``tagged`` says that the table has a column of tags.
     """
+    # This is the user's choice, or the column with a usual header. ``counts`` gives the number in each of its rows.
     column = table.take("count")
     if column is None:
         return []
@@ -137,6 +142,7 @@ def refuse_possible_counts(
     losses = [(column.numbers < 0)[column.codes] for column in columns]
     # A table of counts has one row for each history, group and sign of the count.
     keys: list[Array] = [np.unique(histories, return_inverse=True)[1], *losses, *groups]
+    # ``pool_rows`` also gives one row for each distinct combination of the keys.
     never_repeat = len(pool_rows(keys, len(histories))[1]) == len(histories)
     if not (never_repeat or any(map(headers.may_be_count, suspects))):
         return

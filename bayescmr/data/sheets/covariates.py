@@ -6,6 +6,10 @@ pandas categorical.
 
 A column's ``values``, ``texts``, ``numbers``, ``blank`` and ``holds(words)`` have an entry for each distinct value, and
 its ``codes`` give each row's index into those. A column is *free* until it is used or ignored.
+
+``headers.key`` strips a text of case, spaces and punctuation. ``headers.role`` gives the part for which a header is a
+usual name, such as "tag" or "date", or ``None``. ``headers.split_marker`` splits a header in U-CARE's format, such as
+H:2001, into its marker and the rest. Any other header has the marker ``""``.
 """
 
 import re
@@ -76,12 +80,14 @@ def declared_variables(
     The latter, by name, can only label the count columns of a table of histories.
     """
     if isinstance(groups, Mapping):
+        # These are the levels by variable. ``table.position`` is ``None`` for a name that heads no column.
         labels = group_labels(groups)
         positional = {name: levels for name, levels in labels.items() if table.position(name) is None}
     else:
         labels, positional = {str(name): [] for name in as_list([] if groups is None else groups, "groups")}, {}
     wanted: list[tuple[str, Any]] = [(name, levels) for name, levels in labels.items() if name not in positional]
     wanted += [(str(name), None) for name in as_list(covariates, "covariates") if name not in labels]
+    # ``claim`` gives a column's position, and refuses a name that the table lacks.
     return [Variable(name, table.column(table.claim(name)), levels) for name, levels in wanted], positional
 
 
@@ -191,6 +197,7 @@ def _values(variable: Variable, doubts: _Doubts) -> tuple[Array, list[Label] | N
     """
     column = variable.column
     if variable.levels is None and not column.ordered:
+        # This takes the unit off measurements such as "20.3 g".
         column = column.without_unit()
         numeric = ~np.isnan(column.numbers)
         if numeric[column.codes].sum() > (~numeric & ~column.blank)[column.codes].sum():
@@ -200,6 +207,8 @@ def _values(variable: Variable, doubts: _Doubts) -> tuple[Array, list[Label] | N
     levels: list[Label] = list(dict.fromkeys(variable.levels or column.ordered))
     if not levels:
         if not headers.split_marker(column.header)[0]:
+            # Each word, and each sex, takes its commonest spelling. ``twins`` is the text of a warning about any values
+            # that still differ only in case, spaces or the like.
             column = column.unified().with_sexes_unified() if headers.key(column.header) == "sex" else column.unified()
             if twins := column.twins():
                 doubts.add("twins", column.header, twins)
@@ -241,6 +250,7 @@ def _per_animal(
     changed = known & (values != of_animal[animal])
     varies = np.bincount(animal[changed], minlength=len(first)) > 0
     if variable.declared and varies.any():
+        # This goes into ``data.reading``, for the user to see.
         record(at_marking={name: f"{varies.sum():,} animals changed"})
     not_numbers = _Fault(
         "not numbers",

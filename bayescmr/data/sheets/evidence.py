@@ -8,6 +8,9 @@ above that of "0" is a capture. The thresholds are rules of thumb, which leave r
 
 A column's ``values``, ``texts`` and ``blank`` have an entry for each distinct value, and its ``codes`` give each row's
 index into those.
+
+``pool_rows`` numbers the distinct combinations of some arrays, and gives each row's number and the first row with each.
+``looks.filled`` marks the rows that have a value.
 """
 
 from collections.abc import Sequence
@@ -85,6 +88,7 @@ def _are_histories(series: Sequence[InputColumn]) -> bool:
     """
     caught = np.zeros(len(series[0].codes), bool)
     for column in series:
+        # ``occasion_code`` also gives "0" for no, FALSE and 0.0.
         empty = [occasion_code(text) == "0" or text.lower() in MISSING for text in column.texts]
         caught |= ~np.array(empty)[column.codes]
     if looks.named_as_occasions([column.header for column in series]):
@@ -107,6 +111,7 @@ def against_time(time: InputColumn, tag: InputColumn) -> str:
 
     That time is named as such, is known for most rows, and differs between the captures of an animal.
     """
+    # The dates of the "office" have headers such as "entered" or "modified".
     if headers.event(time.header) in ("birth", "office"):
         return f"{time.header!r} is not named like the time of a capture"
     if looks.filled(time).mean() < 0.5:

@@ -8,6 +8,10 @@ A column's ``texts`` and ``blank`` have an entry for each distinct value. A colu
 ignored, and ``looks.readable`` lists the free ones that hold data. ``table.named(part)`` has the positions of the free
 columns with a usual header for a part. A ``Reading`` is one way to read the sheet, in words and as keywords, and a
 ``Refusal`` is an error that offers some.
+
+``headers.role`` gives the part for which a header is a usual name, such as "tag" or "date", or ``None``. ``has_spells``
+needs headers for the entry, the exit and the fate, while ``may_have_spells`` also goes by the cells. Each
+``evidence.against_`` function gives its objection as a clause, or ``""``.
 """
 
 from collections.abc import Mapping
@@ -42,6 +46,7 @@ def layout_of(table: InputTable, keywords: Mapping[str, Any]) -> str:
     readings = _proposed(table, keywords)
     if len(readings) > 1:
         problem = f"{table.place}: the columns {table.headers[:30]} do not settle what a row stands for."
+        # This takes the one reading without an objection, if it may be assumed. Otherwise it refuses the sheet.
         return choose(readings, problem, "Give format='table' or format='captures'.").keywords["format"]
     return readings[0].keywords["format"] if readings else "table"
 

@@ -4,6 +4,9 @@ The shares that the tests ask for are rules of thumb, which leave room for a few
 
 A column's ``values`` and ``blank`` have an entry for each distinct value, and its ``codes`` give each row's index into
 those. A column is *free* until it is used or ignored.
+
+``headers.key`` strips a text of case, spaces and punctuation. ``headers.role`` gives the part for which a header is a
+usual name, such as "tag" or "date", or ``None``.
 """
 
 import re
@@ -36,6 +39,7 @@ def readable(table: InputTable) -> list[InputColumn]:
     """The free columns that hold something, less the notes and those with a spreadsheet's errors."""
     columns = []
     for position in table.free:
+        # A column with a marker of U-CARE's format, such as H: or COV:, has its part already and is passed over too.
         if headers.role(table.headers[position]) == "notes" or headers.split_marker(table.headers[position])[0]:
             continue
         if table.is_readable(position) and not table.column(position).blank.all():
@@ -108,6 +112,7 @@ def named_as_occasions(names: list[str]) -> bool:
     """Whether a series of headers speaks of times, as y2001 and visit3 do, and swab1 does not."""
     if all(re.search(r"(19|20)\d\d", name) or headers.MONTH.search(name.casefold()) for name in names):
         return True
+    # The pattern has 0 for each number or month, so "Visit 3" gives "visit0".
     return set(headers.pattern(names[0]).split("0")) <= _OCCASION_STEMS
 
 

@@ -3,6 +3,8 @@
 A *layout* is the kind of sheet, and is one of the keys of ``_KEYWORDS``. ``make`` is the constructor of the data.
 
 A ``Reading`` is one way to read the sheet, in words and as keywords, and a ``Refusal`` is an error that offers some.
+
+Each ``_arguments`` function reads one layout, and gives the arguments for ``make``.
 """
 
 from collections.abc import Callable, Mapping
@@ -68,6 +70,7 @@ def read_sheet(
         raise DataError(f"transposed={keywords['transposed']!r}: give True or False.")
     check_untagged(keywords.get("untagged"))
     if "codes" in keywords:
+        # This applies to the table any rule among the codes such as "ignore case", and gives back the other codes.
         keywords = {**keywords, "codes": join_spellings(table, keywords["codes"])}
     prefix, n_rows = table.where.prefix, len(table)
     try:
@@ -81,6 +84,7 @@ def read_sheet(
             return make(**capture_arguments(table, load=load, **keywords))
         if keywords.get("transposed"):
             table = turned(table)
+        # Without a header, the columns are first given names by their places, and the keywords are made to match.
         return make(**history_arguments(table, **(keywords if table.headed else named_by_position(table, keywords))))
     except Refusal as refusal:
         # The prefix names the table of the faulty rows, and only those of the main table can be skipped.
@@ -105,6 +109,7 @@ def read_frame(make: Callable[..., _Data], frame: Any, layout: str, keywords: Ma
         rest = {name: value for name, value in given.items() if name != "format"}
         return call_text(_METHODS[given.get("format", layout)], "frame", rest)
 
+    # If the frame is refused, this tries the readings on offer, and its error shows a call for each that works.
     return read_or_refuse(attempt, stated(keywords), call)
 
 

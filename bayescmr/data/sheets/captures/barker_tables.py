@@ -37,6 +37,7 @@ def barker_arguments(table: InputTable, load: Loader | None, keywords: Mapping[s
             "table of resightings. Give columns={'history': ...}, or resightings= and any recoveries=."
         )
     timing = {name: keywords.get(name) for name in ("times", "intervals")}
+    # This reads the table as ordinary live-dead pairs, and gives the arguments of ``CaptureHistories``.
     parts = history_arguments(table, ldld=True, **{name: it for name, it in keywords.items() if name not in timing})
     return {name: parts.get(name) for name in ("histories", "counts", "covariates", "where")} | timing
 

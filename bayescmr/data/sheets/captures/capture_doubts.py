@@ -4,6 +4,10 @@ A column's ``values``, ``texts``, ``numbers`` and ``holds(words)`` have an entry
 ``codes`` give each row's index into those. ``table.chosen`` has the positions of the columns that the user named for
 each part, such as the tag. A ``Reading`` is one way to read the sheet, in words and as keywords, and a ``Refusal`` is
 an error that offers some. To *doubt* is to warn, or on strong evidence to refuse.
+
+``table.title`` gives the header or number by which the keyword ``columns`` picks a column. ``headers.key`` strips a
+text of case, spaces and punctuation. ``headers.role`` gives the part for which a header is a usual name, such as "tag"
+or "date", or ``None``. ``evidence.recapture_share`` is the share of rows that repeat an earlier row's value.
 """
 
 import contextlib
@@ -99,7 +103,7 @@ def warn_of_contrary_dates(table: InputTable, year: InputColumn, live: Bools, da
     for position, header in enumerate(table.headers):
         if headers.role(header) != "date" or position in table.chosen.get("ignore", ()):
             continue
-        # Dates that cannot be read are no evidence.
+        # Dates that cannot be read are no evidence. ``recording`` keeps this trial out of ``data.reading``.
         with contextlib.suppress(DataError), recording():
             rows = np.flatnonzero(live & looks.filled(table.column(position)))
             if not len(rows):

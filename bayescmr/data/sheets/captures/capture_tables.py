@@ -15,6 +15,9 @@ row's index into those. A column is *free* until it is used or ignored, and ``lo
 hold data. ``table.chosen`` has the positions of the columns that the user named for each part, such as the tag.
 ``table.named(part)`` has those of the free columns with a usual header for it. A ``Reading`` is one way to read the
 sheet, in words and as keywords. To *doubt* is to warn, or on strong evidence to refuse.
+
+``table.title`` gives the header or number by which the keyword ``columns`` picks a column. ``refuse`` raises an error
+about the first row that a mask marks, if there is one, and offers any readings that it is given.
 """
 
 from collections.abc import Mapping, Sequence
@@ -94,12 +97,15 @@ def capture_arguments(
     without_deaths = _readings_without_deaths(table)
     calendar, meanings = Calendar(times, period, session_by, dayfirst, season_start), CodeMap(codes)
 
+    # ``own`` has the main table's rows, and ``others`` the tables of resightings and recoveries, matched by tag.
     own = encounters_in(table, calendar, states_from, meanings, untagged, joined=bool(sources))
     warn_of_case(table, own.tag)
     # Rows without a tag may have been left out since the variables were found.
     variables = [replace(variable, column=table.column(variable.column.position)) for variable in variables]
     others = field_tables(table, own, sources, columns or {}, calendar, states_from, load, meanings, untagged)
+    # This warns of the user's codes that no cell held.
     meanings.report(table.place)
+    # All the rows are put on one timeline. If the user asks, a tag that was put on again starts a new animal.
     study = with_reused_tags(study_rows(table, own, others, calendar, resightings_apart), repeated_tags)
 
     _check_rows(study, variables, dayfirst)
@@ -124,6 +130,7 @@ def _set_columns_aside(
     for position in table.chosen.get("time", ()):
         refuse_row_as_header(table, [table.column(position)], _YEAR_OR_DATE)
     drop_repeated_headers(table)
+    # ``declared_variables`` gives the columns that the user named, and apart from them any groups that are no column.
     variables, not_columns = declared_variables(table, groups, covariates)
     for name in not_columns:
         # This raises the error for a column that is not there.
@@ -133,6 +140,7 @@ def _set_columns_aside(
 
 def _readings_without_deaths(table: InputTable) -> list[Reading]:
     """The readings in which a column that is named like a death or a fate does not say that its own row is one."""
+    # ``without_part`` gives the reading in which no column plays that part.
     readings = [without_part("dead", table.headers[position]) for position in table.named("dead")]
     if fates := table.named("fate"):
         meaning = f"where {table.headers[fates[0]]!r} does not tell of its own row"
@@ -142,10 +150,12 @@ def _readings_without_deaths(table: InputTable) -> list[Reading]:
 
 def _check_rows(study: StudyRows, variables: Sequence[Variable], dayfirst: bool | None) -> None:
     """Doubt which rows are captures, which are of one animal, and which are of one occasion."""
+    # The first looks for misses that were read as captures, and the second for captures that were read as misses.
     check_missed_rows(study)
     check_hidden_captures(study)
     main = study.sources[0]
     if main.rows.session is None:
+        # This looks for a column that divides one year or occasion number into several occasions.
         check_pooled_times(main.table, main.rows.tag, main.rows.time, study.timeline.occasion[main.positions], dayfirst)
     described = [*(variable.column for variable in variables), *looks.readable(main.table)]
     check_shared_tags(main.table, main.rows.tag, described, study.timeline.occasion[main.positions])
@@ -199,6 +209,7 @@ def _checked_captures(study: StudyRows, codes: CodeMap, measured: bool) -> Array
         rows.time.where,
         lambda _: "this animal is lost on capture, but this is not its last live capture. Correct one of its rows.",
     )
+    # ``check_codes`` looks for a state that behaves like not seen, or like death.
     if rows.state and not (measured or rows.stated) and all(len(text) == 1 for text in rows.state.texts):
         check_codes(_with_zeros(captures)[_is_marked(study)], codes, place, rows.state)
     return captures
@@ -227,6 +238,7 @@ def _check_unused_columns(study: StudyRows, captures: Array) -> None:
             )
     table, tag = study.sources[0].table, study.rows.tag
     is_all_in_rows = len(study.sources) == 1 and not table.chosen.get("marked")
+    # The recapture share is that of the rows that repeat an earlier row's tag.
     if is_all_in_rows and len(table) >= evidence.FEW_ROWS and evidence.recapture_share(tag) == 0:
         warn(
             f"{table.place}: no value of {tag.header!r} comes twice, so no animal was caught again. If another "
@@ -258,6 +270,7 @@ def _animals(
     table, timeline, is_marked = study.sources[0].table, study.timeline, _is_marked(study)
     first, last = _first_and_last_rows(study)
     recoveries = _recoveries(study, without_deaths)
+    # This gives each animal's groups and covariates by name, from the declared columns and those still free.
     covariates = covariate_table(table, all_variables(table, variables), study.animal[: len(table)], first)
     if table.chosen.get("marked"):
         warn_of_later_measures(table, study.animal, timeline.moment, first)
@@ -298,6 +311,7 @@ def _captures(rows: Encounters, live: Bools, animal: Ints, timeline: Timeline, m
     were ``measured``, which is to say cut from a measurement, two on one occasion get a warning. Otherwise they are
     refused.
     """
+    # ``letters`` has the ASCII code of each row's state, or 0 if that is blank.
     letters, occasion, where = state_letters(rows.state, live), timeline.occasion, rows.time.where
     captures = np.zeros((animal.max() + 1, len(timeline.times)), np.uint8)
     known = np.flatnonzero(live & (letters > 0))
@@ -353,6 +367,7 @@ def _recoveries(study: StudyRows, without_deaths: Sequence[Reading]) -> dict[int
         for source in study.sources:
             if source.kind == "recoveries":
                 moment = source.pick(study.timeline.moment, left_out=0)
+                # These are readings in which some column marks an animal's earlier rows as sightings.
                 readings += with_earlier_rows_alive(source.table, source.rows.tag, moment)
         refuse(
             np.isin(np.arange(len(dead)), second_deaths),

@@ -8,6 +8,8 @@ positions of the columns that the user named for each part, such as the tag. ``t
 columns with a usual header for it. ``table.prefix`` is "resighting_" or "recovery_" in a table that is joined to the
 main one, and otherwise empty. A ``Reading`` is one way to read the sheet, in words and as keywords, and a ``Refusal``
 is an error that offers some.
+
+``table.title`` gives the header or number by which the keyword ``columns`` picks a column.
 """
 
 from collections.abc import Mapping, Sequence
@@ -83,10 +85,13 @@ def encounters_in(
         # A placeholder matches no marking, and is reported with the other rows that match none.
         untagged = "keep"
     apply_date_formats(table, codes, joined)
+    # This also drops or refuses the rows without a tag. The likely columns of times help to tell those.
     tag = tag_column(table, untagged, time_candidates(table), joined)
     aliases: dict[str, str] = {}
     if kind == "captures":
         tag, aliases = with_replaced_tags(table, tag)
+    # ``fates`` has masks of the rows that are ``dead``, ``lost`` on capture and ``unseen``. ``take`` gives the column
+    # for a part, or ``None``.
     fates = row_fates(table, codes, recoveries=kind == "recoveries")
     state, flags, dead = table.take("state"), _seen_columns(table), fates.dead
     seen, live = flags[0] if flags else None, ~dead & ~fates.unseen
@@ -95,6 +100,7 @@ def encounters_in(
     if kind == "captures" and not live.any():
         raise DataError(f"{table.place}: no row is a live capture. Check the columns that say dead or seen.")
     time, session = time_columns(table, tag, dead, calendar, kind if joined else None)
+    # Times that the user has listed in ``times`` are labels, and need not be dates.
     if not calendar.lists(time):
         refuse_unclear_dates([time], table.prefix, offer_months=calendar.period is None)
     if not table.chosen.get("marked"):
@@ -105,6 +111,7 @@ def encounters_in(
     elif states_from is not None:
         if state and not dead.any():
             table.ignore([state.position], "states_from gives the states")
+        # The states are then the classes A, B, ... of the measurement.
         state = state_column(table, states_from, live, required=kind == "captures")
     return Encounters(tag, time, session, state, site, live, dead, fates.lost, seen, fates.as_losses, aliases)
 
@@ -134,6 +141,7 @@ def _refuse_untimed(table: InputTable, tag: InputColumn, time: InputColumn, join
             )
         if readings:
             time.refuse(time.blank, lambda _: f"column {time.header!r} has no value. Fill it in.", readings=readings)
+    # This refuses any blank that is left.
     time.filled()
 
 
@@ -164,12 +172,13 @@ def _seen(table: InputTable, column: InputColumn, dead: Bools, alone: bool) -> B
     if named:
         recorded = (column.numbers > 0) | np.array([is_date(text) for text in column.texts])
         column = replace(column, values=np.where(recorded, "1", column.texts).tolist())
+    # These readings are offered if ``flags``, which gives each row's yes or no, meets a value that is neither.
     instead = [] if named else [without_part("seen", column.header)]
     if not named and looks.holds_dates(column):
         as_seen = {"columns": {f"{table.prefix}seen": table.title(column.position)}}
         instead.insert(0, Reading(f"where only the rows with a date in {column.header!r} are captures", as_seen))
     seen = column.flags(SEEN | {"alive"}, NOT_SEEN | {"absent"}, instead)
-    # A blank is unclear, and is refused, unless the user named a column that never says no.
+    # A blank is unclear, and ``filled`` refuses it, unless the user named a column that never says no.
     if alone and (not named or column.holds(NO | NOT_SEEN).any()):
         column.filled(~dead)
     return seen

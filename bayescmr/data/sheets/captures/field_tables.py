@@ -8,6 +8,8 @@ A column's ``values``, ``texts`` and ``blank`` have an entry for each distinct v
 index into those. A column is *free* until it is used or ignored. ``table.chosen`` has the positions of the columns that
 the user named for each part, such as the tag. ``table.named(part)`` has those of the free columns with a usual header
 for it.
+
+``record`` notes a choice in ``data.reading``, which tells the user how the data were read.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -80,6 +82,7 @@ def field_tables(
         listed = given if isinstance(given, list | tuple) else [given]
         for number, source in enumerate(listed, 1):
             name = f"{kind} {number}" if len(listed) > 1 else kind
+            # This table's notes are collected apart, and recorded below under its name.
             with recording() as reading:
                 table = _table_with_columns(source, name, PREFIXES[kind], columns, marked.tag, load)
                 rows = encounters_in(table, calendar, states_from, codes, untagged, kind, joined=True)
@@ -114,6 +117,7 @@ def _table_with_columns(
     # An id beside a tag of another name may only number the rows.
     if "tag" not in columns and tag.header.casefold() == "id" and len(table.named("tag")) > 1:
         present.pop("tag", None)
+    # This sets aside the named columns for their parts.
     table.choose(present | own, _SHARED_PARTS)
     drop_repeated_headers(table)
     return table
@@ -187,7 +191,8 @@ def _matches(other: InputColumn, key: InputColumn, tag: InputColumn, aliases: Ma
     # This has each key's first row: in reverse order, the earliest is written last.
     first = dict(zip(pairs["key"].tolist()[::-1], pairs.index.tolist()[::-1], strict=True))
     first |= {alias: first[kept] for alias, kept in aliases.items()}
-    # Where the markings tell no tags apart by case, spaces or leading zeros, those are only ways of typing.
+    # Where the markings tell no tags apart by case, spaces or leading zeros, those are only ways of typing. ``folded``
+    # removes such differences.
     spellings = {folded(text): text for text in first}
     meant = {text: spellings.get(folded(text), text) for text in other.texts if text not in first}
     respelled = {text: it for text, it in meant.items() if it != text and len(spellings) == len(first)}

@@ -13,6 +13,8 @@ that hold data. ``table.chosen`` has the positions of the columns that the user 
 ``table.prefix`` is "resighting_" or "recovery_" in a table that is joined to the main one, and otherwise empty. A
 ``Reading`` is one way to read the sheet, in words and as keywords, and a ``Refusal`` is an error that offers some. To
 *doubt* is to warn, or on strong evidence to refuse.
+
+``table.title`` gives the header or number by which the keyword ``columns`` picks a column.
 """
 
 import re
@@ -78,7 +80,8 @@ def _refuse_other_encounters(
     met = column.holds(YES if is_flag else _MET)[column.codes]
     if not (met & missed).any():
         return
-    # The column changes if some animal has rows of both kinds.
+    # The column changes if some animal has rows of both kinds. There are then more distinct pairs of a tag and a kind,
+    # which ``pool_rows`` lists, than tags.
     changes = len(pool_rows([tag.codes, met.astype(int)], len(met))[1]) > len(tag.values)
     # A "recapture" beside captures and misses alike only says that the animal was marked before.
     marked_before = complete and met[missed].all() and met[~missed].any()

@@ -6,6 +6,11 @@ the ``others`` is a table of resightings or recoveries, whose ``match`` has a ro
 ``rows``, or -1. ``in_markings`` marks the main table's rows among those of all the tables.
 
 A column's ``texts`` has an entry for each distinct value, and its ``codes`` give each row's index into those.
+
+``iso_dates`` marks the distinct values that are dates such as 2021-06-30. A column of times ``is_numbered`` if it holds
+years or numbers of occasions, and not dates. ``numbered_times`` gives its distinct values as whole numbers.
+``calendar.lists`` says whether all of a column's values are among the user's ``times``. ``record`` notes a choice in
+``data.reading``, which tells the user how the data were read.
 """
 
 from collections.abc import Sequence
@@ -132,6 +137,7 @@ def _report(other: FieldTable, name: str, rows: Ints) -> None:
     if not len(rows):
         return
     tags, (cause, remedy) = other.rows.tag.texts[other.rows.tag.codes[rows]].tolist(), _REPORTS[name]
+    # These are the rows' numbers in their file.
     lines = [other.table.where.number(row) for row in rows.tolist()]
     record(**{other.name: {name: lines} | ({"unmatched_tags": sorted(set(tags))} if name == "unmatched" else {})})
     shown = ", ".join(f"{line} ({tag})" for line, tag in zip(lines[:5], tags, strict=False))
@@ -157,6 +163,7 @@ def _times(
             raise DataError(f"{part.tag.where(0)}: only some of the tables have a column of sessions. Give each one.")
         column = part.time
         if not (calendar.lists(column) or is_numbered(column)):
+            # Collect how the dates were read, to record that under the name of their own table.
             with recording() as reading:
                 column = replace(column, values=parse_dates(column, calendar.dayfirst).astype(str).tolist())
             record(**({other.name: reading} if other else reading))
@@ -225,6 +232,7 @@ def _spans(time: InputColumn, session: InputColumn | str | float | None, calenda
         return moments, moments
     # Each value is read both as a date and as a year, with 1970 as a filler where it is not one.
     days, years = np.where(dated, time.texts, "1970").astype("datetime64[D]"), np.where(dated, "1970", time.texts)
+    # These are the dates on which each year's season starts, and the next.
     first, after = (calendar.seasons.first_days(years.astype(float) + later) for later in (0, 1))
     start, end = (
         np.where(dated, days, bound).astype(np.int64).astype(float) for bound in (first, after - np.timedelta64(1, "D"))

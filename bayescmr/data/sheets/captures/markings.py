@@ -5,6 +5,11 @@
 numbers each row's animal from 0, and ``moment`` is its time as a whole number.
 
 ``table.chosen`` has the positions of the columns that the user named for each part, such as the tag.
+
+A column of times ``is_numbered`` if it holds years or numbers of occasions, and not dates. ``years_of`` gives the year
+or season of each of its distinct values. ``headers.event`` gives what a header is named for: "birth", "death",
+"marking", "office" (data entry) or ``None``. ``evidence.recapture_share`` is the share of rows that repeat an earlier
+row's tag; given a second column, with a new value of that.
 """
 
 import contextlib
@@ -44,6 +49,7 @@ def with_markings(table: InputTable, rows: Encounters, calendar: Calendar) -> tu
     added = added[pool_rows([rows.animal[added], marked.codes[added]], len(added))[1]] if len(added) else added
     # A row without a time is an animal that was never seen again, and stands for its marking.
     timed = looks.filled(rows.time)
+    # This refuses a row without a time, if it has no marking either or is a death.
     rows.time.filled(~looks.filled(marked) | rows.dead)
     own, untimed = np.flatnonzero(timed), np.flatnonzero(~timed)
     parts = [column.take(at) for column, at in ((rows.time, own), (marked, np.append(untimed, added))) if len(at)]
@@ -112,8 +118,9 @@ def _marking_moments(n_own: int, animal: Ints, moment: Ints) -> Floats:
 
 def warn_of_unused_markings(table: InputTable, rows: Encounters, calendar: Calendar) -> None:
     """Warn of animals that a column says were marked before their first row. That may have been before the study."""
+    # These are the columns that may hold the time of marking, by their names or their cells.
     for column in earlier_columns(table, rows.tag, rows.time):
-        # Times that cannot be read are no evidence.
+        # Times that cannot be read are no evidence. ``recording`` keeps this trial out of ``data.reading``.
         with contextlib.suppress(DataError), recording():
             known = np.flatnonzero(looks.filled(column))
             parts = [rows.time, column.take(known)]

@@ -14,6 +14,10 @@ the free ones that hold data. ``table.chosen`` has the positions of the columns 
 as the tag. ``table.prefix`` is "resighting_" or "recovery_" in a table that is joined to the main one, and otherwise
 empty. A ``Reading`` is one way to read the sheet, in words and as keywords, and a ``Refusal`` is an error that offers
 some. To *doubt* is to warn, or on strong evidence to refuse.
+
+``table.title`` gives the header or number by which the keyword ``columns`` picks a column. ``codes_for`` gives the
+keywords, as ``{"codes": ...}``, that assign meanings to a column's texts. ``headers.key`` strips a text of case, spaces
+and punctuation.
 """
 
 import re
@@ -107,6 +111,7 @@ def _says_yes(column: InputColumn) -> Bools:
 
 def _changes_for_an_animal(cells: Bools, tag: InputColumn) -> bool:
     """Whether some animal has both true and false among ``cells``, which has an entry for each row."""
+    # There are then more distinct pairs of a tag and a truth, which ``pool_rows`` lists, than tags.
     return len(pool_rows([tag.codes, cells.astype(int)], len(cells))[1]) > len(tag.values)
 
 

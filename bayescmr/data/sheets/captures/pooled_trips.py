@@ -65,10 +65,12 @@ def warn_of_pooled_trips(study: StudyRows, calendar: Calendar) -> None:
 
 def _days(study: StudyRows, calendar: Calendar) -> Floats:
     """Each row's date in days from 1970, or NaN if it is not known or the occasions are not years."""
+    # Times that are not years or numbers are dates already.
     if not is_numbered(study.rows.time):
         return study.timeline.moment.astype(float)
     days, main = np.full(len(study.animal), np.nan), study.sources[0]
     if "time" not in main.table.chosen and looks.holds_years(main.rows.time):
+        # Beside the years there may be a column of dates, which ``comparable`` turns into days.
         dates = dates_beside(main.table, main.rows.time)
         if dates is not None:
             days[main.positions] = comparable([dates], calendar)[0]

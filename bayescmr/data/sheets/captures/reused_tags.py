@@ -63,6 +63,7 @@ def with_reused_tags(study: StudyRows, repeated_tags: Any) -> StudyRows:
     column, markings = found[0]
     if repeated_tags == "separate":
         separated = _one_for_each_marking(animal, occasion, markings)
+        # The number of animals that this adds goes into ``data.reading``.
         record(reused_tags=int(separated.max() - animal.max()))
         study = replace(study, animal=separated)
     elif (markings & is_later).any():
@@ -112,6 +113,7 @@ def _one_for_each_marking(animal: Ints, occasion: Ints, markings: Bools) -> Ints
     meetings = pd.DataFrame({"animal": animal[example], "occasion": occasion[example], "is_marking": is_marking})
     # The number of times that a tag has been put on so far tells its animals apart.
     n_markings = meetings.sort_values("occasion").groupby("animal")["is_marking"].cumsum().sort_index().to_numpy()
+    # Number the distinct pairs of a tag and that count.
     return pool_rows([animal, n_markings[meeting]], len(animal))[0]
 
 

@@ -6,6 +6,9 @@ A column's ``texts``, ``numbers``, ``blank`` and ``holds(words)`` have an entry 
 ``codes`` give each row's index into those. ``table.chosen`` has the positions of the columns that the user named for
 each part, such as the tag. A ``Reading`` is one way to read the sheet, in words and as keywords, and a ``Refusal`` is
 an error that offers some.
+
+``codes_for`` gives the keywords, as ``{"codes": ...}``, that assign meanings to a column's texts. ``record`` notes a
+choice in ``data.reading``, which tells the user how the data were read.
 """
 
 import re
@@ -42,6 +45,7 @@ def state_column(
         raise DataError(f"{table.place}: states_from and columns both give the states. Leave out one of them.")
     if not required and table.position(name) is None:
         return None
+    # ``claim`` gives the position of the named column, and refuses a name that the table lacks.
     column = table.use([table.claim(name)], "state")[0]
     numbers, unknown = column.numbers, column.holds({"u"})
     # -99 and -999 are usual codes for a missing value.
@@ -87,6 +91,7 @@ def zeros_not_seen(state: InputColumn, live: Bools, animal: Ints, occasion: Ints
     place = state.where(int(zero.argmax()))
     if all(text[:1].isdigit() for text in others):
         step = np.unique(occasion, return_inverse=True)[1]
+        # Take the first row of each distinct pair of an animal and an occasion.
         rows = pool_rows([animal, step], len(step))[1]
         # With the rows sorted by animal and occasion, a hole is an occasion that is skipped between two of an animal's.
         holes = np.diff(step[rows])[np.diff(animal[rows]) == 0] > 1
@@ -114,6 +119,7 @@ def state_letters(state: InputColumn | None, live: Bools) -> Array:
     """
     if state is None:
         return np.full(len(live), ord("1"), np.uint8)
+    # Words take their commonest case. ``twins`` is the text of a warning about any spellings that still nearly agree.
     state = state.unified()
     if twins := state.twins():
         warn(twins)
@@ -136,6 +142,7 @@ def state_letters(state: InputColumn | None, live: Bools) -> Array:
 
 def _is_unknown(letter: str, names: list[str]) -> bool:
     """Whether the state ``u`` or ``U`` means unknown. Among states that are words, a lone ``U`` does."""
+    # A small u does, unless the only other state is a small letter too, when it may be "up".
     return is_unknown_code(names) if letter == "u" else all(len(name) > 1 for name in names if name != letter)
 
 

@@ -81,8 +81,10 @@ def study_rows(
     rows, animal = own, own.animal
     sources = [SourceTable(table, "captures", own, np.arange(len(table)))]
     if has_marking_column:
+        # This adds a row for each marking, after the table's own.
         rows, animal = with_markings(table, own, calendar)
     elif others:
+        # This adds the other tables' rows, but for those that contradict the markings.
         rows, animal, kept = joined(own, others, calendar, resightings_apart)
         # Over the rows of all the tables, one below another, this is each one's position among those that were kept.
         positions = np.where(kept, np.cumsum(kept) - 1, LEFT_OUT)
@@ -102,9 +104,11 @@ def study_rows(
     # Only rows from several tables or columns can have both dates and years.
     is_mixed = (has_marking_column or bool(others)) and not calendar.lists(written) and len(set(iso_dates(written))) > 1
     if is_mixed:
+        # Each time becomes the year of its row's occasion.
         rows = replace(rows, time=as_years(written, animal, rows.dead, is_report, calendar.seasons))
     timeline = find_timeline(rows.time, rows.session, is_report, calendar, table.place, rows.as_losses)
     if is_mixed and others:
+        # The rows are still put in order by their days, as far as those are known.
         timeline = replace(timeline, moment=moments(written, len(table), calendar))
     if has_marking_column:
         check_markings(table, rows, animal, timeline.moment)

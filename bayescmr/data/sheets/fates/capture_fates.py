@@ -8,6 +8,11 @@ A column's ``values``, ``texts``, ``blank`` and ``holds(words)`` have an entry f
 positions of the columns that the user named for each part, such as the tag. ``table.named(part)`` has those of the free
 columns with a usual header for it. A ``Reading`` is one way to read the sheet, in words and as keywords, and a
 ``Refusal`` is an error that offers some.
+
+``codes_for`` gives the keywords, as ``{"codes": ...}``, that assign meanings to a column's texts. ``yes_means`` lists
+what a 1 can stand for under a header: "dead", "alive", or both. ``table.take`` gives the column that was chosen for a
+part or has a usual header for it, or ``None``, and marks it as used. ``speaks_of_death`` needs a word that is said only
+of the dead, while ``suggests_death`` also takes one such as "disease".
 """
 
 from dataclasses import dataclass
@@ -121,6 +126,8 @@ def _captures(table: InputTable, flagged: InputColumn | None, worded: list[Input
     if flagged:
         dead, lost = _flags(flagged, ALIVE | LOST), flagged.holds(LOST)[flagged.codes]
     if column := table.take("lost"):
+        # ``flags`` gives each row's yes or no, with these further words for each. Any other value is refused, with the
+        # reading in which this column is not the losses.
         lost |= column.flags(LOST | DEAD, ALIVE, [without_part("lost", column.header)])
     for column in worded:
         declared = column.position in table.chosen.get("fate", ())

@@ -4,6 +4,9 @@ A column's ``texts``, ``numbers``, ``blank`` and ``holds(words)`` have an entry 
 ``codes`` give each row's index into those. ``table.chosen`` has the positions of the columns that the user named for
 each part, such as the tag. A ``Reading`` is one way to read the sheet, in words and as keywords, and a ``Refusal`` is
 an error that offers some.
+
+``codes_for`` gives the keywords, as ``{"codes": ...}``, that assign meanings to a column's texts. ``table.add`` appends
+a column and gives its position, and ``table.sources`` gives the columns that it was made from.
 """
 
 from collections.abc import Sequence
@@ -42,6 +45,7 @@ def split_deaths(table: InputTable, alive_until: Sequence[int], codes: CodeMap) 
             [Reading("with it as the fate", {"columns": {"death": None, "fate": table.title(position)}})],
             f"Name it as the fate, with columns={{'fate': {death.header!r}}}.",
         )
+    # Cells that the user's codes call alive become the word "alive", and are then emptied.
     codes.recode(table, [position], ("alive",))
     death = table.column(position)
     table.rewrite(position, np.where(death.holds({"alive"}), "", death.texts)[death.codes])
@@ -77,7 +81,8 @@ def check_times_of_death(table: InputTable, exit_: InputColumn, dayfirst: bool |
             known = np.flatnonzero(looks.filled(column))
             if len(known):
                 _refuse_unread(column.take(known))
-        # Read together, either column can settle the order of day and month.
+        # Read together, either column can settle the order of day and month. ``comparable`` gives each row's time in
+        # days or years, and NaN for a blank.
         numbers = np.split(comparable([both], Calendar(dayfirst=dayfirst))[0], 2)
     refuse(
         numbers[1] > numbers[0],

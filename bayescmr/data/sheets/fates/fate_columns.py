@@ -9,6 +9,12 @@ A column's ``values``, ``texts``, ``blank`` and ``holds(words)`` have an entry f
 the free ones that hold data. ``table.chosen`` has the positions of the columns that the user named for each part, such
 as the tag. A ``Reading`` is one way to read the sheet, in words and as keywords, and a ``Refusal`` is an error that
 offers some.
+
+``table.title`` gives the header or number by which the keyword ``columns`` picks a column. ``codes_for`` gives the
+keywords, as ``{"codes": ...}``, that assign meanings to a column's texts. ``headers.key`` strips a text of case, spaces
+and punctuation. ``headers.role`` gives the part for which a header is a usual name, such as "tag" or "date", or
+``None``. ``headers.event`` gives what a header is named for: "birth", "death", "marking", "office" (data entry) or
+``None``. ``names_a_fate`` accepts a header such as "outcome" or "died", but not one that says when, where or why.
 """
 
 import re
@@ -69,12 +75,14 @@ def spell_columns(table: InputTable, codes: CodeMap) -> list[InputColumn]:
     Unless each part has just one column, the table is refused, with the readings that its cells allow.
     """
     if table.chosen.get("death"):
+        # This makes columns for the exit and the fate from the times of death, and chooses them.
         split_deaths(table, table.chosen.get("exit", _named(table, "exit")), codes)
     found = {part: table.chosen.get(part) or _named(table, part) for part in NAMES}
     if table.chosen.get("entry") == []:
         found["entry"] = [_entry_at_zero(table, found["exit"])]
     for part, positions in found.items():
         if len(positions) != 1:
+            # A series of like headers over single characters suggests a column per check, for which there is advice.
             advice = f" {WEEKLY_FATES}" if any(len(series) > 3 for series in coded_series(table)) else ""
             remedy = f"{_EXAMPLE} {_BESIDE_CAPTURES}" if table.chosen.get("death") else _EXAMPLE
             readings = [*_without_entries(table, found), *_with_dates_of_death(table), *_proposed(table, found)]
@@ -119,6 +127,7 @@ def _without_entries(table: InputTable, found: Mapping[str, list[int]]) -> list[
 
 def _runs_backwards(table: InputTable, entry: int, exit_: int) -> bool:
     """Whether more rows would end before they begin than after, with these columns as the entry and the exit."""
+    # These are each row's two times in one unit, with NaN where there is none.
     start, end = comparable([table.column(entry), table.column(exit_)], Calendar())
     return bool((end < start).sum() > (end > start).sum())
 
@@ -199,6 +208,7 @@ def spells_ending_in_death(
     deaths or the survivors, so both are weighed against the header, the exits and the other columns. If that does not
     settle it, the table is refused.
     """
+    # The cells for which the user gave codes become these words.
     codes.recode(table, [fate.position], ("alive", "dead", "lost"))
     column = table.column(fate.position)
     dead, yes, no = column.holds(_DEAD), column.holds(YES), column.holds(NO)
@@ -218,6 +228,7 @@ def spells_ending_in_death(
     for meaning, other in ("dead", "alive"), ("alive", "dead"):
         meanings = dict.fromkeys(column.texts[yes], meaning) | dict.fromkeys(column.texts[no], other)
         outcomes.append((dead | (yes if meaning == "dead" else no))[column.codes])
+        # This objects if too many of the deaths would fall on the study's last time.
         objection = evidence.against_deaths(outcomes[-1], exits)
         if objection and meaning == "dead" and suggests_death(column.header):
             # The header is plain, and the deaths may all have been found at the last check.
@@ -228,6 +239,7 @@ def spells_ending_in_death(
         words = f"with {counted(outcomes[-1].sum(), 'death')}, where {_in_words(meanings)}"
         readings.append(Reading(words, codes_for(column, meanings), len(yes_means(column.header)) == 1, objection))
     problem = f"{column.where(0)}: it is not clear which value of column {column.header!r} marks the deaths."
+    # This takes the one reading without an objection, if its third argument lets it be assumed. Otherwise it refuses.
     chosen = choose(readings, problem, "Say so with codes={'1': 'dead', '0': 'alive'}, or the reverse.")
     if chosen is readings[1]:
         record(**chosen.keywords)

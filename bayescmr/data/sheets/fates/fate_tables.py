@@ -7,6 +7,10 @@ marks the rows that end in a death. An animal that leaves alive is *censored*.
 A column is *free* until it is used or ignored. ``table.chosen`` has the positions of the columns that the user named
 for each part, such as the tag. ``table.named(part)`` has those of the free columns with a usual header for it. A
 ``Reading`` is one way to read the sheet, in words and as keywords, and a ``Refusal`` is an error that offers some.
+
+``table.take`` gives the column that was chosen for a part or has a usual header for it, or ``None``, and marks it as
+used. ``refuse`` raises an error about the first row that a mask marks, if there is one, and offers any readings that it
+is given. ``periods_that_keep`` lists the lengths of interval, such as "week", by which all of some spells would count.
 """
 
 from collections.abc import Mapping, Sequence
@@ -66,6 +70,7 @@ def fate_arguments(
     record(format="table")
     variables = _set_columns_aside(table, columns, untagged, groups, covariates)
     meanings = CodeMap(codes)
+    # Columns for which the user's codes have a format are rewritten as ISO dates.
     apply_date_formats(table, meanings)
     entry, exit_, fate = spell_columns(table, meanings)
     if times is None:
@@ -74,7 +79,9 @@ def fate_arguments(
         check_times_of_death(table, exit_, dayfirst)
     tag, count = table.take("tag"), table.take("count")
     if count and "count" not in table.chosen:
+        # This looks for counts that are really row numbers or radio frequencies.
         check_false_counts(count, count.counts())
+    # ``filled`` refuses a blank entry.
     spells = spell_times(entry.filled(), exit_, study_end, period, dayfirst, times)
     died = _deaths(table, fate, exit_, spells, meanings)
     return _animals(table, spells, died, tag, count, variables) | _timing(spells, intervals)
@@ -89,6 +96,7 @@ def _set_columns_aside(
     tags = table.chosen.get("tag", table.named("tag"))
     if len(tags) == 1:
         leave_out_untagged(table, untagged_rows(table, tags[0], untagged))
+    # ``declared_variables`` gives the columns that the user named, and apart from them any groups that are no column.
     variables, not_columns = declared_variables(table, groups, covariates)
     if not_columns:
         name = next(iter(not_columns))
@@ -100,6 +108,7 @@ def _deaths(table: InputTable, fate: InputColumn, exit_: InputColumn, spells: Sp
     """Which rows end in a death within the study. A spell that ends before it begins is refused."""
     open_ended = ~looks.filled(exit_)
     died = spells_ending_in_death(table, fate, spells.end, open_ended, codes)
+    # This warns of the user's codes that no cell held.
     codes.report(table.place)
     warn_of_other_fates(table, fate, died)
     refuse(died & open_ended, table.where, lambda _: f"this animal died, but {exit_.header!r} does not say when.")
@@ -150,6 +159,7 @@ def _animals(
             f"left out ({unwatched.sum():,} in all). Shorter intervals would keep more."
         )
     owner, digits, weights = _in_parts(digits, shares)
+    # This gives each animal's groups and covariates by name, from the declared columns and those still free.
     kept = covariate_table(table, all_variables(table, variables), animal, example)
     table.record_columns()
     return {

@@ -6,6 +6,11 @@ the free ones that hold data. ``table.chosen`` has the positions of the columns 
 as the tag. ``table.named(part)`` has those of the free columns with a usual header for it. A ``Reading`` is one way to
 read the sheet, in words and as keywords, and a ``Refusal`` is an error that offers some. To *doubt* is to warn, or on
 strong evidence to refuse.
+
+``table.title`` gives the header or number by which the keyword ``columns`` picks a column. ``codes_for`` gives the
+keywords, as ``{"codes": ...}``, that assign meanings to a column's texts. ``yes_means`` lists what a 1 can stand for
+under a header: "dead", "alive", or both. ``headers.event`` gives what a header is named for: "birth", "death",
+"marking", "office" (data entry) or ``None``. ``names_a_fate`` accepts a header such as "outcome" or "died".
 """
 
 import numpy as np

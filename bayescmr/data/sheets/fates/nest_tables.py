@@ -9,6 +9,12 @@ into those. A column is *free* until it is used or ignored. ``table.chosen`` has
 user named for each part, such as the tag. ``table.named(part)`` has those of the free columns with a usual header for
 it. A ``Reading`` is one way to read the sheet, in words and as keywords, and a ``Refusal`` is an error that offers
 some.
+
+``table.title`` gives the header or number by which the keyword ``columns`` picks a column. ``codes_for`` gives the
+keywords, as ``{"codes": ...}``, that assign meanings to a column's texts. ``headers.key`` strips a text of case, spaces
+and punctuation. ``record`` notes a choice in ``data.reading``, which tells the user how the data were read. ``refuse``
+raises an error about the first row that a mask marks, if there is one, and offers any readings that it is given.
+``column.filled`` refuses a blank, and ``column.counts`` gives the number in each row.
 """
 
 from collections.abc import Mapping, Sequence
@@ -105,11 +111,13 @@ def nest_arguments(
     _find_columns(table)
     if table.chosen["tag"] and not table.chosen["found"]:
         leave_out_untagged(table, untagged_rows(table, table.chosen["tag"][0], untagged))
+    # ``declared_variables`` gives the columns that the user named, and apart from them any groups that are no column.
     variables, not_columns = declared_variables(table, groups, covariates)
     for name in not_columns:
         # This raises the error for a column that is not there.
         table.claim(name)
     meanings = CodeMap(codes)
+    # By the user's codes, dates are rewritten as ISO dates and fates as words. Codes that no cell held get a warning.
     apply_date_formats(table, meanings)
     meanings.recode(table, table.chosen["fate"], ["alive", "dead", *_UNSEEN])
     meanings.report(table.place)
@@ -156,6 +164,7 @@ def _find_columns(table: InputTable) -> None:
                 [Reading(f"with {table.headers[k]!r}", {"columns": {part: table.title(k)}}) for k in found],
                 f"Choose one, with columns={{{part!r}: ...}}.",
             )
+        # These are then no longer free, and so cannot become covariates.
         table.ignore(found, "")
 
 
@@ -253,6 +262,7 @@ def _refuse_reused_names(
         is_named = looks.names_a_period(column.header) or headers.is_group(column.header)
         if column.blank.any() or not (is_named or looks.holds_years(column)):
             continue
+        # Number the nests afresh, with one for each value of this column. The example is the first row of each.
         own, example = pool_rows([nest, column.codes], len(nest))
         failed_on = np.full(len(example), day.max() + 1)
         np.minimum.at(failed_on, own[code == FAILED], day[code == FAILED])
@@ -369,6 +379,7 @@ def _days(
     With ``from_day_1``, an axis of numbered days starts no later than 1, as in MARK.
     """
     season: Ints | None = None
+    # A column is numbered if it holds small whole numbers, and not dates.
     if is_numbered(column):
         numbers = column.counts()
         refuse(numbers != np.round(numbers), column.where, lambda _: "the day is not a whole number. Correct it.")
@@ -398,6 +409,7 @@ def _seasons(dates: Array, nest: Ints, season_start: str | int | None, where: Wh
     """The seasons within which the days count, or ``None`` if there is one. Unless that is plain, the user must say."""
     seasons = Seasons() if season_start is None else Seasons.starting(season_start)
     order = np.lexsort((dates, nest))
+    # A season is known by the calendar year in which it starts.
     years = seasons.of(dates[order])
     if np.ptp(years) == 0:
         return None
@@ -434,6 +446,7 @@ def _covariates(
     ``first`` has the row at which each nest was found, and ``season`` the season of each row.
     """
     years = table.named("year")
+    # Empty ``levels`` make a column of years a group, where it would otherwise be a number.
     found = [replace(x, levels=()) if x.column.position in years else x for x in all_variables(table, variables)]
     columns = covariate_table(table, found, nest, first, _CHANGES_IN_A_NEST)
     if season is not None and not any(headers.role(name) == "year" for name in columns):

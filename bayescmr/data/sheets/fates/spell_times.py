@@ -6,6 +6,9 @@ and is one of the keys of ``_PERIODS``.
 A column's ``numbers`` and ``blank`` have an entry for each distinct value, and its ``codes`` give each row's index into
 those. A ``Reading`` is one way to read the sheet, in words and as keywords, and a ``Refusal`` is an error that offers
 some.
+
+``record`` notes a choice in ``data.reading``, which tells the user how the data were read. ``parse_dates`` gives a date
+for each distinct value.
 """
 
 from contextlib import suppress
@@ -55,7 +58,7 @@ def periods_that_keep(spells: SpellTimes, rows: Bools) -> list[str]:
     """
     found = []
     for period in reversed(_PERIODS) if spells.dates else ():
-        # A period that gives too many intervals is not offered.
+        # A period that gives too many intervals is not offered. ``recording`` keeps this trial out of ``data.reading``.
         with suppress(DataError), recording():
             grid = _dated_grid(float(spells.start.min()), spells.finish, period, "").astype(float)
             if not replace(spells, grid=grid).within_one_interval[rows].any():
@@ -93,6 +96,7 @@ def spell_times(
     if last is None:
         finish = float(moments.max())
     elif numbered:
+        # ``counts`` gives the number in each row, and refuses any other text.
         finish = float(last.counts()[0])
     else:
         finish = float(parse_dates(last, dayfirst).astype(float)[0])

@@ -10,6 +10,14 @@ as the tag. ``table.named(part)`` has those of the free columns with a usual hea
 "resighting_" or "recovery_" in a table that is joined to the main one, and otherwise empty. A ``Reading`` is one way to
 read the sheet, in words and as keywords, and a ``Refusal`` is an error that offers some. To *doubt* is to warn, or on
 strong evidence to refuse.
+
+``table.title`` gives the header or number by which the keyword ``columns`` picks a column. ``codes_for`` gives the
+keywords, as ``{"codes": ...}``, that assign meanings to a column's texts. ``yes_means`` lists what a 1 can stand for
+under a header: "dead", "alive", or both. ``headers.key`` strips a text of case, spaces and punctuation.
+``headers.role`` gives the part for which a header is a usual name, such as "tag" or "date", or ``None``.
+``headers.event`` gives what a header is named for: "birth", "death", "marking", "office" (data entry) or ``None``.
+``names_a_fate`` accepts a header such as "outcome" or "died". ``notes_a_death`` is like ``speaks_of_death``, but knows
+shorthand such as DOA, and passes over "dead tree".
 """
 
 import numpy as np
@@ -42,6 +50,7 @@ def check_unused_fates(table: InputTable, tag: InputColumn, counted_alive: Bools
     for column in looks.readable(table):
         deaths = deaths_in(column) & counted_alive
         if not deaths.any() and names_a_fate(column.header):
+            # These are the rows whose value is only ever on final rows, and too often so for chance.
             deaths = evidence.final_codes(column, tag, final) & counted_alive
         if not deaths.any() and _holds_remarks(column):
             _warn_of_notes(table, column, counted_alive & final)
@@ -58,6 +67,7 @@ def check_unused_fates(table: InputTable, tag: InputColumn, counted_alive: Bools
             ends = counted_alive & final & early
             single = np.bincount(tag.codes)[tag.codes] == 1
             derived = yes_means(column.header) == ["alive"] and deaths[ends].all() and (ends & single).any()
+            # The share is 0 if no animal has two values of the column.
             never_changes = evidence.recapture_share(tag, column) == 0
             harmless = never_changes or names_offspring(column.header) or derived
             warn_or_refuse(_doubt_of_deaths(table, column, deaths), refused=not harmless)

@@ -6,6 +6,11 @@ A *row* here is a list of cells as text, and ``below`` or ``body`` are the rows 
 of filled cells. A header's *role* is what its usual name says that the column holds, such as "history" or "tag". A
 *series* is the positions of like headers, such as y2001 and y2002. A *short code* is a cell that could be an
 occasion's: one character, a yes or no, or a blank.
+
+``cells_at`` gives each row's cell at a position, and ``is_like`` says whether a cell has the same runs of letters and
+digits as one of those. ``is_damaged`` and ``is_damaged_data`` know a row of data with a slip in it.
+``headers.occasion_series`` gives the series in a row that could name occasions. ``headers.key`` strips a text of case,
+spaces and punctuation.
 """
 
 import re
@@ -221,6 +226,7 @@ def _is_header(row: list[str], below: TextRows, declared: set[str]) -> bool:
     if re.fullmatch(r"[01.]{2,}", row[0]) and not any(0 in members for members in series):
         return False
     named = declared & set(map(headers.key, row))
+    # ``event_time`` knows headers such as "ringing date".
     timed = set(roles) & set(TIME_ROLES) or any(map(headers.event_time, row))
     if len(named) > len(declared) / 2 or ("tag" in roles and timed):
         return True

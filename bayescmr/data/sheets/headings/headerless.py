@@ -43,6 +43,7 @@ def named_by_position(table: InputTable, keywords: Mapping[str, Any]) -> dict[st
     numeric = [k for k in rest[:split] if (~np.isnan(table.column(k).numbers))[table.column(k).codes].mean() > 0.5]
     text = [position for position in rest[:split] if position not in numeric]
 
+    # These are the levels by variable. A plain list comes under the name "group".
     labels = group_labels(groups)
     count_per_group = len(numeric) > 1 and bool(labels)
     # A list names the text columns if there are enough of them; otherwise it holds labels.
@@ -80,6 +81,7 @@ def _history_and_rest(table: InputTable, positions: list[int]) -> tuple[int, lis
         table.ignore(positions[:1], "row names or tags")
         positions = positions[1:]
     if all(len(text) == 1 for text in table.column(positions[0]).texts):
+        # Offer as the occasions each run of adjacent columns that hold single characters.
         readings = [*(as_occasions(table, run) for run in coded_runs(table)), *_as_captures(table)]
         if len(positions) > len(table):
             readings.append(TRANSPOSED)

@@ -1,6 +1,8 @@
 """What the cells of a file's first rows look like, before it is known which row is the header.
 
 A row is a list of cells as text, and ``below`` are the rows under it. A *code* is a character of a history.
+
+``headers.role`` gives the part for which a header is a usual name, such as "tag" or "date", or ``None``.
 """
 
 import re
@@ -37,6 +39,7 @@ def is_binary(cell: str) -> bool:
 
 def is_short_code(cell: str) -> bool:
     """Whether a cell could be that of one occasion: a single character, a yes or no, or a blank."""
+    # ``occasion_code`` shortens yes, TRUE and 1.0 to 1, and their opposites to 0.
     return len(occasion_code(cell)) < 2 or cell.lower() in MISSING
 
 

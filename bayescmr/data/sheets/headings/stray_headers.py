@@ -2,6 +2,9 @@
 
 A column's ``texts`` has an entry for each distinct value. A column is *free* until it is used or ignored.
 ``table.chosen`` has the positions of the columns that the user named for each part, such as the tag.
+
+``headers.key`` strips a text of case, spaces and punctuation. ``headers.role`` gives the part for which a header is a
+usual name, such as "tag" or "date", or ``None``.
 """
 
 import re
@@ -24,6 +27,7 @@ def drop_repeated_headers(table: InputTable) -> None:
     if not table.headed:
         return
     names = table.headers
+    # These are the positions of the longest set of like headers that could name occasions, such as y2001, y2002.
     series = max(headers.occasion_series(names), key=len, default=[])
     named = [position for position, name in enumerate(names) if not headers.is_unnamed(name)]
     suspects = _among_occasions(table, series) if series else _repeat(table, named)
@@ -46,6 +50,7 @@ def drop_repeated_headers(table: InputTable) -> None:
     if len(rows) == len(table):
         raise DataError(f"{table.place}: there are no rows of data. Check that this is the right table.")
     if len(rows):
+        # The rows' numbers in the file go into ``data.reading``.
         record(skipped={"repeated header": [table.where.number(row) for row in rows.tolist()]})
         table.keep_rows(np.flatnonzero(~suspects))
 
@@ -116,4 +121,5 @@ def _names_alike(header: str, cell: str) -> bool:
     """Whether a cell of a second header agrees with the first: it is empty, the same name, or one for the same role."""
     if not cell or headers.is_unnamed(header) or headers.key(header) == headers.key(cell):
         return True
+    # Headers with U-CARE's marker, such as H:2001 and H:2002, share a role but are not the same column.
     return not headers.split_marker(header)[0] and (headers.role(header) or "") == headers.role(cell)

@@ -8,6 +8,10 @@ and 0 for a cell that is not understood. The argument ``codes`` has the meanings
 A column's ``texts`` and ``blank`` have an entry for each distinct value, and its ``codes`` give each row's index into
 those. A ``Reading`` is one way to read the sheet, in words and as keywords, and a ``Refusal`` is an error that offers
 some.
+
+``occasion_code`` turns yes, TRUE and 1.0 into "1", and their opposites into "0". ``is_code`` accepts one letter, digit
+or dot. ``record`` notes a choice in ``data.reading``, which tells the user how the data were read. ``refuse`` raises an
+error about the first row that a mask marks, if there is one, and offers any readings that it is given.
 """
 
 import re
@@ -83,6 +87,7 @@ def _cells_by_text(texts: Iterable[str], codes: CodeMap) -> dict[str, str]:
     """The code that each text in the occasions' cells stands for: by the user's ``codes``, or else by its spelling."""
     cells = {text: occasion_code(text) for text in texts}
     if not codes:
+        # This maps Y and N, or T and F, to "1" and "0" if there are no other codes. Otherwise it is empty.
         meanings = yes_or_no(set(cells.values()))
         cells = {text: meanings.get(cell, cell) for text, cell in cells.items()}
     cells = {text: _character(codes, text) or _as_anything_else(codes, text) or cell for text, cell in cells.items()}
@@ -209,6 +214,7 @@ def _are_successive_dates(columns: Sequence[InputColumn], texts: Sequence[str]) 
     are_years = all(re.fullmatch(r"(19|20)\d\d", text) for text in texts)
     if not texts or not (are_years or all(is_date(text) and not text.isdecimal() for text in texts)):
         return False
+    # ``comparable`` gives each column's times by row, all in days or all in years, with NaN where there is none.
     days = [own[~np.isnan(own)] for own in comparable(columns, Calendar())]
     early = [later < np.median(earlier) for earlier, later in pairwise(own for own in days if len(own))]
     return bool(early) and bool(np.concatenate(early).mean() > 0.05)
@@ -267,6 +273,7 @@ def check_codes(letters: Array, codes: CodeMap, place: str, states: InputColumn 
     present = sorted(code for code in pd.unique(letters.ravel()).tolist() if code > ZERO)
     if len(present) < 2:
         return
+    # This objects if, with every code as a capture, no marked animal is ever missed.
     if not codes and (objection := evidence.against_codes(letters)):
         names = [chr(code) for code in present]
         problem = f"{place}: with {', '.join(names)} as states, {objection}, so one of them may mean not seen."
@@ -297,6 +304,7 @@ def check_codes(letters: Array, codes: CodeMap, place: str, states: InputColumn 
 
 def _warn_of_marking_code(letters: Array, present: list[str], codes: CodeMap, place: str) -> bool:
     """Warn of a state that only says which capture was the first, as B for banded does; and return whether it did."""
+    # This is the character that nearly all first captures have and hardly any later ones, or "".
     first = evidence.marking_code(letters)
     if not first or any(map(codes.names, present)):
         return False
@@ -324,6 +332,7 @@ def _with_a_code_for_not_seen(letters: Array, present: list[int]) -> dict[str, d
         if chr(code) not in "123456789NnXxOo" or not evidence.could_mean_not_seen(letters, code):
             continue
         others = [it for it in present if it != code]
+        # With ``chance=1`` it is enough that no capture ever follows, however likely that is by chance.
         dead = [it for it in others if evidence.could_mean_dead(letters, it, code, chance=1)][:1]
         meanings = {chr(code): "not seen"} | {chr(it): "dead" for it in dead}
         if len(others) - len(dead) == 1:

@@ -48,6 +48,7 @@ def check_odd_rows(table: InputTable, letters: Array, tag: InputColumn | None) -
     """Doubt a row that holds the effort on each occasion: by its label, or since no other row has a digit above 1."""
     high = (letters > ord("1")) & (letters <= ord("9"))
     if tag is not None and len(letters) > 1:
+        # ``headers.key`` strips a text of case, spaces and punctuation.
         is_effort = np.array([text[:1].isalpha() and bool(_EFFORT.fullmatch(headers.key(text))) for text in tag.texts])
         refuse(
             is_effort[tag.codes],

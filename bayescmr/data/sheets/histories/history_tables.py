@@ -12,6 +12,11 @@ ones that hold data. ``table.chosen`` has the positions of the columns that the 
 tag. ``table.named(part)`` has those of the free columns with a usual header for it. A ``Reading`` is one way to read
 the sheet, in words and as keywords, and a ``Refusal`` is an error that offers some. To *doubt* is to warn, or on strong
 evidence to refuse.
+
+``table.title`` gives the header or number by which the keyword ``columns`` picks a column. ``table.take`` gives the
+column that was chosen for a part or has a usual header for it, or ``None``, and marks it as used. ``headers.role``
+gives the part for which a header is a usual name, such as "tag" or "date", or ``None``. ``record`` notes a choice in
+``data.reading``, which tells the user how the data were read.
 """
 
 import re
@@ -86,6 +91,7 @@ def history_arguments(
     described = _RowColumns.declared(table, groups, covariates)
     meanings = CodeMap(codes)
     if transposed is None:
+        # This doubts a table that seems to have a column per animal.
         check_orientation(table)
     occasions, times = _occasions(table, pad_to, given)
     # The histories are in a column per occasion, or else as strings in one column.
@@ -98,9 +104,11 @@ def history_arguments(
         if not given.get("ldld"):
             _check_letters(table, letters, tag, meanings, in_columns=bool(occasions))
         dropping = untagged not in (None, "keep")
+        # This adds the captures at marking, if a column has their years.
         letters, times = with_markings(table, letters, times, dropping)
         if dropping:
             unmarked |= ~is_capture(letters).any(axis=1)
+    # This warns of the user's codes that no cell held.
     meanings.report(table.place)
     leave_out_untagged(table, unmarked)
     if letters is None:
@@ -129,6 +137,7 @@ class _RowColumns:
     @classmethod
     def declared(cls, table: InputTable, groups: Groups | None, covariates: Sequence[str]) -> Self:
         """The columns that the user's ``groups`` and ``covariates`` name, which are then no longer free."""
+        # ``labels`` has the levels of any groups that are no column. Each level must then have a column of counts.
         variables, labels = declared_variables(table, groups, covariates)
         return cls(variables, labels, group_counts(table, labels) if labels else [])
 
@@ -169,11 +178,13 @@ def _rows(table: InputTable, letters: Array, columns: _RowColumns, repeated_tags
     animal = animal_of_each_row(table, columns.tag, repeated_tags) if single else np.arange(len(table))
     first = np.unique(animal, return_index=True)[1]
     is_merged = len(first) < len(table)
+    # This takes the codes for deaths and losses out of the histories.
     outcomes = outcomes_of(merged_rows(letters, animal, table.where) if is_merged else letters, table.where.take(first))
     histories = _as_text(outcomes.letters)
     lost = _losses(table, outcomes, animal, counts if is_merged else None)
     recoveries = _recoveries(table, outcomes, animal)
     _warn_of_unused_fates(table, recoveries is not None or bool(lost.any()))
+    # ``kept`` has each animal's groups and covariates by name, from the declared columns and those still free.
     variables = all_variables(table, columns.variables)
     kept = covariate_table(table, variables, animal, first)
     if not (count_columns or "count" in table.chosen or tagged or counted or is_merged):
@@ -187,6 +198,7 @@ def _rows(table: InputTable, letters: Array, columns: _RowColumns, repeated_tags
         ),
         [Reading("without the rows that have no capture", {"untagged": "drop"})],
     )
+    # These are the row and the group of each count that is not 0.
     row, group = stack_counts(counts)
     table.record_columns()
     return {
@@ -207,6 +219,8 @@ def _losses(table: InputTable, outcomes: HistoryOutcomes, animal: Ints, merged_c
     if merged_counts is not None:
         lost[animal[(merged_counts < 0).any(axis=1)]] = True
     if column := table.take("lost"):
+        # ``flags`` gives each row's yes or no, with these further words for each. Any other value is refused, with the
+        # reading in which this column is not the losses.
         flagged = column.flags(LOST | DEAD | {"d"}, ALIVE | {"a"}, [without_part("lost", column.header)])
         lost[animal[flagged]] = True
     return lost
@@ -235,6 +249,7 @@ def _occasions(
         # pandas tells equal headers apart as 1, 1.1, 1.2.
         refuse_row_as_header(table, columns, r"[01](\.\d+)?")
     positions = [column.position for column in columns]
+    # ``order`` has the indices of the columns from the earliest to the latest, and the labels are in that order.
     labels, order = labels_in_order(table, positions, _is_timed(given), listed=bool(table.chosen.get("occasions")))
     if order != sorted(order):
         record(reordered=[columns[k].header for k in order])
@@ -246,6 +261,7 @@ def _strings(table: InputTable, column: InputColumn, pad_to: int | None, codes: 
 
     A header that is itself a history is refused, as is a history that a spreadsheet may have rounded.
     """
+    # This refuses a blank.
     column = column.filled()
     width = max(map(len, column.texts[:100]))
     if width > 2 and set(filter(str.isalnum, column.header)) <= set("".join(column.texts[:100])):
@@ -287,6 +303,7 @@ def _unnamed_history(table: InputTable) -> InputColumn:
     readings = [
         Reading(f"with {table.headers[k]!r} as the history", {"columns": {"history": table.title(k)}}) for k in alike
     ]
+    # A coded run is a set of adjacent columns that hold single characters.
     readings += [as_occasions(table, run) for run in [*coded_runs(table), *_series_of_times(table)]]
     readings += [Reading("with a row per capture", {"format": "captures"})]
     if any(names_a_fate(header) or headers.role(header) == "fate" for header in table.headers):
@@ -303,6 +320,7 @@ def _unnamed_history(table: InputTable) -> InputColumn:
 def _series_of_times(table: InputTable) -> list[list[int]]:
     """Each series of free columns whose headers speak of times, whatever its cells hold."""
     names = [table.headers[position] for position in table.free]
+    # A series has the indices of headers that differ only in a number or a month.
     found = [own for own in headers.series(names) if looks.named_as_occasions([names[k] for k in own])]
     return [[table.free[k] for k in own] for own in found]
 

@@ -8,6 +8,10 @@ A column's ``values``, ``texts``, ``blank`` and ``holds(words)`` have an entry f
 the free ones that hold data. ``table.chosen`` has the positions of the columns that the user named for each part, such
 as the tag. A ``Reading`` is one way to read the sheet, in words and as keywords, and a ``Refusal`` is an error that
 offers some.
+
+``table.title`` gives the header or number by which the keyword ``columns`` picks a column. ``headers.role`` gives the
+part for which a header is a usual name, such as "tag" or "date", or ``None``. ``pool_rows`` numbers the distinct
+combinations of some arrays, and gives each row's number and the first row with each.
 """
 
 from collections.abc import Sequence
@@ -40,6 +44,7 @@ def history_tag(table: InputTable) -> InputColumn | None:
         return table.column(table.chosen["tag"][0]) if table.chosen["tag"] else None
     named = [column for column in looks.readable(table) if looks.names_a_tag(column.header)]
     named = [column for column in named if headers.role(column.header) or looks.could_be_tags(column)]
+    # A column only numbers the rows if it is called "id" and never repeats.
     proper = [column for column in named if not numbers_rows(column)] or named
     return min(proper, key=evidence.recapture_share, default=None)
 
@@ -56,6 +61,7 @@ def untagged_histories(tag: InputColumn, untagged: Any) -> Bools:
         if (worded := says_unmarked(tag)).any():
             warn_of_placeholders(tag, worded)
         return np.zeros(len(tag.codes), bool)
+    # These rows have a value that stands for no tag: one that the user listed, or one such as "unbanded" or 9999.
     wrong = placeholders(tag, untagged, [])[tag.codes]
     if untagged in (None, "keep"):
         if wrong.sum() > 1:
@@ -80,6 +86,7 @@ def animal_of_each_row(table: InputTable, tag: InputColumn | None, repeated: Any
         _warn_of_possible_tags(table)
     if tag is None or repeated == "separate":
         return rows
+    # This joins 1001.0 with 1001, and warns of other tags that may be one.
     tag = spelled_alike(table, tag)
     # Each row without a tag gets a negative number of its own, and so stays a separate animal.
     animal = pd.factorize(np.where(looks.filled(tag), pd.factorize(tag.texts)[0][tag.codes], -1 - rows))[0]

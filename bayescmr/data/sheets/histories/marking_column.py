@@ -8,6 +8,9 @@ is *free* until it is used or ignored, and ``looks.readable`` lists the free one
 the positions of the columns that the user named for each part, such as the tag. A ``Reading`` is one way to read the
 sheet, in words and as keywords, and a ``Refusal`` is an error that offers some. To *doubt* is to warn, or on strong
 evidence to refuse.
+
+``years_of`` gives the year of each distinct value in a column of years or dates. ``headers.event`` gives what a header
+is named for: "birth", "death", "marking", "office" (data entry) or ``None``.
 """
 
 import numpy as np
@@ -51,6 +54,7 @@ def _with_marking_years(table: InputTable, letters: Array, labels: list[Label] |
             f"{table.place}: a year of marking needs a column per year, with one state. Write the markings into the "
             "histories instead."
         )
+    # ``filled`` refuses a blank.
     marked = years_of(column.filled(), Calendar())[column.codes]
     refuse(
         marked > _first_years(letters, years),

@@ -8,6 +8,9 @@ A column's ``texts`` and ``blank`` have an entry for each distinct value, and it
 those. A column is *free* until it is used or ignored. ``table.chosen`` has the positions of the columns that the user
 named for each part, such as the tag. ``table.named(part)`` has those of the free columns with a usual header for it. A
 ``Reading`` is one way to read the sheet, in words and as keywords, and a ``Refusal`` is an error that offers some.
+
+``as_occasions`` gives the reading in which some columns are the occasions. ``headers.role`` gives the part for which a
+header is a usual name, such as "tag" or "date", or ``None``.
 """
 
 import re

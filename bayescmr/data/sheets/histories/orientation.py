@@ -8,6 +8,8 @@ A column's ``values``, ``texts``, ``blank`` and ``holds(words)`` have an entry f
 positions of the columns that the user named for each part, such as the tag. ``table.named(part)`` has those of the free
 columns with a usual header for it. A ``Reading`` is one way to read the sheet, in words and as keywords, and a
 ``Refusal`` is an error that offers some. To *doubt* is to warn, or on strong evidence to refuse.
+
+``headers.role`` gives the part for which a header is a usual name, such as "tag" or "date", or ``None``.
 """
 
 import re
@@ -126,6 +128,7 @@ def _captures(columns: list[InputColumn]) -> Bools:
     """Which cells hold a capture, ``(row, column)``."""
     cells = []
     for column in columns:
+        # ``occasion_code`` also gives "0" for no, FALSE and 0.0.
         caught = np.array([occasion_code(text) not in ("0", "N", "n", "F") for text in column.texts]) & ~column.blank
         cells.append(caught[column.codes])
     return np.column_stack(cells)

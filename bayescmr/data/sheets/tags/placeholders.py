@@ -7,6 +7,8 @@ values have an outline that passes a test. The thresholds are rules of thumb.
 
 A column's ``values``, ``texts``, ``blank`` and ``holds(words)`` have an entry for each distinct value, and its
 ``codes`` give each row's index into those.
+
+``headers.key`` strips a text of case, spaces and punctuation.
 """
 
 import re
@@ -295,7 +297,7 @@ def _overused(tag: InputColumn, times: Sequence[InputColumn], doubtful: Bools, u
     if not times or not usual.any():
         return doubtful & (rows > 1) & (rows > rows[usual].max(initial=0))
     # A meeting is a distinct pair of a tag and a time. A tag's surplus is its further rows at those same times, of
-    # which a placeholder has many, since it stands for several animals at once.
+    # which a placeholder has many, since it stands for several animals at once. ``meetings`` has the tag of each.
     meetings = tag.codes[pool_rows([tag.codes, *(time.codes for time in times)], len(tag.codes))[1]]
     surplus = rows - np.bincount(meetings, minlength=len(rows))
     once_each_time = (surplus[usual] > 0).mean() < 0.1

@@ -4,6 +4,9 @@ A column's ``texts``, ``blank`` and ``holds(words)`` have an entry for each dist
 row's index into those. A column is *free* until it is used or ignored, and ``looks.readable`` lists the free ones that
 hold data. ``table.chosen`` has the positions of the columns that the user named for each part, such as the tag. A
 ``Reading`` is one way to read the sheet, in words and as keywords, and a ``Refusal`` is an error that offers some.
+
+``table.title`` gives the header or number by which the keyword ``columns`` picks a column. ``record`` notes a choice in
+``data.reading``, which tells the user how the data were read.
 """
 
 from collections.abc import Sequence

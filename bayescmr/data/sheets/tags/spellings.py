@@ -7,6 +7,9 @@ every digit. There are few of those, so ``outlined_as(test)`` quickly finds the 
 A column's ``values``, ``texts`` and ``blank`` have an entry for each distinct value, and its ``codes`` give each row's
 index into those. ``table.prefix`` is "resighting_" or "recovery_" in a table that is joined to the main one, and
 otherwise empty.
+
+``folded`` strips a text of case, spaces, leading zeros and a last dot. ``record`` notes a choice in ``data.reading``,
+which tells the user how the data were read.
 """
 
 import re
@@ -51,6 +54,7 @@ def _by_case(tag: InputColumn) -> dict[str, str]:
 
 def _by_remarks(tag: InputColumn) -> dict[str, str]:
     """For each tag that is another but for its punctuation, or but for a remark such as (R), that one."""
+    # The second part of ``outlines`` has the distinct ones.
     known, outlines = set(tag.texts), set(tag.outlines[1])
     suspects = tag.outlined_as(lambda outline: _bare_among(outline, outlines)) & ~tag.blank
     # A cell with two tags is left to the rule for replacements.
@@ -92,6 +96,7 @@ def _by_replacement(tag: InputColumn) -> dict[str, str]:
             continue
         if known & set(parts.groups()):
             links += [(parts[1], other) for other in (text, parts[2]) if other in known]
+    # This follows chains of links to their end, and maps each replaced tag to the one that is kept.
     return aliases_of(links)
 
 

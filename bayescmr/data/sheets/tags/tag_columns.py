@@ -11,6 +11,13 @@ the free ones that hold data. ``table.chosen`` has the positions of the columns 
 as the tag. ``table.named(part)`` has those of the free columns with a usual header for it. ``table.prefix`` is
 "resighting_" or "recovery_" in a table that is joined to the main one, and otherwise empty. A ``Reading`` is one way to
 read the sheet, in words and as keywords, and a ``Refusal`` is an error that offers some.
+
+``table.title`` gives the header or number by which the keyword ``columns`` picks a column. ``headers.key`` strips a
+text of case, spaces and punctuation. ``headers.role`` gives the part for which a header is a usual name, such as "tag"
+or "date", or ``None``. ``placeholders`` marks the distinct values that stand for no tag, such as "unbanded".
+``fits_series`` says whether such a value looks just like the real tags. ``spelled_alike`` joins 1001.0 with 1001, and
+warns of other tags that may be one. ``evidence.against_tag`` objects to a column that hardly repeats while a rival
+does.
 """
 
 from collections.abc import Sequence
@@ -170,6 +177,7 @@ def _chosen_tag(table: InputTable, times: Sequence[InputColumn], joined: bool) -
         problem = f"the columns {[tag.header for tag in distinct]} could each be the tag."
     else:
         problem = f"none of the columns {table.headers[:30]} is known to hold tags."
+    # This takes the one reading without an objection, if it is assumable. Otherwise it refuses the table.
     chosen = choose(readings, f"{table.place}: {problem}", f"Name it with columns={{'{table.prefix}tag': ...}}.")
     return distinct[readings.index(chosen)].position
 
@@ -216,6 +224,7 @@ def _nearly_same_animals(tag: InputColumn, other: InputColumn) -> bool:
     that ``other`` does.
     """
     rows = looks.filled(tag) & looks.filled(other)
+    # Count the distinct pairs of the two tags.
     pairs = len(pool_rows([tag.codes[rows], other.codes[rows]], int(rows.sum()))[1]) if rows.any() else 0
     recaptures = evidence.recapture_share(tag) >= evidence.recapture_share(other) / 4
     return pairs <= 1.5 * len(np.unique(tag.codes[rows])) and recaptures

@@ -84,6 +84,7 @@ def apply_date_formats(table: InputTable, codes: CodeMap, joined: bool = False) 
 def _from_day_numbers(column: InputColumn) -> list[str]:
     """Each row's ISO date, from a spreadsheet's day numbers. A blank stays one."""
     rows = np.flatnonzero(~column.blank[column.codes])
+    # ``take`` keeps these rows alone, and ``parse_dates`` reads each distinct number of five digits as a day number.
     known, cells = column.take(rows), np.full(len(column.codes), "", object)
     cells[rows] = parse_dates(known, None).astype(str)[known.codes]
     return cells.tolist()
@@ -117,6 +118,7 @@ def refuse_unclear_dates(columns: Sequence[InputColumn], prefix: str = "", offer
     if not (fitting := _fitting_formats(texts)):
         return
     column, names = columns[0], [prefix + each.header for each in columns]
+    # ``as_written`` gives a reading that describes its format by an example.
     readings = [replace(as_written(column, form), keywords={"codes": dict.fromkeys(names, form)}) for form in fitting]
     if offer_months and "%m" in fitting[0].replace("%b", "%m") and "%d" not in fitting[0]:
         monthly = {**readings[0].keywords, "period": "month"}

@@ -3,6 +3,9 @@
 A column's ``texts`` has an entry for each distinct value, and its ``codes`` give each row's index into those. A column
 is *free* until it is used or ignored. ``table.named(part)`` has the positions of the free columns with a usual header
 for a part.
+
+``month_in`` gives the number of the month that a text names, or 0. ``as_whole`` writes "3.0" as "3". ``headers.event``
+gives what a header is named for: "birth", "death", "marking", "office" (data entry) or ``None``.
 """
 
 import re

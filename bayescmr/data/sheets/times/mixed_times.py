@@ -4,6 +4,9 @@ A *report* is a recovery, or a resighting that is kept apart from the captures. 
 at an occasion, and its year is that occasion's. ``animal`` numbers the animal of each row from 0.
 
 A column's ``texts`` has an entry for each distinct value, and its ``codes`` give each row's index into those.
+
+``seasons`` are years that may start on any day, by default 1 January. ``seasons.of`` gives the season of each date, by
+the calendar year in which it starts.
 """
 
 from dataclasses import replace
@@ -34,6 +37,7 @@ def as_years(time: InputColumn, animal: Ints, dead: Bools, is_report: Bools, sea
     else:
         seasons.warn_if_cut(days[~reports], time.where(int(rows[0])))
         seasons.warn_of_early_captures(days, reports, time.where(int(rows[0])))
+        # A report from before its season's first capture goes to the season before.
         years[rows] = seasons.occasions(days, reports)
         # Number the distinct pairs of an animal and a year as written.
         pair = pool_rows([animal, written], len(animal))[0]
@@ -65,6 +69,7 @@ def _warn_of_undated_captures(time: InputColumn, reports: Ints, seasons: Seasons
 def _warn_of_undated_reports(time: InputColumn, rows: Ints, years: Ints, captures: Array, seasons: Seasons) -> None:
     """Warn of those reports in ``rows`` whose year starts before its captures, whose dates are in ``captures``."""
     first_days = seasons.first_days(years[rows])
+    # These are the days from the start of each season to its first capture.
     waits = seasons.days_to_captures(captures, years[rows])
     if (is_unclear := waits > 0).any():
         at = int(is_unclear.argmax())

@@ -2,6 +2,10 @@
 
 A column's ``texts`` has an entry for each distinct value, and its ``codes`` give each row's index into those. A
 ``Reading`` is one way to read the sheet, in words and as keywords, and a ``Refusal`` is an error that offers some.
+
+``as_whole`` writes "3.0" as "3". ``month_in`` gives the number of the month that a text names, or 0. ``headers.key``
+strips a text of case, spaces and punctuation. ``headers.role`` gives the part for which a header is a usual name, such
+as "tag" or "date", or ``None``.
 """
 
 import re
@@ -69,6 +73,7 @@ def are_nested(columns: Sequence[InputColumn]) -> bool:
     """Whether the user's columns of times are two periods, one within the other, and not the parts of a date."""
     if len(columns) != 2:
         return False
+    # A period is named like "trip" or "season".
     return any(looks.names_a_period(each.header) or headers.role(each.header) == "occasion" for each in columns)
 
 

@@ -6,6 +6,10 @@ into them, from the earliest occasion to the latest. A *scale* is one way to rea
 ``cycle`` if they start again, as months do. A *packed* scale reads digits such as 2805 as dates.
 
 A ``Reading`` is one way to read the sheet, in words and as keywords, and a ``Refusal`` is an error that offers some.
+
+``table.title`` gives the header or number by which the keyword ``columns`` picks a column. ``headers.split_marker``
+splits a header in U-CARE's format, such as H:2001, into its marker and the rest. Any other header has the marker
+``""``. ``headers.key`` strips a text of case, spaces and punctuation.
 """
 
 import re
@@ -62,7 +66,8 @@ def labels_in_order(
         if timed and numbers and all(number in headers.YEARS for number in numbers):
             return [*numbers], order
         return None, order
-    # Among unlike headers, such as fall1 and spring1, a number says little about the order.
+    # Among unlike headers, such as fall1 and spring1, a number says little about the order. A series has the indices of
+    # headers that differ only in a number or a month.
     is_one_series = order in headers.series(names)
     if is_one_series or not listed:
         order = _order(table, positions, names, listed)

@@ -9,6 +9,11 @@ those. A column is *free* until it is used or ignored, and ``looks.readable`` li
 ``table.chosen`` has the positions of the columns that the user named for each part, such as the tag. A ``Reading`` is
 one way to read the sheet, in words and as keywords, and a ``Refusal`` is an error that offers some. To *doubt* is to
 warn, or on strong evidence to refuse.
+
+``table.title`` gives the header or number by which the keyword ``columns`` picks a column. ``headers.role`` gives the
+part for which a header is a usual name, such as "tag" or "date", or ``None``. A column of times ``is_numbered`` if it
+holds years or numbers of occasions, and not dates. ``pool_rows`` numbers the distinct combinations of some arrays, and
+gives each row's number and the first row with each.
 """
 
 import contextlib

@@ -9,6 +9,11 @@ A column is *free* until it is used or ignored, and ``looks.readable`` lists the
 is "resighting_" or "recovery_" in a table that is joined to the main one, and otherwise empty. A ``Reading`` is one way
 to read the sheet, in words and as keywords, and a ``Refusal`` is an error that offers some. To *doubt* is to warn, or
 on strong evidence to refuse.
+
+``table.title`` gives the header or number by which the keyword ``columns`` picks a column. A column of times
+``is_numbered`` if it holds years or numbers of occasions, and not dates. ``headers.role`` gives the part for which a
+header is a usual name, such as "tag" or "date", or ``None``. ``headers.event`` gives what a header is named for:
+"birth", "death", "marking", "office" (data entry) or ``None``.
 """
 
 from collections.abc import Sequence

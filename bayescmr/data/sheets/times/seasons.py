@@ -35,6 +35,7 @@ class Seasons:
     def starting(cls, start: object) -> Self:
         """The seasons that ``season_start`` describes. Two numbers are refused: either could be the month."""
         text = str(start).strip()[:80]
+        # ``month_in`` gives the number of the month that the text names, or 0.
         month, numbers = month_in(text), [int(number) for number in re.findall(r"\d+", text)]
         month, days = (int(text), []) if text.isdecimal() else (month, numbers)
         # 2001 is no leap year, so 29 February is refused.

@@ -12,6 +12,12 @@ lists the free ones that hold data. ``table.chosen`` has the positions of the co
 such as the tag. ``table.named(part)`` has those of the free columns with a usual header for it. ``table.prefix`` is
 "resighting_" or "recovery_" in a table that is joined to the main one, and otherwise empty. A ``Reading`` is one way to
 read the sheet, in words and as keywords, and a ``Refusal`` is an error that offers some.
+
+``table.title`` gives the header or number by which the keyword ``columns`` picks a column. A column of times
+``is_numbered`` if it holds years or numbers of occasions, and not dates. ``calendar.lists`` says whether all of a
+column's values are among the user's ``times``. ``headers.event`` gives what a header is named for: "birth", "death",
+"marking", "office" (data entry) or ``None``. ``named_date_parts`` gives the positions of any columns for the year, the
+month and the day, and ``joined_date`` makes one column of dates from those.
 """
 
 import contextlib
@@ -182,9 +188,11 @@ def _named_times(table: InputTable, parts: list[int], kind: str | None) -> dict[
     """By role, the columns whose names say that they time the rows. ``parts`` are those of a date in several."""
     _set_clock_aside(table)
     _refuse_rival_dates(table)
+    # ``take`` gives the free column with a usual header for a role, or ``None``, and refuses several.
     found = {role: named for role in TIME_ROLES if (named := table.take(role)) and not named.blank.all()}
     if kind:
         for role in ("date", "year"):
+            # ``event_time`` gives "date" for a header such as "ringing date", and "year" for one such as "year found".
             named_for = [k for k in table.free if headers.event_time(table.headers[k]) == role]
             named_for = [k for k in named_for if headers.event(table.headers[k]) not in _OTHER_EVENTS[kind]]
             if len(named_for) == 1 and not found.keys() - {"year"} and role not in found:
@@ -225,7 +233,8 @@ def _time_readings(table: InputTable, tag: InputColumn, kind: str | None) -> dic
         objection = evidence.against_time(column, tag)
         if headers.event(column.header) == "death" and kind != "recoveries":
             objection = f"{column.header!r} is not named like the time of a capture"
-        # Dates that change between the captures of an animal can hardly be anything else. Years need a name.
+        # Dates that change between the captures of an animal can hardly be anything else. Years need a name. The share
+        # is above 0 if some animal has two values of the column.
         words, changing = set(headers.words(column.header)), evidence.recapture_share(tag, column) > 0
         dated = looks.holds_dates(column) and (changing or "date" in headers.key(column.header))
         readings[column.position] = Reading(
@@ -242,6 +251,7 @@ def _is_year_of(year: InputColumn, date: InputColumn) -> bool:
 
     It does if each year's last two digits are in the text of its date.
     """
+    # Take one row for each distinct pair of a year and a date.
     rows = pool_rows([year.codes, date.codes], len(year.codes))[1]
     return all(
         own[-2:] in text for own, text in zip(year.texts[year.codes[rows]], date.texts[date.codes[rows]], strict=True)
@@ -251,6 +261,7 @@ def _is_year_of(year: InputColumn, date: InputColumn) -> bool:
 def _chosen_time(table: InputTable, tag: InputColumn, kind: str | None) -> InputColumn:
     """The one column without a usual name that may be taken for the time. If there is no such one, it is refused."""
     readings = _time_readings(table, tag, kind)
+    # This takes the one reading without an objection, if it is assumable.
     chosen = choose(
         list(readings.values()),
         f"{table.place}: none of the columns {table.headers[:30]} is known to hold the years, dates or occasions.",
@@ -278,7 +289,8 @@ def _with_seasons(
     """The column of times, with seasons such as 2001/02 as years, and ``by``, whose column is marked as used."""
     if isinstance(by, InputColumn):
         table.use([by.position], "session")
-    # Seasons such as 2001/02 are known by their first year, unless the user has listed them.
+    # Seasons such as 2001/02 are known by their first year, unless the user has listed them. ``season_year`` gives 0
+    # for any other text. ``NestedTimes`` are labels such as 2019:spring, which stay as they are.
     years = [len(text) > 5 and not month_in(text) and season_year(text) for text in column.texts]
     if by is None and all(years) and not (calendar.lists(column) or isinstance(column, NestedTimes)):
         column = replace(column, values=years)
@@ -298,6 +310,7 @@ def find_timeline(
     ``column`` has the times. ``as_losses`` is the reading to offer if a robust design has deaths.
     """
     if by is None:
+        # This is the timeline of a study without sessions.
         return open_timeline(column, dead, calendar)
     if calendar.period is not None:
         raise DataError(f"{place}: with session_by, the data give the occasions. Leave out times and period.")
@@ -403,6 +416,7 @@ def _check_nested(inner: InputColumn, year: InputColumn | None) -> None:
     """Refuse occasions or sessions whose numbers start again each year, since they would merge the years."""
     if year is None:
         return
+    # This has one row for each distinct pair of a value and a year.
     pairs = pool_rows([inner.codes, year.codes], len(inner.codes))[1]
     # A session that runs over New Year is in two years, so a few may recur.
     if len(pairs) >= 1.5 * len(inner.values):

@@ -95,6 +95,7 @@ def open_timeline(column: InputColumn, dead: Bools, calendar: Calendar) -> Timel
     period, labels = calendar.period, calendar.labels
     if period is not None and period not in list(PERIODS):
         raise DataError(f"period={period!r} is not known. {choices(period, PERIODS)}")
+    # Such a column has labels like 2019:spring, made from two periods. ``ordered`` lists all its occasions in order.
     if isinstance(column, NestedTimes):
         labels = labels or list(column.ordered)
     if labels is not None and (calendar.lists(column) or isinstance(column, NestedTimes)):
@@ -140,6 +141,7 @@ def _months_of_occasions(days: Array, dead: Bools, labels: list[Label] | None) -
     """
     starts = days.astype("datetime64[M]")
     months, day = starts.astype(np.int64), (days - starts).astype(np.int64)
+    # For each row, this compares its day with that of the first capture in its month.
     is_early = dead & (day < first_capture_days(months[~dead], day[~dead], months))
     before = months - 1
     if labels is not None:
@@ -153,6 +155,7 @@ def _months_of_occasions(days: Array, dead: Bools, labels: list[Label] | None) -
 def _refuse_labels(column: InputColumn) -> None:
     """Refuse times that are no dates but labels such as I, II, III, and offer them in the order of their numbers."""
     texts = column.texts.tolist()
+    # ``label_numbers`` gives the number in each label such as III or "trip 3", or ``None`` if they show no order.
     if any(map(str.isdecimal, texts)) or any(map(is_date, texts)) or not (numbers := label_numbers(texts)):
         return
     times = [text for _, text in sorted(zip(numbers, texts, strict=True))]
@@ -242,6 +245,7 @@ def _sessions(
         return np.argsort(order)[session], names[order].tolist(), None
     dates = steps.astype("datetime64[D]")
     if by == "year":
+        # This warns if the turn of the year cuts a field season in two. ``of`` gives the season of each date.
         calendar.seasons.warn_if_cut(dates, column.where(0))
         years, session = np.unique(calendar.seasons.of(dates), return_inverse=True)
         return session, years.tolist(), years
@@ -267,6 +271,7 @@ def _sessions_by_label(
             [Reading(f"with a session for each {unit}", {"session_by": unit}) for unit in ("year", "month")],
             "Correct the rows, or choose the sessions with session_by=.",
         )
+    # These are the distinct labels as they first occur. ``label_numbers`` reads those such as III or "trip 3".
     written = in_order_of_rows(by)
     if calendar.labels is not None and sorted(map(str, calendar.labels)) == sorted(written):
         return _positions(by.texts, by.codes, calendar.labels, by), calendar.labels, None
