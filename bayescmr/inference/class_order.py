@@ -103,6 +103,8 @@ class ClassOrder:
 
         That change gives class ``k`` the linear predictors of class ``order[k]``.
         """
+        # ``first`` has the arrays that take the coordinates to the real parameters, such as phi and p, and ``position``
+        # has the position of each of those.
         first = self._kernel.arrays.predictors
         position = self._kernel.arrays.expressions.real_position
         # The linear predictors are design @ (mix @ coordinates + offset), and ``linear`` is that as one matrix. The
@@ -134,6 +136,7 @@ class ClassOrder:
         They are if relabelling any two neighbouring classes swaps their values, and leaves the prior density as it was.
         """
         noise = np.random.default_rng(0).standard_normal(self._kernel.size)
+        # ``start`` is a point of moderate values, and a move of ``spread`` shifts the linear predictors by about 1.
         point = coordinates.start + 0.3 * coordinates.spread * noise
         before = self._kernel.values(point)
         size = self._design.n_classes
@@ -141,6 +144,7 @@ class ClassOrder:
             order = (*range(a), b, a, *range(b + 1, size))
             moved = self._relabelled(point[None], order)[0]
             after = self._kernel.values(moved)
+            # ``add_prior`` returns the log prior. The zeros receive its gradient, which is not needed.
             priors = [self._kernel.add_prior(x, 0 * x) for x in (point, moved)]
             swapped = all(np.allclose(after[x], before[x[list(order)]], 1e-8) for x in self._design.by_class.values())
             if not (swapped and np.isclose(priors[0], priors[1], 1e-8)):

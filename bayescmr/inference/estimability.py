@@ -4,6 +4,10 @@
 their rows, and ``joined(field)`` gives one property of every row. ``notes`` has a ``Note`` for each row, with its
 status, and ``changed`` gives a copy with some fields set in some rows. A ``Redundancy`` has the directions along which
 the model stays the same whatever the counts are.
+
+``rows.margins(values)`` gives each row's distances from its lower and its upper bound. Survival is per unit of time,
+but these distances are of survival over a typical interval, of the parameter's ``length``; ``by_own_intervals`` takes
+each row's own interval instead. A ``Linearised`` has each row's ``value`` and ``se`` at the maximum.
 """
 
 from dataclasses import replace
@@ -83,6 +87,7 @@ def notes_at_maximum(rows: Rows, maximum: Estimation, linear: Linearised, quotes
 
 def _are_small_but_resolved(rows: Rows, linear: Linearised, has_pinned: bool) -> Bools:
     """Which rows have a standard error in proportion to their distance from 0, as survival over many years has."""
+    # Only a row with a position, which is one of the likelihood's own values, can be profiled.
     most = np.where(rows.positions >= 0, *_RESOLVED)
     is_near_zero = (rows.joined("low") == 0) & (rows.over_interval(linear.value) < _AT_BOUND)
     if has_pinned:
@@ -98,6 +103,7 @@ def _may_be_of_a_short_interval(rows: Rows, values: Floats) -> Bools:
     """
     found = np.zeros(len(values), bool)
     for real, part in rows.slices:
+        # ``uneven`` has the time and length of each interval of a survival, if the lengths differ.
         if real.uneven and not real.columns.keys() & {"time", "session"}:
             shortest, size = min(length for _, length in real.uneven), np.abs(values[part])
             is_far_shorter = real.length > _FAR_SHORTER * shortest
@@ -116,6 +122,7 @@ def _held_inside(rows: Rows, maximum: Estimation, has_no_error: Bools) -> Bools:
         elsewhere = maximum.redundancy.free
         slopes = maximum.slopes(rows.function, elsewhere)
         values = rows.function(elsewhere[None])[0]
+        # ``origin`` is where the known values of a covariate lie, and is 0 for a row that describes none.
         is_held &= np.sqrt(slopes.power(2).sum(axis=1)) > _NO_ERROR * np.abs(values - rows.joined("origin"))
     return is_held
 
@@ -157,6 +164,8 @@ def _with_confounding(rows: Rows, notes: Array, redundancy: Redundancy, at_maxim
     if not redundancy.null.size:
         return notes
     notes = notes.copy()
+    # ``drift`` is each row's slope along those directions at the redundancy's own point, and a row is confounded if
+    # that is not 0. ``confounded_sets`` groups the rows that move together, and says if their product stays put.
     values = rows.function(redundancy.free[None])[0]
     drift, is_confounded = redundancy.drift(rows.function, rows.stretch(values))
     is_count = rows.joined("is_count")

@@ -83,6 +83,7 @@ class Values:
 
         supply = self._supply
         selection = supply.selector.select(parameter, term, where)
+        # The ``grid`` has the row at each place of the array, and ``on_grid`` puts that row's value there.
         values = on_grid(selection.grid, supply.of(selection)[self._point], supply.filler)
         if selection not in supply.arrays:
             supply.arrays[selection] = labelled_array(parameter, selection.grid, values)
@@ -130,6 +131,7 @@ class UserFunction:
         # A result that the user named is never left out altogether.
         kept = [part if part.any() else ~part for part in np.split(~lies_in_gap, splits)]
         self._is_kept = np.concatenate(kept)
+        # Each result starts with an empty note, and ``changed`` sets the phrase in ``scope`` on those that heed gaps.
         notes = np.split(changed(plain_notes(sum(sizes)), heeds_gaps, scope=(_OVER_GAPS,)), splits)
 
         link, low, high = _SCALES[scale or "identity"]
@@ -140,6 +142,7 @@ class UserFunction:
         for (name, part), is_kept, own in zip(self._first.items(), kept, notes, strict=True):
             columns = {key: column[is_kept] for key, column in _columns(part).items()}
             size = int(is_kept.sum())
+            # A ``Real`` describes the rows of one named result in a table.
             real = Real.computed(name, columns, size, scale=link, low=low, high=high, is_overall=is_overall)
             reals.append(replace(real, notes=own[is_kept]))
         self.rows = Rows(reals, self.results)

@@ -63,6 +63,8 @@ class Redundancy:
 
 def arbitrary_point(coordinates: Coordinates, kernel: Kernel) -> Floats:
     """A point, always the same, with moderate probabilities and no coincidences among them."""
+    # ``start`` is a point of moderate values, and a move of ``spread`` shifts the linear predictors by about 1.
+    # ``inside_limits`` then moves the point, if need be, so that every probability is within [0, 1].
     offset = np.random.default_rng(1).uniform(-0.7, 0.7, kernel.size)
     return inside_limits(kernel, coordinates.start + coordinates.spread * offset)
 
@@ -119,7 +121,8 @@ def find_redundancy(
     rng = np.random.default_rng(0)
     free = arbitrary_point(coordinates, kernel) if free is None else free
     values = kernel.values(free)
-    # This kernel has every cell that the design allows, whether or not an animal fell in it.
+    # This kernel has every cell that the design allows, whether or not an animal fell in it. ``extra_terms`` are the
+    # binomial terms beside the m-array. ``expected`` gives them their expected counts, or with ``rng`` random weights.
     complete = bound.kernel(coordinates, bound.all_cells, bound.extra_terms.expected(values))
     possible = complete.cell_logs(values) > rarest
 
@@ -131,6 +134,7 @@ def find_redundancy(
         if kernel.is_mixture:
             return replace(conditional, counts=rng.standard_normal(len(kernel.counts)))
         if bound.is_of_histories:
+            # ``events.table`` counts how often each factor of the likelihood occurs in each history.
             return replace(kernel, counts=rng.standard_normal(len(bound.stats.counts)) @ bound.events.table)
         # The cells can be so many that normal weights would take as long to draw as the gradient takes.
         weights = possible * (rng.random(len(possible)) - 0.5)
@@ -176,6 +180,8 @@ def _spread_null(coordinates: Coordinates, free: Floats, rng: np.random.Generato
     # ``loadings`` is ``(combination, coordinate)``: what each random effect adds to each combination.
     loadings = np.zeros((len(places) + 10, len(free)))
     for each in shared.random:
+        # ``deviates`` has the coordinates of the effects on each intercept or slope. ``basis`` takes those effects to
+        # the levels, and ``design`` takes the levels to the rows of the predictor.
         for term, deviates in enumerate(each.deviates):
             loadings[:, deviates] = weights[each.parameter] @ each.grouping.design(term) @ each.grouping.basis
 
@@ -183,6 +189,7 @@ def _spread_null(coordinates: Coordinates, free: Floats, rng: np.random.Generato
         """The variances as ``(point, combination)``, for each row of coordinates of the SDs and correlations."""
         points = np.tile(free, (len(spreads), 1))
         points[:, places] = spreads
+        # ``covariance_root`` is a matrix R for which R R' is the covariance of the effects.
         roots = (loadings @ shared.covariance_root(point) for point in points)
         return np.array([np.square(root).sum(axis=1) for root in roots])
 

@@ -3,6 +3,10 @@
 A site's survival after its last survey is one. With a fixed effect of its own it would be found confounded, but a
 random effect is held by its distribution, and so looks like an estimate. A row is idle if the likelihood has no slope
 in it at an arbitrary point, whichever of the possible outcomes the animals had.
+
+``bound`` is the model with its data. Its *predictors* are the parameters' formulas, each with a design ``matrix`` and
+that one's ``random`` terms. Its *kernel* is the compiled likelihood, which takes a point ``free`` to the *values*,
+every number that the likelihood uses. A predictor's ``positions`` are the indices of its own among those.
 """
 
 from dataclasses import replace
@@ -53,6 +57,7 @@ def _idle_rows(bound: BoundModel, predictors: list[Predictor]) -> dict[str, Ints
     if any(own.any() for own in is_idle.values()):
         # The observed slope fades long after the last capture, though surveys went on. That of a possible one does not.
         rng, values = np.random.default_rng(0), observed.values(free)
+        # So this kernel has every cell of the m-array and every binomial term that could occur, with random weights.
         complete = bound.kernel(coordinates, bound.all_cells, bound.extra_terms.expected(values))
         is_possible = complete.cell_logs(values) > -np.inf
         weights = is_possible * (rng.random(len(is_possible)) - 0.5)
@@ -75,6 +80,7 @@ def _are_flat(kernel: Kernel, free: Floats, predictors: list[Predictor], size: i
             total, whole = (np.add.reduceat(x, np.cumsum(sizes) - sizes, axis=1) for x in (in_log, own))
             in_log = in_log - own * (total / whole.clip(min=1e-300)).repeat(sizes, axis=1)
         has_slope = np.asarray((np.abs(in_log) > _ROUNDING * kernel.total_count).any(axis=0))
+        # ``each.row`` has the row of the design matrix behind each of the predictor's values.
         found[each.name] = ~np.isin(np.arange(each.matrix.x.shape[0]), each.row[has_slope])
     return found
 
@@ -83,6 +89,7 @@ def _slopes_in_values(kernel: Kernel, free: Floats) -> Floats:
     """The slope of the log likelihood in each value, through all that is computed from it."""
     values, state = steps.find_values(free, kernel.packed)
     adjoint = np.zeros(kernel.n_values)
+    # ``link`` loads the compiled code. The next call puts into ``adjoint`` the direct slope in each value.
     kernel.link()
     density.log_likelihood_for_python(values, kernel.packed, kernel.counts, adjoint)
     # On its way to the gradient, this carries the adjoint back through the expression graph, in place.

@@ -7,6 +7,10 @@ A *row* is one of a table of estimates, and a *source* is one set of ``Rows`` th
 estimates (source 0), the coefficients, or some predictions. The *inputs* are the rows that it does read, and the
 *results* are the numbers that it returns. Each of those has a ``Note``, with its status. A number of animals is
 *endless* if the likelihood is highest as it grows without end.
+
+``changed(notes, where, ...)`` is a copy of some notes, with these fields set in the chosen ones.
+``of_each(notes, function)`` is an array of what the function gives for each note. ``note.within(phrase)`` is the note
+with a phrase added to its ``scope``, which tells the reader what the number is of.
 """
 
 from collections.abc import Callable
@@ -130,7 +134,9 @@ class Inheritance:
         # Each remark on an input passes to the results that depend on it.
         is_median = of_each(self._notes, lambda note: note.is_of_median_animal, bool)
         notes = changed(notes, depend_on(is_median), is_of_median_animal=True)
+        # A placeholder is, in one model of an average, a fixed value that has no effect on the likelihood.
         notes = changed(notes, self._jump_with(are_placeholders(self._notes)), is_placeholder=True)
+        # ``over_effects`` names the random effects of which a row is the median, the mean or a new draw.
         for over in dict.fromkeys(each for note in self._notes for each in note.over_effects):
             notes = with_over_effects(
                 notes, depend_on(of_each(self._notes, partial(is_over_effects, over), bool)), over
@@ -166,6 +172,8 @@ class Inheritance:
 
     def _are_suspect(self, unnamed: Unnamed) -> Bools:
         """Which results combine the levels of a variable. If it has steps, they must take several at one, and go on."""
+        # For each of these rows of the source, ``levels`` has its level of the variable, and ``steps`` numbers the age,
+        # time or listed value for which it was asked.
         _, _, source, rows, levels, steps = unnamed
         may_be = self._combine(source, rows, levels)
         if steps is None or not may_be.any():
@@ -212,6 +220,7 @@ class Inheritance:
         loses its bounds.
         """
         rows, reals = function.rows, []
+        # ``margins`` gives each result's distances from the two ends of its scale.
         is_near_end = np.minimum(*rows.margins(self._results)) < _NEAR_BOUND
         for real, part in rows.slices:
             low, high = np.where(is_near_end[part], -np.inf, real.low), np.where(is_near_end[part], np.inf, real.high)
@@ -342,6 +351,7 @@ class Inheritance:
 
         It is not put quite there, since a result of 0 or infinity would no longer show what it depends on.
         """
+        # ``own_length`` is the length of a survival's interval, and 1 for any other row.
         side, length = (self._inputs[name].to_numpy(float) for name in ("side", "own_length"))
         # A posterior has the notes of a maximum, but no estimates and not its values.
         is_there = (side != 0) & (length != 1) & ("estimate" in self._inputs)
@@ -401,6 +411,7 @@ class Inheritance:
             # The larger of such an input and a fixed value may follow the input only on the way to its other limit.
             reached = self._at_limits(chosen)
             moves = ~np.isnan(reached) & ~np.isclose(reached, self._results, rtol=1e-9, atol=1e-9)
+            # ``are_statements`` marks the results that are true or false.
             moves &= ~self._move_with(~has_status(self._notes, Status.FIXED)) & ~self._function.are_statements
             for result in np.flatnonzero(moves).tolist():
                 found[result] = np.unique(self._twin[chosen])

@@ -63,6 +63,7 @@ def columns_of(array: xr.DataArray) -> dict[str, Column]:
 def _column(coordinate: xr.DataArray, places: Mapping[Any, Array]) -> Column:
     """A coordinate's label for each of an array's values. ``places`` has, by axis, the index of each value along it."""
     codes, levels = pd.factorize(coordinate.to_numpy()[tuple(places[dim] for dim in coordinate.dims)])
+    # A ``Column`` holds the distinct labels and each value's number among them, or ``ABSENT`` if it has no label.
     return Column.of_labels([as_label(level) for level in levels] or [0], np.where(codes < 0, ABSENT, codes))
 
 

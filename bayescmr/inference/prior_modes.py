@@ -2,6 +2,9 @@
 
 A *kink* is the peak of a Laplace prior. ``coordinates.bases`` has the coordinates of each linear predictor, with their
 priors in ``prior_blocks``. A block whose prior the user gave has that as ``stated``.
+
+``coordinates.split(free)`` pairs each basis with its own part of a point. ``basis.ranges()`` pairs each stated prior
+with the places of its coordinates in that part, and the prior's ``linear`` takes those to the link's scale.
 """
 
 from collections.abc import Callable
@@ -68,6 +71,8 @@ def _narrow_uniforms(basis: Basis) -> dict[int, Uniform]:
     for prior in narrow:
         # Such a prior has become the bounds of the predictor's values.
         has_it = (predictor.low == prior.lower) & (predictor.span == prior.upper - prior.lower)
+        # The basis begins with a coordinate for each of its ``own`` rows of the design matrix, and ``predictor.row``
+        # has the row behind each value.
         found |= dict.fromkeys(np.flatnonzero(np.isin(basis.own, predictor.row[has_it])).tolist(), prior)
     return found
 
@@ -120,6 +125,7 @@ def kink_curvature(kernel: Kernel, free: Floats, jacobian: bool, among: Ints | N
         return kernel.add_prior(point, gradient, jacobian=jacobian), gradient
 
     places, found = kinks(kernel)[0], np.zeros(len(free))
+    # ``information_in`` is minus the Hessian in those coordinates, by differences of the gradient.
     found[places] = np.diag(information_in(prior, free, places))
     return np.diag(found if among is None else found[among])
 

@@ -44,6 +44,7 @@ class Rows:
     @property
     def notes(self) -> Array:
         """A ``Note`` for each row, with what is known of it before any estimate, such as that it is fixed."""
+        # ``changed`` gives a copy of the notes, with these fields set in the fixed rows.
         return changed(self.joined("notes"), self.joined("fixed"), status=Status.FIXED, confounding=None)
 
     @property

@@ -4,6 +4,12 @@
 parameter, with its design variables in ``columns``, and ``slices`` pairs those with their rows. A *source* is one set
 of ``Rows`` from which a request can be answered. ``where`` has the user's keywords, such as ``sex="Male"``, with one
 level or a list of them for each variable.
+
+A ``Column`` has a variable's distinct ``levels``, and in ``codes`` the number of each row's level, or ``ABSENT`` if it
+has none. It is a ``factor`` if it is categorical. A ``PIM``, or index matrix, has an *element* for each time and state
+at which a parameter exists. Its ``columns`` describe those, and its ``positions`` say which of the model's values each
+one uses, as a real's do for its rows. ``of_each(notes, function)`` is an array of what the function gives for each
+note.
 """
 
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -73,6 +79,7 @@ class Selection:
         single = [name for name, level in self.where.items() if not np.ndim(level)]
         listed = [name for name in self.where if name not in single]
         chosen, elements = real.at(distinct - part.start), self.pim.columns if self.pim else {}
+        # ``grid_of`` lays out the chosen rows, with no axis for a variable that was given a single level.
         found = grid_of(chosen, elements, single, listed)
         # A fixed row and a pooled one may be told apart only by a variable that the first names and the other does not.
         mixed = [name for name in single if name in chosen.columns and (chosen.columns[name].codes == ABSENT).any()]
@@ -121,6 +128,8 @@ class Selector:
             real, part = _parameter_at(each.of, each.rows[0])
             if real.name in self._reals and each.of is not self._catalogue.coefficients:
                 rows = np.unique(each.rows)
+                # ``steps`` are the variables, such as age, along which the rows were asked for. ``names`` are those
+                # that still differ among the rows at one step.
                 steps, names = steps_and_unnamed(real.at(rows - part.start), each.where, self._catalogue.changing)
                 for name in names:
                     requests.setdefault((each.source, real.name, name), []).append((rows, steps))
@@ -134,6 +143,7 @@ class Selector:
             if name in own_measurements(real, self._catalogue.of_animals):
                 found.append(Unnamed(parameter, name, source, rows, codes[name], None))
             elif along := [codes[key] for key in sorted({key for _, steps in own for key in steps})]:
+                # ``pool_rows`` numbers the distinct combinations of those variables, and so gives each row its step.
                 found.append(Unnamed(parameter, name, source, rows, codes[name], pool_rows(along, len(rows))[0]))
         return found
 
@@ -221,6 +231,7 @@ class Selector:
         if not any(name in AGES_AND_TIMES and np.ndim(levels) for name, levels in where.items()):
             return False
         catalogue = self._catalogue
+        # Measurements are the animals' numeric covariates. The ``own`` ones make rows of their own, as mass does.
         measured = measurements(real, catalogue.of_animals) - set(where)
         # A mean is no value for a site's altitude, or for a covariate that changes along those ages.
         if not measured or not measured <= own_measurements(real, catalogue.of_animals) - set(catalogue.changing):
@@ -354,6 +365,7 @@ def _in_force(real: Real, candidates: Bools, wanted: Mapping[str, Ints], pim: PI
             everywhere[name] = list(range(len(column.levels)))
 
     def codes_of(row: int, name: str) -> list[int]:
+        # ``pooled`` has the ``levels`` that the row stands for if they are several, and is otherwise ``None``.
         column, pooled = real.columns[name], real.notes[row].pooled_in(name)
         if column.codes[row] == ABSENT:
             return everywhere[name] if (column.codes[candidates] != ABSENT).any() else [ABSENT]

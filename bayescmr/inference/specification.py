@@ -114,7 +114,10 @@ class Specification:
     @cached_property
     def bound(self) -> BoundModel:
         """The family bound to the data: its design, and the counts and probabilities that its likelihood needs."""
+        # A family may offer constrained versions of the model, and one that is less confounded takes its place.
         bound = least_confounded(self.family.bind(self.data, self.version_1, self.given is not None, self.gap_nodes))
+        # ``with_given`` frees each row of the given parameters from their formulas. ``with_idle_rows`` marks the rows
+        # of random effects on which the likelihood does not depend.
         bound = with_idle_rows(with_given(bound, self.given) if self.given else bound)
         return bound if bound.n_nodes == self.n_nodes else replace(bound, n_nodes=self.n_nodes)
 
@@ -133,6 +136,7 @@ class Specification:
 
     def with_nodes_of(self, bound: BoundModel) -> "Specification":
         """The same model with the quadrature nodes of ``bound``, a version of it that a search has refined."""
+        # ``completions`` has the ways to fill the gaps in animals' covariates, and is ``None`` if there are none.
         completions = bound.stats.completions
         return (self.with_gap_nodes(completions.nodes) if completions else self).with_nodes(bound.n_nodes)
 
@@ -145,6 +149,7 @@ class Specification:
         if not self.bound.design.by_animal and not self.bound.design.missing.at_nodes:
             return self
         coordinates, objective = self.prior_coordinates, Objective(self.prior_kernel)
+        # With a weight of 1 on the prior, ``interior_mode`` finds about the posterior's mode, and its covariance there.
         _, free, covariance = interior_mode(objective, feasible_start(self.bound, coordinates, objective), (1.0,))
         for place in (each.first for each in coordinates.random if each.grouping.is_animal):
             # An SD is far more nearly normal than its log.
@@ -190,6 +195,7 @@ class Specification:
         differs = any(basis.mix.size or basis.predictor.is_count for basis in self.coordinates.bases)
         if not priors and (self.version_1 or not differs):
             return self.coordinates
+        # This names the priors of the coefficients for which the user has stated none.
         default: Default = "flat" if priors == "flat" else "wide" if self.version_1 else "shared"
         return Coordinates.of(self.bound.design, self.stated_priors, default, self.bound.n_encounters)
 
@@ -254,6 +260,7 @@ class Specification:
     def log_likelihood(self, given: Mapping[str, Any]) -> float:
         """ln L at values that the user gives, with any random effects integrated out."""
         free = self.free_for(given)
+        # ``accurate_at`` gives this model with enough quadrature nodes for the point.
         return accurate_at(self, free).objective(with_prior=False)[1].log_likelihood(free)
 
     def objective(self, with_prior: bool) -> tuple[Coordinates, Objective]:
@@ -305,6 +312,7 @@ class Specification:
                 "At the maximum, some random effects take a probability to its limit (with Brownie recovery, phi + "
                 "recovery = 1), where Laplace's approximation fails. Use sample(), the logit link, or Seber's lam."
             )
+        # ``without_kinks`` takes out the curvature of a Laplace prior's peak, which would make a standard error of 0.
         return Estimation(model.bound, coordinates, [without_kinks(each) for each in optima])
 
     def _check_search(self, starts: int | None) -> None:
@@ -358,12 +366,14 @@ class Specification:
         maximum = self.maximise(refine=False)
         coordinates = self.prior_coordinates
         stated = [prior for by_term in self.stated_priors.values() for prior in by_term.values()]
+        # The classes of a mixture are not symmetric if fixed values or priors tell them apart.
         has_ordered_classes = bool(self.bound.design.by_class) and not self.class_order.is_symmetric
         # Such priors can draw the posterior far from the likelihood's maxima, so its own modes are sought.
         if not coordinates.ranges and (has_ordered_classes or any(isinstance(x, Normal | Uniform) for x in stated)):
             optima = self.maximise(with_prior=True, refine=False).optima
         else:
             optima = [replace(each, free=coordinates.converted(each.free, self.coordinates)) for each in maximum.optima]
+        # ``near`` sets each expected catch to the number that was caught, and leaves the other coordinates alone.
         optima = [replace(each, free=self.expected_catch.near(each.free)) for each in optima]
         found = approximations_around(kernel, optima)
         if coordinates.ranges:

@@ -2,6 +2,10 @@
 
 ``v("phi", Age=range(10))`` looks like ten numbers, but if phi follows habitat too it has ten for each habitat, and
 their product means nothing. ``where`` has the user's keywords, with one level or a list of them for each variable.
+
+A ``Real`` describes the rows of one parameter, with their variables in ``columns``. A ``Column`` has a variable's
+distinct ``levels``, and in ``codes`` the number of each row's level, or ``ABSENT`` if it has none. It is a ``factor``
+if it is categorical.
 """
 
 from collections.abc import Collection, Mapping, Sequence
@@ -67,4 +71,5 @@ def _varies_within(real: Real, name: str, others: Sequence[str]) -> bool:
         return False
     codes = [real.columns[other].codes[known] for other in others]
     with_it = [*codes, real.columns[name].codes[known]]
+    # The second result of ``pool_rows`` has one row for each distinct combination of the codes.
     return len(pool_rows(with_it, len(known))[1]) > len(pool_rows(codes, len(known))[1])

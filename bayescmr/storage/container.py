@@ -40,6 +40,7 @@ def write_contents(path: FilePath, contents: Mapping[str, Any], groups: Mapping[
     own = xr.Dataset({name: (f"{name}_index", values) for name, values in arrays.items()})
     root = xr.Dataset(attrs={"format": FORMAT, "format_version": VERSION, "checksum": _checksum(arrays)})
     packed = {name: {"zlib": True, "complevel": 4} for name, values in arrays.items() if values.nbytes > _SMALL_ARRAY}
+    # The scratch file takes the place of ``path`` only once it is written whole.
     with replacing(path) as scratch:
         tree = xr.DataTree.from_dict({"/": root, **groups, _GROUP: own})
         # Written in memory, since HDF5 does not recover from a full disk.

@@ -82,6 +82,7 @@ def _pattern_contents(patterns: Patterns) -> dict[str, Any]:
 def restored_data(saved: Mapping[str, Any]) -> CaptureData:
     """The histories, fates or summary that ``data_contents`` took apart."""
     if saved["kind"] in _OWN_KINDS:
+        # ``with_reading`` gives the same data, with the record of how they were read attached.
         own = {key: saved[key] for key in ("covariates", "times", "intervals", "title")}
         return with_reading(_OWN_KINDS[saved["kind"]](saved["histories"], saved["counts"], **own), saved["reading"])
     if saved["kind"] == "histories":

@@ -104,6 +104,7 @@ def decode(value: Any, arrays: Mapping[str, Array]) -> Any:
         case "array", [stored, dtype, shape] if np.dtype(dtype).kind in _NUMERIC:
             return np.array(arrays[stored] if stored else [], dtype).reshape(shape)
         case "prior", [kind, dict() as keywords]:
+            # ``in_own_class`` makes it an instance of its distribution's class, such as ``Beta``, if that has one.
             return in_own_class(Prior(kind, **keywords))
         case "prior", [kind, numbers]:
             return in_own_class(Prior(kind, *numbers))

@@ -218,6 +218,7 @@ def _estimation(specification: Specification, saved: Mapping[str, Any]) -> tuple
     at_best = saved["information"], saved["multipliers"], saved["stiffness"]
     if not same:
         if saved["multipliers"].any():
+            # ``at_limits`` climbs again from that point, and gives the objective with its multipliers, and the maximum.
             objective, free[0] = at_limits(objective, free[0])
         at_best = objective.curvature(free[0]), objective.multipliers, objective.stiffness
     optima = PlainOptima(free, saved["heights"], saved["converged"], saved["starts"], *at_best)

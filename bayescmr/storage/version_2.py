@@ -27,6 +27,7 @@ def from_version_2(old: Mapping[str, Any]) -> dict[str, Any]:
     for name, keyword in family_of(old).declared().items():
         if keyword.kind != "formula" or not isinstance(typed := keywords.get(name), str):
             continue
+        # With that ``algebra``, the text is parsed by the rules of version 2.
         meant = parse_formula(typed, has_animal_column=True, algebra=expanded_as_in_version_2)
         now = _as_read_now(typed)
         if now != meant:
@@ -44,6 +45,7 @@ def _with_filtered_on(data: Mapping[str, Any]) -> Mapping[str, Any]:
     """
     reading = data["reading"]
     names = [name for condition in reading.get("filter", {}) for name in names_in(condition)]
+    # ``built_in_behind`` gives the built-in variables on which those names rest, directly or through a covariate.
     if not names or "cohort" not in built_in_behind(names, data["covariates"], reading):
         return data
     return {**data, "reading": with_filtered_on(reading, ["cohort"])}

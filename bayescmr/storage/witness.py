@@ -92,6 +92,7 @@ def differences(result: Result, saved: Mapping[str, Floats], same_coordinates: b
     if not result.has_draws and not is_reproduced("estimates"):
         # Earlier releases saved a row on a boundary as the search left it, a little short of its bound.
         rows = result.rows
+        # ``typical`` is a fit's maximum. The rows' values there are kept within each row's bounds.
         searched = rows.function(result.typical[None])[0].clip(rows.joined("low"), rows.joined("high"))
         found["estimates"] = np.where(np.isfinite(found["estimates"]), searched, found["estimates"])
     return [name for name in tolerances if name in found and not is_reproduced(name)]

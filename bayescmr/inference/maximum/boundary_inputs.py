@@ -8,6 +8,11 @@ The *inputs* are the model's real parameters that are on a boundary. Each has a 
 profile limit and all else has adjusted. Whatever a row is there belongs in its profile interval. So a row's interval is
 *too short* if it leaves out the row's value at a limit point. If it does not, and the row is about linear, the profile
 reaches at most a quarter further.
+
+``Rows`` are the rows of a table, whose ``function`` takes ``(point, coordinate)`` to ``(point, row)``. A row's
+*position* is its place among the numbers that the likelihood uses, or -1 if it is only computed from them and so cannot
+be profiled. The ``Tabulator`` holds the maximum and finds profile limits. An interval is ``RECOVERED`` if it combines
+the delta method's with the inputs' own limits.
 """
 
 from collections.abc import Callable
@@ -45,6 +50,7 @@ class BoundaryInputs:
     @classmethod
     def of(cls, tabulator: Tabulator, reals: Rows, notes: Array, is_averaged: bool) -> "BoundaryInputs":
         """The inputs among the ``reals``, which have these ``notes`` at the maximum."""
+        # ``sides`` reads from the notes which rows are on a boundary, and from the values which one.
         values = reals.function(tabulator.estimation.best.free[None])[0]
         return cls(tabulator, reals, sides(reals, notes, values), is_averaged)
 
@@ -84,6 +90,7 @@ class BoundaryInputs:
         """The table with new limits for each row whose interval leaves out a value in ``reached``, ``(point, row)``."""
         estimate, lower, upper = table[["estimate", "lower", "upper"]].to_numpy(float).T
         low, high, known_alive = map(rows.joined, ("low", "high", "known_alive"))
+        # ``above_known`` raises a number of animals to those known to be alive, but not past its estimate.
         least, most = above_known(np.fmin.reduce(reached), estimate, known_alive), np.fmax.reduce(reached)
         slack = _ROUNDING * np.abs(estimate)
         is_short = (least < lower - slack) | (most > upper + slack)
@@ -101,6 +108,7 @@ class BoundaryInputs:
             limits[:, chosen[is_found]] = profiled[:, is_found]
             notes = changed(notes, chosen[is_found], interval=Interval.PROFILE)
         lower, upper = np.where(is_short, limits, [lower, upper])
+        # The notes must say anew whether each lower limit is below the animals known to be alive.
         notes = np.where(is_short, with_known_alive(notes, lower, known_alive), notes)
         return table.assign(lower=lower, upper=upper, note=_with_caution(table, notes, is_short))
 
@@ -113,6 +121,7 @@ class BoundaryInputs:
     @cached_property
     def _limit_points(self) -> list[Floats] | None:
         """The limit point of each input, or ``None`` if any was not found."""
+        # The tabulator remembers where each profile ended, and ``point_at_limit`` looks that up.
         self.tabulator.profile(self.reals, self._inputs, self.side[self._inputs], progress=None)
         points = [self.tabulator.point_at_limit(self.reals, row, self.side[row]) for row in self._inputs.tolist()]
         found = [point for point in points if point is not None]

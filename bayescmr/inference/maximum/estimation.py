@@ -81,6 +81,7 @@ class Estimation:
     def redundancy(self) -> Redundancy:
         """The model's rank, and the directions in which its parameters are confounded."""
         best = self.best
+        # ``flatness(sizes)`` is the curvature below which a direction counts as flat.
         sizes = np.linalg.eigvalsh(self.best.information)
         # Curvature in every direction at a true maximum proves full rank, and costs nothing more.
         # That fails if a prior or a limit that binds has supplied the curvature.
@@ -138,6 +139,7 @@ class Estimation:
         # This kernel has every cell of the m-array that could follow the releases, and the other terms as expected.
         complete = bound.kernel(self.coordinates, cells, terms, "binomial")
         chances = np.exp(complete.cell_logs(values))
+        # For each cell, this is the number of animals in its release.
         released = totals(cells.release, cells.counts)[cells.release]
         # A cell that only rounding keeps above 0 would make the likelihood vanish a step away.
         expectation = complete.with_counts(np.where(chances > 1e-12, chances * released, 0), terms)
@@ -148,6 +150,7 @@ class Estimation:
         root, rng = self._directions[0], np.random.default_rng(0)
         points = self.best.free + rng.standard_normal((size, root.shape[1])) @ root.T
         if self._effects:
+            # ``local_root`` is a root of the covariance that the effects in blocks have when all else is known.
             points += rng.standard_normal(points.shape) @ self._effects.arrow.local_root.T
         return points
 

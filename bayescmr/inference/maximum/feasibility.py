@@ -17,6 +17,7 @@ from .objectives import Objective, inside_limits
 def feasible_start(bound: BoundModel, coordinates: Coordinates, objective: Objective) -> Floats:
     """A point with moderate values that respect every limit. Raises ``ModelError`` if the model rules the data out."""
     kernel = objective.kernel
+    # ``inside_limits`` looks for a point near by whose probabilities are all in range, and ``feasible`` tests that.
     free = inside_limits(kernel, coordinates.start)
     values = kernel.values(free)
     if not kernel.feasible(values):
@@ -47,6 +48,7 @@ def _why_impossible(bound: BoundModel, kernel: Kernel, values: Floats) -> str:
         what = "Some captures"
         units = segments.unit[impossible[n_cells + segments.segment]]
     if not len(units):
+        # Each term has the position of its chance, its successes and failures, and the unit and time that it is of.
         terms, unit, time = bound.extra_terms.by_unit
         chance = values[terms.position]
         wrong = np.flatnonzero(((chance <= 0) & (terms.successes != 0)) | ((chance >= 1) & (terms.failures != 0)))

@@ -45,6 +45,7 @@ def above_known(lower: Floats, value: Floats, known_alive: Floats) -> Floats:
 
 def with_estimates_below(notes: Array, value: Floats, known_alive: Floats) -> Array:
     """The notes, which now say which estimates are over half an animal below those known to be alive."""
+    # ``changed`` gives a copy of the notes, with this field set in the chosen ones.
     return changed(notes, (known_alive > 0) & (value < known_alive - 0.5), is_estimate_below_known=True)
 
 

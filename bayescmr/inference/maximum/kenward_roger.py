@@ -50,6 +50,7 @@ def half_widths(
     """
     from scipy.special import stdtrit
 
+    # ``shared`` describes the shared random terms, and its ``covariance_root`` R gives S = R R'.
     shared, free = estimation.coordinates.shared, estimation.best.free
     curvature, root = _Curvature.of(estimation), shared.covariance_root(free)
     model = _MixedModel.of(curvature, root @ root.T)
@@ -108,10 +109,13 @@ class _Curvature:
         for each in coordinates.shared.random:
             is_fixed[each.first : each.end] = False
         fixed, common = np.flatnonzero(is_fixed), np.setdiff1d(blocks.common, coordinates.latent)
+        # ``in_effects`` is the likelihood at such a point. ``blocks.curvature`` differences its gradient, and gives the
+        # entries within the blocks and the rows for the border.
         change = partial(gradient_change, estimation.kernel.in_effects().evaluate, point, DIFFERENCE)
         within, rows = blocks.curvature(change, np.append(fixed, common), len(point))
         if objective.with_prior:
             of_prior = information_in(partial(_prior, estimation), point, fixed)
+            # The sharp peak of a Laplace prior would pass for endless information, so its curvature is taken out.
             of_prior -= kink_curvature(estimation.kernel, point, jacobian=False, among=fixed)
         else:
             # The values at unmeasured times are among the fixed effects here, but are held by their distribution.
@@ -143,6 +147,8 @@ class _MixedModel:
         blocks, common, k = curvature.blocks, curvature.common, len(curvature.fixed)
         border, size = np.append(curvature.fixed, common), len(curvature.columns)
         # To integrate out effects with the covariance S takes H to H - H S inv(I + H S) H. The blocks go first.
+        # ``blocks.within`` takes a matrix's entries within the blocks, and ``blocks.matrix`` makes a sparse one of
+        # such.
         kept = np.linalg.inv(np.eye(blocks.local.shape[1]) + curvature.within @ blocks.within(s))
         mixed = blocks.matrix(kept, size) @ curvature.columns
         corner = _not_negative(curvature.columns[border] - curvature.columns.T @ (s @ mixed))
@@ -219,7 +225,8 @@ def _widest(shared: SharedEffects, free: Floats, highest: list[Floats]) -> spars
             block = sds[0] ** 2 * rho**lags + sd**2 * np.fmin(limits[1], 1) ** lags
             widest += _in_each_series(block, own[0], len(free))
         else:
-            # Whatever their correlations, n effects have at most n times their variances as a covariance.
+            # Whatever their correlations, n effects have at most n times their variances as a covariance. The ``group``
+            # is the terms that are tied to this one, and the first has any correlated ``pairs``.
             group = shared.group_of(each)
             n_correlated = sum(member.n_terms for member in group) if group[0].pairs else 1
             variances = (n_correlated * sds**2).repeat(own.shape[1])
@@ -238,6 +245,7 @@ def _in_each_series(block: Floats, places: Ints, size: int) -> sparse.csr_array:
 
 def _lags(series: Series) -> Floats:
     """The number of steps between each two times of a series."""
+    # ``gaps`` has the steps from each time to the next.
     places = np.append(0, series.gaps.cumsum())
     return np.abs(places[:, None] - places)
 

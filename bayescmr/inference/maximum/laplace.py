@@ -153,6 +153,8 @@ class Laplace:
         With B the mixed curvature and A that in the others, they follow by -inv(H) B, which leaves A - B' inv(H) B.
         """
         border, size = np.append(self.others, self.blocks.common), len(self.others)
+        # ``blocks.curvature`` differences the gradient, and gives the entries within blocks and the ``border``'s rows.
+        # ``Arrow.near`` factors H, made positive definite if need be, and its ``solve`` multiplies by inv(H).
         within, rows = self.blocks.curvature(partial(gradient_change, function, free, DIFFERENCE), border, len(free))
         arrow = Arrow.near(self.blocks, within, rows[size:])
         following = -np.reshape([arrow.solve(row) for row in rows[:size]], (size, len(free)))
@@ -189,6 +191,7 @@ class Laplace:
 
     def _second_derivatives(self, function: Function, point: Floats) -> tuple[Floats, Floats]:
         """A ``function``'s curvature in the deviates: its entries within blocks, and its rows for common effects."""
+        # ``change(places)`` is minus the slope of the gradient, along a step in all those coordinates at once.
         change = partial(gradient_change, function, point, _SHORT)
         return self.blocks.curvature(change, self.blocks.common, len(point))
 
@@ -208,6 +211,7 @@ class Laplace:
         curvature, gradient = self._second_derivatives(self._joint, mode), np.zeros(len(mode))
         if (arrow := Arrow.of(self.blocks, *curvature)) is None:
             return _Correction(-np.inf, gradient, mode, curvature, None)
+        # ``directions`` gives those v_k, with the k-th of all the blocks added into one.
         steps = _LONG * arrow.directions()
         around = sum(self._joint(mode + step)[1] + self._joint(mode - step)[1] for step in steps)
         slope = (around - 2 * len(steps) * self._joint(mode)[1]) / (2 * _LONG**2)

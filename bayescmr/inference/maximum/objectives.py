@@ -4,6 +4,9 @@ The ``kernel`` is the compiled likelihood. It takes ``free``, a point in the opt
 one vector of every number that the likelihood uses. A *position* is an index into that vector, and an ``adjoint`` is a
 gradient with respect to it. ``kernel.limited`` has the positions of the probabilities that no link keeps within [0, 1].
 The *deviates* are the standard normal coordinates behind any random effects that animals share.
+
+``with_values(point, places, values)`` is a copy of the point with other values in those places. ``ascend`` climbs a
+function by BFGS, and returns the point, its height, and an estimate of the inverse of minus the Hessian.
 """
 
 from dataclasses import dataclass, field, replace
@@ -88,6 +91,7 @@ class Objective:
         if self.laplace is None:
             return free
         is_plain = self.extra is None and not len(self.kernel.limited)
+        # Given no function, ``laplace`` uses the modes that it has found under the likelihood alone.
         return self.laplace.completed(free, None if is_plain else replace(self, _corrected=False))
 
     def moved(self, free: Floats, step: Floats) -> Floats:
@@ -168,6 +172,7 @@ class Objective:
         if self.laplace is None:
             return information(replace(self, _same_limits_bind=not rough), free, rough)
         free = self.completed(free)
+        # The second term is the curvature of Laplace's term in the determinant, which the first leaves out.
         return self.elimination(free).information + self.laplace.curvature(free, rough)
 
     def elimination(self, free: Floats) -> Elimination:
@@ -183,6 +188,8 @@ class Objective:
         """
         if self.laplace is None:
             return float(slopes @ (inverse @ slopes)), inverse @ slopes
+        # ``following`` has a step of 1 in each searched coordinate, with the effects following it. ``arrow.solve``
+        # multiplies by the effects' covariance, given those coordinates.
         arrow, following, _ = self.elimination(free)
         along = following @ slopes
         return float(along @ inverse @ along + slopes @ arrow.solve(slopes)), inverse @ along
@@ -267,6 +274,7 @@ def interior_mode(objective: Objective, free: Floats, weights: tuple[float, ...]
     free = inside_limits(objective.kernel, free)
     for weight in weights:
         objective = replace(objective, steadying=weight, barrier=weight)
+        # ``safe_inverse`` takes each eigenvalue by its size, and as no less than its second argument.
         inverse = safe_inverse(objective.curvature(free, rough=True), 0.1 * weight)
         free = objective.climb(free, inverse, 1e-3 * weight)[0]
     return objective, free, safe_inverse(objective.curvature(free), 0.1 * weights[-1])

@@ -145,6 +145,7 @@ class Profiler:
     def _wald(self, position: int) -> tuple[float, float]:
         """The centre and the unit of the gauge for an unbounded value: its estimate, and ten standard errors."""
         peak, kernel = self._peaks[0], self._plain.kernel
+        # ``along`` is the gradient of that one value, and ``variance_along`` gives its variance by the delta method.
         along = kernel.gradient_of(peak.free, 1.0 * (np.arange(kernel.n_values) == position))
         variance, _ = self._objective.variance_along(peak.free, peak.inverse, along)
         return float(self._values(peak.free)[position]), 10 * float(np.sqrt(variance))
@@ -158,6 +159,7 @@ class Profiler:
         # The climb starts from the highest of: the point, the point drawn in a little or a lot, and the centre.
         tries = free, free.clip(-12, 12), free.clip(-5, 5), self._centre
         start = max((inside_limits(steadied.kernel, point) for point in tries), key=lambda point: steadied(point)[0])
+        # ``interior_mode`` returns its last objective, the mode, and the inverse of the curvature there.
         return _Point(*interior_mode(self._plain, start, weights)[1:])
 
     @cached_property
@@ -193,6 +195,7 @@ class Profiler:
         adjoint = np.zeros(self._plain.kernel.n_values)
         adjoint[gauge.position] = slope
         along = self._plain.kernel.gradient_of(point.free, adjoint)
+        # These are the reading's variance by the delta method, and its covariances with the searched coordinates.
         variance, bent = self._objective.variance_along(point.free, point.inverse, along)
         variance = max(variance, 1e-16)
         # The spring is far stiffer than the likelihood. The Sherman-Morrison formula adds it to the inverse.

@@ -63,6 +63,8 @@ def at_limits(objective: Objective, free: Floats) -> tuple[Objective, Floats]:
     This finds the Lagrange multipliers afresh. It returns the objective that has them, and the maximum.
     """
     inverse = safe_inverse(information(objective, free), 1.0)
-    # A limit that hardly binds is only felt after a step too small to gain anything.
+    # A limit that hardly binds is only felt after a step too small to gain anything. After a first climb, ``settle``
+    # updates the multipliers and climbs again until the limits are met.
     objective, free, _ = settle(objective, ascend(objective, free, inverse, 1e-18)[0], inverse)
+    # A limit whose multiplier is tiny is only the end of a flat ridge, and is let go.
     return objective.without_slight_limits(), free

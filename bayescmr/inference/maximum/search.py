@@ -7,6 +7,10 @@ random effects are integrated out, and the search then moves only the other coor
 
 The *curvature* is minus the Hessian, and ``inverse`` is an estimate of its inverse, for BFGS. An *end* is where one
 climb stopped, and it is *verified* when Newton's method has refined it and tested whether it is a maximum.
+
+``inside_limits`` moves a point until its probabilities are well within their limits. ``safe_inverse(matrix, floor)`` is
+a positive definite inverse, in which no eigenvalue counts as less than ``floor``. ``side_by_side`` applies a function
+to each of some items, in threads if the model is large.
 """
 
 import math
@@ -169,6 +173,7 @@ def _starts(
 
     Rival maxima tend to swap high and low values between states, so those points lie far out.
     """
+    # ``spread`` is how far each coordinate must move to shift the linear predictors by about 1.
     kernel, spread = objective.kernel, coordinates.spread
     rng = np.random.default_rng(seed)
 
@@ -284,6 +289,7 @@ def settle(objective: Objective, free: Floats, inverse: Floats) -> tuple[Objecti
     """
     free, value, inverse = objective.climb(free, inverse, 1e-11)
     for _ in range(30):
+        # ``tightened`` gives the objective with the new multipliers, or ``None`` if the limits are met.
         if (tighter := objective.tightened(free)) is None:
             break
         # What was learnt of directions that have gone flat would only send the free coordinates further along them.
@@ -300,6 +306,7 @@ def _verified(end: Optimum) -> Optimum:
     takes one more Newton step, and then stops at a maximum, leaves a saddle, or tries to come in from a flat stretch.
     If a dozen rounds do not end at a maximum, the last point is returned with ``converged`` false.
     """
+    # ``completed`` puts any random effects at their modes, as ``moved`` does after a step in the other coordinates.
     objective, free = end.objective, end.objective.completed(end.free)
     converged = False
     refinements = 0
@@ -347,6 +354,7 @@ def _verified(end: Optimum) -> Optimum:
         # Where Laplace's approximation fails there is no maximum to refine, and each round is very slow.
         if objective.laplace and not objective.laplace.holds_at(free):
             break
+    # A limit that is only the end of a flat ridge is let go, lest the values there count as known.
     if (released := objective.without_slight_limits()) is not objective:
         objective, curvature = released, released.curvature(free)
     return replace(

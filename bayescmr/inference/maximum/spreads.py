@@ -43,6 +43,7 @@ def spreads_of(effect: RandomEffect, estimation: Estimation, c_hat: float, level
     confounded, and so is a correlation with a term whose SD is 0. One at an end of its range is noted as on the
     boundary. Neither has a standard error. ``c_hat`` inflates variances, and ``level`` is that of the intervals.
     """
+    # ``linear`` has each spread's value and delta-method error, and as ``looseness`` its slope along flat directions.
     linear = estimation.linearise(effect.spreads)
     n_terms = effect.n_terms
     unknown = linear.looseness > _LOOSE
@@ -105,6 +106,7 @@ def _profile_limits(effect: RandomEffect, k: int, value: float, estimation: Esti
         @cache
         def excess(x: float, height: Callable[[float], float] = height) -> float:
             """How far the profile at x is past the ``drop``, in square roots, which are nearly straight in x."""
+            # ``effect.coordinate`` converts a value of the spread to its coordinate.
             fall = estimation.best.value - height(effect.coordinate(k, x))
             return float(np.sqrt(np.clip(fall, 0, 1e4)) - np.sqrt(drop))
 
@@ -138,6 +140,7 @@ def _profile(estimation: Estimation, place: int) -> Callable[[float], float]:
     def height(held: float) -> float:
         free, inverse = visited[min(visited, key=lambda earlier: abs(earlier - held))]
         free = with_values(free, np.array([place]), np.array([held]))
+        # This is BFGS to a tolerance of 1e-6, in the coordinates that its last argument lists.
         free, value, inverse = best.objective.climb(free, inverse, 1e-6, searched[others])
         visited[held] = free, inverse
         return value

@@ -8,6 +8,9 @@ the likelihood uses, or -1 if it is only computed from them. Only a row with a p
 Each row has a ``Note``, with its status and the kind of its interval. Its *side* is -1 or +1 if it is on its lower or
 upper boundary, and otherwise 0. A row is *held inside* if it is far from its own bounds, but estimates that are on a
 boundary, or a limit of a prior, leave it no standard error.
+
+``changed(notes, where, ...)`` is a copy of some notes, with these fields set in the chosen ones.
+``estimation.linearise(function)`` gives a function's ``value`` at the maximum, and its ``se`` by the delta method.
 """
 
 from collections.abc import Callable
@@ -82,6 +85,7 @@ class Tabulator:
         With ``profiled``, rows on a boundary get their profile intervals now if those are quick to find.
         """
         linear = self.estimation.linearise(rows.function)
+        # These notes mark the rows that are confounded or on a boundary.
         notes = notes_at_maximum(rows, self.estimation, linear)
         side = sides(rows, notes, linear.value)
         low, high, fixed = rows.joined("low"), rows.joined("high"), rows.joined("fixed")
@@ -109,6 +113,7 @@ class Tabulator:
 
     @cached_property
     def _confined(self) -> list[int]:
+        """The coordinates whose priors have a limit."""
         return confined_coordinates(self.estimation.coordinates)
 
     def _allowed_by_priors(self, function: Callable[[Floats], Floats]) -> Floats | None:
@@ -123,6 +128,8 @@ class Tabulator:
         own = slopes[:, self._confined].toarray()
         is_alone = own.max(axis=1) > (1 - 1e-6) * slopes.sum(axis=1)
         alone = np.where(is_alone, np.array(self._confined)[own.argmax(axis=1)], -1)
+        # ``alone`` has the one confined coordinate on which each output depends, or else -1. That coordinate is taken
+        # across its whole range, and the other outputs get infinite limits.
         return reach_of_priors(function, self.estimation.best.free, alone)
 
     def _reach(self, rows: Rows, se: Floats) -> Floats:
@@ -197,6 +204,7 @@ class Tabulator:
         of ``None`` is shown in a terminal or notebook alone.
         """
         positions = rows.positions[chosen].tolist()
+        # A survival is judged over a typical interval, but on a boundary over its own.
         lengths = np.where(side == 0, rows.joined("length")[chosen], rows.joined("own_length")[chosen])
         ranges = (rows.joined(field)[chosen] for field in ("low", "high"))
         bounds = list(zip(positions, *ranges, lengths, side, strict=True))
@@ -209,6 +217,7 @@ class Tabulator:
                 )
         lower, upper = np.array([each.value for key in bounds for each in limits[key]], float).reshape(-1, 2).T
         value = self.estimation.kernel.values(self.estimation.best.free)[rows.positions[chosen]]
+        # The lower limit of a number of animals is raised to those known to be alive, but not past its estimate.
         return above_known(lower, value, rows.joined("known_alive")[chosen]), upper
 
     def point_at_limit(self, rows: Rows, row: int, side: int) -> Floats | None:
@@ -280,6 +289,7 @@ def _beside_known_alive(rows: Rows, value: Floats, lower: Floats, notes: Array) 
     A group's interval stays as MARK prints it, with a note. A total has no such counterpart, and is raised.
     """
     known_alive = rows.joined("known_alive")
+    # ``total_of`` is set for a parameter whose rows are sums of another's.
     is_total = np.array([real.total_of is not None for real in rows.reals], bool).repeat(rows.sizes)
     lower = np.where(is_total, above_known(lower, value, known_alive), lower)
     return lower, with_known_alive(with_estimates_below(notes, value, known_alive), lower, known_alive)

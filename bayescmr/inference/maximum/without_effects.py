@@ -28,6 +28,7 @@ def at_least_as_high_as_without_effects(
         return optima
     start = coordinates.start.copy()
     start[coordinates.is_fixed_effect] = plain.free
+    # With (1, 1) for the fewest and the most starts, the search climbs from ``start`` alone.
     found = find_optima(bound, coordinates, objective, (1, 1), seed, start)[0]
     if found.value < plain.value - _MISSED:
         # That climb strayed to a lower maximum. With SDs of nearly 0, this one starts as high as the plain model.
@@ -41,5 +42,6 @@ def _maximum(bound: BoundModel, seed: int) -> Optimum:
     """The best maximum that the default search finds."""
     coordinates = Coordinates.of(bound.design)
     kernel = bound.kernel(coordinates, census="binomial")
+    # These are the fewest and the most starts. A search that ``persists`` may try more if it finds rival maxima.
     counts = default_starts(bound, coordinates, kernel)
     return find_optima(bound, coordinates, Objective(kernel), counts, seed, None, persists=True)[0]

@@ -17,6 +17,7 @@ class LogPosteriorOp(Op):
 
     def __init__(self, buffers: callbacks.Buffers) -> None:
         self._buffers = buffers
+        # The C functions read the model from the arrays in ``buffers``, which they find by this table of addresses.
         self._addresses = buffers.addresses()
 
     def make_node(self, z: Tensor) -> Apply:

@@ -64,6 +64,7 @@ def add_histories(
     """
     stats, strata = bound.stats, bound.design.strata
     assert stats.origin and stats.cohort is not None and stats.first_state is not None
+    # These are each unit's time and state at marking, with 0 for whichever the model does not take as given.
     given = bound.beginning.given_part(stats.cohort, stats.first_state)
     rows, at_nodes = tensors
     # A unit is a record of the data. A cohort is the units that agree in all that the likelihood takes as given.
@@ -90,6 +91,7 @@ def add_histories(
     if len(stats.states) > 1 and bound.beginning.first_states is None:
         columns["state"] = Column.of_labels(stats.states, stats.first_state[example])
     recorded = {name: stats.covariates[name].to_numpy()[example] for name in bound.design.missing.chances}
+    # Each cohort is labelled by the variables that tell its stratum from the others, and by those further columns.
     cohorts = distinct_labels(bound.strata_table(strata.first_of_unit[example], **columns).assign(**recorded))
     labels = [f"{cohorts[cohort[each]]}: {texts[each]}" for each in unit]
     model.add_coords({(dim := model.name_for("histories_history")): labels + [f"{x}: any other" for x in cohorts]})
@@ -199,6 +201,8 @@ def _history_logs(
 def _copies_by_class(bound: BoundModel, n_classes: int) -> tuple[Chain, Cells]:
     """The chain and its cells once for each class, with each class's strata after those of the one before."""
     graph, cells = bound.design.graph, bound.cells
+    # The chain has the positions of the chances of survival, capture and recovery, with the stratum as a first axis.
+    # ``in_copies`` gives the same positions in each class's copy of the values, with the class as a new first axis.
     chain = Chain(*(np.concatenate(graph.in_copies(positions, n_classes)) for positions in bound.chain))
     stratum = np.add.outer(len(bound.design.strata) * np.arange(n_classes), cells.stratum).ravel()
     time, state, step, outcome = (np.tile(x, n_classes) for x in (cells.time, cells.state, cells.step, cells.outcome))
@@ -212,7 +216,8 @@ def _shifted(real: Real, rows: Tensor, predictor: Predictor, shift: Tensor) -> T
         inside = pt.where(real.fixed, 0.5, pt.clip(rows, 1e-300, np.inf if predictor.positive else 1 - 1e-16))
         link = predictor.link.code
         return pt.where(real.fixed, rows, INVERSE_LINKS[link](LINKS[link](inside) + shift[:, None]))
-    # These rows are sets that add up to 1. The shift multiplies the odds of all but each set's reference.
+    # These rows are sets that add up to 1. The shift multiplies the odds of all but each set's reference. A reference
+    # has no row in the design matrix (``UNUSED``), and ``real_row`` says which row shows each value.
     moves = np.isin(np.arange(len(real.fixed)), predictor.real_row[predictor.row != UNUSED])
     grid = np.arange(len(moves)).reshape(-1, len(np.unique(real.columns[real.across].codes)))
     free = take(rows * ~real.fixed, grid)

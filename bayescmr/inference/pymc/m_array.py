@@ -42,6 +42,7 @@ def add_m_array(
     ``rows`` has every real parameter. With ``plain``, the graph does without the compiled kernel.
     """
     cells = bound.all_cells
+    # This has any counts that the family models beside the m-array, as a row for each independent set of them.
     table = bound.extra_terms.table()
     labels, outcomes, index = _layout_of_releases(bound)
     n_releases, n_outcomes = index.shape
@@ -91,6 +92,7 @@ def _layout_of_releases(bound: BoundModel) -> tuple[list[str], list[str], Ints]:
         columns["state"] = Column.of_labels(stats.states, cells.state[example])
     releases = distinct_labels(bound.strata_table(cells.stratum[example], **columns))
 
+    # Each outcome has a kind, a name and a time. ``cells.columns`` gives each cell's number in this list.
     every_outcome = outcome_labels(stats, bound.chain.n_steps)
     # Nobody is caught after the last occasion.
     exists = [kind != "caught" or time is not None for kind, _, time in every_outcome]
@@ -142,6 +144,7 @@ def _draw(
 
 def _values(bound: BoundModel, rows: Mapping[str, Tensor], positions: Ints) -> Tensor:
     """The model's values at any ``positions``, computed from the ``rows`` of its real parameters."""
+    # ``values_at`` takes pairs of some positions and a function that gives their tensor, and calls only those it needs.
     known = [(real.positions, partial(rows.get, real.name)) for real in bound.design.reals]
     return values_at(bound.design.graph, positions, known)
 
@@ -168,6 +171,7 @@ def _reals(bound: BoundModel, rows: Mapping[str, Tensor]) -> Tensor:
 def _given(graph: ExpressionGraph, chain: Chain, known: Ints) -> Expressions:
     """The expressions that give the chain from the real parameters, which are at the ``known`` positions."""
     wanted = np.concatenate([positions.ravel() for positions in chain])
+    # ``given`` cuts the graph down to the operations that this takes, and ``arrays`` lays those out for the kernel.
     return graph.given(known, wanted).arrays(known, np.empty(0, np.int64))
 
 
@@ -183,6 +187,7 @@ def cell_logs_of(graph: ExpressionGraph, chain: Chain, cells: Cells, known: Ints
     def as_graph(reals: Tensor) -> Tensor:
         return cell_logs(lambda at: values_at(graph, at, [(known, lambda: reals)]), chain, cells)
 
+    # This kernel has no formulas, priors or binomial terms, so its input is the real parameters themselves.
     kernel = Kernel.assemble(*without_predictors(), _given(graph, chain, known), chain, cells, Terms())
     return as_graph(reals) if plain else CellLogs(kernel, as_graph)(reals)
 

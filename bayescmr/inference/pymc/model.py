@@ -182,6 +182,7 @@ class _Builder:
         """
         parts = [pt.zeros(len(b.start)) if b is at_zero else self._free(basis, b) for b in basis.prior_blocks]
         free = pt.specify_shape(pt.concatenate(parts), basis.size)
+        # ``real_parameters`` applies the design matrix and the inverse link, which ``predictor_arrays`` describes.
         return real_parameters(self._with_effects(basis, free), predictor_arrays(basis)[0])
 
     def _with_effects(self, basis: Basis, free: Tensor) -> Tensor:
@@ -201,6 +202,7 @@ class _Builder:
             for other in self.coordinates.bases
             for block in other.prior_blocks
         ]
+        # The ``steps`` are the recipe that makes each effect in turn from the deviates and the SDs.
         steps = SharedEffects(needed).steps
         effects = random_effects(pt.specify_shape(pt.concatenate(whole), self._kernel.size), steps)
         # ``effects`` has an entry for each coordinate in ``steps.place``. ``index`` says where each of those is in
@@ -231,6 +233,7 @@ class _Builder:
         if it has none, which on the logit scale is no bound at all.
         """
         bounds, name = self._bounds, basis.predictor.name
+        # These four are positions. The logit in question is that of ``((value - low) / span) ** exponent``.
         at = np.array([bounds.value, bounds.length, bounds.power, bounds.rest], np.int64)
         found = self._values(
             at, name, lambda each: self._make_linked(each, block) if each is basis else self._linked(each)
@@ -253,6 +256,8 @@ class _Builder:
         for basis in self._bases:
             for block in filter(can_be_bounded, basis.prior_blocks):
                 among = np.isin(np.arange(self._kernel.size), self._places[block])
+                # These are the limits that an upper bound on one of this block's coordinates can enforce, with an entry
+                # in ``bounds.value`` for each.
                 bounds = Folding.of(self.coordinates, self._kernel, among).bounds
                 if len(bounds.value) and not self._is_tied(basis):
                     found.append((block, bounds))
@@ -262,6 +267,7 @@ class _Builder:
         """Whether another parameter is computed from this predictor's values, as an input file can ask."""
         others = [real.positions for name, real in self._reals.items() if name != basis.predictor.name]
         wanted = np.concatenate([np.empty(0, np.int64), *others])
+        # ``needed`` says, for every position, whether it goes into computing the ``wanted`` ones.
         _, needed = self.bound.design.graph.steps(wanted, np.empty(0, np.int64))
         return bool(needed[basis.predictor.positions].any())
 

@@ -37,6 +37,7 @@ def prior_variable(block: PriorBlock, start: Floats | None) -> Tensor:
     """
     name = block.name
     size = len(block.start)
+    # ``variable_values`` converts coordinates to the values of the PyMC variable, such as logits to shares.
     first = None if start is None else variable_values(block, start)
     if block.stated:
         variable = _stated_variable(name, block.stated.prior, shape=() if size == 1 else size, initval=first)

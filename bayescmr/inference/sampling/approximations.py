@@ -73,6 +73,7 @@ class NormalApproximation:
         def misfit(skews: Floats) -> float:
             """The variance of the log density's difference from a normal one, at some normal points."""
             y = np.random.default_rng(0).standard_normal((_PROBES, size))
+            # ``skewed_points`` bends each y to its z, and gives the log Jacobian of that at each point.
             z, log_jacobians = skewed_points(y, skews)
             return float(np.var(log_densities(z) + log_jacobians + np.square(y).sum(axis=1) / 2))
 
@@ -131,6 +132,8 @@ def with_mode_near(found: list[NormalApproximation], kernel: Kernel, point: Floa
 
 def _mode_near(kernel: Kernel, point: Floats) -> tuple[Floats, Floats]:
     """The posterior mode nearest to ``point``, and the Cholesky factor of the covariance there."""
+    # With a weight of 1 on the prior, ``interior_mode`` climbs the log posterior. ``kinks`` gives the coordinates that
+    # have Laplace priors, and the variances of those priors.
     objective, centre, covariance = interior_mode(Objective(kernel), point, (1.0,))
     places, variances = kinks(kernel)
     if len(places):

@@ -71,6 +71,8 @@ def without_idle_values(kernel: Kernel) -> Kernel:
     """
     arrays = kernel.arrays
     predictors = arrays.predictors
+    # Any of these would read other values: limits on probabilities, the densities of a covariate's known values, a
+    # change of survival's unit of time, and shared random effects. ``term_position`` has the binomial terms' chances.
     others = kernel.limited, kernel.relaxed, arrays.known_values, predictors.projection, predictors.steps.place
     if kernel.n_cells or kernel.is_mixture or kernel.has_census or any(map(len, others)):
         return kernel
@@ -109,6 +111,7 @@ def _cut_down(arrays: ModelArrays, positions: Ints) -> tuple[ModelArrays, Ints]:
 def _with_reals(predictors: Predictors, is_kept: Bools) -> Predictors:
     """The same ``predictors``, with only the rows of the design that give the real parameters marked in ``is_kept``."""
     design = predictors.design
+    # The entries of row i are those from ``start[i]`` up to ``start[i + 1]``.
     sizes = np.diff(design.start)
     entries = is_kept.repeat(sizes)
     return predictors._replace(
@@ -121,6 +124,8 @@ def _with_reals(predictors: Predictors, is_kept: Bools) -> Predictors:
 
 def _from_coefficients(predictors: Predictors) -> Predictors:
     """The same ``predictors`` without all that precedes the coefficients, so that a point is the coefficients."""
+    # The coefficients are ``offset + mix @ point``, so ``mix`` becomes the identity. The fields after ``offset``
+    # describe transforms that come before that, and are emptied.
     size = len(predictors.offset)
     return predictors._replace(
         mix=SparseRows(np.arange(size + 1), np.arange(size), np.ones(size)),

@@ -77,6 +77,7 @@ class Conditionals:
 
     def _curvature(self, point: Floats) -> sparse.csc_array:
         """The curvature of ``_data`` in x, by differences of its gradient. Adding K' K to it gives P."""
+        # ``change(places)`` is minus the slope of the gradient, along a step in all those coordinates at once.
         change = partial(gradient_change, self._data, point, _DIFFERENCE)
         return self._blocks.sparse_curvature(change, self._fixed, self._order, len(point))
 
@@ -200,6 +201,7 @@ class Conditionals:
         # Each autoregressive term has the coordinates of its log SD and then of its rho, which is among those that are
         # confined to a range. The sampler moves in sd sqrt(1 - rho^2 + floor), which the data tell better than sd.
         ranged = self.kernel.arrays.predictors.ranges.coordinate.tolist()
+        # ``unbent`` gives a term's log SD and its rho itself, without any transform that keeps them in range.
         log_sds, rhos = np.reshape([each.unbent(free[None]) for each in terms], (-1, 2)).T
         floors = _FLOOR * np.exp(2 * log_sds) * (1 - rhos**2)
         return Autoregressions(

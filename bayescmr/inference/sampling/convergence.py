@@ -135,6 +135,7 @@ def sample_until_converged(
         else:
             free = folding.fold(np.concatenate(points := ordered(points)))
         stats = {name: np.array([chain.stats[name] for chain in chains]) for name in chains[0].stats}
+        # These number the modes that hold a fair share of the posterior, but none of the draws.
         missed = unvisited(folding.kernel, modes, free)
         record = replace(_record(request, run, chains), runs=number, gradients=spent)
         if missed:
@@ -176,6 +177,7 @@ def _coordinates_and_starts(
     folding = folding.narrowed(modes[0].centre, np.linalg.norm(modes[0].factor, axis=1).clip(max=1))
     if len(modes) == 1 and not (len(folding.kernel.limited) or folding.sd_widths.any()):
         return folding, [modes[0].skewed(folding.kernel)]
+    # ``unfolded`` carries an approximation from the free coordinates to the chains' own.
     return folding, [folding.unfolded(mode) for mode in modes]
 
 
@@ -213,6 +215,7 @@ def _next_starts(
     ``points`` has that run's draws as ``(chain, draw, coordinate)``. The last chains move to the modes that it
     ``missed``, but the first chain never does.
     """
+    # ``are_separate`` says that stretches of the chains disagree although each mixes well by itself.
     are_apart = r_hat > APART and are_separate(points)
     following, all_have_weight = _next_approximations(approximations, points, log_densities, are_apart)
     for chain, mode in zip(range(record.chains - 1, 0, -1), missed, strict=False):
@@ -288,6 +291,7 @@ def _next_approximations(
         pooled = approximations[0].refitted(np.concatenate(points))
         return [replace(pooled, start=chain[-1]) for chain in points], False
     own = [approximation.refitted(chain) for approximation, chain in zip(approximations, points, strict=True)]
+    # ``trapped`` marks the chains whose modes have a negligible mass beside the heaviest.
     lost = trapped(own, log_densities)
     # For each chain, one that is not lost, whose approximation it can take over.
     sound = np.resize(np.flatnonzero(~lost), len(own))

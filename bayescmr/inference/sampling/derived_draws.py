@@ -53,6 +53,7 @@ class DerivedDraws:
         for quantity in quantities:
             rows = derived_rows([quantity], kernel, mixture, rng)
             is_huge = sum(rows.sizes) > MOST_ROWS and len(points) * sum(rows.sizes) > row_draws.MOST_HELD
+            # ``from_draw(0)`` tells a function that adds noise of its own that these points start at the first draw.
             with from_draw(0), progress_bar("Derived parameters"):
                 parts.append(rows if is_huge and not quantity.is_random else rows.function(points))
         return cls(points, [*parts, *given])

@@ -88,6 +88,7 @@ class Folding:
         moves_room = np.abs(jacobian(rooms, trials[0])) > 1e-9
         # A coordinate will do if it raises the value's logit in a straight line, and leaves the room alone.
         raises = (slopes > 0) & np.isclose(slopes, elsewhere, 1e-7, 0) & ~moves_room
+        # It must do so for every value that it moves, and no stated prior may bound it already.
         raises &= ((slopes == 0) | raises).all(axis=0) & ~coordinates.is_bounded
         touches = moves_room | (slopes != 0)
         if among is not None:
@@ -125,6 +126,7 @@ class Folding:
         if len(self.standardisation):
             standard, points, effects = np.array(points, order="C"), np.empty(points.shape), np.empty(self.kernel.size)
             for point, free in zip(standard, points, strict=True):
+                # This undoes the standardising, and writes the result into ``free``, a row of ``points``.
                 to_free(point, self.kernel.packed, self.standardisation, free, effects)
         if not len(self.bounds.width):
             return points
@@ -144,6 +146,7 @@ class Folding:
         widths = np.ones(self.kernel.size)
         widths[self.bounds.coordinate] = self.bounds.width
         for free, row in zip(points, slack, strict=True):
+            # This writes each coordinate's slack into ``row``.
             _find_slack(self.kernel.values(free), self.packed, row, np.zeros(len(row)))
         # This inverts the softplus. A coordinate without a bound has an endless slack, and stays as it is.
         past = slack <= 0
@@ -183,8 +186,10 @@ def _ranges_of_values(coordinates: Coordinates, kernel: Kernel) -> tuple[Floats,
         predictor = basis.predictor
         low[predictor.positions] = predictor.low
         span[predictor.positions] = predictor.span
+        # A basis has ``weights`` if its coordinates describe survival over a typical interval, of this ``length``.
         exponent[predictor.positions] = predictor.length if basis.weights.any() else 1
     graph = kernel.arrays.expressions
+    # Each operation puts ``left`` combined with ``right`` at the position ``result``. ``ONE`` is the position of 1.
     is_copy = (graph.operation == code.TIMES) & (graph.right == ONE)
     for known in low, span, exponent:
         known[graph.result[is_copy]] = known[graph.left[is_copy]]

@@ -49,6 +49,7 @@ def standardised(folding: Folding, start: Floats) -> tuple[Folding, NormalApprox
     conditionals, free = Conditionals(coordinates, kernel), _without_effects(folding, start)
     for _ in range(_MOST_ROUNDS):
         # The effects are standardised at the present SDs, and the rest then climb to the top of the marginal density.
+        # ``own`` has the shifts and scales that do it, and its ``centre`` is the mode of the effects at those SDs.
         own = conditionals.standardisation(free)
         before = own.centre[others]
         marginal = _Marginal.around(_Standardised(kernel, pack(own)), others, before)
@@ -95,6 +96,7 @@ def misfit(folding: Folding, approximation: NormalApproximation) -> float:
     It is large where two effects are known only in their product, as are the last phi and p, along a curved ridge.
     """
     kernel, places = folding.kernel, folding.coordinates.shared.steps.place
+    # ``with_log_sds`` turns each folded SD back into its log, as the model's density takes it.
     centre = folding.with_log_sds(approximation.centre[None])[0]
     density, squares = _Standardised(kernel, folding.standardisation), []
     for draw in np.random.default_rng(0).standard_normal((_PROBES, len(places))):
@@ -147,6 +149,8 @@ class _Standardised:
         free, effects = np.empty(len(point)), np.empty(len(point))
         log_jacobian = to_free(point, self.kernel.packed, self.standardisation, free, effects)
         value, gradient = self._objective(free)
+        # ``to_free`` has filled ``free``. This carries the gradient back to ``point`` in place, and adds the
+        # Jacobian's.
         to_free_adjoint(point, self.kernel.packed, self.standardisation, free, effects, gradient)
         if not np.isfinite(value + log_jacobian + gradient.sum()):
             return -np.inf, np.zeros(len(point))

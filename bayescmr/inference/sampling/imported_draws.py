@@ -83,6 +83,7 @@ def imported_draws(specification: Specification, idata: Any, name: str) -> tuple
     if not free.shape[2]:
         raise ModelError("from_idata: every parameter is fixed, so there is no posterior. Give one a formula.")
     chosen.check_proper()
+    # ``class_order`` relabels the classes of any mixture, so that they are in the same order in every draw.
     return chosen, chosen.class_order(free)
 
 
@@ -141,6 +142,7 @@ class _Reader:
         A variable that ``pm.do`` has set no longer has its prior, and so counts as missing.
         """
         is_drawn = self._prefix + block.name in self._drawn
+        # ``variable_values`` converts coordinates to the variable's values, and ``block_coordinates`` converts back.
         values = self._variable(block.name, np.shape(variable_values(block, block.start))) if is_drawn else None
         return None if values is None else block_coordinates(block, values)
 

@@ -87,6 +87,7 @@ def by_nutpie(
     has_ended()
     library = _library()
     table = density.addresses()
+    # ``view`` unpacks a buffer into its named arrays. ``centre`` has an entry for each coordinate.
     size = len(view(density.whitening, callbacks.Whitening).centre)
     sizes = {"entry": size + 2}
     # nutpie takes the addresses of two C functions, for the log density and for the row to record, and a pointer to

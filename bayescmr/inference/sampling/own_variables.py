@@ -68,6 +68,7 @@ class DrawnInPyMC(Derived):
         for name, labels, draws in variables:
             columns = {str(key): _column(values) for key, values in labels.items()}
             limits: dict[str, Any] = {"scale": IDENTITY, "low": -np.inf, "high": np.inf}
+            # ``free_name`` adds underscores to a name until it is not taken.
             reals.append(Real.computed(free_name(name, taken), columns, draws.shape[2], **limits))
         return cls(reals, np.empty(0, np.int64), np.concatenate([each.draws[0, 0] for each in variables]))
 

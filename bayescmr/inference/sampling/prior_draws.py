@@ -79,6 +79,7 @@ def _draw(block: PriorBlock, size: int, rng: np.random.Generator) -> Floats:
     """
     shape = size, len(block.start)
     if stated := block.stated:
+        # The values that are drawn go to the link's scale, and from there to their coordinates.
         return stated.coordinates(stated.to_link(stated.prior.curve.quantiles(rng.uniform(size=shape))))
     if block.kind == SHARES:
         # The log of a gamma variate, in a form that does not underflow for small shapes.

@@ -46,6 +46,7 @@ class RowDraws:
     @classmethod
     def of_positions(cls, kernel: Kernel, points: Floats, positions: Ints) -> "RowDraws":
         """The rows at these ``positions`` in the kernel's vector of values, which has all that the likelihood uses."""
+        # ``values.at`` gives ``(draw, position)``, and in a large model computes only what those positions need.
         values = ChosenValues(kernel, points)
         return cls(len(points), len(positions), lambda rows: values.at(positions[rows]))
 
@@ -89,6 +90,7 @@ def by_rows(
             progress.advance(few.stop - few.start)
 
     with progress_bar(label, len(rows)) as progress:
+        # ``blocks`` cuts the rows into slices of at most so many numbers, at ``n_draws`` for each row.
         for many in blocks(len(rows), n_draws, MOST_HELD):
             summarise_held(rows[many])
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

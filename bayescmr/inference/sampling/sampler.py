@@ -84,6 +84,7 @@ def run_chains(
     from ...likelihood.posterior.callbacks import INSIDE, ITERATIONS, link
     from . import nuts
 
+    # ``link`` compiles or loads the code that this model needs, before any thread starts.
     link(folding.kernel)
     if nuts.has_fast_route():
         route = nuts.by_nutpie

@@ -170,6 +170,7 @@ class _Node:
         # The elements that have equally many increments are summed together.
         for count in np.unique(counts):
             own = counts == count
+            # ``reduced`` combines the last axis pair by pair, here into its sum.
             sums = reduced(add, increments[first[own, None] + np.arange(count)])
             totals[elements[own]] = add(totals[elements[own]], sums)
         return totals.reshape(start.shape)

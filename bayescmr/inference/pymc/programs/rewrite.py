@@ -39,6 +39,7 @@ from .recorder import Recorder
 # Users can give this to PyTensor's setting ``optimizer_excluding``.
 NAME = "bayescmr_programs"
 _Shape = tuple[int, ...]
+# The first is ``run`` as compiled code calls it. The second compiles or loads it, and must be called before that.
 _run_by_address, _link_run = on_demand(run)
 
 
@@ -126,6 +127,7 @@ class _Recording:
         read = list(fgraph.outputs)
         for node in fgraph.toposort():
             stage = max((self._stage[each] for each in node.inputs), default=0)
+            # ``recorded`` gives the positions of the node's outputs, or ``None`` if it must be left to PyTensor.
             if outputs := recorded(node, self._positions, self._recorder):
                 self._positions.update(zip(node.outputs, outputs, strict=True))
             else:
