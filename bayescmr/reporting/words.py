@@ -177,6 +177,13 @@ class Words:
         """A variable with its unit, to head a column or an axis."""
         if own := self.label(name := name.strip("`")):
             return capitalised(own)
+        # Time is the first label plus the time elapsed, which counts the occasions only if every interval is 1.
+        if (
+            name == "Time"
+            and self.clock in ("occasion", "session")
+            and not self.context.get("has_unit_intervals", True)
+        ):
+            return "Time"
         if name in ("time", "Time"):
             return capitalised(self.labels.get("time") or self.clock)
         if self.ours(name) == "since_capture":
@@ -228,8 +235,9 @@ class Words:
         }
         # Each of these takes the variables that it has put into words out of ``texts``.
         parts = [*_for_sex(texts), *self._in_states(texts), *self._in_places(texts)]
+        clock = "time" if texts.get("time") else "Time"
         if time := texts.pop("time", "") or texts.pop("Time", ""):
-            parts.append(self._at_time(time, parameter))
+            parts.append(self._at_time(time, clock, parameter))
         if texts:
             others = [f"{self.noun(name)} was {self.with_unit(_any_of(text), name)}" for name, text in texts.items()]
             parts.append(f"where {joined(others)}")
@@ -259,9 +267,12 @@ class Words:
                 parts.append(f"{preposition} {_listed(text, 'and')}" if is_year else _led(own_lead, text))
         return parts
 
-    def _at_time(self, time: str, parameter: str) -> str:
-        """The time of a parameter's row, as "in 1983", "on occasion 3" or "in the interval after 2021-06-30"."""
-        noun = self.within("time")
+    def _at_time(self, time: str, variable: str, parameter: str) -> str:
+        """The time of a parameter's row, as "in 1983", "on occasion 3" or "in the interval after 2021-06-30".
+
+        The ``variable`` is ``time``, or the trend's ``Time``.
+        """
+        noun = self.within(variable)
         if quantity(parameter).is_of_interval:
             lead = "in the interval after"
         else:

@@ -204,14 +204,14 @@ def test_survival_by_the_days_since_finding_says_that_it_starts_there(nests):
     assert not fit("~since_marking", initial_age=0).doubts
 
 
-@pytest.mark.parametrize(("period", "shift"), [(25, 0), (5, -4), (25, 100)])
-def test_survival_at_the_mean_age_on_the_first_day_is_doubted(nests, period, shift):
+@pytest.mark.parametrize(("period", "shift", "slope"), [(25, 0, 1), (5, -4, 1), (25, 100, -1), (25, 0, 0.1)])
+def test_survival_at_the_mean_of_a_covariate_that_dates_the_nests_is_doubted(nests, period, shift, slope):
     found = np.array([history.index("1") for history in nests.histories])
-    data = nests.assign(AgeDay1=(nests.covariates["found_at"] - found + shift).tolist())
-    cases = {"~I(AgeDay1 + Time)": True, "~AgeDay1 + Time": shift < 50, "~AgeDay1": False, "~Time + cover": False}
+    data = nests.assign(dated=(slope * (nests.covariates["found_at"] - found) + shift).tolist())
+    cases = {"~I(dated + Time)": True, "~dated + Time": True, "~dated": False, "~Time + cover": False}
     for phi, is_doubted in cases.items():
         doubts = cmr.NestSurvival(data, phi=phi, period=period).fit().doubts
-        assert ("age on the first day of the study" in " ".join(doubts)) == is_doubted
+        assert ("goes with a nest's date" in " ".join(doubts)) == is_doubted
 
 
 def test_weather_is_matched_by_date_although_it_has_a_row_for_each_day():

@@ -18,14 +18,14 @@ from .needs import ages_given, needs_of, variables_in, watched_values
 
 # The share of the period that may lie outside the ages at which nests were watched, without a doubt.
 _MOST_UNWATCHED = 0.25
-# A nest's age on a fixed day has a slope of -1 on its day of finding, or less steep if late nests are found older.
-_SLOPES_OF_AN_AGE = -1.3, -0.4
+# A day of initiation has at least this correlation with the day of finding, unless all nests start at about one time.
+_CLOSE_CORRELATION = 0.5
 
 
 def doubts_on_ages(stats: NestStatistics, design: Design, period: float) -> list[str]:
     """Reasons to think that the ages of the period are not those that the formula was fitted to."""
     variables = variables_in(design)
-    doubts = _doubts_on_finding(design) + _doubts_on_age_at_first_day(stats, design)
+    doubts = _doubts_on_finding(design) + _doubts_on_dates(stats, design)
     # These are the changing covariates that rise day by day, and so are taken as the nests' ages.
     for name in ages_given(design):
         ages = watched_values(variables.varying[name])
@@ -63,20 +63,24 @@ def _doubts_on_finding(design: Design) -> list[str]:
     ]
 
 
-def _doubts_on_age_at_first_day(stats: NestStatistics, design: Design) -> list[str]:
-    """A doubt if phi follows the season and a covariate that is a nest's age on some fixed day, as AgeDay1 is."""
+def _doubts_on_dates(stats: NestStatistics, design: Design) -> list[str]:
+    """A doubt if phi follows the season and a covariate that dates each nest, as its day of initiation or AgeDay1 does.
+
+    Together those give the nest's age, which the rows of the period then take for something else.
+    """
     # ``needs`` says whether phi changes over the season, and its ``numbers`` are the nests' numeric covariates.
     needs = needs_of([design], variables_in(design))
     if not needs.follows_time:
         return []
     found = elapsed_times(stats)[stats.spans.found]
     return [
-        f"{name} seems to be each nest's age on the first day of the study. Survival over the period holds it at its "
-        "mean on every day of starting, so those rows are not for nests that start at age 0: do not report them. For "
-        "the effect of age, use Age, with each nest's age at finding as initial_age."
+        f"{name} goes with a nest's date, but survival over the period holds it at its mean on every day of starting, "
+        f"so the early and late rows are of nests unlike any in the data. If {name} is a day of initiation, or an age "
+        "on a fixed day, they do not even start at age 0: do not report them. For the effect of age, use Age, with "
+        "each nest's age at finding as initial_age."
         for name in stats.covariates
         if name in needs.numbers
-        and (_is_added_to_time(name, design) or _falls_a_day_each_day(stats.covariates[name].to_numpy(float), found))
+        and (_is_added_to_time(name, design) or _are_correlated(stats.covariates[name].to_numpy(float), found, stats))
     ]
 
 
@@ -92,11 +96,13 @@ def _is_added_to_time(name: str, design: Design) -> bool:
     return False
 
 
-def _falls_a_day_each_day(values: Floats, found: Floats) -> bool:
-    """Whether a covariate goes below 0, and is about 1 lower for each day later that a nest was ``found``."""
-    if not values.min() < 0 or np.ptp(found) == 0:
+def _are_correlated(values: Floats, found: Floats, stats: NestStatistics) -> bool:
+    """Whether a covariate goes closely with the day on which a nest was ``found``, and by more than chance."""
+    if np.ptp(values) == 0 or np.ptp(found) == 0:
         return False
-    return bool(_SLOPES_OF_AN_AGE[0] < np.polyfit(found, values, 1)[0] < _SLOPES_OF_AN_AGE[1])
+    covariance = np.cov(values, found, aweights=stats.counts, ddof=0)
+    correlation = abs(covariance[0, 1]) / np.sqrt(covariance[0, 0] * covariance[1, 1])
+    return bool(correlation > max(_CLOSE_CORRELATION, 3 / np.sqrt(stats.counts.sum())))
 
 
 def _doubts_on_range(youngest: float, oldest: float, period: float, source: str) -> list[str]:

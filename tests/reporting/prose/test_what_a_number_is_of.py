@@ -93,3 +93,11 @@ def test_the_methods_give_each_link_and_a_missing_intercept(dippers):
     assert "on the logit scale in model “a”" in text and "on the log-log scale in model “b”" in text
     assert "Other effects were modelled on the logit scale." in text
     assert text.count("(with no intercept)") == 1
+
+
+@pytest.mark.parametrize(("intervals", "place"), [([1, 1, 1, 1], "after occasion 4"), ([1, 2, 3, 1], "after time 7")])
+def test_a_trends_time_is_called_an_occasion_only_if_it_counts_them(intervals, place):
+    data = cmr.simulate([300] * 5, phi=[0.9, 0.8, 0.7, 0.5], p=0.6, seed=1)
+    fit = cmr.CJS(data, phi="~Time", intervals=intervals).fit()
+    last = fit.estimates.query("parameter == 'phi'")["Time"].max()
+    assert Words(fit.estimates.attrs).place({"Time": last}, "phi").endswith(place)
