@@ -62,6 +62,7 @@ _STYLES = {ITALIC: r"\textit{%s}", SUBSCRIPT: r"\textsubscript{%s}", SUPERSCRIPT
 
 def latex_text(text: str, breakable: bool = False) -> str:
     """Rich text in LaTeX. If it is ``breakable``, a line can end inside any long word."""
+    # ``REFERENCES`` has the style that marks the number of a "Table", and that of a "Figure".
     kinds_of_reference = {mark: kind for kind, mark in REFERENCES.items()}
     parts = []
     for style, characters in spans(text):
@@ -149,6 +150,7 @@ def latex_table(table: JournalTable, name: str = "") -> str:
 
 def _type_size(table: JournalTable) -> str:
     """The command for the largest type in which the table fits a line, or else for the smallest."""
+    # ``natural_width`` is the table's width with nothing wrapped.
     for size, room in _ROOM.items():
         if natural_width(table.columns) <= room:
             return size

@@ -65,6 +65,7 @@ class Manuscript:
 
         ``additions`` are the user's own text, tables and figures, which follow ours.
         """
+        # These are pairs of a drawing and its finished picture. One that cannot be drawn is left out.
         figures = pictures(main_drawings(findings, words), figure_format)
         results = [on_fit(findings, words)]
         tables = []
@@ -82,6 +83,7 @@ class Manuscript:
             if not own:
                 continue
             drawn = [] if number else [drawing.parameter for drawing, _ in figures]
+            # For each parameter, these are the cross-references to its table and figures.
             shown = references_to(own, len(tables) + 1, drawn)
             results.append(on_estimates(subject.result, words, shown, subject.lead))
             tables += [each.table for each in own]
@@ -91,6 +93,7 @@ class Manuscript:
         methods, works = methods_of(findings, words, [*results, *notes, *doubts])
         added = []
         for each in additions:
+            # ``text`` gives the user's paragraphs, which cite their tables and figures from these numbers on.
             added.append((each.heading, each.text(len(tables) + 1, len(figures) + 1)))
             tables += each.tables
             figures += [(drawing, rendered(drawing.draw, figure_format)) for drawing in each.drawings]
@@ -132,6 +135,7 @@ class Manuscript:
         """
         keys = {citation: key_of(citation) for citation in self.works}
         entries = [bibtex(citation, work) for citation, work in self.works.items()]
+        # ``beside_latex`` names a file after the document, as paper-references.bib for paper.tex.
         files: dict[Path, str | bytes] = {beside_latex(path, "references", ".bib"): "\n".join(entries)}
         parts = [_PREAMBLE + rf"\begin{{center}}\Large {latex_text(self.title, breakable=True)}\end{{center}}" + "\n"]
         for heading, texts in ("Methods", self.methods), ("Results", self.results):

@@ -38,6 +38,7 @@ def web_page(findings: Findings, words: Words, title: str, additions: list[Addit
 
 def _image(drawing: Drawing) -> dict[str, object]:
     """The figure as a data URL with its width, or the reason why there is none."""
+    # ``rendered`` draws the figure, and gives the ``content`` of its file and its width in ``inches``.
     try:
         picture = rendered(drawing.draw, "svg")
     except ModelError as error:

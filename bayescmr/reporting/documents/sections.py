@@ -60,6 +60,7 @@ def sections_of(findings: Findings, words: Words, additions: list[Addition]) -> 
     doubts = doubts_on(findings)
     # A doubt of any model may cite a work, which must then be among the references.
     others = [doubt for result in findings.results.values() for doubt in result.doubts]
+    # ``works`` has the full reference of each work that is cited, by its citation, such as "Link 2003".
     paragraphs, works = methods_of(findings, words, [*doubts, *others])
     sections = [_findings(findings, words)]
     for addition in additions:
@@ -134,6 +135,8 @@ def _findings(findings: Findings, words: Words) -> Section:
         section.parts += [selection, model_table(findings, words, _MOST_LEADING)]
     exhibits = [estimate_tables(each.result, words, each.whose) for each in shown]
     drawings = main_drawings(findings, words)
+    # For each parameter, these are the cross-references to its table and figures. A subject's ``whose`` and ``lead``
+    # are words such as "under the best model", for a table's title and for the start of a sentence.
     references = references_to(exhibits[0], _tables_in([section]) + 1, [each.parameter for each in drawings])
     section.parts += [on_estimates(shown[0].result, words, references, shown[0].lead), drawings]
     section.parts += [each.table for own in exhibits for each in own]
@@ -142,6 +145,8 @@ def _findings(findings: Findings, words: Words) -> Section:
 
 def _verdict(findings: Findings, words: Words) -> Section:
     """The section on goodness of fit, with the c-hat that the tests support and any sensitivity to the priors."""
+    # The verdict sums up the tests of fit, and its ``reason`` explains its c-hat. ``is_bayesian`` says that all the
+    # results are posteriors, to which no c-hat applies. ``typeset`` puts symbols for words such as c-hat.
     verdict, texts = verdict_of(findings), [on_fit(findings, words)]
     if not is_bayesian(findings):
         texts.append(f"The tests support a {C_HAT} of {verdict.c_hat:g}. {words.typeset(verdict.reason)}")
@@ -158,6 +163,7 @@ def _models(findings: Findings, words: Words) -> list[Section]:
     section.parts.append([Drawing("weights", "The weight of each model.", partial(plot_weight_table, findings.table))])
     if findings.ratio_tests is not None:
         section.parts.append(journal_table(findings.ratio_tests, "Likelihood-ratio tests of the nested pairs."))
+    # The average leads only if the user gave one. ``subjects`` are the results to present, with the leading one first.
     title = "The best model" if findings.given_average else "Model-averaged estimates"
     seconds = [estimate_tables(each.result, words, each.whose) for each in subjects(findings)[1:]]
     return [*(Section(title, [each.table for each in exhibits]) for exhibits in seconds), section]
@@ -190,6 +196,8 @@ def _details(result: Result, check: Check | str, title: str) -> Section:
     if isinstance(check, str):
         section.parts.append(f"No check of the counts was possible. {printable(check)}")
         return section
+    # A check's ``cells`` are the observed and expected counts. Only a posterior's has ``discrepancies``: for each draw,
+    # those of the data and those of a replicate.
     caption = "Pearson residuals: (observed − expected) / √expected. Rare cells give large ones by chance."
     drawings = [Drawing("residuals", caption, partial(plot_residuals, check.cells, across=1))]
     texts = [printable(line) for line in check.text.splitlines()]
@@ -221,6 +229,7 @@ def _diagnostics(posterior: PosteriorResult, sensitivity: pd.DataFrame | None, w
     ]
     section = Section(title, [drawings])
     if sensitivity is not None:
+        # This copy carries the facts of the study, such as its unit of time, from which the headers are worded.
         table = with_context(posterior, sensitivity)
         caption = "How far each estimate moves as the prior or the likelihood is raised to a power near 1."
         section.parts.append(journal_table(table, caption, words.labels))

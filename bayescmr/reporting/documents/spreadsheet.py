@@ -1,4 +1,8 @@
-"""A table as CSV, or as a workbook that has every digit on one sheet and the journal's form on another."""
+"""A table as CSV, or as a workbook that has every digit on one sheet and the journal's form on another.
+
+The journal's form is in *rich text*: strings with marks for italics and indices, which ``spans`` takes apart and
+``unstyled`` removes. ``printable`` gives a text as one line without control characters.
+"""
 
 import io
 import math
@@ -57,6 +61,7 @@ def _rows(frame: pd.DataFrame, text: Callable[[str], str], infinity: Callable[[f
             return infinity(value) if math.isinf(value) else value
         return text(str(value))
 
+    # ``named_columns`` gives the table's columns, after any levels of its index that say more than the row's number.
     columns = [[text(name), *map(cell, column.tolist())] for name, column in named_columns(frame)]
     return list(zip(*columns, strict=True))
 
@@ -86,6 +91,7 @@ def _fill_data(sheet: Any, frame: pd.DataFrame, rows: list[tuple[Any, ...]]) -> 
     """
     from openpyxl.styles import Alignment, Border, Font, Side
 
+    # ``text_columns`` gives each column's ``cells`` as a printout rounds them, and leaves out most that are blank.
     shown, widths = {column.header: column for column in text_columns(frame)}, []
     for number, (name, *values) in enumerate(zip(*rows, strict=True), 1):
         texts = shown[name].cells if name in shown else [""] * len(values)

@@ -81,6 +81,7 @@ class WordDocument:
         """
         if table.title:
             self._caption(name, table.title).paragraph_format.keep_with_next = True
+        # ``natural_width`` is that of the table with nothing wrapped, and ``GAP`` the space between columns, in ems.
         room = _TEXT_WIDTH.pt - _PADDING * len(table.columns)
         size = _SIZES["Table Text"]
         if natural_width(table.columns) + GAP > room / size:
@@ -170,6 +171,7 @@ def _widths(block: list[Fitted], size: int) -> list[float]:
     # give up as much as half of its own ``extra`` to the numbers.
     extra = np.array([each.width * size * _WIDER_FONT for each in block])
     is_number = np.array([each.column.numeric for each in block])
+    # The cells of a column that ``is_unbroken``, such as estimates with their intervals, are never wrapped.
     is_words = np.array([not (each.column.numeric or each.column.is_unbroken) for each in block])
     spare, from_words = max(_TEXT_WIDTH.pt - widths.sum(), 0), extra * is_words / 2
     for_numbers = min(extra[is_number].sum(), spare + from_words.sum())

@@ -64,6 +64,7 @@ def plain(text: object, width: int = 44) -> str:
 
 def _with_maths(line: str) -> str:
     """A line of rich text, with its italics and indices as matplotlib's mathematics and its dollar signs escaped."""
+    # ``spans`` gives the line's parts as pairs of a style, such as ``ITALIC``, and the characters in that style.
     parts = []
     for style, characters in spans(line):
         if style in _MATHS and characters.isalnum():

@@ -3,6 +3,9 @@
 ``cells`` is a table of ``observed`` and ``expected`` counts. Each row is one ``outcome`` of a ``cohort``, which is a
 group of animals that were released together and has a ``label``. Its ``kind`` is "pattern" if the outcome is a pattern
 of captures within a session of a robust design.
+
+``panels`` gives the axes to draw on: the user's ``ax``, or new ones of a size in inches. ``type_size`` is a size in
+points, as a share of that of the axes' labels.
 """
 
 from typing import Any

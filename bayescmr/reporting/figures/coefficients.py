@@ -1,4 +1,8 @@
-"""The coefficients of the formulas with their intervals, one above another."""
+"""The coefficients of the formulas with their intervals, one above another.
+
+``panels`` gives the axes to draw on: the user's ``ax``, or new ones of a size in inches. ``plain`` wraps a text and
+writes it for matplotlib, and ``explain`` keeps a sentence for a report's caption, and draws nothing.
+"""
 
 from typing import Any
 
@@ -44,6 +48,7 @@ def plot_coefficients(result: Result, parameter: str | None, ax: Any, labels: An
     place, is_known = np.arange(len(table)), table["lower"].notna().to_numpy()
     axes.axvline(0, color=GREY, linewidth=0.6, linestyle="--")
     axes.hlines(place, table["lower"], table["upper"].clip(upper=1e3), COLOURS[0], linewidth=1.1)
+    # The first of the ``value_columns`` is that of the estimate, or of the posterior mean.
     axes.plot(table[result.value_columns[0]].where(is_known), place, "o", color=COLOURS[0], markersize=4)
     for row in place[~is_known]:
         axes.annotate(

@@ -1,6 +1,10 @@
 """Figures of a posterior's draws: against the prior, as traces, and as ranks.
 
 ArviZ's own follow its process-wide settings, and fail under some.
+
+``panels`` gives the axes to draw on: the user's ``ax``, or new ones of a size in inches. ``plain`` wraps a text and
+writes it for matplotlib, and ``explain`` keeps a sentence for a report's caption, and draws nothing. ``pale_in_eps``
+makes a see-through colour pale in EPS, which has no transparency.
 """
 
 from collections.abc import Mapping

@@ -8,6 +8,9 @@ result's name. Those ``Points`` have a ``table`` of estimates, whose column ``no
 such as fixed or confounded. They also say whether they make a ``curve``, which covariates are ``held`` at one value,
 and which times are a ``forecast``. Beside a curve, ``own`` may have each time's own estimate. ``words`` puts names into
 the reader's words.
+
+``plain`` wraps a text and writes it for matplotlib, and ``explain`` keeps a sentence for a report's caption, and draws
+nothing. ``pale_in_eps`` makes a see-through colour pale in EPS, which has no transparency.
 """
 
 import math
@@ -63,6 +66,7 @@ def plot_estimates(
     determine.
     """
     words = Words.checked(next(iter(results.values())).context, labels)
+    # ``shown`` has the ``Panel`` of each parameter, and ``panels`` gives as many axes: those in ``ax``, or new ones.
     shown = estimate_panels(results, parameter, x, where)
     axes = panels(len(shown), ax)
     for each, panel in zip(axes, shown, strict=True):
@@ -75,6 +79,7 @@ def plot_table(
 ) -> list[Axes]:
     """Plot the rows of a user's table, with a panel for each parameter."""
     words = Words.checked(table.attrs, labels)
+    # ``shown`` has the ``Panel`` of each parameter, and ``panels`` gives as many axes: those in ``ax``, or new ones.
     shown = table_panels(table, parameter, x, where)
     axes = panels(len(shown), ax)
     for each, panel in zip(axes, shown, strict=True):
@@ -104,6 +109,7 @@ def _draw(ax: Axes, results: list[str], panel: Panel, words: Words, is_for_paper
         rows = rows.assign(_x=rows["_x"] + spacing * (number - (len(groups) - 1) / 2)).sort_values("_x")
         rows = _without_confounded(ax, rows, look, shown[result].is_fit, marks)
         if is_for_paper:
+            # These rows are confounded, which in an average must hold in models with most of the weight.
             rows.loc[of_each(rows["note"], is_undetermined, bool), _NUMBERS] = np.nan
         handle = _curve(ax, rows, look) if is_curve else _dots(ax, rows, look, is_ordered, marks)
         if (own := shown[result].own) is not None:
@@ -111,6 +117,7 @@ def _draw(ax: Axes, results: list[str], panel: Panel, words: Words, is_for_paper
                 ax, own[np.array(_series(own, series_variables[result], words)) == series_label], str(x), look
             )
             marks[f"Each {words.noun('time')}"] = Line2D([], [], marker="o", color=GREY, linestyle="", markersize=3)
+        # ``model_names`` gives first the names to show, such as φ(t) p(·) for one that is made of formulas.
         name = model_names([result], {}, words)[0][0] if len(results) > 1 and x is not None else ""
         legend_entries[", ".join(filter(None, [name, str(series_label)]))] = handle
     forecast = [place for result, table in tables.items() for place in _forecast_places(table, shown[result], x)]
@@ -138,6 +145,7 @@ def _in_series(
     groups = []
     for name, table in tables.items():
         labelled = table.assign(_series=_series(table, apart[name], words))
+        # The series come in the order that they have at the place along x with the most of them.
         for label in ordered_levels(labelled["_series"], labelled[["_x"]]):
             groups.append((name, label, labelled[labelled["_series"] == label]))
     return groups
@@ -154,6 +162,7 @@ def _on_marks(is_curve: bool, words: Words) -> str:
 def _label_axes(ax: Axes, panel: Panel, n_places: int, words: Words) -> None:
     """Label both axes, and fit the range of y. ``n_places`` is the number of distinct places along x."""
     ax.set_xlabel(plain(_x_label(panel, n_places, words), 52))
+    # This is such as "Survival" and " per year". ``quantity`` has what is known of a parameter, such as its symbol.
     y_label = words.meaning(panel.name) + words.per_unit(panel.name)
     if quantity(panel.name).symbol:
         y_label += f" ({symbol(panel.name)})"
@@ -179,6 +188,7 @@ def _x_label(panel: Panel, n_places: int, words: Words) -> str:
     """The label of the x axis: its variable, and in brackets any held covariates and how random effects are taken."""
     x = panel.x
     remarks = []
+    # A parameter that ``is_of_interval``, as survival is, belongs to the span between two occasions.
     if x in ("time", "Time") and quantity(panel.name).is_of_interval and n_places > 1:
         remarks.append("start of interval")
     remarks += _on_held(panel, words) + _on_effects(panel, words)
@@ -264,7 +274,9 @@ def _along(ax: Axes, several: bool, panel: Panel, words: Words) -> tuple[dict[st
     levels = list(dict.fromkeys(level for column in found for level in column.tolist()))
     if x == "to_state":
         origins = (state for each in shown.values() for state in each.table.get("state", ()))
+        # The destinations take the order of the states that the moves start from.
         levels = ordered_destinations(origins, levels)
+    # A panel ``is_by_group`` if x is a category, even one whose levels are numbers. ``times`` has the study's times.
     is_numeric = not (panel.is_by_group or any(isinstance(level, str) for level in levels))
     is_timed = x in ("time", "session", "cohort")
     if is_numeric:
@@ -301,6 +313,7 @@ def _series_variables(table: pd.DataFrame, shown: Points, x: str | None) -> list
 
     So a variable that x determines, as the year determines whether there was a flood, makes no series.
     """
+    # ``shown.variables`` are the columns that say what each row is of, such as time and sex.
     names = [name for name in shown.variables if name != x]
     return [name for name in names if table.groupby("_x")[name].nunique(dropna=False).max() > 1]
 

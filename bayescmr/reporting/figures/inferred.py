@@ -3,6 +3,9 @@
 Each covariate has a ``table`` with the ``estimate`` for each gap. That of an individual covariate also has the animal's
 number of ``encounters``, and either an ``sd`` if it is a number, or a ``level`` of which the estimate is the
 probability. That of a time covariate has each time's ``place`` on the axis, and the measured values without an ``sd``.
+
+``panels`` gives the axes to draw on: the user's ``ax``, or new ones of a size in inches. ``plain`` wraps a text and
+writes it for matplotlib.
 """
 
 from typing import Any
@@ -23,6 +26,7 @@ from .canvas import COLOURS, COLUMN, GREY, legend, panels, plain
 
 def plot_inferred(result: Result, covariate: str | None, ax: Any, labels: Any) -> list[Axes]:
     """A panel for each covariate: its gaps by the number of times that the animal was met, or by time."""
+    # ``inferred_points`` gives the tables of gaps, by the name of each covariate that has gaps.
     words, tables = Words.checked(result.context, labels), inferred_points(result)
     if covariate is not None and covariate not in tables:
         raise ModelError(f"kind='missing': the model infers no value of {covariate!r}. {choices(covariate, tables)}")
@@ -72,6 +76,7 @@ def _draw_times(axes: Axes, table: pd.DataFrame, words: Words) -> None:
     ticks = table.drop_duplicates("place").sort_values("place")
     ticks = ticks.iloc[:: int(np.ceil(len(ticks) / 6))]
     axes.set_xticks(ticks["place"], [plain(label_text(time)) for time in ticks["time"]])
+    # ``clock`` is what the study's times are called, such as "year".
     axes.set_xlabel(capitalised(words.clock))
 
 

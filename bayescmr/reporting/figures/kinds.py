@@ -61,8 +61,10 @@ def plot_result(
     if kind == "coefficients":
         return plot_coefficients(result, parameter, ax, labels)
     if kind == "missing":
+        # This shows what the gaps in a covariate probably held, so ``parameter`` here names a covariate.
         return plot_inferred(result, parameter, ax, labels)
     if kind == "residuals":
+        # ``check`` sets the model against its data, and its ``cells`` are the observed and expected counts.
         return plot_residuals(result.check().cells, ax)
     if kind == "prior_predictive" and not isinstance(result, PosteriorResult):
         raise ModelError("kind='prior_predictive' is for a posterior. Use model.plot_prior_predictive() instead.")

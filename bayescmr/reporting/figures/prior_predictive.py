@@ -1,4 +1,9 @@
-"""The prior predictive check: the counts of the study beside those that the priors lead one to expect."""
+"""The prior predictive check: the counts of the study beside those that the priors lead one to expect.
+
+``panels`` gives the axes to draw on: the user's ``ax``, or new ones of a size in inches. ``plain`` wraps a text and
+writes it for matplotlib, and ``explain`` keeps a sentence for a report's caption, and draws nothing. ``pale_in_eps``
+makes a see-through colour pale in EPS, which has no transparency.
+"""
 
 from typing import Any
 

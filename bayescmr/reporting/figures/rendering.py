@@ -54,6 +54,7 @@ def rendered(draw: Callable[..., Any] | Figure, format: str) -> Picture:
     if isinstance(draw, Figure):
         return _as_it_is(draw, format)
     about_each_letter = ignoring(UserWarning, message="Glyph .* missing|Matplotlib currently does not support")
+    # ``DRAWING`` is a lock, since matplotlib has one style for all threads. A ``JournalFigure`` embeds TrueType fonts.
     with DRAWING, matplotlib.style.context(["default", _STYLE]), about_each_letter:
         figure = JournalFigure()
         draw(ax=figure)
@@ -76,6 +77,7 @@ def _as_it_is(figure: Figure, format: str) -> Picture:
 
 def _with_more_fonts(draw: Callable[..., Any], letters: set[str]) -> JournalFigure:
     """Draw the figure again, with fonts that have these ``letters``. The caller must restore matplotlib's style."""
+    # The fallback has the installed font ``families`` to add, and the letters that are ``lacking`` in all of them.
     fallback, figure = fallback_for(letters), JournalFigure()
     if fallback.lacking:
         warn(
@@ -86,6 +88,7 @@ def _with_more_fonts(draw: Callable[..., Any], letters: set[str]) -> JournalFigu
         )
     matplotlib.rcParams["font.family"] = [*matplotlib.rcParams["font.family"], *fallback.families]
     if not fallback.is_truetype:
+        # Other outlines cannot be embedded as TrueType, and go into PDF and EPS files as Type 3.
         figure.font_type = 3
     draw(ax=figure)
     return figure

@@ -1,4 +1,9 @@
-"""Transition matrices: between states, to recovery sites, or between being present and away."""
+"""Transition matrices: between states, to recovery sites, or between being present and away.
+
+``panels`` gives the axes to draw on: the user's ``ax``, or new ones of a size in inches. ``plain`` wraps a text and
+writes it for matplotlib. ``type_size`` is a size in points, as a share of that of the axes' labels. ``words`` puts
+names into the reader's words.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -71,6 +76,8 @@ def _draw(
     """
     matrix = np.full((len(origins), len(ends)), np.nan)
     for row in rows.to_dict("records"):
+        # A row's note records its status. It ``is_undetermined`` if it is confounded, which in an average must hold in
+        # models with most of the weight.
         status = row["note"].status
         y, x = origins.index(row["state"]), ends.index(row[to])
         if (is_fit and status is Status.CONFOUNDED) or (is_for_paper and is_undetermined(row["note"])):

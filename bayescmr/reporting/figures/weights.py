@@ -1,4 +1,8 @@
-"""The weights of a set of models."""
+"""The weights of a set of models.
+
+``panels`` gives the axes to draw on: the user's ``ax``, or new ones of a size in inches. ``plain`` wraps a text and
+writes it for matplotlib.
+"""
 
 from typing import Any
 

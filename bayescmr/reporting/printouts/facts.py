@@ -27,6 +27,7 @@ def heading(result: Reported) -> str:
         how = "stacked posteriors" if result.has_draws else f"averaged by {criterion} weight"
         return f"{result.description.title} models: {how}"
     assert isinstance(result, Result)
+    # A posterior ``is_imported`` if the user sampled it in PyMC, and not with the package's own sampler.
     how = "mode under the priors" if result.uses_priors else "maximum likelihood"
     if isinstance(result, PosteriorResult):
         how = "posterior from PyMC" if result.sampling.is_imported else "posterior by NUTS"
@@ -76,9 +77,11 @@ def _fit_facts(fit: FitResult) -> Facts:
     facts += [("AIC", f"{fit.aic:.4f}"), ("AICc", f"{fit.aicc:.4f}")]
     if fit.c_hat != 1:
         facts += [("c-hat", f"{fit.c_hat:.4g}, by which variances are multiplied"), ("QAICc", f"{fit.qaicc:.4f}")]
+    # Shared effects are random effects that animals have in common, such as those of years.
     if fit.description.has_shared_effects:
         facts.append(("Effects", "integrated out by Laplace's method; estimates are at their conditional modes"))
     multiple = ndtri((1 + level_in(fit.context)) / 2)
+    # ``interval_scale`` gives words such as "the link scale".
     scale = f"formed on {interval_scale([fit])}" if fit.interval_scale == "link" else f"estimate +/- {multiple:.3g} SE"
     facts += [*_quadrature_facts(fit), _intervals(fit, f"{scale}, from the {fit.information} information")]
     # A model that was read from another program's output also has lines that compare the two maxima.
@@ -90,6 +93,8 @@ def _sampler_facts(posterior: PosteriorResult) -> Facts:
     # These are the largest R-hat and the smallest bulk effective sample size.
     r_hat, ess = posterior.worst_mixing
     record = posterior.sampling
+    # The record counts the ``runs`` of the sampler, and the iterations that were dropped as ``outside`` a limit.
+    # ``chains_text`` gives words such as "4 chains of 1,000 draws".
     tuning = f"{record.tune:,} to tune, target_accept {record.target_accept:g}"
     runs = f"; run {record.runs}, as no earlier one converged" if record.runs > 1 else ""
     how = ", from a PyMC model" if record.is_imported else f" after {tuning}{runs}"

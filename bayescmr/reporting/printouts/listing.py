@@ -66,6 +66,7 @@ def fit_lines(estimate: Estimate, fit: FitResult) -> Iterator[str]:
         yield ""
     if estimate.covariance:
         yield from _covariance(fit)
+    # This has the observed and expected counts, and the G and Pearson tests on them, by cohort and in all.
     goodness = fit.goodness()
     yield from _cells(goodness.cells, goodness.cohorts)
     yield f"G Total (Degrees of freedom = {goodness.df}) {goodness.g:z.3f}  {_tail(goodness.g_p_value)}"
@@ -119,6 +120,7 @@ def comparison_lines(criteria: pd.DataFrame, tests: pd.DataFrame) -> Iterator[st
 
 
 def _limit_headers(result: Result) -> dict[str, str]:
+    # ``level_in`` gives the level of the result's intervals, such as 0.95.
     percent = as_percent(level_in(result.context))
     return {"lower": f"Lower {percent}", "upper": f"Upper {percent}"}
 
@@ -181,6 +183,7 @@ def _parameter_table(result: Result, headers: dict[str, str]) -> Iterator[str]:
 
 def _covariance(fit: FitResult) -> Iterator[str]:
     """The lines of the covariance matrix's lower triangle, in blocks of columns."""
+    # Its rows and columns are labelled by the ``unique`` numbers of the estimated parameters.
     table = deck_covariance(fit)
     numbers, matrix = list(table), table.to_numpy()
     yield from ["Variance-covariance matrix, by the number of the unique parameter", ""]

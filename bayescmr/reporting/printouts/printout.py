@@ -2,6 +2,10 @@
 
 ``_model`` and ``_measures`` are pairs of a label and a text: on the data and the model, and on how well it was fitted.
 ``_doubts`` are warnings, and a ``JournalTable`` is columns of text with a title and notes.
+
+``weights`` gives an average's table of model weights, and ``shown_tables`` the tables of estimates, derived parameters
+and coefficients, each by its title. ``text_columns`` rounds a table and keeps its names, whereas ``journal_table``
+words it for a paper. ``announced`` shows a progress bar while a method runs.
 """
 
 from collections.abc import Mapping
@@ -59,6 +63,7 @@ class Printout:
     def _short_tables(self) -> list[JournalTable]:
         """The tables cut to a screenful, each with a note on the rows that it leaves out."""
         tables = [JournalTable(text_columns(frame), title) for title, frame in weights(self._result).items()]
+        # An excerpt has the ``rows`` that are kept of one of the result's tables.
         for each in excerpts(self._result):
             tables.append(JournalTable(text_columns(each.rows), printable(each.title), _on_the_rest(each)))
         return tables
@@ -101,6 +106,8 @@ class Printout:
             ".html": lambda: html_page(self._heading, self._html(page_tables())),
         }
         tables = shown_tables(self._result, brief=Path(path).suffix.lower() in pages)
+        # For .csv, .xlsx, .docx and .tex, this has the function that makes the file's content. ``stacked`` joins the
+        # tables end to end.
         written = table_writers(
             stacked(self._result, list(tables.values())),
             journal_tables,

@@ -1,4 +1,8 @@
-"""Tables and paragraphs laid out for the width of a terminal."""
+"""Tables and paragraphs laid out for the width of a terminal.
+
+A ``TextColumn`` has a ``header`` and its ``cells`` as text. It is a ``key`` if it says what each row is of.
+``printable`` gives a text as one line without control characters.
+"""
 
 import re
 import shutil

@@ -42,6 +42,7 @@ def _on_fit(findings: Findings, words: Words) -> list[str]:
     """The sentences on which tests of fit were made, and on any adjustment for overdispersion."""
     verdict = findings.verdict
     has_draws = any(result.has_draws for result in findings.results.values())
+    # ``models_named`` gives words such as "model A". ``has_draws`` is true of a posterior.
     whose = f" under {models_named(findings, [verdict.model], words)}" if verdict.model else ""
     if has_draws:
         whose += " at the maximum likelihood estimates"
@@ -57,6 +58,7 @@ def _on_fit(findings: Findings, words: Words) -> list[str]:
             f"{we} made a posterior predictive check with the Freeman-Tukey discrepancy (Brooks "
             "et al. 2000), which tends to be conservative and was not used as a significance test."
         )
+    # ``is_bayesian`` says that all the results are posteriors, to which no c-hat applies.
     if not is_bayesian(findings):
         sentences.append(_on_c_hat(findings, has_draws))
     return sentences
@@ -64,6 +66,7 @@ def _on_fit(findings: Findings, words: Words) -> list[str]:
 
 def _on_c_hat(findings: Findings, has_draws: bool) -> str:
     """The sentence on the c-hat that was applied. ``has_draws`` says that some of the results are posteriors."""
+    # The applied c-hat is the one by which the variances were multiplied. The results may have several between them.
     verdict, c_hat = findings.verdict, findings.applied_c_hat
     if len(findings.applied_c_hats) > 1:
         values = joined(f"by {C_HAT} = {each:.4g}" for each in findings.applied_c_hats if each != 1)
@@ -108,6 +111,7 @@ def _on_selection(findings: Findings, words: Words) -> list[str]:
             "A posterior was ranked by the maximum of its likelihood. Its expected log predictive density (elpd), from "
             "Pareto-smoothed leave-one-out cross-validation (Vehtari et al. 2017), played no part in the ranking."
         )
+    # Where there is no average, this is a text that says why.
     if not isinstance(findings.average, str):
         sentences += _on_average(findings.average)
     return sentences
@@ -120,6 +124,7 @@ def _on_validation(findings: Findings, words: Words) -> list[str]:
     left out in turn, and is empty if animals were. ``refits`` says how often each model was sampled again.
     """
     assert findings.table is not None
+    # The ``kind`` is "waic", "loo", "kfold" or "future", which stands for leave-future-out.
     kind, lead = cross_validation_in(findings.table), "We compared the posteriors by"
     unit, blocks = findings.best.description.unit_in_words, findings.table.attrs["blocks"]
     refits = [score.refits for score in (findings.scores or {}).values()]

@@ -29,6 +29,7 @@ from .priors import sentences_on_priors
 def on_estimation(findings: Findings, words: Words) -> list[str]:
     """The sentences of the paragraph: on the maximum, random effects, sampling, derived parameters and priors."""
     fits = [result for result in findings.shown.values() if isinstance(result, FitResult)]
+    # These are the estimates and the derived parameters, without the profile intervals that are slow to find.
     tables = [table for fit in fits for table in (fit.estimates_of((), brief=True), fit.brief_derived)]
     scale = interval_scale(each for each in findings.results.values() if isinstance(each, FitResult))
     sentences = for_each(findings, words, partial(_on_maximum, is_of_set=findings.table is not None, scale=scale))
@@ -72,6 +73,7 @@ def _on_maximum(fit: Result, is_of_set: bool, scale: str) -> list[str]:
     for what, is_above_seen in ("the number that were missed", True), ("the whole number", False):
         if names := joined(symbol(real.name) for real in counts if bool(np.any(real.low)) == is_above_seen):
             sentences.append(f"Intervals for {names} took {what} as log-normal.")
+    # ``total_of`` is set for a sum of other counts, and ``known_alive`` is the number of animals known to be alive.
     if any(real.total_of is not None and np.any(real.known_alive) for real in counts):
         sentences.append("Where a total's lower limit fell below the number known to be alive, we raised it to that.")
     if not fit.converged:
@@ -82,6 +84,8 @@ def _on_maximum(fit: Result, is_of_set: bool, scale: str) -> list[str]:
 def _on_integration(result: Result) -> list[str]:
     """The sentences on how a model's random effects were integrated out, if it has any."""
     sentences, described = [], result.description
+    # ``animal_effects`` names the parameters with a random effect for each animal, and ``quadrature_source`` is a
+    # citation. Any other random effects, such as those of years, are *shared*.
     if names := joined(map(symbol, described.animal_effects)):
         source = f" ({described.quadrature_source})" if described.quadrature_source else ""
         sentences.append(
@@ -105,6 +109,7 @@ def _on_sampling(posteriors: list[PosteriorResult]) -> list[str]:
         return []
     records = [posterior.sampling for posterior in posteriors]
     sentences = []
+    # A posterior ``is_imported`` if the user sampled it in PyMC. ``chains_text`` is such as "4 chains of 1,000 draws".
     if imported := [record for record in records if record.is_imported]:
         sentences.append(f"The posterior was drawn in PyMC, in {chains_text(imported[0])}.")
     if own := [posterior for posterior in posteriors if not posterior.sampling.is_imported]:
@@ -143,6 +148,7 @@ def _on_mixing(posteriors: list[PosteriorResult]) -> str:
     r_hats, sample_sizes = zip(*(posterior.worst_mixing for posterior in posteriors), strict=True)
     models = "all the models" if len(posteriors) > 1 else "the model"
     n_diverged = sum(record.divergences for record in records)
+    # ``iterations_name`` is "draws", or "iterations after tuning" if some were thinned out or dropped.
     diverged = f"{n_diverged:,}" if n_diverged else "none"
     return (
         f"Over the parameters of {models}, the largest {R_HAT} (Vehtari et al. 2021) was {max(r_hats):.3f} and the "

@@ -24,7 +24,7 @@ def in_words(form: Form, words: Words) -> str:
     """A formula as the predicate of a sentence, such as "varied additively with sex and time"."""
     if not isinstance(form.given, str):
         return f"was fixed at {label_text(form.given)}"
-    # A smooth's words cover its straight line.
+    # A smooth's words cover its ``line``, the fixed terms that give it a straight line, so those are dropped.
     lines = [set(line) for each in form.smooths if each.process for line in each.process.line]
     form = form._replace(terms=[term for term in form.terms if set(term) not in lines])
     terms = [[factor_in_words(factor.tree, words) for factor in term] for term in form.terms]
@@ -38,6 +38,7 @@ def in_words(form: Form, words: Words) -> str:
     if not terms:
         fixed = ""
     elif [[factor.text for factor in term] for term in form.terms] in ([[name]] for name in TRENDS):
+        # ``TRENDS`` are variables such as Time, whose words are "a linear trend over time".
         fixed = f"followed {factors[0]}"
     elif all(len(term) == 1 for term in terms):
         fixed = f"varied additively with {joined(factors)}" if len(factors) > 1 else f"varied with {joined(factors)}"
@@ -52,6 +53,7 @@ def in_words(form: Form, words: Words) -> str:
     for effect in (each for each in form.random if not each.process):
         random.append(f"with {joined(map(words.noun, effect.by)) or 'the individual'}")
         if own := joined(factor_in_words(factor.tree, words) for term in effect.terms for factor in term):
+            # A term that ``is_slope`` is one standardised slope with no intercept.
             level = "" if effect.is_slope else "its level and "
             apart = "" if effect.is_correlated else ", with no correlation"
             random[-1] += f" (in {level}the effect of {own}{apart})"
@@ -68,6 +70,7 @@ def in_words(form: Form, words: Words) -> str:
 def _process_in_words(term: RandomTerm, words: Words) -> str:
     """A time series or a smooth as a predicate, such as "followed a random walk over time for each sex"."""
     assert term.process is not None
+    # The process runs ``along`` one variable, and there is a separate one for each level of the ``series``.
     text = _PROCESSES[term.process.kind].format(variable_in_words(term.process.along.tree, words))
     return f"{text} for each {joined(map(words.noun, term.series))}" if term.series else text
 

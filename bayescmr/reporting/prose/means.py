@@ -35,12 +35,14 @@ def on_means(findings: Findings, words: Words) -> list[str]:
 
     It covers the results that the report shows in full, and the model average if there is one.
     """
+    # Where there is no average, ``findings.average`` is a text that says why.
     averages = [] if isinstance(findings.average, str) else [findings.average]
     results = [*findings.shown.values(), *averages]
     # For each phrase such as "in the mean year", the symbols that it applies to, once each and in order.
     names: dict[str, dict[str, None]] = {}
     held: dict[str, float] = {}
     walks = ""
+    # Each parameter with random effects has a mean, which ``has_walk`` if some of them follow a random walk.
     for result in results:
         for name, mean in means_over_effects(result).items():
             names.setdefault(over_what(mean, words), {})[symbol(name)] = None

@@ -31,6 +31,8 @@ _MOST_FORMS, _MOST_NAMED, _MOST_LENGTHS = 6, 3, 8
 def on_models(findings: Findings, words: Words) -> list[str]:
     """The sentences of the paragraph: the data, the family, each parameter's formula, the links and the constraints."""
     described = [result.description for result in findings.results.values()]
+    # A description's ``sentence`` is the phrase that names its family, and ``data_sentence`` that which names the data.
+    # Its ``statements`` are any further sentences that the family has for the methods.
     families = joined(dict.fromkeys(each.sentence for each in described))
     sentences = [f"We analysed {described[0].data_sentence} with {families}."]
     if findings.table is not None:
@@ -76,6 +78,7 @@ def models_named(findings: Findings, names: list[str], words: Words) -> str:
     """Some models of a set as a sentence names them: "model A", "models A and B", or "5 of the models"."""
     if len(names) > _MOST_NAMED:
         return f"{len(names)} of the models"
+    # These are each model's formulas. From them ``model_names`` makes two lists: the names to show, and the notations.
     structures = {} if findings.table is None else findings.table.attrs["structure"]
     noun = "models" if len(names) > 1 else "model"
     return f"{noun} {joined(map(in_sentence, *model_names(names, structures, words)))}"
@@ -95,6 +98,7 @@ def _on_forms(described: list[Description], words: Words) -> list[str]:
     subjects: dict[tuple[str, bool], list[str]] = {}
     for name in dict.fromkeys(name for each in described for name in each.forms):
         forms = sorted((each.forms[name] for each in described if name in each.forms), key=_size)
+        # ``in_words`` gives a formula as a predicate, such as "varied with sex".
         predicate = _alternatives(list(dict.fromkeys(in_words(form, words) for form in forms)))
         subject = words.subject(name)
         if symbol(name) != name:
@@ -126,6 +130,7 @@ def _on_scalings(described: Description, words: Words) -> list[str]:
         centre, spread = (with_minus_signs(f"{round(x, 12):z,.6g}") for x in (each.centre, each.spread))
         if each.is_usual:
             centre, spread = f"its mean ({centre})", f"its SD ({spread})"
+        # ``as_text`` writes the expression out, with the reader's noun for each variable.
         text = f"{as_text(each.expression, words.noun)} by subtracting {centre} and dividing by {spread}"
         users.setdefault(text, []).append(symbol(each.parameter))
     return [f"For {joined(symbols)}, we standardised {text}." for text, symbols in users.items()]
@@ -188,6 +193,7 @@ def interval_scale(fits: Iterable[FitResult]) -> str:
 
     Some links borrow the scale of another for their intervals, and the words then say so.
     """
+    # ``scales_by_link`` names, for each link of a fit, the scale on which its parameters' intervals are formed.
     scales = {link: scale for fit in fits for link, scale in scales_by_link(fit).items()}
     if not (borrowed := {link: scale for link, scale in scales.items() if link != scale}):
         return "the link scale"
@@ -238,6 +244,7 @@ def _on_lengths(described: Description, words: Words) -> str:
     else:
         shown = f"ranged from {min(lengths):.4g} to {max(lengths):.4g}"
     units, unit = (f"{words.unit}s", words.unit) if words.unit else ("units of time", "unit")
+    # A parameter ``is_per_unit`` if it is a rate per unit of time, as survival is.
     n_rates = sum(quantity(name).is_per_unit for name in described.forms)
     rates = "rates are" if n_rates > 1 else "survival is"
     return f"The intervals {shown} {units}, and {rates} given per {unit}."

@@ -60,6 +60,7 @@ def sentences_on_priors(findings: Findings, words: Words) -> list[str]:
     statements = [x for result in findings.results.values() for own in prior_statements(result).values() for x in own]
     kinds = {statement.on for statement in statements if statement.prior}
     sentences = _on_models(findings, words)
+    # Priors are truncated where no link keeps some probability between 0 and 1.
     if any(map(are_truncated, findings.results.values())):
         sentences.append(_TRUNCATED)
     if kinds & {"effects", "each effect"}:
@@ -78,6 +79,7 @@ def _on_models(findings: Findings, words: Words) -> list[str]:
     if not (with_priors := {name: result for name, result in findings.results.items() if result.priors}):
         return []
     (first, best), *others = with_priors.items()
+    # A result's ``priors`` has a text for each parameter. Its ``stated_priors`` are those that the user gave.
     differing = [result for _, result in others if result.priors != best.priors]
     if not differing or findings.table is None:
         return [capitalised(f"{_listed(_texts(best, words))}.")]
@@ -162,11 +164,13 @@ def _in_words(statement: PriorStatement, words: Words) -> str:
 
 def _subject(statement: PriorStatement, words: Words) -> str:
     """The words after a distribution that say what it is on. They start with a space, if there are any."""
+    # ``place`` words a row's levels, as "for males in 1983". ``typeset`` puts symbols for shorthand such as N_super.
     if statement.is_rest:
         subject = words.typeset(_on_the_rest(statement) + statement.detail)
     elif place := words.place(dict(statement.levels)):
         subject = f" {place}{words.typeset(statement.detail)}"
     else:
+        # This gives words such as " on the mean logit".
         subject = statement.subject(_terms(statement.terms, words), "the")
         # The words for a correlation between parameters have their symbols already.
         if not any(column.parameter for term in statement.terms for column in term.of):

@@ -6,6 +6,9 @@ variables, and "coefficients". ``quoted`` has the ``value`` and ``limits`` of ea
 
 ``findings`` has the ``results`` of an analysis by name. Its ``table`` is ``None`` unless they are a set of different
 models. Its ``sensitivities`` have a table for each posterior, with each estimate's sensitivity in the column "prior".
+
+A ``real`` is one parameter with its rows. ``words.subject`` names it in a sentence, as "the capture probability", and
+``words.place`` names a row, as "for males in 1983". ``models_named`` gives words such as "models A and B".
 """
 
 from collections.abc import Mapping, Sequence
@@ -85,9 +88,11 @@ def on_estimates(
     for part, frame in frames.items():
         if part == "coefficients":
             continue
+        # ``shown_rows`` are those that the report prints, so that the text has the same digits as the table.
         quoted = quotable(with_context(result, shown_rows(frame, result)))
         for name, rows in frame.groupby("parameter", sort=False):
             name = str(name)
+            # A repeat is a recapture probability whose values are only those of the capture probability.
             if (part, name) not in shown or name in missed or is_repeat(name, frame, result):
                 continue
             if part == "own":
@@ -122,6 +127,7 @@ def on_estimates(
 def on_zeros(result: Reported, names: Sequence[str], words: Words) -> list[str]:
     """Sentences on those of these parameters that an average counts as 0 in some models, or takes from fewer models."""
     subjects: dict[str, list[str]] = {}
+    # This is the total weight of the models that lack the parameter. A result that is no average has none.
     for name, weight in weights_at_zero(result).items():
         if name in names:
             subjects.setdefault(f"{weight:.1%}", []).append(words.subject(name))
@@ -147,6 +153,7 @@ def _given_for(subjects: list[str], whom: str) -> str:
 
 def quotable(table: pd.DataFrame) -> pd.DataFrame:
     """Each row's ``value`` and ``limits`` as text, to the digits that the table gives it."""
+    # ``centre`` names the column of estimates or posterior means, and ``decimals`` gives the places for each row.
     (centre, _), texts = value_columns(table) or ("", ""), []
     for row, places in zip(table.to_dict("records"), decimals(table), strict=True):
         texts.append((number(row[centre], places), limits(row["lower"], row["upper"], places).replace(", ", " to ")))
@@ -171,15 +178,18 @@ def _on_parameter(
     # range. ``places`` has the variables of the quoted rows, and ``n_known`` counts the rows that have an estimate.
     kind, places, n_known, omits_staying, summands = quotation(rows, result, merges_alike=mean is None)
     subject, unit = words.subject(name), words.per_unit(name)
+    # Only the moves of a matrix are quoted. ``of_parameter`` is the user's own label for it, if there is one.
     if omits_staying:
         is_ours = name == "psi" and not words.of_parameter(name)
         subject = "the probability of moving" if is_ours else f"{subject} (for moves alone)"
+    # ``summands`` are variables over which the values add up, and ``scopes`` are phrases on the span that they are of.
     each = [_for_each(variable, name, words) for variable in summands]
     subject = " ".join([_with_unit(subject, unit), *each, *result.description.scopes.get(name, ())])
     if mean:
         subject += f" {over_what(mean, words)}"
         subject += f"{at_means(mean.held, words)}," if mean.held else ""
     was = "were" if name in _PLURAL and not words.of_parameter(name) else "was"
+    # ``ENDLESS`` marks a number of animals whose estimate has no upper bound.
     has_gaps = has_status(rows["note"], Status.CONFOUNDED, Status.ENDLESS).any()
     if not n_known:
         return f"{subject} could not be estimated" if has_gaps else ""
@@ -204,6 +214,8 @@ def _on_parameter(
 
 def _for_each(variable: str, parameter: str, words: Words) -> str:
     """The words that say that a value is that of each level of a variable, and not their total."""
+    # ``ours`` is empty for a user's covariate. A parameter ``is_of_interval`` if, like survival, it spans two
+    # occasions.
     if words.ours(variable) == "to_state":
         return f"to each other {words.noun('state')}"
     if variable not in ("time", "session"):
@@ -226,6 +238,7 @@ def _on_slopes(
     """A sentence on each parameter's slopes and SDs. Those of a posterior come with the probability of their sign."""
     words, chances = quoter.words, chances_above_zero(result)
     sentences, quoted = [], quotable(with_context(result, shown_rows(coefficients, result)))
+    # ``quoted_terms`` keeps the rows worth quoting: slopes, SDs and contrasts of two levels, if they are few.
     for key, own in quoted_terms(coefficients, result).groupby("parameter", sort=False):
         if ("coefficients", name := str(key)) not in shown:
             continue
@@ -246,6 +259,8 @@ def _on_sign(chance_above_zero: float) -> str:
 
 def _term(term: Term, words: Words) -> str:
     """A coefficient as the subject of a sentence, such as "the coefficient of mass", "the trend" or "the intercept"."""
+    # A term has one of its ``parts`` for each factor of a product. Any ``kind`` but "coefficient" is an SD or a
+    # correlation.
     text = " × ".join(parts_in_words(term, words))
     is_named = term.kind != "coefficient" or term.is_intercept or [x.factor.text for x in term.parts] == ["Time"]
     return f"the {text}" if is_named else f"the coefficient of {text}"
@@ -253,6 +268,8 @@ def _term(term: Term, words: Words) -> str:
 
 def on_fit(findings: Findings, words: Words) -> str:
     """The paragraph on goodness of fit: the verdict's finding, any overdispersion, and the predictive checks."""
+    # The verdict has the c-hat that the tests suggest, and ``c_hat`` is the one that was applied. ``is_bayesian`` says
+    # that all the results are posteriors.
     verdict, c_hat = verdict_of(findings), findings.applied_c_hat
     sentences = [words.typeset(finding_on_fit(findings))]
     if verdict.c_hat > 1 and is_bayesian(findings):
@@ -277,6 +294,7 @@ def on_priors(findings: Findings, words: Words) -> str:
     """The paragraph on which estimates were sensitive to the priors. It is empty without a posterior."""
     if not (tables := findings.sensitivities):
         return ""
+    # ``THRESHOLD`` is the power-scaling sensitivity from which an estimate counts as sensitive.
     if (most := max(table["prior"].max() for table in tables.values())) < THRESHOLD:
         whose = " of the averaged models" if len(tables) > 1 and findings.table is not None else ""
         return f"No estimate{whose} was sensitive to the priors (power-scaling sensitivity at most {most:.3f})."

@@ -3,6 +3,9 @@
 ``findings.table`` has a row for each model, best first. It has a ``stacking_weight`` if the models are posteriors, and
 is otherwise ranked by AICc. Its ``attrs`` have each model's formulas as "structure", and as "rivals" the models that
 the best is not clearly better than. A model's *notation* is a short name such as φ(t) p(·).
+
+``model_names`` gives two lists: what to call each model, and its notation, which is empty if it is that same name.
+``in_sentence`` puts a name in quotation marks if it has a separate notation.
 """
 
 import numpy as np

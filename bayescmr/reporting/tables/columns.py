@@ -72,6 +72,7 @@ _DESIGN = "time", "state", "session", "occasion", "cohort"
 
 def _header(name: str, words: Words, is_variable: bool = False) -> str:
     """A column's header for a journal. With ``is_variable``, a name that is not in ``HEADERS`` is a variable's."""
+    # ``label`` is the user's own words for the name, if any. ``variable`` gives those or ours, with any unit.
     is_users = words.label(name) or not words.ours(name)
     if is_users:
         return words.variable(name)
@@ -95,6 +96,7 @@ def plain_columns(frame: pd.DataFrame, words: Words) -> list[TextColumn]:
         elif column.numeric:
             cells = [re.sub("^-", MINUS, cell).replace("inf", "∞") for cell in cells]
         elif name in ("model", "null", "general"):
+            # A name that is made of formulas becomes a short one, such as φ(t) p(·).
             cells = model_names(cells, frame.attrs.get("structure", {}), words)[0]
         elif name == "parameter":
             cells = [cell and words.parameter(cell) for cell in cells]
@@ -112,6 +114,7 @@ def plain_columns(frame: pd.DataFrame, words: Words) -> list[TextColumn]:
 
 def _term(cell: Any, words: Words) -> str:
     """The words for the coefficient that a cell names. They are empty if the package did not write that cell."""
+    # The package keeps the ``Term``, which says what a coefficient is of, behind each such text that it writes.
     term = record_behind(cell, Term)
     return term_in_words(term, words) if term else ""
 

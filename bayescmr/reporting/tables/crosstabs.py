@@ -61,6 +61,7 @@ def _crosstab(frame: pd.DataFrame, labels: Mapping[str, str]) -> JournalTable | 
     if has_mixed_levels(frame):
         return None
     words = words_of_table(frame, labels)
+    # ``without_notes`` splits off the column of notes, and ``key_columns`` keeps the columns that say what a row is of.
     frame, notes = _with_pooled_levels(*without_notes(frame.reset_index(drop=True)))
     keys = key_columns(frame, words).drop(columns="parameter").dropna(axis=1, how="all")
     if keys.empty or keys.astype(str).duplicated().any():
@@ -78,6 +79,7 @@ def _crosstab(frame: pd.DataFrame, labels: Mapping[str, str]) -> JournalTable | 
     column, first_of_column = _in_order(keys, [across])
     n_columns = len(first_of_column)
 
+    # Each value is the text of an estimate with its interval, such as "0.56 (0.51, 0.61)".
     values = np.array(estimate_cells(frame, notes, words)[0], object)
     if n_columns > _ON_ONE_LINE:
         values[:] = [_with_whole_interval(value) for value in values]
@@ -100,6 +102,8 @@ def _crosstab(frame: pd.DataFrame, labels: Mapping[str, str]) -> JournalTable | 
 
 def is_of_named_rows(frame: pd.DataFrame) -> bool:
     """Whether this is a table of estimates of parameters, whose columns alone say which row is which."""
+    # ``index_levels`` is 0 if the index only numbers the rows. ``value_columns`` names those of the estimate and its
+    # spread, if there are any. Coefficients do not count as parameters.
     if not frame.columns.is_unique or index_levels(frame):
         return False
     return value_columns(frame) is not None and is_of_parameters(frame)
@@ -115,6 +119,8 @@ def _with_pooled_levels(frame: pd.DataFrame, notes: list[Note]) -> tuple[pd.Data
     centre, _ = value_columns(frame) or ("", "")
     before_estimates = frame.loc[:, :centre].columns[:-1]
     design = [name for name in before_estimates if name != "parameter"]
+    # ``shared_levels`` moves a row's levels from its note to its column, as "1 to 9". ``level_labels`` then gives each
+    # class its one label, or ``None`` if no row stands for several levels.
     frame, notes = shared_levels(frame, notes)
     for name in design:
         if (labels := level_labels(noted, name, [])) is not None:
@@ -124,6 +130,7 @@ def _with_pooled_levels(frame: pd.DataFrame, notes: list[Note]) -> tuple[pd.Data
 
 def _is_outcome(name: str, keys: pd.DataFrame, words: Words) -> bool:
     """Whether the variable is what a state leads to, such as a destination, so that the two make a matrix."""
+    # ``ours`` is empty for a user's covariate that only has the same name.
     return words.ours(name) in _OUTCOMES and "state" in keys
 
 
@@ -176,10 +183,12 @@ def _row_heads(down: pd.DataFrame, frame: pd.DataFrame, is_matrix: bool, words: 
     # With a column of parameters, the others are worded as design variables.
     named = down.assign(parameter=frame["parameter"].iloc[0]).reset_index(drop=True)
     named.attrs = frame.attrs
+    # ``plain_columns`` gives them as text. The last is that of the parameters, which is dropped.
     columns = [replace(column, key=True) for column in plain_columns(named, words)[:-1]]
     if is_matrix:
         columns[-1] = replace(columns[-1], header=f"From {words.noun('state')}")
     if len(columns) > 1:
+        # ``once`` blanks each cell that repeats the one above.
         columns[0] = replace(columns[0], cells=once(columns[0].cells))
     return columns
 
@@ -200,6 +209,7 @@ def _on_cells(frame: pd.DataFrame, words: Words) -> str:
     """The sentence below the grid that says what its cells hold."""
     if not words.context.get("posterior"):
         return f"Estimates, with {words.percent} confidence intervals in parentheses."
+    # A bare row is one number without a spread or limits: the probability of a statement.
     if are_bare(frame).all():
         return "Posterior probabilities."
     return f"Posterior means, with equal-tailed {words.percent} credible intervals in parentheses."
@@ -207,6 +217,7 @@ def _on_cells(frame: pd.DataFrame, words: Words) -> str:
 
 def _on_unit(across: str, words: Words) -> list[str]:
     """The unit of the variable that heads the columns, for which their heads have no room."""
+    # ``within`` is the variable with any unit, as "mass (g)", and ``noun`` is the same without it.
     if words.within(across) == words.noun(across):
         return []
     return [f"Columns are by {words.within(across)}."]

@@ -28,6 +28,7 @@ def is_of_parameters(frame: pd.DataFrame) -> bool:
     """
     if "parameter" not in frame or "term" not in frame:
         return "parameter" in frame
+    # ``record_behind`` finds the ``Term`` from which the package wrote a cell, and gives ``None`` for any other text.
     return "term" in frame.attrs.get("covariates", ()) and not all(record_behind(cell, Term) for cell in frame["term"])
 
 

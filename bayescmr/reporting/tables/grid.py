@@ -95,6 +95,7 @@ def text_columns(frame: pd.DataFrame, for_paper: bool = False) -> list[TextColum
 def _text(value: Any) -> str:
     if pd.api.types.is_scalar(value) and pd.isna(value):
         return ""
+    # This is one line without control characters, and a whole number has no decimals.
     return printable(label_text(value))
 
 

@@ -4,6 +4,10 @@
 "posterior". A ``Note`` is the record of what is known of a row beside its numbers: its ``status`` (fixed, on a
 boundary, confounded), where its ``interval`` comes from, and any levels that are ``pooled`` in it. *Rich text* is a
 string with marks for italics and indices.
+
+``value_columns`` names the columns of the estimate and its SE or SD, and is ``None`` if the table has no estimates.
+``plain_columns`` gives a table's columns as text in a journal's words. ``PLAIN`` is the note that says nothing. A table
+``has_levels`` if its column ``LEVEL`` has the level of each row's interval, such as 0.9.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -102,6 +106,7 @@ def lettered(notes: Sequence[Note], words: Words) -> tuple[list[str], list[str]]
 
 def _as_record(note: Any) -> Note:
     """The record behind a cell's note. One that is the user's own, or has been through a file, is only a remark."""
+    # The package keeps the ``Note`` behind each such text that it writes, and this looks it up.
     if record := record_behind(note, Note):
         return record
     return Note(remarks=(text,)) if (text := _text(note)) else PLAIN
@@ -121,6 +126,7 @@ def _footnote(note: Note, words: Words) -> str:
     elif note.status is Status.BOUNDARY and not words.context.get("posterior"):
         shares = (each._replace(outcome="") if each.status is Status.BOUNDARY else each for each in note.shares)
         note = replace(note, shares=tuple(shares))
+    # ``row`` words any other rows that the note names, and ``typeset`` puts symbols for shorthand such as c-hat.
     return note.text(words.row, words.typeset)
 
 
@@ -152,6 +158,7 @@ def _context(frame: pd.DataFrame) -> Mapping[str, Any]:
         times = frame["time"] if "time" in frame else frame.index.get_level_values("time")
         guessed["clock"] = "year" if clock_word(times.dropna().unique().tolist()) == "year" else "time"
     if "parameter" in frame:
+        # Namesakes are levels that are called as a parameter is, such as a colony N. Only a parameter has a ``symbol``.
         texts = frame.drop(columns="parameter").select_dtypes(exclude="number").to_numpy().ravel()
         guessed["namesakes"] = sorted({text for text in texts if isinstance(text, str) and quantity(text).symbol})
     context = guessed | {str(key): value for key, value in frame.attrs.items()}
@@ -188,6 +195,7 @@ def estimate_cells(frame: pd.DataFrame, notes: Sequence[Note], words: Words) -> 
         elif note.status is Status.CONFOUNDED and not is_posterior:
             value = DASH
         elif is_undetermined(note):
+            # This is a posterior's confounded row. In an average, it is so in models with most of the weight.
             value, error = DASH, DASH
         elif is_bare and is_posterior:
             value, error = share_of_draws(row[centre]), ""
@@ -249,6 +257,7 @@ def on_estimates_table(frame: pd.DataFrame, words: Words) -> list[str]:
     if is_of_parameters(frame):
         names = list(frame["parameter"].unique())
         timed = frame.loc[frame["time"].notna(), "parameter"].unique() if "time" in frame else []
+        # A parameter ``is_of_interval`` if, like survival, it spans two occasions. ``per_unit`` is such as " per year".
         if starts := [symbol(name) for name in timed if quantity(name).is_of_interval]:
             notes.append(f"For {joined(starts)}, the {words.within('time')} is the start of the interval.")
         if rates := [name for name in names if words.per_unit(name)]:

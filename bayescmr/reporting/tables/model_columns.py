@@ -66,6 +66,7 @@ def model_columns(frame: pd.DataFrame, words: Words) -> tuple[list[TextColumn], 
     columns = plain_columns(frame, replace(words, labels=labels))
     written = []
     if frame.index.name == "model":
+        # These are the notations. One is empty where it is the model's name already.
         written = model_names(list(map(str, frame.index)), frame.attrs.get("structure", {}), words)[1]
     notes = _key(frame, criterion, "".join([*columns[0].cells, *written]))
     if any(written):
@@ -92,6 +93,7 @@ def _with_structure(columns: list[TextColumn], written: list[str]) -> list[TextC
     """
     names, *numbers = columns
     apart = [names, TextColumn("Structure", written, numeric=False, key=False), *numbers]
+    # ``fitted_blocks`` splits the columns into as many blocks as the page's width calls for.
     if len(fitted_blocks(apart, NARROWEST_PAGE)) == 1:
         return apart
     cells = [f"{name}: {own}" if own else name for name, own in zip(names.cells, written, strict=True)]

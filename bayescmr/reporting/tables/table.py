@@ -1,4 +1,7 @@
-"""One table, printed or exported in any of several formats."""
+"""One table, printed or exported in any of several formats.
+
+``text_columns`` rounds a table's numbers and keeps its names, whereas ``journal_table`` words it for a paper.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -39,6 +42,7 @@ class Table(Immutable):
     ) -> None:
         if not isinstance(frame, pd.DataFrame | pd.Series):
             raise DataError(f"Table needs a DataFrame, such as fit.estimates, not a {type(frame).__name__}.")
+        # ``Words.checked`` refuses labels that are not texts by name, and clears them of control characters.
         self._frame, self._labels = pd.DataFrame(frame).copy(), Words.checked({}, labels).labels
         self._frame.attrs = dict(frame.attrs)
         self.title = str(title)
