@@ -32,6 +32,8 @@ from ..fates.fate_words import NOT_SEEN, SEEN
 from ..tags.replaced_tags import with_replaced_tags
 from ..tags.tag_columns import tag_column
 from ..times.date_formats import apply_date_formats, refuse_unclear_dates
+from ..times.date_parts import lack_days
+from ..times.nested_times import NestedTimes
 from ..times.rival_times import earlier_columns
 from ..times.time_columns import time_candidates, time_columns
 from ..times.timeline import Calendar
@@ -47,6 +49,9 @@ class Encounters:
     ``session`` is a column, a calendar period or a number of days. ``stated`` is any column that says who was seen.
     ``site`` is that of a recovery; without a column of its own, the state. ``as_losses`` is the reading in which
     the deaths are losses on capture. ``aliases`` has, for each replaced tag, the one under which its animal goes.
+
+    The rows ``in_months`` have a month but no day, although ``time`` has a date for them. ``marked_in_months`` says the
+    same of a column with the times of marking.
     """
 
     tag: InputColumn
@@ -60,6 +65,8 @@ class Encounters:
     stated: InputColumn | None
     as_losses: Reading
     aliases: Mapping[str, str]
+    in_months: Bools
+    marked_in_months: bool
 
     @property
     def animal(self) -> Ints:
@@ -84,7 +91,7 @@ def encounters_in(
     if kind != "captures" and untagged is None:
         # A placeholder matches no marking, and is reported with the other rows that match none.
         untagged = "keep"
-    apply_date_formats(table, codes, joined)
+    month_columns = apply_date_formats(table, codes, joined)
     # This also drops or refuses the rows without a tag. The likely columns of times help to tell those.
     tag = tag_column(table, untagged, time_candidates(table), joined)
     aliases: dict[str, str] = {}
@@ -105,6 +112,10 @@ def encounters_in(
         refuse_unclear_dates([time], table.prefix, offer_months=calendar.period is None)
     if not table.chosen.get("marked"):
         _refuse_untimed(table, tag, time, joined)
+    in_months = np.full(len(dead), time.position in month_columns)
+    if len(parts := table.used("time")) == 2 and not isinstance(time, NestedTimes):
+        in_months = lack_days(table.column(parts[1]))
+    marked_in_months = not month_columns.isdisjoint(table.chosen.get("marked") or ())
     site = table.take("recovery_site") or state
     if not live.any():
         state = None
@@ -113,7 +124,21 @@ def encounters_in(
             table.ignore([state.position], "states_from gives the states")
         # The states are then the classes A, B, ... of the measurement.
         state = state_column(table, states_from, live, required=kind == "captures")
-    return Encounters(tag, time, session, state, site, live, dead, fates.lost, seen, fates.as_losses, aliases)
+    return Encounters(
+        tag,
+        time,
+        session,
+        state,
+        site,
+        live,
+        dead,
+        fates.lost,
+        seen,
+        fates.as_losses,
+        aliases,
+        in_months,
+        marked_in_months,
+    )
 
 
 def _refuse_untimed(table: InputTable, tag: InputColumn, time: InputColumn, joined: bool) -> None:

@@ -24,6 +24,7 @@ from ...cells.columns import InputColumn
 from ...cells.dates import parse_dates
 from ...cells.headers import YEARS
 from ...origin import record, recording
+from ..times.dayless_dates import DatedRows, with_days
 from ..times.mixed_times import iso_dates
 from ..times.timeline import Calendar, is_numbered, numbered_times
 from .encounters import Encounters
@@ -52,11 +53,16 @@ def joined(
     own = markings.animal
     animal = np.concatenate([own, *(np.where(other.match < 0, -1, own[other.match]) for other in others)])
     live, dead, lost = (np.concatenate([getattr(part, name) for part in parts]) for name in ("live", "dead", "lost"))
-    time, session = _times(parts, others, calendar, resightings_apart)
-    state, site = _stacked(parts, [part.state for part in parts]), _stacked(parts, [part.site for part in parts])
-    stacked = replace(markings, time=time, session=session, live=live, dead=dead, lost=lost)
-
     in_markings = np.arange(len(animal)) < len(own)
+    is_report = dead | (resightings_apart & live & ~in_markings)
+    time, session = _times(parts, others, calendar)
+    in_months = np.concatenate([part.in_months for part in parts])
+    if calendar.period != "day":
+        in_months |= is_report & _only_firsts(time, [len(part.live) for part in parts])
+    time = with_days(DatedRows(time, in_months, animal, is_report, dead, lost), calendar)
+    state, site = _stacked(parts, [part.state for part in parts]), _stacked(parts, [part.site for part in parts])
+    stacked = replace(markings, time=time, session=session, live=live, dead=dead, lost=lost, in_months=in_months)
+
     keep, edges = in_markings | live | dead, np.cumsum([len(part.live) for part in parts])
     faults = _faults(stacked, animal, in_markings, calendar)
     if resightings_apart:
@@ -79,6 +85,7 @@ def joined(
         live=live[kept],
         dead=dead[kept],
         lost=lost[kept],
+        in_months=in_months[kept],
     )
     return encounters, animal[kept], keep
 
@@ -115,7 +122,8 @@ def _on_a_capture(rows: Encounters, animal: Ints, in_markings: Bools) -> Bools:
     day = np.unique(rows.time.texts, return_inverse=True)[1][rows.time.codes]
     # Number the distinct pairs of an animal and a day.
     place, _ = pool_rows([animal + 1, day], len(animal))
-    return rows.live & iso_dates(rows.time)[rows.time.codes] & np.isin(place, place[in_markings & rows.live])
+    has_day = rows.live & iso_dates(rows.time)[rows.time.codes] & ~rows.in_months
+    return has_day & np.isin(place, place[in_markings & has_day])
 
 
 def _stacked(parts: Sequence[Encounters], columns: Sequence[InputColumn | None]) -> InputColumn | None:
@@ -150,7 +158,7 @@ def _report(other: FieldTable, name: str, rows: Ints) -> None:
 
 
 def _times(
-    parts: Sequence[Encounters], others: Sequence[FieldTable], calendar: Calendar, resightings_apart: bool
+    parts: Sequence[Encounters], others: Sequence[FieldTable], calendar: Calendar
 ) -> tuple[InputColumn, InputColumn | str | float | None]:
     """The times of all the tables in one column, and their sessions: one column too, or else the markings' rule.
 
@@ -169,39 +177,39 @@ def _times(
             record(**({other.name: reading} if other else reading))
         elif not calendar.lists(column):
             column = replace(column, values=numbered_times(column, calendar.labels).tolist())
-        if other and (resightings_apart or other.kind == "recoveries"):
-            column = _with_month_ends(column, columns[0], calendar)
         columns.append(column)
     numbered = [column for column in columns if is_numbered(column)]
     if 0 < len(numbered) < len(columns):
         years = all(int(float(text)) in YEARS for column in numbered for text in column.texts)
-        if not years or calendar.season_start is None or parts[0].session is not None:
+        fault = f"{numbered[0].where(0)}: column {numbered[0].header!r} has no dates, but another table has."
+        if parts[0].session is not None:
+            raise DataError(f"{fault} Give every table dates.")
+        if calendar.period in ("month", "day"):
             raise DataError(
-                f"{numbered[0].where(0)}: column {numbered[0].header!r} has no dates, but another table has. Give "
-                "every table dates; or, if these are years, say when each starts, such as season_start='January'."
+                f"{fault} A year does not tell the {calendar.period}. Give every table dates; or make the years the "
+                "occasions, with period='year' and a season_start such as 'January'."
+            )
+        if not years or calendar.season_start is None:
+            raise DataError(
+                f"{fault} Give every table dates; or, if these are years, say when each starts, such as "
+                "season_start='January'."
             )
     sessions = [part.session.filled() for part in parts if isinstance(part.session, InputColumn)]
     session = InputColumn.stacked(sessions, sessions[0]) if sessions else parts[0].session
     return InputColumn.stacked(columns, columns[0]), session
 
 
-def _with_month_ends(reports: InputColumn, captures: InputColumn, calendar: Calendar) -> InputColumn:
-    """Reports that have only a month, put at its end, so that they follow the ``captures`` of a monthly study.
+def _only_firsts(time: InputColumn, sizes: Sequence[int]) -> Bools:
+    """The rows of each joined table whose several dates are all firsts of months, while the markings' are not.
 
-    A month without a day has been read as its first, and several dates that are all firsts are taken for such months.
+    A spreadsheet stores a month as its first day, and leaves no other trace. ``sizes`` has the number of rows in each
+    table, with the markings first.
     """
-    if calendar.period != "month" or not (iso_dates(reports).all() and iso_dates(captures).all()):
-        return reports
-    only_firsts = [all(text.endswith("-01") for text in column.texts) for column in (reports, captures)]
-    if only_firsts != [True, False] or len(set(reports.texts)) < 2:
-        return reports
-    warn(
-        f"{reports.where(0)}: column {reports.header!r} has only months, or the first day of each, so a report may be "
-        "from before or after its month's captures. Each was taken to be after them. If it was before, it is one "
-        "interval late, and survival is too high. Give the reports their days."
-    )
-    next_months = reports.texts.astype("datetime64[D]").astype("datetime64[M]") + np.timedelta64(1, "M")
-    return replace(reports, values=(next_months - np.timedelta64(1, "D")).astype(str).tolist())
+    is_first = iso_dates(time) & np.array([text.endswith("-01") for text in time.texts])
+    tables = np.split(time.codes, np.cumsum(sizes)[:-1])
+    if is_first[tables[0]].all():
+        return np.zeros(len(time.codes), bool)
+    return np.repeat([is_first[codes].all() and len(np.unique(codes)) > 1 for codes in tables], sizes)
 
 
 def moments(time: InputColumn, n_markings: int, calendar: Calendar) -> Ints:

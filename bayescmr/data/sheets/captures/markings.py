@@ -55,8 +55,8 @@ def with_markings(table: InputTable, rows: Encounters, calendar: Calendar) -> tu
     parts = [column.take(at) for column, at in ((rows.time, own), (marked, np.append(untimed, added))) if len(at)]
     # The parts hold the timed rows, the untimed and the added. This order puts the table's own back as they were.
     order = np.append(np.argsort(np.append(own, untimed)), len(table) + np.arange(len(added)))
-    # If one column has years and the other dates, each is written in the one way that tells them apart.
-    if len({is_numbered(part) for part in parts}) > 1:
+    # If one column has years and the other dates, or one lacks days, all are written in one way.
+    if len({is_numbered(part) for part in parts}) > 1 or rows.marked_in_months or rows.in_months.any():
         parts = [replace(part, values=_years_or_iso_dates(part, calendar)) for part in parts]
     yes, no = np.ones(len(added), bool), np.zeros(len(added), bool)
     return replace(
@@ -66,6 +66,7 @@ def with_markings(table: InputTable, rows: Encounters, calendar: Calendar) -> tu
         live=np.append(rows.live, yes),
         dead=np.append(rows.dead, no),
         lost=np.append(rows.lost, no),
+        in_months=np.append(np.where(timed, rows.in_months, rows.marked_in_months), yes & rows.marked_in_months),
     ), np.append(rows.animal, rows.animal[added])
 
 

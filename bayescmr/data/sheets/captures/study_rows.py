@@ -12,12 +12,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ....core.arrays import Array, Bools, Ints
-from ....core.errors import DataError
+from ....core.errors import DataError, warn
 from ...cells.table import InputTable
+from ..times.date_parts import month_numbers, named_date_parts
+from ..times.dayless_dates import DatedRows, check_days, with_days
 from ..times.mixed_times import as_years, iso_dates
 from ..times.rival_times import check_recaptures_beside
+from ..times.seasons import first_capture_days
 from ..times.time_columns import check_season_start, find_timeline
-from ..times.timeline import Calendar, Timeline
+from ..times.timeline import Calendar, Timeline, is_numbered
 from .encounters import Encounters, Kind
 from .field_tables import FieldTable
 from .joining import joined, moments
@@ -100,12 +103,18 @@ def study_rows(
             resighted[source.positions[source.positions != LEFT_OUT]] = True
     resighted &= rows.live
     rows = replace(rows, live=rows.live & ~resighted)
-    is_report, written = rows.dead | resighted, rows.time
+    is_report = rows.dead | resighted
+    dated = DatedRows(rows.time, rows.in_months, animal, is_report, rows.dead, rows.lost)
+    # Joined tables were given their days before they were compared.
+    written = rows.time if others else with_days(dated, calendar)
+    check_days(replace(dated, time=written), calendar, in_sessions=rows.session is not None)
+    _warn_of_unused_months(sources, is_report)
+    rows = replace(rows, time=written)
     # Only rows from several tables or columns can have both dates and years.
     is_mixed = (has_marking_column or bool(others)) and not calendar.lists(written) and len(set(iso_dates(written))) > 1
     if is_mixed:
         # Each time becomes the year of its row's occasion.
-        rows = replace(rows, time=as_years(written, animal, rows.dead, is_report, calendar.seasons))
+        rows = replace(rows, time=as_years(written, animal, rows.dead, is_report, rows.in_months, calendar.seasons))
     timeline = find_timeline(rows.time, rows.session, is_report, calendar, table.place, rows.as_losses)
     if is_mixed and others:
         # The rows are still put in order by their days, as far as those are known.
@@ -116,3 +125,29 @@ def study_rows(
     if rows.state and not rows.stated:
         rows = replace(rows, live=rows.live & ~zeros_not_seen(rows.state, rows.live, animal, timeline.occasion))
     return StudyRows(rows, animal, timeline, sources, resighted)
+
+
+def _warn_of_unused_months(sources: Sequence[SourceTable], is_report: Bools) -> None:
+    """Warn if every table was timed by its years although it has months too, and those put a report before captures."""
+    years, months = np.zeros(len(is_report)), np.zeros(len(is_report))
+    for source in sources:
+        time = source.rows.time
+        parts = named_date_parts(source.table, [time.position])
+        if not (is_report.any() and parts[:1] == [time.position] and is_numbered(time)):
+            return
+        if not source.table.is_readable(parts[1]):
+            return
+        month, kept = source.table.column(parts[1]), source.positions != LEFT_OUT
+        years[source.positions[kept]] = time.numbers[time.codes[kept]]
+        months[source.positions[kept]] = month_numbers(month)[kept]
+    has_month = months > 0
+    captures = has_month & ~is_report
+    opening = first_capture_days(
+        years[captures].astype(np.int64), months[captures].astype(np.int64), years.astype(np.int64)
+    )
+    if n_early := int((is_report & has_month & (months < opening)).sum()):
+        warn(
+            f"{sources[0].table.place}: the rows were timed by their years alone, so a report from a month before its "
+            f"year's captures is one interval late ({n_early:,} in all). To use the months, give "
+            "season_start='January'."
+        )

@@ -48,8 +48,8 @@ _FEWEST_TELLING_DATES = 4
 _EARLIEST_LIKELY_YEAR = 1960
 
 
-def apply_date_formats(table: InputTable, codes: CodeMap, joined: bool = False) -> None:
-    """Write as ISO dates the columns whose format the user has given.
+def apply_date_formats(table: InputTable, codes: CodeMap, joined: bool = False) -> set[int]:
+    """Write as ISO dates the columns whose format the user has given, and return the positions of those without days.
 
     Among ``joined`` tables, a name with a table's prefix outranks the plain name, whose format is passed over in a
     table where it fits no cell.
@@ -58,6 +58,7 @@ def apply_date_formats(table: InputTable, codes: CodeMap, joined: bool = False) 
     for name in codes.date_formats:
         if table.prefix and name.startswith(table.prefix):
             names[table.position(name.removeprefix(table.prefix))] = name
+    in_months = set()
     for position, name in names.items():
         if position is None:
             continue
@@ -79,6 +80,10 @@ def apply_date_formats(table: InputTable, codes: CodeMap, joined: bool = False) 
             )
         table.rewrite(position, dates[column.codes])
         codes.used_date_formats[name] = form
+        # A format without a day gives back the first of the month.
+        if _iso(datetime.date(2021, 6, 30).strftime(form), form) == "2021-06-01":
+            in_months.add(position)
+    return in_months
 
 
 def _from_day_numbers(column: InputColumn) -> list[str]:

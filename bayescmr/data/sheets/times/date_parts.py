@@ -14,7 +14,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....core.arrays import pool_rows
+from ....core.arrays import Bools, Ints, pool_rows
 from ....core.errors import DataError
 from ...cells import headers
 from ...cells.columns import InputColumn
@@ -71,11 +71,27 @@ def joined_date(parts: Sequence[InputColumn]) -> InputColumn:
     return replace(column, values=dates, ordered=())
 
 
+def lack_days(month: InputColumn) -> Bools:
+    """The rows that have no day, where a date is in two columns and this is the second."""
+    return np.array([_day_beside(text) is None for text in month.texts])[month.codes]
+
+
+def month_numbers(month: InputColumn) -> Ints:
+    """Each row's month from 1 to 12, by its name or its number, or 0 if it has neither."""
+    numbers = {str(number): number for number in range(1, 13)}
+    return np.array([month_in(text) or numbers.get(as_whole(text).lstrip("0"), 0) for text in month.texts])[month.codes]
+
+
+def _day_beside(month: str) -> str | None:
+    """The day in a month's cell that has one too, as 14-Dec does."""
+    days = re.findall(r"\d+", month)
+    return days[0] if month_in(month) and len(days) == 1 else None
+
+
 def _date(year: str, month: str, day: str | None = None) -> str:
     """The ISO date, or ``""`` if there is none."""
-    if month_in(month) and len(days := re.findall(r"\d+", month)) == 1 and day is None:
-        # The month's cell has the day too, as 14-Dec does.
-        day = days[0]
+    if day is None:
+        day = _day_beside(month)
     texts = [as_whole(text) for text in (year, str(month_in(month) or month), day or "1")]
     if not all(text.isdecimal() and len(text) <= 4 for text in texts):
         return ""

@@ -24,8 +24,13 @@ def iso_dates(time: InputColumn) -> Bools:
     return np.array([len(text) == 10 and text[4] == text[7] == "-" and text[:4].isdecimal() for text in time.texts])
 
 
-def as_years(time: InputColumn, animal: Ints, dead: Bools, is_report: Bools, seasons: Seasons) -> InputColumn:
-    """A column of ISO dates and years as the year of each row's occasion. The dates are placed as if all had one."""
+def as_years(
+    time: InputColumn, animal: Ints, dead: Bools, is_report: Bools, in_months: Bools, seasons: Seasons
+) -> InputColumn:
+    """A column of ISO dates and years as the year of each row's occasion. The dates are placed as if all had one.
+
+    The rows ``in_months`` were written without a day.
+    """
     texts, dated = time.texts[time.codes], iso_dates(time)[time.codes]
     rows = np.flatnonzero(dated)
     days, reports = texts[rows].astype("datetime64[D]"), is_report[rows]
@@ -51,7 +56,8 @@ def as_years(time: InputColumn, animal: Ints, dead: Bools, is_report: Bools, sea
         np.minimum.at(marked, animal[~is_report], written[~is_report])
         outlived = dead & np.isin(pair, pair[(dated | ~is_report) & (years == written)])
         is_open = is_report & ~dated & ~died_early & ~outlived & (written > marked[animal])
-        _warn_of_undated_reports(time, np.flatnonzero(is_open), written, days[~reports], seasons)
+        has_days = not in_months[~is_report].any()
+        _warn_of_undated_reports(time, np.flatnonzero(is_open), written, days[~reports], has_days, seasons)
     distinct, codes = np.unique(years, return_inverse=True)
     return replace(time, codes=codes, values=distinct.tolist(), blank=np.zeros(len(distinct), bool))
 
@@ -66,17 +72,23 @@ def _warn_of_undated_captures(time: InputColumn, reports: Ints, seasons: Seasons
         )
 
 
-def _warn_of_undated_reports(time: InputColumn, rows: Ints, years: Ints, captures: Array, seasons: Seasons) -> None:
-    """Warn of those reports in ``rows`` whose year starts before its captures, whose dates are in ``captures``."""
+def _warn_of_undated_reports(
+    time: InputColumn, rows: Ints, years: Ints, captures: Array, has_days: bool, seasons: Seasons
+) -> None:
+    """Warn of those reports in ``rows`` whose year starts before its captures, whose dates are in ``captures``.
+
+    Unless the study ``has_days`` for them, only their month is named.
+    """
     first_days = seasons.first_days(years[rows])
     # These are the days from the start of each season to its first capture.
     waits = seasons.days_to_captures(captures, years[rows])
     if (is_unclear := waits > 0).any():
         at = int(is_unclear.argmax())
         opening = (first_days[at] + np.timedelta64(int(waits[at]), "D")).item()
+        when = f"on {opening}" if has_days else f"in {opening:%Y-%m}"
         warn(
             f"{time.where(int(rows[at]))}: this report has only a year, so it may be from before or after the captures "
-            f"that start on {opening}. It was taken to be after them ({is_unclear.sum():,} in all). If it was before, "
+            f"that start {when}. It was taken to be after them ({is_unclear.sum():,} in all). If it was before, "
             "it is one interval late, and survival is too high. Give such reports dates; or write the year in which "
             f"the interval starts, and give season_start='{Seasons(opening.month, opening.day)}'."
         )

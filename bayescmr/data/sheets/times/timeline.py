@@ -116,7 +116,7 @@ def open_timeline(column: InputColumn, dead: Bools, calendar: Calendar) -> Timel
             calendar.seasons.warn_if_cut(days[~dead], column.where(0))
             calendar.seasons.warn_of_early_captures(days, dead, column.where(0))
         elif unit == "M":
-            steps = _months_of_occasions(days, dead, labels)
+            steps = months_of_occasions(days, dead, labels)
         if labels is None and len(np.unique(steps)) == 1 and not dead.any():
             raise Refusal(
                 f"{column.where(0)}: all the dates lie in one {period or 'year'}, so there is one occasion. Give "
@@ -133,7 +133,7 @@ def open_timeline(column: InputColumn, dead: Bools, calendar: Calendar) -> Timel
     return Timeline(steps - steps.min(), moment, _names(np.arange(steps.min(), steps.max() + 1), unit))
 
 
-def _months_of_occasions(days: Array, dead: Bools, labels: list[Label] | None) -> Ints:
+def months_of_occasions(days: Array, dead: Bools, labels: list[Label] | None) -> Ints:
     """The month of each row's occasion, counted from 1970.
 
     A report from before its month's first capture belongs to the occasion before. If its own month is among
