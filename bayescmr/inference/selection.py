@@ -14,7 +14,7 @@ note.
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 from typing import Any, NamedTuple
@@ -191,8 +191,10 @@ class Selector:
             found = [select_rows(known, parameter, each, by_own_labels=True, pim=pim) for each in requests]
             return 0, np.concatenate(found)
 
-        def predicted() -> tuple[int, Ints]:
+        def predicted(at_means: Collection[str] = ()) -> tuple[int, Ints]:
             rows = self._catalogue.predict(parameter, pd.DataFrame(combinations), effects)
+            if at_means:
+                rows = _within(rows, f"at the mean of {' and '.join(sorted(at_means))}")
             self.sources.append(rows)
             return len(self.sources) - 1, np.arange(sum(rows.sizes))
 
@@ -214,9 +216,12 @@ class Selector:
         given = set(where)
         left_out = real.columns.keys() - given
         # The rows at a value of a covariate would bring whatever else those animals or years happened to have.
-        if (numeric & given and left_out) or (not has_labels and self._is_life_table(real, where)):
+        if numeric & given and left_out:
             with suppress(ModelError):
                 return predicted()
+        elif not has_labels and self._is_life_table(real, where):
+            with suppress(ModelError):
+                return predicted(at_means=measurements(real, self._catalogue.of_animals) - given)
         try:
             return selected()
         except ModelError:
@@ -263,6 +268,12 @@ class Selector:
         if coefficients not in self.sources:
             self.sources.append(coefficients)
         return self.sources.index(coefficients), part.start + np.array([names.index(term) for term in _levels(terms)])
+
+
+def _within(rows: Rows, scope: str) -> Rows:
+    """The rows, with notes that say of what they hold. A function of them inherits that."""
+    reals = [replace(real, notes=of_each(real.notes, lambda note: note.within(scope))) for real in rows.reals]
+    return replace(rows, reals=reals)
 
 
 def split_effects(keywords: Mapping[str, Any], variables: Collection[str]) -> tuple[str, dict[str, Any]]:

@@ -72,7 +72,8 @@ def test_a_function_takes_a_covariate_at_its_mean_over_ages_and_survival_at_any_
         return {"all": v("phi", Age=range(25)).prod(), "gain": v("survival", cover=2) - v("survival", cover=-1)}
 
     table, average = fit.derive(function), cmr.model_average({"fit": fit, "plain": plain})
-    assert table["estimate"].tolist() == pytest.approx([usual, high - low]) and set(table["note"]) == {""}
+    assert table["estimate"].tolist() == pytest.approx([usual, high - low])
+    assert table["note"].tolist() == ["it rests on a value that is at the mean of cover", ""]
     expected = [average.derived["estimate"].item(), average.weights["fit"] * (high - low)]
     assert average.derive(function)["estimate"].tolist() == pytest.approx(expected)
     with pytest.raises(cmr.ModelError, match="survival does not vary with 'Age'"):
