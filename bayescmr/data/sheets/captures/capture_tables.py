@@ -125,8 +125,9 @@ def capture_arguments(
 def _set_columns_aside(
     table: InputTable, columns: Any, groups: Groups | None, covariates: Sequence[str]
 ) -> list[Variable]:
-    """Set aside the columns that the user named and any repeated headers, and return the declared variables."""
+    """Set aside the columns that the user named and any rows that repeat the header. Return the declared variables."""
     table.choose(columns, PARTS)
+    # A column of times that is headed by a year or a date shows that the first row is data, and is refused.
     for position in table.chosen.get("time", ()):
         refuse_row_as_header(table, [table.column(position)], _YEAR_OR_DATE)
     drop_repeated_headers(table)
