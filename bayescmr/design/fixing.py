@@ -146,7 +146,7 @@ def set_with_mixed_references(matrix: Matrix, row: Ints, substitute: Bools, defa
 
     ``row`` has each cell's row of the ``matrix``, and is negative for a cell that has none.
     """
-    has_substitute = substitute.any(axis=1)
+    has_substitute = np.asarray(substitute.any(axis=1))
     # Sets are of one kind if the same cell takes the place of the same reference.
     kind, first = pool_rows([default, has_substitute, substitute.argmax(axis=1)], len(row))
     has_row = row >= 0

@@ -226,7 +226,7 @@ class TimeCovariate:
         """A warning if the order gives this parameter rows that the column ``beside`` labels with other times."""
         if self.beside is None or not len(parameter.time):
             return ""
-        earliest = parameter.time.argmin(keepdims=True)
+        earliest = np.array([parameter.time.argmin()])
         row = self.beside.column(parameter, earliest, {})
         taken, time = row.text(row.codes[0]), label_text(self.times[int(parameter.time.min())])
         if taken == time:
