@@ -110,7 +110,7 @@ def show_checks(
             why = " (no p-value where pooling or the estimates leave nothing to test)"
         out.table(gof.cohorts[["label", "pearson", "g", "df", "p_value"]], f"Goodness of fit by cohort{why}")
         out.text(gof.details())
-    rest = [] if "details" in checks else ["--details has every statistic and estimate of c-hat."]
+    rest = [] if "details" in checks else ["The command gof --details has each test of the cells, and every c-hat."]
     out.text(f"Goodness of fit of {fit.model!r}", found, *(f"Doubt: {text}" for text in beyond_the_verdict(gof)), *rest)
 
 

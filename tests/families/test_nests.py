@@ -201,7 +201,7 @@ def test_survival_by_the_days_since_finding_says_that_it_starts_there(nests):
     assert since.derived["estimate"].item() == pytest.approx(without_ages.derived["estimate"].item())
     for each in since, fit("~since_marking"), fit("~Age + I(since_marking < 4)", initial_age="found_at"):
         assert "that of a nest from the day it was found" in " ".join(each.doubts)
-        assert "for a nest that was found at the start of that period" in str(cmr.methods(each))
+        assert "for a nest that was found at the start of that period" in cmr.methods(each).text
     assert not fit("~since_marking", initial_age=0).doubts
 
 
@@ -352,3 +352,17 @@ def test_intervals_cover_and_the_test_of_fit_has_its_level_and_some_power():
         p_values.append([each.gof().p_value for each in (fit, *others)])
     every, three, wrong = (np.array(p_values) < 0.05).mean(axis=0)
     assert np.mean(covered) > 0.89 and every < 0.11 and three < 0.11 and wrong > 0.3
+
+
+def test_survival_is_drawn_by_group_and_not_along_a_covariate_at_its_mean(nests):
+    assert fitted(nests, "~site + cover").plot("survival").get_xlabel().startswith("Site")
+
+
+def test_a_day_of_initiation_is_doubted_although_all_nests_start_within_two_weeks():
+    rng = np.random.default_rng(1)
+    start, age = rng.integers(1, 13, 600), rng.integers(0, 25, 600)
+    failed = rng.integers(2, size=600)
+    sheet = {"FirstFound": start + age, "LastPresent": start + age + 4, "LastChecked": start + age + 4 + 3 * failed}
+    data = cmr.NestHistories.from_frame(pd.DataFrame(sheet | {"Fate": failed, "Init": start}))
+    doubts = cmr.NestSurvival(data, phi="~Init + Time", period=24).fit().doubts
+    assert "goes with a nest's date" in " ".join(doubts)

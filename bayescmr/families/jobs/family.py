@@ -35,6 +35,7 @@ from ...formats.mark.jobs.model import NO_SET, JobModel, read_model
 from ...formats.mark.jobs.statements import procedure_in
 from ..bound import BoundModel
 from ..family import Family, FormulaFamily
+from ..pradel.model import on_losses
 from ..unmarked.census import refuse_individual_covariates
 from .job_types import JOB_TYPES, QUANTITIES, JobStudy
 from .pims import JobPims
@@ -269,6 +270,7 @@ class MarkFamily(Family):
             "The parameters were constrained by index matrices and a design matrix, as in program MARK (White and "
             "Burnham 1999).",
             *on_variation(bound.design, {name: each.symbol or name for name, each in self.quantities().items()}),
+            *on_losses(bound),
         ]
         if (n_classes := bound.design.n_classes) > 1:
             statements.append(f"Each animal belonged to one of {n_classes} hidden classes (Pledger 2000).")

@@ -49,6 +49,9 @@ class Demography(Derived):
     short_lived: Ints
     shares: Ints
 
+    def statements(self, has_draws: bool) -> list[str]:
+        return ["For the gross numbers, we took animals to arrive evenly over each interval."]
+
     @classmethod
     def of(cls, model: FirstCaptureModel, arrivals: Ints, p: Ints, survive: Ints) -> "Demography":
         """Build the rows from positions by stratum, with N(t + 1) = (N(t) - losses(t)) phi(t) + B(t)."""

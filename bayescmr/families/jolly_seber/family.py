@@ -73,7 +73,3 @@ class JollySeberFamily(MixtureFamily):
 
     def sentence(self, stats: Statistics) -> str:
         return "the Jolly-Seber model with a superpopulation (Schwarz and Arnason 1996)"
-
-    def statements(self, bound: BoundModel) -> list[str]:
-        gross = "For the gross numbers, we took animals to arrive evenly over each interval."
-        return [*super().statements(bound), gross]

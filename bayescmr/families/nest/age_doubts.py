@@ -18,8 +18,8 @@ from .needs import ages_given, needs_of, variables_in, watched_values
 
 # The share of the period that may lie outside the ages at which nests were watched, without a doubt.
 _MOST_UNWATCHED = 0.25
-# A day of initiation has at least this correlation with the day of finding, unless all nests start at about one time.
-_CLOSE_CORRELATION = 0.5
+# A day of initiation has at least this correlation with the day of finding, even if most nests start within a week.
+_LEAST_CORRELATION = 0.2
 
 
 def doubts_on_ages(stats: NestStatistics, design: Design, period: float) -> list[str]:
@@ -75,7 +75,7 @@ def _doubts_on_dates(stats: NestStatistics, design: Design) -> list[str]:
     found = elapsed_times(stats)[stats.spans.found]
     return [
         f"{name} goes with a nest's date, but survival over the period holds it at its mean on every day of starting, "
-        f"so the early and late rows are of nests unlike any in the data. If {name} is a day of initiation, or an age "
+        f"so the early and late rows are not of typical nests. If {name} is a day of initiation, or an age "
         "on a fixed day, they do not even start at age 0: do not report them. For the effect of age, use Age, with "
         "each nest's age at finding as initial_age."
         for name in stats.covariates
@@ -97,12 +97,12 @@ def _is_added_to_time(name: str, design: Design) -> bool:
 
 
 def _are_correlated(values: Floats, found: Floats, stats: NestStatistics) -> bool:
-    """Whether a covariate goes closely with the day on which a nest was ``found``, and by more than chance."""
+    """Whether a covariate goes with the day on which a nest was ``found``, and by more than chance."""
     if np.ptp(values) == 0 or np.ptp(found) == 0:
         return False
     covariance = np.cov(values, found, aweights=stats.counts, ddof=0)
     correlation = abs(covariance[0, 1]) / np.sqrt(covariance[0, 0] * covariance[1, 1])
-    return bool(correlation > max(_CLOSE_CORRELATION, 3 / np.sqrt(stats.counts.sum())))
+    return bool(correlation > max(_LEAST_CORRELATION, 3 / np.sqrt(stats.counts.sum())))
 
 
 def _doubts_on_range(youngest: float, oldest: float, period: float, source: str) -> list[str]:

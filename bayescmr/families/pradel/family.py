@@ -18,7 +18,7 @@ from ..quantities import (
     TimeScale,
 )
 from ..unmarked.first_captures import with_first_captures
-from .model import pradel_model, pradel_parameters
+from .model import on_losses, pradel_model, pradel_parameters
 
 RATES = "recruitment", "growth", "seniority"
 
@@ -60,6 +60,9 @@ class PradelFamily(FormulaFamily):
 
     def chain(self, stats: Statistics, design: Design) -> BoundModel:
         return pradel_model(stats, design)
+
+    def statements(self, bound: BoundModel) -> list[str]:
+        return [*super().statements(bound), *on_losses(bound)]
 
     def sentence(self, stats: Statistics) -> str:
         return "the temporal symmetry model (Pradel 1996)"

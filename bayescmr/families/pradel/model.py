@@ -37,6 +37,11 @@ DEMOGRAPHIC = "phi", "recruitment", "growth", "seniority"
 _LOSSES = "Animals that were lost on capture are taken from the population first: growth is that of those left."
 
 
+def on_losses(bound: BoundModel) -> list[str]:
+    """For the methods, what growth means in a model of recruitment whose study lost animals on capture."""
+    return [_LOSSES] if bound.has_losses_by_group else []
+
+
 def pradel_parameters(stats: Statistics, phi: Any, p: Any, name: str, given: Any) -> list[Parameter]:
     """The parameters phi and p, and the rate called ``name``, whose formula is ``given``."""
     return [survival("phi", phi, stats), capture("p", p, stats, first=0), rate_parameter(name, given, stats)]

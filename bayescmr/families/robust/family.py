@@ -21,7 +21,7 @@ from ..bound import BoundModel
 from ..closed.family import ClosedFamily
 from ..family import FormulaFamily, FormulaLike, MixtureFamily, f0_parameter, likelihood_option, option, parameter
 from ..pradel.family import PradelFamily
-from ..pradel.model import rate_parameter
+from ..pradel.model import on_losses, rate_parameter
 from ..quantities import (
     ABUNDANCE,
     APPARENT_SURVIVAL,
@@ -246,6 +246,7 @@ class RobustDesignFamily(SessionFamily, MixtureFamily):
                 "The sessions of first capture were modelled too, which gave recruitment and population growth "
                 "(Pradel 1996)."
             )
+            statements += on_losses(bound)
         if self.c == "power":
             statements.append("Recapture probability was a power of the probability of first capture.")
         if self._keeps_classes:

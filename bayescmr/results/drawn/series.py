@@ -189,7 +189,10 @@ def default_x(result: Reported, real: Real, where: Mapping[str, Any]) -> list[st
         and len(predicted_rows(result, real)) > MOST_CURVES
     ):
         covariates = []
-    return [*covariates, *along, *unchosen[::-1]]
+    # A covariate that every row holds at its mean comes last, since nothing varies along it.
+    constant = [name for name in unchosen if len(np.unique(real.columns[name].codes)) == 1]
+    varying = [name for name in unchosen if name not in constant]
+    return [*covariates, *along, *varying[::-1], *constant[::-1]]
 
 
 def table_panels(table: pd.DataFrame, parameter: str | None, x: str | None, where: Mapping[str, Any]) -> list[Panel]:

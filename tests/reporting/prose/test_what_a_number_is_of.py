@@ -101,3 +101,11 @@ def test_a_trends_time_is_called_an_occasion_only_if_it_counts_them(intervals, p
     fit = cmr.CJS(data, phi="~Time", intervals=intervals).fit()
     last = fit.estimates.query("parameter == 'phi'")["Time"].max()
     assert Words(fit.estimates.attrs).place({"Time": last}, "phi").endswith(place)
+
+
+@pytest.mark.parametrize("lost", [20, -20])
+def test_the_methods_say_that_growth_is_of_the_animals_that_were_not_lost(lost):
+    histories, counts = ["111101", "101000", "001110", "000011", "110000", "011000"], [30, 25, 30, 40, 35, lost]
+    data = cmr.CaptureHistories(histories, counts)
+    for model in cmr.Pradel(data), cmr.RobustDesign(data, secondary=[2] * 3, recruitment="~1", emigration="none"):
+        assert ("growth is that of those left" in model.fit().methods().text) == (lost < 0)

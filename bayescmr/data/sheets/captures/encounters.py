@@ -32,8 +32,7 @@ from ..fates.fate_words import NOT_SEEN, SEEN
 from ..tags.replaced_tags import with_replaced_tags
 from ..tags.tag_columns import tag_column
 from ..times.date_formats import apply_date_formats, refuse_unclear_dates
-from ..times.date_parts import lack_days
-from ..times.nested_times import NestedTimes
+from ..times.date_parts import JoinedDates
 from ..times.rival_times import earlier_columns
 from ..times.time_columns import time_candidates, time_columns
 from ..times.timeline import Calendar
@@ -113,8 +112,8 @@ def encounters_in(
     if not table.chosen.get("marked"):
         _refuse_untimed(table, tag, time, joined)
     in_months = np.full(len(dead), time.position in month_columns)
-    if len(parts := table.used("time")) == 2 and not isinstance(time, NestedTimes):
-        in_months = lack_days(table.column(parts[1]))
+    if isinstance(time, JoinedDates):
+        in_months = np.isin(time.texts, list(time.dayless))[time.codes]
     marked_in_months = not month_columns.isdisjoint(table.chosen.get("marked") or ())
     site = table.take("recovery_site") or state
     if not live.any():

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ....core.arrays import Array, Bools, Ints
+from ....core.arrays import Array, Bools, Ints, pool_rows
 from ....core.errors import DataError, warn
 from ...cells.table import InputTable
 from ..times.date_parts import month_numbers, named_date_parts
@@ -108,7 +108,7 @@ def study_rows(
     # Joined tables were given their days before they were compared.
     written = rows.time if others else with_days(dated, calendar)
     check_days(replace(dated, time=written), calendar, in_sessions=rows.session is not None)
-    _warn_of_unused_months(sources, is_report)
+    _warn_of_unused_months(sources, is_report, animal, rows.dead)
     rows = replace(rows, time=written)
     # Only rows from several tables or columns can have both dates and years.
     is_mixed = (has_marking_column or bool(others)) and not calendar.lists(written) and len(set(iso_dates(written))) > 1
@@ -127,27 +127,35 @@ def study_rows(
     return StudyRows(rows, animal, timeline, sources, resighted)
 
 
-def _warn_of_unused_months(sources: Sequence[SourceTable], is_report: Bools) -> None:
-    """Warn if every table was timed by its years although it has months too, and those put a report before captures."""
-    years, months = np.zeros(len(is_report)), np.zeros(len(is_report))
+def _warn_of_unused_months(sources: Sequence[SourceTable], is_report: Bools, animal: Ints, dead: Bools) -> None:
+    """Warn if every table was timed by its years, and the captures' months show that a report may be before them."""
+    if not is_report.any() or not all(is_numbered(source.rows.time) for source in sources):
+        return
+    # A row's month is 0 if it has none.
+    years, months = np.zeros((2, len(is_report)), np.int64)
     for source in sources:
-        time = source.rows.time
+        time, kept = source.rows.time, source.positions != LEFT_OUT
+        years[source.positions[kept]] = np.nan_to_num(time.numbers[time.codes[kept]])
         parts = named_date_parts(source.table, [time.position])
-        if not (is_report.any() and parts[:1] == [time.position] and is_numbered(time)):
-            return
-        if not source.table.is_readable(parts[1]):
-            return
-        month, kept = source.table.column(parts[1]), source.positions != LEFT_OUT
-        years[source.positions[kept]] = time.numbers[time.codes[kept]]
-        months[source.positions[kept]] = month_numbers(month)[kept]
+        if parts[:1] == [time.position] and source.table.is_readable(parts[1]):
+            months[source.positions[kept]] = month_numbers(source.table.column(parts[1]))[kept]
     has_month = months > 0
-    captures = has_month & ~is_report
-    opening = first_capture_days(
-        years[captures].astype(np.int64), months[captures].astype(np.int64), years.astype(np.int64)
-    )
+    if not (captures := has_month & ~is_report).any():
+        return
+    # For each row, this is the month of the first capture in its year.
+    opening = first_capture_days(years[captures], months[captures], years)
+    lead = f"{sources[0].table.place}: the rows were timed by their years alone"
     if n_early := int((is_report & has_month & (months < opening)).sum()):
         warn(
-            f"{sources[0].table.place}: the rows were timed by their years alone, so a report from a month before its "
-            f"year's captures is one interval late ({n_early:,} in all). To use the months, give "
-            "season_start='January'."
+            f"{lead}, so a report from a month before its year's captures is one interval late ({n_early:,} in all). "
+            "To use the months, give season_start='January'."
+        )
+    # A death cannot come before that animal's own capture in the same year.
+    animal_year, _ = pool_rows([animal, years], len(years))
+    follows_capture = dead & np.isin(animal_year, animal_year[~is_report])
+    if n_open := int((is_report & ~has_month & ~follows_capture & (opening > 1)).sum()):
+        warn(
+            f"{lead}. A report without a month ({n_open:,} in all) was taken to follow its year's captures. If it was "
+            "before them, it is one interval late, and survival is too high. Give the reports their dates, or the "
+            "year in which their interval starts."
         )

@@ -10,11 +10,11 @@ gives what a header is named for: "birth", "death", "marking", "office" (data en
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from ....core.arrays import Bools, Ints, pool_rows
+from ....core.arrays import Ints, pool_rows
 from ....core.errors import DataError
 from ...cells import headers
 from ...cells.columns import InputColumn
@@ -53,6 +53,13 @@ def named_date_parts(table: InputTable, taken: Sequence[int] = ()) -> list[int]:
     return [parts[part] for part in _NAMES if part in parts]
 
 
+@dataclass(frozen=True)
+class JoinedDates(InputColumn):
+    """ISO dates that were put together from several columns. The ``dayless`` ones had only a year and a month."""
+
+    dayless: frozenset[str]
+
+
 def joined_date(parts: Sequence[InputColumn]) -> InputColumn:
     """The columns of the year, the month and perhaps the day as one of ISO dates. Without a day, it is the first."""
     if len(parts) not in (2, 3):
@@ -68,12 +75,11 @@ def joined_date(parts: Sequence[InputColumn]) -> InputColumn:
         np.array([not date for date in dates]),
         lambda text: f"the columns {names} hold {text}, which is not a year, month and day in that order. Correct it.",
     )
-    return replace(column, values=dates, ordered=())
-
-
-def lack_days(month: InputColumn) -> Bools:
-    """The rows that have no day, where a date is in two columns and this is the second."""
-    return np.array([_day_beside(text) is None for text in month.texts])[month.codes]
+    dayless = frozenset(
+        date for date, month in zip(dates, cells[1], strict=True) if len(parts) == 2 and _day_beside(month) is None
+    )
+    own = {field.name: getattr(column, field.name) for field in fields(InputColumn)}
+    return JoinedDates(**own | {"values": dates, "ordered": ()}, dayless=dayless)
 
 
 def month_numbers(month: InputColumn) -> Ints:

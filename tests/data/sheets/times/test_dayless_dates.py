@@ -137,3 +137,15 @@ def test_months_beside_the_years_are_not_passed_over_in_silence():
     with pytest.warns(DataWarning, match=r"years alone.*\(1 in all\).*season_start='January'"):
         assert intervals("recoveries", *tables) == [2, 1]
     assert intervals("recoveries", *tables, season_start="January") == [1, 1]
+
+
+def test_reports_with_only_a_year_are_doubted_beside_captures_with_months():
+    captures = table(YEARLY, "month", in_parts=True)
+    reports = table("A,2011-02 B,2010-08", "month", in_parts=True).drop(columns="month")
+    with pytest.warns(DataWarning, match=r"without a month \(1 in all\)"):
+        assert intervals("recoveries", captures, reports) == [2, 1]
+
+
+def test_a_date_in_three_columns_keeps_its_day_when_the_year_gives_the_session():
+    rows = pd.DataFrame({"tag": "a", "year": [2001, 2001, 2002], "month": 5, "day": [1, 3, 1]})
+    assert CaptureHistories.from_captures(rows, session_by="year").secondary == (2, 1)
