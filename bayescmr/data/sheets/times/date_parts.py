@@ -78,8 +78,8 @@ def joined_date(parts: Sequence[InputColumn]) -> InputColumn:
     dayless = frozenset(
         date for date, month in zip(dates, cells[1], strict=True) if len(parts) == 2 and _day_beside(month) is None
     )
-    own = {field.name: getattr(column, field.name) for field in fields(InputColumn)}
-    return JoinedDates(**own | {"values": dates, "ordered": ()}, dayless=dayless)
+    column = replace(column, values=dates, ordered=())
+    return JoinedDates(**{field.name: getattr(column, field.name) for field in fields(InputColumn)}, dayless=dayless)
 
 
 def month_numbers(month: InputColumn) -> Ints:
