@@ -135,7 +135,8 @@ def _warn_of_unused_months(sources: Sequence[SourceTable], is_report: Bools, ani
     years, months = np.zeros((2, len(is_report)), np.int64)
     for source in sources:
         time, kept = source.rows.time, source.positions != LEFT_OUT
-        years[source.positions[kept]] = np.nan_to_num(time.numbers[time.codes[kept]])
+        # A number that can be no year is refused later.
+        years[source.positions[kept]] = np.nan_to_num(time.numbers[time.codes[kept]]).clip(-1e9, 1e9)
         parts = named_date_parts(source.table, [time.position])
         if parts[:1] == [time.position] and source.table.is_readable(parts[1]):
             months[source.positions[kept]] = month_numbers(source.table.column(parts[1]))[kept]
