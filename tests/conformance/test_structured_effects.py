@@ -21,7 +21,9 @@ def with_structure(study, seed, term):
     """Give the term to one parameter, or a tied term to every one. Returns those, and all the coefficients."""
     if "rain" in term:
         for each in study.parameters.values():
-            each.terms = list(dict.fromkeys([*each.terms, *([] if each.name == "f0" else [("rain",)])]))
+            # Only in a robust design does the number never caught have more than one time.
+            if each.name != "f0" or "secondary" in study.layout:
+                each.terms = list(dict.fromkeys([*each.terms, ("rain",)]))
     try:
         chosen, values = with_random(study, seed, "(1 | time)" if term == TIED else term)
     except cmr.ModelError as error:
